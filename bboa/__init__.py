@@ -1,0 +1,32 @@
+"""Minimise costly black-box functions of integer variables in few evaluations."""
+
+from bboa.certificate import Certificate
+from bboa.directions import DirectionSet
+from bboa.errors import BBOAError, Exhausted
+from bboa.history import Evaluation
+from bboa.loop import minimize
+from bboa.result import Result, Status
+from bboa.solver import Solver
+from bboa.space import Space
+from bboa.strategies import STRATEGIES
+from bboa.strategies.primitive import BBOA
+from bboa.variables import Categorical, Integer, Ordinal, Real
+
+__all__ = [
+    "BBOA",
+    "STRATEGIES",
+    "BBOAError",
+    "Categorical",
+    "Certificate",
+    "DirectionSet",
+    "Evaluation",
+    "Exhausted",
+    "Integer",
+    "Ordinal",
+    "Real",
+    "Result",
+    "Solver",
+    "Space",
+    "Status",
+    "minimize",
+]

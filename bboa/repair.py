@@ -1,0 +1,107 @@
+"""Finds points that the known rules allow, without evaluating the objective."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bboa.lattice import as_point, moved
+from bboa.space import Point
+
+if TYPE_CHECKING:
+    from bboa.domain import Domain
+
+MILP_NODES = 5000  # a limit in nodes, not seconds, so that the start is the same on every machine
+DESCENT_CHECKS = 20_000
+RANDOM_CHECKS = 30_000
+PAIR_CHECKS = 30_000
+
+
+def allowed_point(domain: Domain, rng: np.random.Generator) -> Point | None:
+    """An allowed point near the domain's start, or None if a bounded search finds none."""
+    point: Point | None = domain.start
+    if domain.rows:
+        point = _nearest_on_rows(domain)
+    if point is not None and domain.rules.bounded:
+        point = _descend(domain, point, rng)
+    if point is None or domain.allows(point):
+        return point
+    return next(itertools.chain(_scattered(domain, point, rng), domain.scan), None)
+
+
+def allowed_near(domain: Domain, origin: Point, rng: np.random.Generator) -> Iterator[Point]:
+    """Allowed points round an allowed one: unit steps, exchanges between two variables, then random ones."""
+    axes = [as_point(vector) for vector in domain.basis]
+    steps = (moved(origin, axis, sign) for axis in axes for sign in (1, -1))
+    exchanges = (
+        moved(moved(origin, first, gain), second, sign * (total - gain))
+        for total in range(2, 24)
+        for gain in range(1, total)
+        for first, second in itertools.permutations(axes, 2)
+        for sign in (-1, 1)
+    )
+    yield from (point for point in steps if point in domain)
+    yield from _scattered(domain, origin, rng, RANDOM_CHECKS // 10)
+    yield from (point for point in itertools.islice(exchanges, PAIR_CHECKS) if point in domain)
+    yield from _scattered(domain, origin, rng)
+
+
+def _scattered(domain: Domain, origin: Point, rng: np.random.Generator, checks: int = RANDOM_CHECKS) -> Iterator[Point]:
+    """Allowed ones among random points at many distances from the origin and from the box's two corners."""
+    here = np.array(origin, float)
+    for batch in range(checks // 100):
+        uniform = domain.from_unit(rng.random((100, len(origin))))
+        anchor = (here, here, domain.low, domain.low + domain.span)[batch % 4]
+        share = 1.0 if batch % 4 == 1 else np.sort(rng.random((100, 1)), axis=0) ** 2
+        for row in domain.snap(here, anchor + share * (uniform - anchor)):
+            if domain.allows(point := as_point(row)):
+                yield point
+
+
+def _nearest_on_rows(domain: Domain) -> Point | None:
+    """The point nearest to the start, in the 1-norm, that keeps the linear rules; None if there is none."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    start, count = np.array(domain.start, float), len(domain.start)
+    continuous = domain.space.continuous
+    unit = np.where(continuous, domain.span, 1.0)
+    weights = np.array([row.weights for row in domain.rows], float)
+    low, high = np.array([(row.low, row.high) for row in domain.rows]).T - weights @ start
+    # The solver's own tolerance must not carry a continuous variable over an inequality.
+    margin = np.where(low < high, np.minimum(1e-6 * abs(weights * unit) @ continuous, (high - low) / 4), 0)
+    room = np.r_[domain.upper - start, start - domain.lower] / np.tile(unit, 2)
+    # The unknowns are each variable's move up and its move down.
+    solution = milp(
+        np.tile(unit / np.maximum(domain.span, 1), 2) * np.max(np.maximum(domain.span, 1) / unit).clip(max=1e6),
+        integrality=np.tile(~continuous, 2),
+        bounds=Bounds(0, np.where(room > 1e15, np.inf, room)),
+        constraints=LinearConstraint(np.hstack([weights * unit, -weights * unit]), low + margin, high - margin),
+        options={"node_limit": MILP_NODES, "mip_rel_gap": 0.05},
+    )
+    if solution.x is None:
+        return None if solution.status == 2 and not margin.any() else domain.start
+    move = np.rint((solution.x[:count] - solution.x[count:]) * unit)
+    return as_point(np.clip(start + move, domain.lower, domain.upper))
+
+
+def _descend(domain: Domain, point: Point, rng: np.random.Generator) -> Point:
+    """Lower the rules' violation by steps of random length along the short moves."""
+
+    def violation(trial: Point) -> float:
+        return domain.rules.violation(domain.space.values(trial))
+
+    least = violation(point)
+    for _ in range(DESCENT_CHECKS if len(domain.moves) else 0):
+        if least == 0:
+            break
+        trial = point
+        for index in rng.integers(len(domain.moves), size=rng.integers(1, 3)):
+            direction = as_point(domain.moves[index] * rng.choice((-1, 1)))
+            step = int((1 + domain.steps_across(direction)) ** rng.random())
+            trial = moved(trial, direction, min(step, domain.longest_step(trial, direction)))
+        if (excess := violation(trial)) <= least:
+            point, least = trial, excess
+    return point

@@ -1,0 +1,71 @@
+"""What a strategy is given, and what it must offer."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bboa.directions import DirectionSet
+from bboa.domain import Domain
+from bboa.history import Evaluation, History
+from bboa.space import Point
+from bboa.unvisited import Unvisited
+
+
+class Proposal(NamedTuple):
+    point: Point
+    source: str  # the part of the strategy that chose it
+
+
+@dataclass(frozen=True)
+class Context:
+    """The solver's stores, which a search reads in place. The solver saves them, `rng` included."""
+
+    domain: Domain
+    history: History
+    directions: DirectionSet
+    unvisited: Unvisited
+    rng: np.random.Generator
+
+    def is_open(self, point: Point) -> bool:
+        """Whether the point may be proposed: unvisited, in the box and allowed."""
+        return point not in self.history and point in self.domain
+
+
+class Search(ABC):
+    """One run of a strategy. It works on lattice points and always minimises.
+
+    The solver hands out the start, and spreads points until one has succeeded; only then does it call `propose`.
+    """
+
+    finished = False  # whether the method's own stopping rule is met
+
+    @abstractmethod
+    def propose(self) -> Proposal | None:
+        """An open point, which becomes pending; with None the solver picks one. It must not wait for answers."""
+
+    @abstractmethod
+    def observe(self, evaluation: Evaluation) -> None:
+        """React to an answer that has just joined the history."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """All that the context does not hold, as JSON data."""
+
+    @abstractmethod
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take up a `state` in a new search, whose context is already restored."""
+
+
+class Strategy(ABC):
+    """A method's settings, as a frozen dataclass of JSON values. One object can serve many solvers."""
+
+    # Raise it when a search's saved state changes its meaning: older states are then rebuilt from their history.
+    revision = 1
+
+    @abstractmethod
+    def search(self, context: Context) -> Search:
+        """Begin a run."""

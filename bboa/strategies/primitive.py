@@ -1,0 +1,190 @@
+"""BBOA (Alg 13 and 14), with its cone, DCS and FS variants."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from bboa.directions import Direction, DirectionSet
+from bboa.domain import Domain
+from bboa.errors import InvalidValue, finite_number, whole_number
+from bboa.lattice import as_point, direction_between, moved, negated
+from bboa.space import Point
+from bboa.strategies.base import Context, Strategy
+from bboa.strategies.generators import Generator
+from bboa.strategies.sequential import SequentialSearch, Steps
+
+BARREN = 100  # new directions in a row that lead to no allowed point, after which the domain supplies them
+SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class BBOA(Strategy):
+    """Line searches along primitive directions. The defaults are `nm-bboa`.
+
+    Attributes:
+        memory: M, how many accepted values a trial is compared with. 1 is the monotone method.
+        beta: The first step along a new direction; a larger one searches more widely.
+        cones: Draw new directions by the cone rule.
+        grow: Add directions when the search stalls. Without it the method is DCS.
+        expand: Double a step while it succeeds. Without it, and without `grow`, the method is FS.
+        halton_start: Where in the Halton sequence the directions begin.
+        cone_scale: The angle from the cone's axis to its side, as a share of the thesis's "width".
+    """
+
+    memory: int = 4
+    beta: int = 1
+    cones: bool = False
+    grow: bool = True
+    expand: bool = True
+    halton_start: int = 7
+    cone_scale: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name, least in (("memory", 1), ("beta", 1), ("halton_start", 0)):
+            object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
+        if not 0 < finite_number(self.cone_scale, "cone_scale") <= 1:
+            raise InvalidValue(f"cone_scale must be above 0 and at most 1, not {self.cone_scale}.")
+
+    def search(self, context: Context) -> PrimitiveSearch:
+        return PrimitiveSearch(context, self)
+
+
+class PrimitiveSearch(SequentialSearch):
+    def __init__(self, context: Context, settings: BBOA) -> None:
+        super().__init__(context)
+        self.settings = settings
+        self._generator = Generator(self.domain, settings.halton_start, settings.cone_scale)
+        add_first_directions(self.directions, self.domain, 1 / 2 if settings.grow else 0)
+
+    def run(self, x: Point) -> Steps[Point]:
+        """Alg 13, with the authors' order of sweeps."""
+        self._working: deque[Direction] = deque()
+        self._move(x)
+        best_x, best = x, (yield from self.value(x))
+        self._recent = deque([best], self.settings.memory)  # W
+        current, stalls, newest = best, 0, None
+        while True:
+            # Step 1. Once two whole sweeps have failed, only the newest direction has anything new to try.
+            self._working = deque([newest] if newest and stalls >= 2 else self.directions.records)
+            stalled = True
+            while self._working:
+                direction = self._working[0]
+                stalled &= direction.step <= 1
+                found = yield from self._search(direction)
+                self._working.popleft()
+                if found is not None:
+                    current, stalled, stalls = found, False, 0
+                    self._recent.append(current)
+                    if current < best:
+                        best_x, best = self.x, current
+            if not stalled:
+                continue
+            # Step 2: every direction failed with step 1.
+            stalls += 1
+            if self.penalty.tighten((yield self.x)):
+                current, best = (yield from self.value(self.x)), (yield from self.value(best_x))
+                best_x, best = (self.x, current) if current < best else (best_x, best)
+                self._recent, stalls = deque([current], self.settings.memory), 0
+            if self.settings.grow and (vector := self._new_direction(uphill=current > min(self._recent))):
+                newest = self.directions.record(vector)
+                newest.step = self.settings.beta
+            elif best < current:
+                self._move(best_x)
+                current, stalls = best, 0
+            elif stalls:
+                return self.x
+
+    def likely(self) -> Iterator[Point]:
+        """The rest of this sweep, then the sweeps after it as their steps halve."""
+        for direction in self._working:
+            yield from self._trials(direction, direction.step)
+        for halvings in range(1, 54):
+            shrinking = [d for d in self.directions.records if d.step >> halvings]
+            for direction in shrinking:
+                yield from self._trials(direction, direction.step >> halvings)
+            if not shrinking:
+                break
+        for direction in self.directions.records:
+            yield from self._trials(direction, 1)
+
+    def _trials(self, direction: Direction, step: int) -> Iterator[Point]:
+        return (moved(self.x, vector, a) for vector, a in first_trials(self.domain, self.x, direction.vector, step))
+
+    def _move(self, x: Point) -> None:
+        self.x = x
+        self._barren = 0
+        self._remaining: Iterator[Point] | None = None
+
+    def _search(self, direction: Direction) -> Steps[float | None]:
+        """Alg 14 along d, then along -d. On success, move and return the new value."""
+        x, reference = self.x, max(self._recent)
+        for vector, step in first_trials(self.domain, x, direction.vector, direction.step):
+            evaluation = yield moved(x, vector, step)
+            value = self.penalty(evaluation)
+            if evaluation is not None and self._barren < BARREN:
+                self._barren = 0
+            if value < reference:
+                longest = self.domain.longest_step(x, vector)
+                while self.settings.expand and step < longest and not changes_category(self.domain, vector):
+                    further = yield from self.value(moved(x, vector, min(2 * step, longest)))
+                    if further >= reference:
+                        break
+                    step, value = min(2 * step, longest), further
+                self.directions.succeeded(direction, vector, step)
+                self._move(moved(x, vector, step))
+                return value
+        self.directions.failed(direction)
+        return None
+
+    def _new_direction(self, uphill: bool) -> Point | None:
+        """A direction that is not in the set; None once the set holds all of D(x)."""
+        self._barren += 1
+        if self._barren < BARREN:
+            generator, directions = self._generator, self.directions
+            vector = generator.by_cone(directions, uphill) if self.settings.cones else generator.anywhere(directions)
+            if vector is not None:
+                return vector
+        if self._remaining is None:
+            self._remaining = self._feasible_directions()
+        return next((vector for vector in self._remaining if vector not in self.directions), None)
+
+    def _feasible_directions(self) -> Iterator[Point]:
+        """D(x), which Theorem 3.1 needs and Alg 15 does not promise: by random points at first, then by all."""
+        x, domain = self.x, self.domain
+        if len(domain.basis) < 2:
+            return
+        for point in itertools.chain(domain.samples(self.rng, SAMPLES), domain.scan):
+            if point != x:
+                vector, step = direction_between(x, point)
+                if step == 1 or domain.allows(moved(x, vector, 1)):
+                    yield vector
+
+
+def add_first_directions(directions: DirectionSet, domain: Domain, share: float) -> list[Direction]:
+    """Add the axes, or short steps that keep the equalities, with a first step of a share of the range."""
+    count = len(domain.basis) * (3 if domain.has_equalities else 1)
+    vectors = [as_point(vector) for vector in (*domain.basis, *domain.moves[:count])]
+    first = [directions.record(vector) for vector in reversed(dict.fromkeys(vectors))][::-1]
+    for direction in directions.records:
+        direction.step = direction.step or max(1, math.floor(share * domain.steps_across(direction.vector)))
+    return first
+
+
+def changes_category(domain: Domain, vector: Point) -> bool:
+    """Whether a direction is the axis of a categorical variable."""
+    return any(vector[i] and vector.count(0) == len(vector) - 1 for i in domain.space.categories)
+
+
+def first_trials(domain: Domain, x: Point, vector: Point, step: int) -> Iterator[tuple[Point, int]]:
+    """Where a line search starts, as (d, a): min(s(d), amax) on each side, or every other choice of a category."""
+    every_choice = domain.space.categories and changes_category(domain, vector)
+    for signed in (vector, negated(vector)):
+        longest = domain.longest_step(x, signed)
+        if every_choice:
+            yield from ((signed, a) for a in range(1, longest + 1))
+        elif longest:
+            yield signed, min(max(step, 1), longest)

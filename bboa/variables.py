@@ -1,0 +1,274 @@
+"""The four kinds of variable. Each maps its values to the integers `first..last` and back."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bboa.errors import InvalidType, InvalidValue, finite_number, whole_number
+
+WIDEST = 2**53  # models hold lattice coordinates as doubles, which are exact up to here
+OPEN = 2**52  # how far an open side reaches, in steps
+DIGITS = 12  # a continuous range is a lattice of about 10**DIGITS points
+# A continuous variable with an open side is even in steps of FINE up to about KNEE, and geometric beyond.
+FINE, KNEE = 1e-10, 1e4
+
+
+class Variable:
+    """What every kind of variable tells `Space`."""
+
+    first: int
+    last: int
+    continuous = False
+    ordered = True
+    # (value at index 0, value of one step) where the value is affine in the index.
+    affine: tuple[Fraction, Fraction] | None = None
+    _origin: Any
+    _ratio: float
+    _whole: tuple[int, int, int]
+
+    def index(self, value: Any) -> int:
+        """The lattice coordinate of `value`; an error if the variable cannot take it."""
+        raise NotImplementedError
+
+    def value(self, index: int) -> Any:
+        """The plain Python value at a lattice coordinate."""
+        raise NotImplementedError
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class Integer(Variable):
+    """The integers `low, low + step, ...` up to `high`, both ends included. None leaves a side open.
+
+    With `log=True` every integer can still be taken, but starts, samples and models work on ratios.
+    """
+
+    low: int | None
+    high: int | None
+    step: int = 1
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        step = whole_number(self.step, "Integer step", 1)
+        low, high = (
+            None if bound is None else whole_number(bound, f"Integer {name} (use Real for fractions)")
+            for name, bound in (("low", _bound(self.low, -math.inf)), ("high", _bound(self.high, math.inf)))
+        )
+        _check_range("Integer", low, high, self.log)
+        if self.log and step != 1:
+            raise InvalidValue("Integer cannot have both log=True and a step. Drop one, or list the values in Ordinal.")
+        origin = low if low is not None else high if high is not None else 0
+        last = OPEN if high is None else (high - origin) // step
+        _check_width(self, last)
+        self._set(low=low, high=high, step=step, log=bool(self.log), first=-OPEN if low is None else 0, last=last)
+        self._set(_origin=origin, affine=(Fraction(origin), Fraction(step)))
+
+    def index(self, value: Any) -> int:
+        whole = value if type(value) is int else whole_number(value, "the value")
+        index, remainder = divmod(whole - self._origin, self.step)
+        if remainder or not self.first <= index <= self.last:
+            raise _not_a_value(self, value, index)
+        return index
+
+    def value(self, index: int) -> int:
+        return self._origin + index * self.step
+
+
+@dataclass(frozen=True)
+class Real(Variable):
+    """The numbers `low, low + step, ...` up to `high`; without a step, any number between the two.
+
+    A continuous range is resolved to about twelve digits of its width. None leaves a side open.
+    """
+
+    low: float | None
+    high: float | None
+    step: float | None = None
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        low, high = (
+            None if bound is None else finite_number(bound, f"Real {name}")
+            for name, bound in (("low", _bound(self.low, -math.inf)), ("high", _bound(self.high, math.inf)))
+        )
+        step = None if self.step is None else finite_number(self.step, "Real step")
+        _check_range("Real", low, high, self.log)
+        if step is not None and step <= 0:
+            raise InvalidValue(f"Real step must be positive, not {step}. Leave it out for a continuous variable.")
+        if step is not None and self.log:
+            raise InvalidValue("Real cannot have both log=True and a step. Drop one, or list the values in Ordinal.")
+        self._set(low=low, high=high, step=step, log=bool(self.log), first=-OPEN if low is None else 0, last=OPEN)
+        self._set(continuous=step is None and (low is None or low != high))
+        origin = low if low is not None else high if high is not None else 0.0
+        if step is not None:
+            self._lay_steps(_decimal(origin), _decimal(step))
+        elif low is None or high is None:
+            self._set(_origin=origin, last=OPEN if high is None else 0)
+        elif self.log and low < high:
+            start, end = math.log(low), math.log(high)
+            last = max(1, min(10**DIGITS, int((end - start) / (1e-14 * max(1, abs(start), abs(end))))))
+            self._set(_origin=start, _ratio=(end - start) / last or 1.0, last=last)
+        else:
+            self._lay_fine_steps(low, high)
+
+    def _lay_steps(self, origin: Fraction, step: Fraction) -> None:
+        if self.high is not None:
+            self._set(last=math.floor((_decimal(self.high) - origin) / step + Fraction(1, 10**8)))
+            _check_width(self, self.last)
+        largest = max(abs(self.low or 0.0), abs(self.high or 0.0))
+        if step < 4 * math.ulp(largest):
+            raise InvalidValue(f"The step of {self} is too small to tell its values apart. Use a larger step, or none.")
+        self._set_affine(origin, step)
+
+    def _lay_fine_steps(self, low: float, high: float) -> None:
+        # A power of ten, so that short decimals such as 0.3 lie on the lattice.
+        digits = math.floor(math.log10(high / 2 - low / 2 or 1.0) + math.log10(2)) - DIGITS
+        step = Fraction(10) ** max(digits, math.ceil(math.log10(4 * math.ulp(max(abs(low), abs(high))))))
+        origin = math.floor(_decimal(low) / step) * step
+        self._set(last=math.ceil((_decimal(high) - origin) / step) if low < high else 0)
+        self._set_affine(origin, step)
+
+    def _set_affine(self, origin: Fraction, step: Fraction) -> None:
+        # Dividing whole numbers rounds once, so three steps of 0.1 give 0.3.
+        unit = math.lcm(origin.denominator, step.denominator)
+        self._set(affine=(origin, step), _whole=(int(origin * unit), int(step * unit), unit))
+
+    def index(self, value: Any) -> int:
+        number = finite_number(value, "the value")
+        if self.affine:
+            position = float((Fraction(number) - self.affine[0]) / self.affine[1])
+        elif self.log:
+            position = (math.log(number) - self._origin) / self._ratio if number > 0 else -1
+        else:
+            position = math.asinh((number - self._origin) / KNEE) * KNEE / FINE
+        index = min(max(round(position), self.first), self.last)
+        if self.step is not None:
+            if abs(number - self.value(index)) > 1e-6 * self.step + 2 * math.ulp(number):
+                raise _not_a_value(self, value, index)
+        elif number != self._clip(number) or abs(position) > 2 * WIDEST:
+            raise _not_a_value(self, value, index)
+        elif number in (self.low, self.high):
+            return self.first if number == self.low else self.last
+        return index
+
+    def value(self, index: int) -> float:
+        if self.continuous and self.high is not None and index == self.last:
+            return self.high
+        if index == 0 and self.low is not None:
+            return self.low
+        if self.affine:
+            origin, step, unit = self._whole
+            return self._clip((origin + index * step) / unit)
+        if self.log:
+            return self._clip(math.exp(self._origin + index * self._ratio))
+        return self._origin + KNEE * math.sinh(index * FINE / KNEE)
+
+    def _clip(self, number: float) -> float:
+        if self.low is not None and number < self.low:
+            return self.low
+        return self.high if self.high is not None and number > self.high else number
+
+
+class Listed(Variable):
+    """A variable whose values are given one by one."""
+
+    levels: tuple[Any, ...]
+    _lookup: dict[Any, int]
+
+    def _list(self, values: Iterable[Any], argument: str) -> None:
+        kind = type(self).__name__
+        if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
+            raise InvalidType(f"{kind} {argument} must be a list, such as [8, 16, 32], not {values!r}.")
+        levels = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
+        if not levels:
+            raise InvalidValue(f"{kind} {argument} is empty. Give at least one value.")
+        self._set(**{argument: levels}, levels=levels, first=0, last=len(levels) - 1, _lookup={})
+        for index, level in enumerate(levels):
+            key = _lookup_key(level)
+            if key is not None and self._lookup.setdefault(key, index) != index:
+                raise InvalidValue(f"{kind} {argument} holds {level!r} twice. List each value once.")
+
+    def index(self, value: Any) -> int:
+        value = value.item() if isinstance(value, np.generic) else value
+        # The type is part of the key, so that 1, 1.0 and True can be different choices.
+        found = self._lookup.get(_lookup_key(value))
+        if found is not None:
+            return found
+        for matches in (lambda level: level is value, lambda level: (level == value) is True):
+            for index, level in enumerate(self.levels):
+                if matches(level):
+                    return index
+        raise InvalidValue(f"{value!r} is not a value of this variable. Use one of {list(self.levels)!r:.200}.")
+
+    def value(self, index: int) -> Any:
+        return self.levels[index]
+
+
+@dataclass(frozen=True)
+class Ordinal(Listed):
+    """Values in the order given, one step apart: `Ordinal([8, 16, 32])`."""
+
+    values: Iterable[Any]
+
+    def __post_init__(self) -> None:
+        self._list(self.values, "values")
+
+
+@dataclass(frozen=True)
+class Categorical(Listed):
+    """Choices with no order, each one move from every other: `Categorical(["fifo", "triage"])`."""
+
+    choices: Iterable[Any]
+    ordered = False
+
+    def __post_init__(self) -> None:
+        self._list(self.choices, "choices")
+
+
+def _lookup_key(value: Any) -> Any:
+    if isinstance(value, float) and math.isnan(value):
+        return "nan"
+    try:
+        hash(value)
+    except TypeError:
+        return None
+    return type(value), value
+
+
+def _bound(bound: Any, infinity: float) -> Any:
+    return None if isinstance(bound, numbers.Real) and bound == infinity else bound
+
+
+def _decimal(number: float) -> Fraction:
+    """The number as it was written: one tenth for 0.1."""
+    return Fraction(repr(number))
+
+
+def _check_range(kind: str, low: float | None, high: float | None, log: bool) -> None:
+    if low is not None and high is not None and low > high:
+        raise InvalidValue(f"{kind} bounds are reversed: low={low} is above high={high}. Give the smaller one first.")
+    if log and (low is None or high is None or low <= 0):
+        raise InvalidValue(f"{kind} with log=True needs two bounds above zero, not low={low}, high={high}.")
+
+
+def _check_width(variable: Variable, steps: int) -> None:
+    if steps > WIDEST:
+        raise InvalidValue(
+            f"{variable} is too wide to represent exactly: it has more than 2**53 steps. "
+            "Narrow the bounds, use a larger step, or give None for an open side."
+        )
+
+
+def _not_a_value(variable: Variable, value: Any, index: int) -> InvalidValue:
+    nearby = variable.value(min(max(index, variable.first), variable.last))
+    return InvalidValue(f"{value!r} is not a value of {variable}. Use one that is, such as {nearby!r}.")
