@@ -1,0 +1,155 @@
+"""Joins a host's variables to a solver: a new one, or one that was handed in with a space of its own."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bboa import Certificate, DirectionSet, Solver, Space
+from bboa.errors import BBOAError, InvalidType, InvalidValue
+from bboa.rules import Rules
+from bboa.strategies import resolve
+from bboa.variables import Listed, Variable
+
+PROBES = 200  # random points at which a host's rules are compared with those of a solver handed in
+
+
+class Link:
+    """A solver as a host sees it, with points as lists in the host's order.
+
+    Variables match by name, or by position where one side has no names.
+    """
+
+    def __init__(self, space: Space, solver: Solver | None, x0: Any = None, **settings: Any) -> None:
+        """Use `solver` in place if it agrees with `space` and `settings`; with None, make one from them."""
+        self.space = space
+        self.rules: Rules | None = None  # the host's rules, where the solver was not made from them
+        self.solver = Solver(space, x0, **settings) if solver is None else checked(solver, **settings)
+        self.positions = _match(space, self.solver.space)
+        if solver is not None:
+            self.rules = Rules(space, settings.get("constraints")) or None
+            self._compare_rules()
+
+    def to_host(self, x: Any) -> list[Any]:
+        return in_host_order(x, self.positions)
+
+    def to_solver(self, values: Sequence[Any]) -> list[Any]:
+        return [value for _, value in sorted(zip(self.positions, values, strict=True), key=lambda pair: pair[0])]
+
+    def ask(self, n: int) -> list[list[Any]]:
+        """Up to n new points."""
+        asked = self.solver.ask(n)
+        points = [self.to_host(x) for x in asked]
+        try:
+            for values in points:
+                enforce(self.rules, values)
+        except BaseException:
+            for x in asked:
+                self.solver.cancel(x)
+            raise
+        return points
+
+    def _compare_rules(self) -> None:
+        rng, space = random.Random(0), self.space
+        for _ in range(PROBES if self.rules else 0):
+            values = space.values(tuple(map(rng.randint, space.lower, space.upper)))
+            if self.solver.allows(self.to_solver(values)):
+                enforce(self.rules, values)
+
+
+@dataclass(frozen=True)
+class HostCertificate(Certificate):
+    """A certificate whose `verify` takes the objective in the form that the host takes."""
+
+    adapt: Callable[[Any], Callable[[Any], Any]] = field(kw_only=True, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, certificate: Certificate, adapt: Callable[[Any], Callable[[Any], Any]]) -> HostCertificate:
+        return cls(**{part.name: getattr(certificate, part.name) for part in fields(certificate)}, adapt=adapt)
+
+    def verify(self, f: Callable[..., Any]) -> bool:
+        return super().verify(self.adapt(f))
+
+
+def in_host_order(x: Any, positions: Sequence[int]) -> list[Any]:
+    values = list(x.values()) if isinstance(x, dict) else x
+    return [values[position] for position in positions]
+
+
+def enforce(rules: Rules | None, values: list[Any]) -> None:
+    """Refuse a point that a solver handed in allows, if the host's rules do not."""
+    if rules and not rules.allow(values):
+        raise InvalidValue(
+            f"solver allows the point {rules.space.pack(values)}, which the constraints given with it forbid. "
+            "A search keeps the known constraints that it was made with: give them when the solver is made."
+        )
+
+
+def checked(
+    solver: Any,
+    *,
+    strategy: Any = "auto",
+    noisy: bool = False,
+    target: float | None = None,
+    maximize: bool = False,
+    directions: DirectionSet | None = None,
+    seed: Any = None,
+    constraints: Any = (),
+) -> Solver:
+    """A solver that was handed in, if no setting contradicts it. It keeps its own seed; `Link` compares the rules."""
+    if not isinstance(solver, Solver):
+        raise InvalidType(f"solver must be a bboa.Solver, such as res.solver, not {solver!r:.200}.")
+    if maximize != solver.maximize:
+        ours, theirs = ("maximises", "minimises") if solver.maximize else ("minimises", "maximises")
+        raise InvalidValue(f"solver {ours}, but this search {theirs}. Use one direction throughout.")
+    conflicts = {
+        "strategy": strategy != "auto" and resolve(strategy) != solver.strategy,
+        "noisy": noisy and not solver.noisy,
+        "target": target is not None and target != solver.target,
+        "directions": directions is not None and directions is not solver.directions,
+    }
+    for name, conflict in conflicts.items():
+        if conflict:
+            raise InvalidValue(
+                f"{name} differs from that of the solver handed in, which has {getattr(solver, name)!r}. "
+                f"Leave {name} out, or give it when the solver is made."
+            )
+    return solver
+
+
+def same_values(first: Variable, second: Variable) -> bool:
+    """Whether two variables take the same values, whatever their kind, order or scale."""
+    if first.continuous or second.continuous:
+        ends = [(getattr(v, "low", None), getattr(v, "high", None), v.continuous) for v in (first, second)]
+        return ends[0] == ends[1]
+    if first.last - first.first != second.last - second.first:
+        return False
+    listed = isinstance(first, Listed) or isinstance(second, Listed)
+    indices = range(first.first, first.last + 1) if listed else (first.first, first.last)
+    return all(takes(second, first.value(index)) for index in indices)
+
+
+def takes(variable: Variable, value: Any) -> bool:
+    try:
+        variable.index(value)
+    except BBOAError:
+        return False
+    return True
+
+
+def _match(host: Space, own: Space) -> list[int]:
+    """For each of the host's variables, its position in the solver's space."""
+    if host.names and own.names and set(host.names) != set(own.names):
+        raise InvalidValue(f"solver has the variables {list(own.names)}, not {list(host.names)}. Use the same names.")
+    if len(host) != len(own):
+        raise InvalidValue(f"solver has {len(own)} variables, not {len(host)}. Use the same space throughout.")
+    positions = [own.names.index(name) for name in host.names] if host.names and own.names else list(range(len(own)))
+    for i, (variable, position) in enumerate(zip(host.variables, positions, strict=True)):
+        if variable is not own.variables[position] and not same_values(variable, own.variables[position]):
+            raise InvalidValue(
+                f"{host.label(i)} is {variable} here, but {own.variables[position]} in the solver handed in. "
+                "Use the same space throughout, or hand in only its directions."
+            )
+    return positions
