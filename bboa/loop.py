@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from bboa.errors import Exhausted, whole_number
+from bboa.claims import Claims
+from bboa.errors import BBOAError, InvalidType, require, whole_number
 from bboa.history import split_answer
+from bboa.progress import Progress
 from bboa.result import Result, Status
 from bboa.solver import Solver
+from bboa.workers import Call, Outcome, hire
 
 
 def minimize(
@@ -18,13 +25,33 @@ def minimize(
     x0: Any = None,
     *,
     maxfev: int,
+    workers: Any = 1,
+    study: str | os.PathLike[str] | None = None,
     callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = None,
     catch: Any = (),
     **solver_arguments: Any,
 ) -> Result:
-    """Minimise `f` over a space with at most `maxfev` evaluations."""
-    maxfev = whole_number(maxfev, "maxfev", 1)
-    return drive(Solver(space, x0, **solver_arguments), f, maxfev=maxfev, callback=callback, catch=catch)
+    """Minimise `f` over a space with at most `maxfev` evaluations.
+
+    >>> minimize(lambda x: abs(x["nurses"] - 11), {"nurses": (2, 40)}, maxfev=30, seed=0).x
+    {'nurses': 11}
+
+    An exception that ends the run, Ctrl-C included, carries the search so far as `.result` and `.solver`.
+
+    Args:
+        f: Takes a point, and returns its value or `(value, constraints)`.
+        space, x0, solver_arguments: As for `Solver`.
+        maxfev: The most evaluations, those that a study already holds included.
+        workers: How many threads evaluate at once (-1: one for each core), or a `concurrent.futures.Executor`, or a
+            Dask client. For an objective that computes in Python, pass a `ProcessPoolExecutor`.
+        study: A file that keeps the search, so that the same call goes on after a crash.
+        callback: Gets the `Result` after each evaluation, and stops the run by returning true.
+        progress: Whether to show a progress bar. By default a long run shows one on a terminal.
+        catch: The exception classes that count as a failed evaluation.
+    """
+    run = _Run(f, maxfev, workers, callback, progress, catch)  # bad input must not leave a study behind
+    return run.finish(Solver(space, x0, **solver_arguments))
 
 
 def drive(
@@ -37,17 +64,150 @@ def drive(
     progress: bool | None = None,
     catch: Any = (),
 ) -> Result:
-    """Evaluate until the solver is done or holds `maxfev` evaluations. A callback that returns true stops it."""
-    while not solver.done and solver.nfev < maxfev:
+    """Evaluate until the solver is done or holds `maxfev` evaluations. The arguments are those of `minimize`."""
+    return _Run(f, maxfev, workers, callback, progress, catch).finish(solver)
+
+
+class _Run:
+    """Keeps the workers busy. When it must stop, it still waits for what is running, unless that is by Ctrl-C."""
+
+    def __init__(self, f: Any, maxfev: Any, workers: Any, callback: Any, progress: Any, catch: Any) -> None:
+        if not callable(f):
+            raise InvalidType(f"f must be a function of a point, not {f!r:.200}.")
+        if callback is not None and not callable(callback):
+            raise InvalidType(f"callback must be a function of a Result, or None, not {callback!r:.200}.")
+        if progress not in (None, True, False):
+            raise InvalidType(f"progress must be True, False or None, not {progress!r:.200}.")
+        if progress:
+            require("tqdm", "progress")
+        self._catch = tuple(catch) if isinstance(catch, Iterable) else () if catch is None else (catch,)
+        if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in self._catch):
+            raise InvalidType(f"catch must list exception classes, such as (ValueError,), not {catch!r:.200}.")
+        self._f, self._callback, self._progress = f, callback, progress
+        self._maxfev = whole_number(maxfev, "maxfev", 1)
+        self._workers = hire(workers)
+        self._stopped = False
+        self._errors: list[BaseException] = []
+        self._refused: list[str] = []  # answers that could not be told
+
+    def finish(self, solver: Solver) -> Result:
+        self._solver = solver
+        self._claims = Claims(solver, self._maxfev)
+        self._bar = Progress(solver, self._maxfev, self._progress)
         try:
-            x = solver.ask()
-        except Exhausted:
-            break
+            while self._hand_out():
+                for number, outcome in self._workers.wait():
+                    self._receive(number, outcome)
+                self._bar.update()
+        except BaseException as error:
+            self._errors.append(error)
+        with self._keeping_errors(BaseException), _uninterrupted():
+            self._wind_up()
+        if self._errors:
+            raise self._with_results(self._errors[0])
+        result = solver.result()
+        if self._stopped:
+            return dataclasses.replace(result, status=Status.STOPPED)
+        spent = result.status is Status.RUNNING and result.nfev >= self._maxfev
+        return dataclasses.replace(result, status=Status.BUDGET) if spent else result
+
+    def _hand_out(self) -> bool:
+        """Give each idle worker a point. Return whether there is anything to wait for."""
+        claims, workers = self._claims, self._workers
+        with self._keeping_errors():
+            while not (self._stopped or self._errors) and len(claims.held) < workers.size():
+                with _uninterrupted():
+                    number = claims.take()
+                    if number is None:
+                        break
+                    try:
+                        workers.start(number, Call(self._f, claims.held[number], self._catch))
+                    except BaseException:
+                        claims.give_back(number)
+                        raise
+        if self._stopped or self._errors:
+            for number in [number for number in claims.held if workers.withdraw(number)]:
+                self._give_back(number)
+        return bool(claims.held)
+
+    def _receive(self, number: int, outcome: Outcome) -> None:
+        with _uninterrupted():
+            self._record(number, outcome)
+        if isinstance(outcome.error, KeyboardInterrupt):
+            raise outcome.error
+        if self._callback is not None and not (self._stopped or self._errors):
+            with self._keeping_errors():
+                self._stopped = bool(self._callback(self._solver.result()))
+
+    def _record(self, number: int, outcome: Outcome) -> None:
+        if outcome.error is not None:
+            self._errors.append(outcome.error)
+        else:
+            try:
+                self._claims.tell(number, *split_answer(outcome.answer), outcome.reason)
+            except Exception as error:
+                self._errors.append(error)
+                self._refused.append(f"f({self._claims.held[number]!r}) = {outcome.answer!r:.500}")
+        self._give_back(number)
+
+    def _give_back(self, number: int) -> None:
+        self._workers.forget(number)
+        if number in self._claims.held:
+            with self._keeping_errors():
+                self._claims.give_back(number)
+
+    def _wind_up(self) -> None:
         try:
-            solver.tell(x, *split_answer(f(x.copy())))
-        except catch as error:
-            solver.tell(x, None, reason=repr(error))
-        if callback is not None and callback(solver.result()):
-            return dataclasses.replace(solver.result(), status=Status.STOPPED)
-    result = solver.result()
-    return dataclasses.replace(result, status=Status.BUDGET) if result.status is Status.RUNNING else result
+            for number, outcome in self._workers.arrived():
+                self._record(number, outcome)
+            for number in self._claims.held:
+                self._workers.forget(number)
+            self._bar.update()
+        finally:
+            self._bar.close()
+            self._claims.close()
+
+    def _with_results(self, error: BaseException) -> BaseException:
+        for answer in self._refused:
+            error.add_note(f"This answer was not recorded: {answer}")
+        vars(error).update(solver=self._solver, result=None)
+        with contextlib.suppress(BBOAError):  # a study's file may be gone
+            result = dataclasses.replace(self._solver.result(), status=Status.STOPPED)
+            vars(error).update(result=result)
+            error.add_note(
+                f"bboa kept the {result.nfev} evaluations so far: see this exception's .result and .solver "
+                "(at a prompt, sys.last_value.result)."
+            )
+        return error
+
+    @contextlib.contextmanager
+    def _keeping_errors(self, kind: type[BaseException] = Exception) -> Iterator[None]:
+        try:
+            yield
+        except kind as error:
+            self._errors.append(error)
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends, so that no answer is half recorded. A second one goes through."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[Any] = []
+
+    def hold(number: int, frame: Any) -> None:
+        if held:
+            held.clear()
+            handler(number, frame)
+        else:
+            held.append(frame)
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            handler(signal.SIGINT, held[0])
