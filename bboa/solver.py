@@ -104,6 +104,11 @@ class Solver:
         """Whether the search has ended. `ask` still hands out points for as long as there are any."""
         return self.status is not Status.RUNNING
 
+    @property
+    def can_ask(self) -> bool:
+        """Whether `ask` has a point to hand out."""
+        return self.noisy or self._context.unvisited.exist()
+
     def __contains__(self, x: Any) -> bool:
         """Whether a point of the space is finished, failed or pending."""
         return self.space.read(x)[0] in self._history
