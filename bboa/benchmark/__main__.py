@@ -1,0 +1,109 @@
+"""`python -m bboa.benchmark`: the experiments' command line."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import math
+import os
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+
+from bboa.benchmark.comparison import compare
+from bboa.benchmark.overhead import measure_overhead
+from bboa.benchmark.peers import PEERS
+from bboa.benchmark.problems import SUITES
+from bboa.benchmark.thesis import reproduce
+from bboa.errors import BBOAError, require
+
+RESUME = "Finished runs of thesis and peers are kept: the same command goes on from there."
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run an experiment, print its summary and keep it beside its figures. Returns the exit status."""
+    options = vars(_parser().parse_args(arguments))
+    command, experiment, out = options.pop("command"), options.pop("experiment"), options["out"]
+    try:
+        require("matplotlib.figure", "peers")  # now, not after an hour of runs
+        summary = experiment(**options)
+        name = f"{command}-{options['suite']}" if "suite" in options else command
+        (out / f"{name}.md").write_text(summary, "utf-8")
+    except (BBOAError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except (KeyboardInterrupt, BrokenExecutor) as error:
+        interrupted = isinstance(error, KeyboardInterrupt)
+        print(f"{'Interrupted' if interrupted else 'A worker process died'}. {RESUME}", file=sys.stderr)
+        return 130 if interrupted else 1
+    print(f"{summary}\nThis summary, a CSV and the figures are in {out}.")
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m bboa.benchmark", description=f"Measure solvers. {RESUME}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, experiment: Callable[..., str], text: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=text, description=text)
+        added.set_defaults(experiment=experiment)
+        added.add_argument("--out", type=Path, default="benchmark-results", metavar="DIR", help="default: %(default)s")
+        return added
+
+    def count(to: argparse.ArgumentParser, flag: str, default: float | None, text: str) -> None:
+        shown = "" if default in (None, math.inf) else " (default: %(default)s)"
+        to.add_argument(flag, type=_count(1), default=default, metavar="N", help=text + shown)
+
+    thesis = command("thesis", reproduce, "Repeat the thesis's experiment: base against cones, DCS and FS.")
+    count(thesis, "--budget", 5000, "evaluations for each run")
+    count(thesis, "--offsets", 8, "Halton offsets at which base and cones meet")
+    thesis.add_argument(
+        "--hard", type=int, choices=range(101), default=100, metavar="N", help="hard instances, 0 to 100 (default: all)"
+    )
+
+    peers = command("peers", compare, "Score strategies beside other packages' solvers.")
+    peers.add_argument("--suite", choices=SUITES, default="box", help="default: %(default)s")
+    count(peers, "--budget", None, "evaluations for each run (default: 50(n + 1))")
+    count(peers, "--seeds", 1, "seeds for each strategy")
+    count(peers, "--peer-seeds", 1, "seeds for each peer")
+    count(peers, "--min-n", 1, "leave out problems with fewer variables")
+
+    overhead = command("overhead", measure_overhead, "Measure each solver's own time and memory beside Optuna's TPE.")
+    for flag, default, text in (
+        ("--sizes", [10, 50, 200], "numbers of variables, run for the shortest length"),
+        ("--lengths", [500, 2000, 20000], "numbers of evaluations, run with 10 variables"),
+    ):
+        overhead.add_argument(flag, type=_count(2), nargs="+", default=default, metavar="N", help=f"{text} {default}")
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for each in (thesis, peers):
+        count(each, "--max-n", math.inf, "leave out problems with more variables")
+        count(each, "--workers", cores, "processes")
+    for each in (peers, overhead):
+        names = f"strategies, with settings as in nm-bboa,beta=50, or peers: {', '.join(PEERS)}"
+        each.add_argument("--solvers", nargs="+", metavar="NAME", help=names)
+        each.add_argument(
+            "--cap", type=_seconds, default=60.0, metavar="S", help="CPU seconds for each run (default: 60)"
+        )
+    return parser
+
+
+def _count(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"give a whole number of at least {least}, not {text!r}")
+        return int(text)
+
+    return read
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"give a positive number of seconds, or inf, not {text!r}")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

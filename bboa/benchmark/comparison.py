@@ -1,0 +1,77 @@
+"""The strategies beside other packages' solvers."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Sequence
+from pathlib import Path
+
+from bboa.benchmark.meter import Run
+from bboa.benchmark.output import by_size, count_problems, table, write_profiles, write_runs
+from bboa.benchmark.peers import PEERS
+from bboa.benchmark.profiles import SCORE_KAPPAS, SCORE_TAUS, score, score_cells
+from bboa.benchmark.runner import Job, run_all, select
+from bboa.errors import InvalidValue
+
+OURS = ("auto", "nm-bboa", "nm-bboa-cone")
+
+
+def compare(
+    *,
+    out: Path,
+    suite: str,
+    solvers: Sequence[str] | None,
+    seeds: int,
+    peer_seeds: int,
+    min_n: int,
+    max_n: float,
+    budget: int | None,
+    cap: float,
+    workers: int,
+) -> str:
+    """Run what is missing, write the CSV and the figures, and return the summary."""
+    problems = select(suite, min_n, max_n)
+    unable = [name for name, peer in PEERS.items() if problems[0].constraints and not peer.takes_constraints]
+    solvers = solvers or [name for name in (*OURS, *PEERS) if name not in unable]
+    if refused := [name for name in solvers if name in unable]:
+        raise InvalidValue(f"{refused[0]} takes no constraints. Leave it out of --solvers for this suite.")
+    jobs = [
+        Job(suite, solver, problem.name, seed, budget or SCORE_KAPPAS[-1] * (problem.n + 1))
+        for problem in problems
+        for solver in solvers
+        for seed in range(peer_seeds if solver in PEERS else seeds)
+    ]
+    runs = list(run_all(jobs, out, workers, cap).values())
+    sizes = [problem.n for problem in problems]
+    subject = f"{len(problems)} {suite} problems, n = {min(sizes)} to {max(sizes)}"
+    write_runs(out / f"peers-{suite}.csv", runs)
+    write_profiles(out, f"peers-{suite}", runs, subject)
+    caption = f"Score on {subject}; {budget or '50(n + 1)'} evaluations, at most {cap:g} CPU seconds a run."
+    return "\n".join([_scores(caption, runs, constrained=bool(unable)), _cells(runs)])
+
+
+def _scores(caption: str, runs: Sequence[Run], constrained: bool) -> str:
+    groups = by_size(runs)
+    cut = {run.problem for run in runs if run.cut}
+    if cut and (whole := [run for run in runs if run.problem not in cut]):
+        groups["none cut"] = whole
+    scores = [score(group) for group in groups.values()]
+    rows = []
+    for solver in sorted(scores[0], key=scores[0].__getitem__, reverse=True):
+        own = [run for run in runs if run.solver == solver]
+        feasible = [f"{100 * statistics.mean(bool(run.trace) for run in own):.0f}"] if constrained else []
+        time = statistics.median(1e3 * run.seconds / max(run.nfev, 1) for run in own)
+        counts = len(own), sum(run.cut for run in own), sum(run.error is not None for run in own)
+        rows.append([solver, *(f"{group[solver]:.1f}" for group in scores), *feasible, *counts, f"{time:.2f}"])
+    header = [f"{name} ({count_problems(group)})" for name, group in groups.items()]
+    return table(
+        caption, ["solver", *header, *["feasible, %"] * constrained, "runs", "cut", "failed", "ms/evaluation"], rows
+    )
+
+
+def _cells(runs: Sequence[Run]) -> str:
+    return table(
+        "The score's cells: percentage solved at tau / kappa.",
+        ["solver", *(f"{tau:.0e} / {kappa}" for tau in SCORE_TAUS for kappa in SCORE_KAPPAS)],
+        [[solver, *(f"{cell:.0f}" for cell in cells)] for solver, cells in score_cells(runs).items()],
+    )

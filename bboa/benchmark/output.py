@@ -1,0 +1,46 @@
+"""What the experiments write: Markdown tables, a CSV of runs, and figures of profiles."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from bboa.benchmark.figures import plot_data_profiles, plot_performance_profiles
+from bboa.benchmark.meter import Run
+from bboa.benchmark.profiles import TAUS, evaluations_to_solve
+
+
+def table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table under its caption, padded so that it also reads well in a terminal."""
+    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return f"{caption}\n\n" + "".join(f"| {' | '.join(map(str.ljust, line, widths))} |\n" for line in lines)
+
+
+def by_size(runs: Sequence[Run]) -> dict[str, list[Run]]:
+    """All the runs and, if there are both kinds, those on small and on large problems."""
+    small, large = [run for run in runs if run.n < 10], [run for run in runs if run.n >= 10]
+    return {"all": list(runs), **({"n < 10": small, "n >= 10": large} if small and large else {})}
+
+
+def count_problems(runs: Sequence[Run]) -> int:
+    return len({run.problem for run in runs})
+
+
+def write_runs(path: Path, runs: Sequence[Run]) -> None:
+    """One row for each run, with the evaluations that it took to reach each accuracy."""
+    fields = ("solver", "problem", "n", "seed", "nfev", "best", "seconds", "cut", "error")
+    solved = zip(*(evaluations_to_solve(runs, tau) for tau in TAUS), strict=True)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow([*fields, *(f"solved_at_{tau:.0e}" for tau in TAUS)])
+        for run, counts in zip(runs, solved, strict=True):
+            writer.writerow([*(getattr(run, field) for field in fields), *(f"{count:.0f}" for count in counts)])
+
+
+def write_profiles(out: Path, name: str, runs: Sequence[Run], subject: str) -> None:
+    """NAME-data.png and NAME-performance.png."""
+    for kind, plot in (("data", plot_data_profiles), ("performance", plot_performance_profiles)):
+        plot(runs, title=f"{kind.capitalize()} profiles: {subject}").savefig(out / f"{name}-{kind}.png")

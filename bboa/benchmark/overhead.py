@@ -1,0 +1,150 @@
+"""Each solver's own time and memory, against n and the length of the history. Nothing here is read from a cache."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bboa.benchmark.figures import add_legend, line_styles, new_figure
+from bboa.benchmark.meter import record
+from bboa.benchmark.output import table
+from bboa.benchmark.peers import PEERS
+from bboa.benchmark.problems import Problem
+from bboa.benchmark.runner import fresh_processes
+from bboa.benchmark.solvers import named_solver
+from bboa.errors import require
+
+REFERENCE = "tpe"
+BASE_N = 10
+
+
+class Cost(NamedTuple):
+    solver: str
+    n: int
+    budget: int
+    nfev: int
+    cut: bool
+    milliseconds: float  # for each evaluation
+    megabytes: float
+
+
+def measure_overhead(
+    *, out: Path, solvers: Sequence[str] | None, sizes: Sequence[int], lengths: Sequence[int], cap: float
+) -> str:
+    """Measure, write the CSV and the figure, and return the summary."""
+    solvers = list(dict.fromkeys([*(solvers or ("auto", "nm-bboa", *PEERS)), REFERENCE]))
+    for name in solvers:
+        named_solver(name)
+    out.mkdir(parents=True, exist_ok=True)
+    lengths = sorted(set(lengths))
+    cases = sorted({(n, lengths[0]) for n in sizes} | {(BASE_N, length) for length in lengths})
+    costs: list[Cost] = []
+    plan = [(solver, n, budget) for n, budget in cases for solver in solvers]
+    for solver, n, budget in require("tqdm", "peers").tqdm(plan, unit="run"):
+        if not any(cost.cut and (cost.solver, cost.n) == (solver, n) for cost in costs):  # it would be cut again
+            with fresh_processes(1) as pool:
+                costs.append(pool.submit(_measure, solver, n, budget, cap).result())
+    with (out / "overhead.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([Cost._fields, *costs])
+    _figure(costs, lengths[0]).savefig(out / "overhead.png")
+    return "\n".join([_costs(costs, cap), *([_growth(costs, *lengths[-2:])] if len(lengths) > 1 else [])])
+
+
+def _problem(n: int) -> Problem:
+    """A rotated Rastrigin function on 0..100: cheap, and with too many minima for a solver to finish."""
+    rng = np.random.default_rng(n)
+    rotation, centre = np.linalg.qr(rng.normal(size=(n, n)))[0], rng.uniform(10, 90, n)
+
+    def f(x: np.ndarray) -> float:
+        y = rotation @ (x - centre) / 10
+        return float(np.sum(y * y - 10 * np.cos(math.tau * y)))
+
+    return Problem("rastrigin", np.zeros(n, int), np.full(n, 100), np.full(n, 50), f)
+
+
+def _measure(solver: str, n: int, budget: int, cap: float) -> Cost:
+    solve, problem = named_solver(solver), _problem(n)
+    record(solve, _problem(2), 30)  # imports on first use are no cost of an evaluation
+    before = _peak_megabytes()
+    run = record(solve, problem, budget, cap=cap)
+    grown = math.nan if solver == "nomad" else _peak_megabytes() - before  # NOMAD's memory is in another process
+    return Cost(solver, n, budget, run.nfev, run.cut, 1e3 * run.seconds / run.nfev, grown)
+
+
+def _peak_megabytes() -> float:
+    """The peak resident memory. `getrusage` will not do: a new process inherits its parent's peak."""
+    if sys.platform != "linux":
+        return math.nan
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def _costs(costs: Sequence[Cost], cap: float) -> str:
+    reference = {(cost.n, cost.budget): cost.milliseconds for cost in costs if cost.solver == REFERENCE}
+    return table(
+        f"Own CPU time, and growth of peak memory. A run is cut after {cap:g} seconds, which understates its cost.",
+        ["n", "evaluations", "solver", "ms/evaluation", "ratio to TPE", "memory, MB"],
+        [
+            [
+                cost.n,
+                f"{cost.nfev}{' (cut)' * cost.cut}",
+                cost.solver,
+                _number(cost.milliseconds),
+                _ratio(cost.milliseconds / reference.get((cost.n, cost.budget), math.nan)),
+                _number(cost.megabytes),
+            ]
+            for cost in costs
+        ],
+    )
+
+
+def _growth(costs: Sequence[Cost], short: int, long: int) -> str:
+    whole = {(cost.solver, cost.budget): cost for cost in costs if cost.n == BASE_N and cost.nfev == cost.budget}
+    pairs = [
+        (whole[solver, short], whole[solver, long]) for solver, k in whole if k == long and (solver, short) in whole
+    ]
+    return table(
+        f"From {short} to {long} evaluations at n = {BASE_N}, for the solvers that made them all.",
+        ["solver", "time per evaluation, ratio", f"kB/evaluation at {short}", f"kB/evaluation at {long}"],
+        [
+            [
+                a.solver,
+                _number(b.milliseconds / a.milliseconds),
+                *(_number(1024 * c.megabytes / c.nfev) for c in (a, b)),
+            ]
+            for a, b in pairs
+        ],
+    )
+
+
+def _number(value: float) -> str:
+    return "–" if math.isnan(value) else np.format_float_positional(value, 3, fractional=False, trim="-")
+
+
+def _ratio(value: float) -> str:
+    return f"1/{_number(1 / value)}" if 0 < value < 1 else _number(value)
+
+
+def _figure(costs: Sequence[Cost], length: int) -> Any:
+    figure, axes = new_figure("Each solver's own cost", 4, sharex="col", sharey="row")
+    styles = line_styles(cost.solver for cost in costs)
+    columns = (
+        ("n", f"Variables, with up to {length} evaluations", [cost for cost in costs if cost.budget == length]),
+        ("nfev", f"Evaluations, with {BASE_N} variables", [cost for cost in costs if cost.n == BASE_N]),
+    )
+    rows = (("milliseconds", "Time per evaluation, ms"), ("megabytes", "Growth of peak memory, MB"))
+    for panel, ((y, y_label), (x, x_label, chosen)) in zip(axes, itertools.product(rows, columns), strict=True):
+        for solver, style in styles.items():
+            own = [cost for cost in chosen if cost.solver == solver]
+            panel.plot([getattr(cost, x) for cost in own], [getattr(cost, y) for cost in own], marker="o", **style)
+        panel.set(xscale="log", xlabel=x_label, ylabel=y_label)
+        panel.label_outer()
+    axes[0].set_yscale("log")
+    add_legend(figure, styles)
+    return figure

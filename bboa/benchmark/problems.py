@@ -1,0 +1,161 @@
+"""The test problems, in suites."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from bboa.benchmark.formulas import FORMULAS
+from bboa.errors import require, whole_number
+
+LUKSAN_VLCEK = "Luksan-Vlcek"
+
+# The constraint families of Liuzzi, Lucidi and Rinaldi (2020), section 5: the least n, and g as a function of y.
+FAMILIES: dict[str, tuple[int, Callable[[np.ndarray], np.ndarray]]] = {
+    "a": (3, lambda y: _tridiagonal(y, 2) + 1),
+    "b": (3, lambda y: _tridiagonal(y, 2) + 2.5),
+    "c": (2, lambda y: _ellipses(y) - 2 * y[:-1] - 2 * y[1:] + 1),
+    "d": (2, lambda y: _ellipses(y) - 1),
+    "e": (3, lambda y: _tridiagonal(y, 0.5) + 1),
+    "f": (3, lambda y: (_tridiagonal(y, 0.5) + 1).sum(keepdims=True)),
+}
+
+# How many levels each variable has.
+BBOB_LATTICES = {
+    "2x1000": [1000] * 2,
+    "5xmixed": [2, 10, 30, 100, 1000],
+    "10x10": [10] * 10,
+    "10x100": [100] * 10,
+    "20x2": [2] * 20,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise `f(x)` from `x0` over `lower <= x <= upper`. `f` may return NaN or an infinity.
+
+    Attributes:
+        constraints: If given, a black box that returns an array; x is feasible when every entry is <= 0.
+        continuous: The positions of the variables that need not be whole.
+        minimum: The lowest value, where it is known. A run that reaches it ends.
+        source: The collection that it comes from.
+    """
+
+    name: str
+    lower: np.ndarray
+    upper: np.ndarray
+    x0: np.ndarray
+    f: Callable[[Any], float]
+    constraints: Callable[[Any], np.ndarray] | None = None
+    continuous: tuple[int, ...] = ()
+    minimum: float = -math.inf
+    source: str = ""
+
+    @property
+    def n(self) -> int:
+        """How many variables there are."""
+        return len(self.x0)
+
+    @functools.cached_property
+    def integrality(self) -> np.ndarray:
+        """Whether each variable must be whole."""
+        return np.array([i not in self.continuous for i in range(self.n)])
+
+
+def box_problems() -> list[Problem]:
+    """The 61 bound-constrained integer problems of Liuzzi, Lucidi and Rinaldi (2020)."""
+    return [_box_problem(entry) for entry in _entries()]
+
+
+def constrained_problems() -> list[Problem]:
+    """The 240 problems that add a constraint family to a Lukšan–Vlček problem, named like `shor-a`."""
+    return [
+        replace(_box_problem(entry), name=f"{entry['name']}-{family}", constraints=_on_lattice(formula, entry))
+        for entry in _entries()
+        if entry["source"] == LUKSAN_VLCEK
+        for family, (least, formula) in FAMILIES.items()
+        if len(entry["x0"]) >= least
+    ]
+
+
+def mixed_problems() -> list[Problem]:
+    """The 61 problems with the second, fourth, ... variable continuous within the same bounds."""
+    return [replace(problem, continuous=tuple(range(1, problem.n, 2))) for problem in box_problems()]
+
+
+def hard_problems(count: int = 100) -> list[Problem]:
+    """The hard global class: min_j ln(|x - c_j| + sigma_j) on [0, 100]², with 3 deep wells among 20."""
+    return [_hard_problem(index) for index in range(whole_number(count, "count", 1))]
+
+
+def bbob_problems() -> list[Problem]:
+    """The 24 BBOB functions (first instance), each on five lattices in [-5, 5]^n. Needs the `peers` extra."""
+    return [_bbob_problem(function, lattice) for lattice in BBOB_LATTICES for function in range(1, 25)]
+
+
+SUITES: dict[str, Callable[[], list[Problem]]] = {
+    "box": box_problems,
+    "mixed": mixed_problems,
+    "constrained": constrained_problems,
+    "bbob": bbob_problems,
+    "hard": hard_problems,
+}
+
+
+def _entries() -> list[dict[str, Any]]:
+    return json.loads(resources.files("bboa.benchmark").joinpath("problems.json").read_text("utf-8"))["problems"]
+
+
+def _on_lattice(formula: Callable[[np.ndarray], Any], entry: dict[str, Any]) -> Callable[[Any], Any]:
+    """A function of the real point y as one of x. The order of operations decides whether y falls on a pole."""
+    lower, origin = np.array(entry["lower"], float), np.array(entry["y_lower"], float)
+    step = (entry["y_upper"] - origin) / (entry["upper"] - lower)
+
+    def function(x: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return formula(origin + step * (x - lower))
+
+    return function
+
+
+def _box_problem(entry: dict[str, Any]) -> Problem:
+    formula = FORMULAS[entry["name"]](**{name: np.array(table, float) for name, table in entry["constants"].items()})
+    lower, upper, x0 = (np.array(entry[key]) for key in ("lower", "upper", "x0"))
+    f = _on_lattice(lambda y: float(formula(y)), entry)
+    return Problem(entry["name"], lower, upper, x0, f, source=entry["source"])
+
+
+def _tridiagonal(y: np.ndarray, curvature: float) -> np.ndarray:
+    return (3 - curvature * y[1:-1]) * y[1:-1] - y[:-2] - 2 * y[2:]
+
+
+def _ellipses(y: np.ndarray) -> np.ndarray:
+    return y[:-1] ** 2 + y[1:] ** 2 + y[:-1] * y[1:]
+
+
+def _hard_problem(index: int) -> Problem:
+    # RandomState, because its stream is the same in every release of numpy.
+    rows, columns = np.divmod(np.random.RandomState(index).choice(101**2, 20, replace=False), 101)
+    sigma = np.repeat([1e-6, 1e-2], [3, 17])
+
+    def f(x: Any) -> float:
+        return math.log((np.hypot(rows - x[0], columns - x[1]) + sigma).min())
+
+    return Problem(f"hard-{index}", np.zeros(2, int), np.full(2, 100), np.full(2, 50), f, minimum=math.log(1e-6))
+
+
+def _bbob_problem(function: int, lattice: str) -> Problem:
+    levels = np.array(BBOB_LATTICES[lattice])
+    formula = require("ioh", "peers").get_problem(function, instance=1, dimension=len(levels))
+
+    def f(x: Any) -> float:
+        return formula((10 * (np.asarray(x) + 0.5) / levels - 5).tolist())  # the centres of equal cells
+
+    return Problem(f"f{function}-{lattice}", np.zeros_like(levels), levels - 1, (levels - 1) // 2, f)

@@ -1,0 +1,134 @@
+"""Many runs, on several cores. Each is kept in its own file, so an interrupted experiment goes on where it was."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import json
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+from typing import NamedTuple
+
+from bboa.benchmark.meter import Run, record
+from bboa.benchmark.problems import SUITES, Problem
+from bboa.benchmark.solvers import named_solver
+from bboa.errors import InvalidValue, require
+
+FORMAT = 1
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Job(NamedTuple):
+    """What identifies a run."""
+
+    suite: str
+    solver: str
+    problem: str
+    seed: int
+    budget: int
+
+    def path(self, out: Path) -> Path:
+        return out / "runs" / self.suite / self.solver / f"{self.problem}.{self.budget}.{self.seed}.json"
+
+
+def select(suite: str, min_n: int, max_n: float) -> list[Problem]:
+    """A suite's problems with n in a range."""
+    problems = _suite(suite).values()
+    chosen = [problem for problem in problems if min_n <= problem.n <= max_n]
+    if not chosen:
+        sizes = sorted({problem.n for problem in problems})
+        raise InvalidValue(f"No problem of {suite} has n from {min_n} to {max_n}. Its sizes are {sizes}.")
+    return chosen
+
+
+def run_all(jobs: Iterable[Job], out: Path, workers: int = 1, cap: float = math.inf) -> dict[Job, Run]:
+    """The run of every job, in order; those that `out` does not hold yet are made and stored."""
+    jobs = list(dict.fromkeys(jobs))
+    runs = {job: run for job in jobs if (run := _load(job.path(out), cap))}
+    missing = [job for job in jobs if job not in runs]
+    for name in dict.fromkeys(job.solver for job in missing):
+        named_solver(name)  # a bad name or a missing extra stops everything before the first run
+    if missing:
+        out.mkdir(parents=True, exist_ok=True)
+        tqdm = require("tqdm", "peers").tqdm
+        interval = 0.1 if sys.stderr.isatty() else 30
+        with tqdm(total=len(jobs), initial=len(runs), unit="run", mininterval=interval, maxinterval=60) as bar:
+            for job, run in _run_missing(missing, out, workers, cap):
+                runs[job] = run
+                bar.update()
+                if run.error:
+                    bar.write(f"{job.solver} failed on {job.problem}, seed {job.seed}: {run.error}", sys.stderr)
+    return {job: runs[job] for job in jobs}
+
+
+@contextlib.contextmanager
+def fresh_processes(count: int) -> Iterator[ProcessPoolExecutor]:
+    """New interpreters with one BLAS thread each: threads that wait for a core would count as a solver's time."""
+    unset = [name for name in THREAD_LIMITS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+        for name in unset:
+            del os.environ[name]
+
+
+def _end_with_parent() -> None:
+    """Ctrl-C, or the parent's death, ends a worker at once instead of after its queued runs."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _run_missing(jobs: Sequence[Job], out: Path, workers: int, cap: float) -> Iterator[tuple[Job, Run]]:
+    with fresh_processes(workers) as pool:
+        futures = {pool.submit(_run, job, out, cap): job for job in jobs}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+
+
+def _run(job: Job, out: Path, cap: float) -> Run:
+    problem = _suite(job.suite)[job.problem]
+    solve = named_solver(job.solver)
+    run = record(solve, problem, job.budget, seed=job.seed, cap=cap, name=job.solver, catch=(Exception,))
+    if run.error:  # not stored, so that it is tried again once the cause is gone
+        return run
+    path = job.path(out)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{os.getpid()}.partial")
+    partial.write_text(json.dumps({"format": FORMAT, "cap": cap if run.cut else None, "run": dataclasses.asdict(run)}))
+    partial.replace(path)
+    return run
+
+
+def _load(path: Path, cap: float) -> Run | None:
+    """A stored run; None if it is absent or damaged, or was cut by a cap below this one."""
+    try:
+        stored = json.loads(path.read_text())
+        if stored["format"] == FORMAT:
+            run = Run(**stored["run"])
+            usable = not run.cut or stored["cap"] >= cap
+            return dataclasses.replace(run, trace=[(count, value) for count, value in run.trace]) if usable else None
+    except (FileNotFoundError, KeyError, TypeError, ValueError):
+        return None
+    raise InvalidValue(f"{path} was written by a newer bboa. Upgrade, or choose another --out.")
+
+
+@functools.cache
+def _suite(name: str) -> dict[str, Problem]:
+    return {problem.name: problem for problem in SUITES[name]()}
