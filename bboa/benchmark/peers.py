@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import faulthandler
 import math
 import multiprocessing
 import os
@@ -172,6 +173,7 @@ def nomad(f: Meter, problem: Problem, seed: int) -> None:
 
 def _nomad_child(pipe: Any, other_end: Any, box: list[list[float]], options: list[str], seconds: float) -> None:
     other_end.close()  # so that the child sees its parent die
+    faulthandler.disable()  # a crash is expected and handled, and the parent's stack says nothing about it
     if sys.platform != "win32" and seconds < math.inf:
         import resource
 
