@@ -10,6 +10,7 @@ from bboa.solver import Solver
 from bboa.space import Space
 from bboa.strategies import STRATEGIES
 from bboa.strategies.primitive import BBOA
+from bboa.study import Study
 from bboa.variables import Categorical, Integer, Ordinal, Real
 
 __all__ = [
@@ -28,5 +29,6 @@ __all__ = [
     "Solver",
     "Space",
     "Status",
+    "Study",
     "minimize",
 ]

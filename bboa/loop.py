@@ -10,12 +10,13 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from bboa.claims import Claims
+from bboa.claims import Claims, SharedClaims
 from bboa.errors import BBOAError, InvalidType, require, whole_number
 from bboa.history import split_answer
 from bboa.progress import Progress
 from bboa.result import Result, Status
 from bboa.solver import Solver
+from bboa.study import Study
 from bboa.workers import Call, Outcome, hire
 
 
@@ -51,7 +52,9 @@ def minimize(
         catch: The exception classes that count as a failed evaluation.
     """
     run = _Run(f, maxfev, workers, callback, progress, catch)  # bad input must not leave a study behind
-    return run.finish(Solver(space, x0, **solver_arguments))
+    if study is None:
+        return run.finish(Solver(space, x0, **solver_arguments))
+    return run.finish(Study(study, space, x0, **solver_arguments))
 
 
 def drive(
@@ -92,7 +95,7 @@ class _Run:
 
     def finish(self, solver: Solver) -> Result:
         self._solver = solver
-        self._claims = Claims(solver, self._maxfev)
+        self._claims = SharedClaims(solver, self._maxfev) if isinstance(solver, Study) else Claims(solver, self._maxfev)
         self._bar = Progress(solver, self._maxfev, self._progress)
         try:
             while self._hand_out():
