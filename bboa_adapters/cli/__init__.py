@@ -1,0 +1,91 @@
+"""The `bboa` command. A subcommand is a function in `commands` under the `@command` decorator."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bboa.errors import BBOAError, Exhausted
+from bboa_adapters.cli.commands import COMMANDS, Exit, say
+
+__all__ = ["main"]
+
+OVERVIEW = """\
+Minimise a costly function that lives outside Python. A study is one file that holds the whole search.
+
+  bboa init oven.db --var minutes=10..60:5 --var rack=low,high
+  bboa ask oven.db -n 4 > sheet.csv       then fill in the value column
+  bboa tell oven.db sheet.csv
+  bboa run oven.db --budget 50 -- ./bake {minutes} {rack}
+  bboa status oven.db
+"""
+EXIT_CODES = """\
+exit codes: 0 done; 1 the program kept failing, or a file could not be read or written;
+2 bad input, and nothing was changed; 3 no point is left to ask for; 130 interrupted"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    # argparse would drop a second "--", and take options from among the program's own arguments.
+    split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    try:
+        arguments = _parser().parse_args(words[:split])
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    arguments.program = getattr(arguments, "program", []) + words[split + 1 :]
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(f"bboa: warning: {message}")
+            code = arguments.function(arguments)
+        sys.stdout.flush()
+        return int(code or Exit.DONE)
+    except KeyboardInterrupt:
+        say("bboa: interrupted.")
+        return int(Exit.INTERRUPTED)
+    except (BBOAError, OSError) as error:
+        if not isinstance(error, BrokenPipeError):  # as in `bboa export | head`
+            say("\n".join([f"bboa: error: {error}", *getattr(error, "__notes__", ())]))
+        _drop_unwritable_output()
+        return int(
+            Exit.EXHAUSTED
+            if isinstance(error, Exhausted)
+            else Exit.FAILED
+            if isinstance(error, OSError)
+            else Exit.INPUT
+        )
+
+
+def _parser() -> argparse.ArgumentParser:
+    style = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser("bboa", description=OVERVIEW, epilog=EXIT_CODES, formatter_class=style)
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for function, description, usage, options in COMMANDS:
+        subparser = subparsers.add_parser(
+            function.__name__,
+            help=description.splitlines()[0],
+            usage=usage,
+            description=description,
+            epilog=EXIT_CODES,
+            formatter_class=style,
+        )
+        subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # else -1e-5 is taken for an option
+        subparser.add_argument("study", metavar="STUDY", help="the study's file")
+        for names, settings in options:
+            subparser.add_argument(*names, **settings)
+        subparser.set_defaults(function=function)
+    return parser
+
+
+def _drop_unwritable_output() -> None:
+    """Or Python tries again at exit, and reports that too."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

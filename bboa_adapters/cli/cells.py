@@ -1,0 +1,128 @@
+"""What a cell means: a number in any common spelling, or the value of a variable."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+from bboa.errors import BBOAError, InvalidValue
+from bboa.variables import Listed, Variable
+from bboa_adapters.cli.columns import fold
+from bboa_adapters.cli.reading import Cell
+
+FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
+INFINITY = re.compile(r"[+-]?inf(inity)?")
+MARKS = {"point": ".", "comma": ","}
+SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})([{mark}]\d*)?|[{mark}]\d+)"
+        r"(e[+-]?\d{1,3})?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def readings(cell: Cell) -> dict[str, Decimal]:
+    """The numbers that a cell can be, by decimal mark: two for 1,234, one for 1,5, none for a word."""
+    if not isinstance(cell, str):
+        return dict.fromkeys(".,", Decimal(repr(cell)))
+    text = _bare(cell)
+    return {
+        mark: Decimal(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+        for mark, spelling in SPELLINGS.items()
+        if len(text) < 400 and spelling.fullmatch(text) and text.count(mark) < 2
+    }
+
+
+def marks_shown(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that cells show beyond doubt."""
+    return {mark for reading in map(readings, cells) if len(reading) == 1 for mark in reading}
+
+
+def number(cell: Cell, mark: str | None) -> Decimal:
+    """`mark` decides where a cell can be read both ways; None means that nothing in the file does."""
+    found = readings(cell)
+    if not found:
+        raise InvalidValue(f"{cell!r:.80} is not a number. Write a plain one, with no unit.")
+    if len(set(found.values())) == 1:
+        return next(iter(found.values()))
+    if mark is None:
+        raise InvalidValue(
+            f"{cell!r} is ambiguous: {found['.']} or {found[',']}. Say which with --decimal point or --decimal comma."
+        )
+    return found[mark]
+
+
+def measurement(cell: Cell, mark: str | None) -> float:
+    """A value or a constraint; NaN where the cell says that the evaluation failed."""
+    if isinstance(cell, str) and not readings(cell):
+        if _bare(cell) in FAILURES:
+            return math.nan
+        if INFINITY.fullmatch(_bare(cell)):
+            return float(_bare(cell))
+        raise InvalidValue(
+            f"{cell!r:.80} is not a number. Write a plain one, 'failed' if the evaluation failed, "
+            "or nothing if it is still to come."
+        )
+    return float(number(cell, mark))
+
+
+def setting(cell: Cell, variable: Variable, mark: str | None) -> Any:
+    """The value of a variable that a cell stands for."""
+    if isinstance(variable, Listed):
+        return _level(cell, variable, mark)
+    if cell == "":
+        raise InvalidValue("The cell is empty. A row with no id needs every variable.")
+    valid = set()
+    for reading in readings(cell).values():
+        with contextlib.suppress(BBOAError):
+            variable.index(_plain(reading))
+            valid.add(reading)
+    value = _plain(valid.pop() if len(valid) == 1 else number(cell, mark))
+    index = variable.index(value)
+    return value if variable.continuous else variable.value(index)
+
+
+def shows(cell: Cell, variable: Variable, value: Any) -> bool:
+    """Whether a cell can be this value. Spreadsheets round long numbers to the digits that they display."""
+    if variable.continuous:
+        for reading in readings(cell).values():
+            last_digit = 10.0 ** min(300, int(reading.as_tuple().exponent))
+            if abs(float(reading) - value) <= min(0.51 * last_digit, 0.01 * abs(value)) + 1e-12 * abs(value):
+                return True
+        return False
+    for mark in ".,":
+        with contextlib.suppress(BBOAError):
+            if variable.index(setting(cell, variable, mark)) == variable.index(value):
+                return True
+    return False
+
+
+def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
+    text, found = str(cell), readings(cell)
+    chosen = [found[mark]] if mark in found else []
+    for same in (
+        lambda level: str(level) == text and (isinstance(level, str) or len(set(found.values())) < 2),
+        lambda level: f"'{level}" == text,
+        lambda level: not found and fold(str(level)) == fold(text),
+        lambda level: readings(str(level)).get(".") in found.values(),
+        lambda level: readings(str(level)).get(".") in chosen,
+    ):
+        if len(levels := list(filter(same, variable.levels))) == 1:
+            return levels[0]
+    choices = ", ".join(map(str, variable.levels))
+    raise InvalidValue(f"{cell!r:.80} is not clearly one of this variable's values. Write one of: {choices:.300}.")
+
+
+def _plain(reading: Decimal) -> int | float:
+    return int(reading) if reading == reading.to_integral_value() and abs(reading) < 1e300 else float(reading)
+
+
+def _bare(text: str) -> str:
+    """Without the wrappers that keep a cell as text, and with plain signs and spaces."""
+    text = re.sub(r'^="(.*)"$', r"\1", text.strip().lower()).removeprefix("'")
+    return re.sub(r"\s", " ", re.sub("[\u2212\u2013]", "-", text)).replace("\u2019", "'")
