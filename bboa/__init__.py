@@ -9,16 +9,28 @@ from bboa.result import Result, Status
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.strategies import STRATEGIES
+from bboa.strategies.bfo import BFO
+from bboa.strategies.dfl import DFL, SDFL, DFLOrd
+from bboa.strategies.mads import MADS
+from bboa.strategies.miso import MISO
 from bboa.strategies.primitive import BBOA
+from bboa.strategies.somi import SOMI
 from bboa.study import Study
 from bboa.variables import Categorical, Integer, Ordinal, Real
 
 __all__ = [
     "BBOA",
+    "BFO",
+    "DFL",
+    "MADS",
+    "MISO",
+    "SDFL",
+    "SOMI",
     "STRATEGIES",
     "BBOAError",
     "Categorical",
     "Certificate",
+    "DFLOrd",
     "DirectionSet",
     "Evaluation",
     "Exhausted",

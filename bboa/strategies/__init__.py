@@ -7,7 +7,12 @@ from types import MappingProxyType
 
 from bboa.errors import InvalidType, InvalidValue
 from bboa.strategies.base import Strategy
+from bboa.strategies.bfo import BFO
+from bboa.strategies.dfl import DFL, SDFL, DFLOrd
+from bboa.strategies.mads import MADS
+from bboa.strategies.miso import MISO
 from bboa.strategies.primitive import BBOA
+from bboa.strategies.somi import SOMI
 
 STRATEGIES: Mapping[str, Strategy] = MappingProxyType(
     {
@@ -20,6 +25,13 @@ STRATEGIES: Mapping[str, Strategy] = MappingProxyType(
         "m-dcs": BBOA(memory=1, grow=False),
         "nm-fs": BBOA(grow=False, expand=False),
         "m-fs": BBOA(memory=1, grow=False, expand=False),
+        "dfl": DFL(),
+        "dfl-ord": DFLOrd(),
+        "sdfl": SDFL(),
+        "bfo": BFO(),
+        "mads": MADS(),
+        "miso": MISO(),
+        "so-mi": SOMI(),
     }
 )
 

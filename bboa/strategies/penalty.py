@@ -34,3 +34,8 @@ class Penalty:
         self._scales |= halved
         self._tolerance = max(self._tolerance / 2, SMALLEST_TOLERANCE)
         return bool(halved)
+
+    def insist(self, evaluation: Evaluation | None) -> bool:
+        """`tighten` where a method would otherwise stop: no violation is tolerated any more."""
+        self._tolerance = 0.0
+        return self.tighten(evaluation)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from bboa.directions import Direction, DirectionSet
@@ -99,20 +99,7 @@ class PrimitiveSearch(SequentialSearch):
                 return self.x
 
     def likely(self) -> Iterator[Point]:
-        """The rest of this sweep, then the sweeps after it as their steps halve."""
-        for direction in self._working:
-            yield from self._trials(direction, direction.step)
-        for halvings in range(1, 54):
-            shrinking = [d for d in self.directions.records if d.step >> halvings]
-            for direction in shrinking:
-                yield from self._trials(direction, direction.step >> halvings)
-            if not shrinking:
-                break
-        for direction in self.directions.records:
-            yield from self._trials(direction, 1)
-
-    def _trials(self, direction: Direction, step: int) -> Iterator[Point]:
-        return (moved(self.x, vector, a) for vector, a in first_trials(self.domain, self.x, direction.vector, step))
+        return sweeps_ahead(self.domain, self.x, self._working, self.directions.records)
 
     def _move(self, x: Point) -> None:
         self.x = x
@@ -128,12 +115,8 @@ class PrimitiveSearch(SequentialSearch):
             if evaluation is not None and self._barren < BARREN:
                 self._barren = 0
             if value < reference:
-                longest = self.domain.longest_step(x, vector)
-                while self.settings.expand and step < longest and not changes_category(self.domain, vector):
-                    further = yield from self.value(moved(x, vector, min(2 * step, longest)))
-                    if further >= reference:
-                        break
-                    step, value = min(2 * step, longest), further
+                if self.settings.expand:
+                    step, value = yield from expand(self, x, vector, step, value, lambda trial, _: trial < reference)
                 self.directions.succeeded(direction, vector, step)
                 self._move(moved(x, vector, step))
                 return value
@@ -188,3 +171,35 @@ def first_trials(domain: Domain, x: Point, vector: Point, step: int) -> Iterator
             yield from ((signed, a) for a in range(1, longest + 1))
         elif longest:
             yield signed, min(max(step, 1), longest)
+
+
+def expand(
+    search: SequentialSearch, x: Point, vector: Point, step: int, value: float, accepts: Callable[[float, int], bool]
+) -> Steps[tuple[int, float]]:
+    """Double a step that succeeded, up to amax, while `accepts(value, step)`. Return the last such step and value."""
+    longest = step if changes_category(search.domain, vector) else search.domain.longest_step(x, vector)
+    while step < longest:
+        longer = min(2 * step, longest)
+        further = yield from search.value(moved(x, vector, longer))
+        if not accepts(further, longer):
+            break
+        step, value = longer, further
+    return step, value
+
+
+def sweeps_ahead(domain: Domain, x: Point, rest: Iterable[Direction], whole: Collection[Direction]) -> Iterator[Point]:
+    """The trials to come if all fail: the rest of this sweep, then the whole sweeps after it as their steps halve."""
+
+    def trials(direction: Direction, step: int) -> Iterator[Point]:
+        return (moved(x, vector, a) for vector, a in first_trials(domain, x, direction.vector, step))
+
+    for direction in rest:
+        yield from trials(direction, direction.step)
+    for halvings in range(1, 54):
+        shrinking = [direction for direction in whole if direction.step >> halvings]
+        for direction in shrinking:
+            yield from trials(direction, direction.step >> halvings)
+        if not shrinking:
+            break
+    for direction in whole:
+        yield from trials(direction, 1)

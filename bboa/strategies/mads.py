@@ -1,0 +1,138 @@
+"""MADS (Alg 1): search and poll on a mesh, with categories and a variable neighbourhood search."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bboa.errors import whole_number
+from bboa.space import Point
+from bboa.strategies.axes import Axes, MixedStrategy, PollingSearch
+from bboa.strategies.base import Context
+from bboa.strategies.sequential import Steps
+
+FIRST_SIZE = 1 / 8  # the first poll size, as a share of each range
+ROUGH_SIZE = 1e-3  # how finely a shaken point is improved before it is compared with the incumbent
+
+Found = tuple[Point, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MADS(MixedStrategy):
+    """`mads`: mesh adaptive direct search, with orthogonal poll directions that change at every iteration.
+
+    Attributes:
+        tolerance: The finest poll size of a continuous variable, as a share of its range.
+        shakes: How many shakes in a row, growing to the whole range, may fail before it stops; 0 turns them off.
+    """
+
+    shakes: int = 10
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "shakes", whole_number(self.shakes, "shakes", 0))
+
+    def search(self, context: Context) -> MADSSearch:
+        return MADSSearch(context, self)
+
+
+class MADSSearch(PollingSearch):
+    def __init__(self, context: Context, settings: MADS) -> None:
+        super().__init__(context)
+        self.settings = settings
+
+    def run(self, x: Point) -> Steps[Point]:
+        """The variable neighbourhood search: descend, then shake harder and harder until a descent ends lower."""
+        axes = self.axes = Axes(self.domain, self.directions, self.settings.tolerance)
+        self._ordered = [i for i in range(len(axes)) if i not in axes.categories]
+        rough = max(ROUGH_SIZE, axes.finest) if axes.continuous else axes.finest
+        x, current = yield from self._converge(x, FIRST_SIZE)
+        failures = 0
+        while failures < self.settings.shakes:
+            failures += 1
+            point, value = yield from self._descend(self._shaken(x, failures / self.settings.shakes), FIRST_SIZE, rough)
+            if value < current:
+                x, current = yield from self._converge(point, rough)
+                failures = 0
+        return x
+
+    def _converge(self, x: Point, size: float) -> Steps[Found]:
+        """Descend to the finest mesh, and on from there for as long as the penalty has to rise."""
+        while True:
+            x, value = yield from self._descend(x, size, self.axes.finest)
+            if not self.penalty.insist((yield x)):
+                return x, value
+            size = self.axes.finest
+
+    def _descend(self, x: Point, size: float, finest: float) -> Steps[Found]:
+        """Alg 1, until a poll of size `finest` fails."""
+        current = yield from self.value(x)
+        last, succeeded = np.zeros(len(self.axes)), False  # the last successful move
+        while True:
+            search = self._on_mesh(x, last[None], size) if succeeded else []
+            poll = self._poll_points(x, size, last)
+            others = [point for i in self.axes.categories for point in self.axes.neighbours(x, i, size)]
+            # Rounded directions may not span the lattice, so the last poll also takes the axes.
+            closing = [p for i in self._ordered for p in self.axes.neighbours(x, i, size)] if size <= finest else []
+            found = yield from self.first_better([*search, *poll, *others, *closing], current)
+            if not found and others:
+                found = yield from self._extended_poll(others, poll, current, size)
+            succeeded = found is not None
+            if found:
+                last = self.axes.steps_between(x, found[0])
+                last[self.axes.categories] = 0
+                x, current = found
+                size = min(2 * size, self.axes.widest)
+            elif size <= finest:
+                return x, current
+            else:
+                size /= 2
+
+    def _poll_points(self, x: Point, size: float, last: np.ndarray) -> list[Point]:
+        """2n mesh points, along a Householder matrix's rows and their negatives; those most like `last` first."""
+        axes, ordered = self.axes, self._ordered
+        if not ordered:
+            return []
+        v = self.rng.normal(size=len(ordered))
+        householder = np.eye(len(v)) - 2 * np.outer(v, v) / (v @ v)
+        rows = np.vstack([householder, -householder])
+        rows = rows[np.argsort(-rows @ (last / axes.across)[ordered], kind="stable")]
+        steps = np.zeros((len(rows), len(axes)))
+        steps[:, ordered] = rows / abs(rows).max(axis=1)[:, None] * np.maximum(size * axes.across, axes.least)[ordered]
+        return self._on_mesh(x, steps, size)
+
+    def _on_mesh(self, x: Point, steps: np.ndarray, size: float) -> list[Point]:
+        """The mesh shrinks as the square of the poll size, so directions grow dense. It is never below one step."""
+        mesh = np.maximum(1, np.floor(min(size, size**2) * self.axes.across))
+        return self.axes.shifted(x, np.rint(steps / mesh) * mesh)
+
+    def _extended_poll(
+        self, others: list[Point], poll: list[Point], current: float, size: float
+    ) -> Steps[Found | None]:
+        """Poll on from each other choice of a category that did no worse than the failed poll's worst point."""
+        trigger = -math.inf
+        for point in poll:
+            value = yield from self.value(point)
+            trigger = max(trigger, value) if value < math.inf else trigger
+        for point in others:
+            value = yield from self.value(point)
+            found: Found | None = (point, value) if value <= trigger else None
+            while found and found[1] >= current:
+                found = yield from self.first_better(self._poll_points(found[0], size, 0 * self.axes.across), found[1])
+            if found:
+                return found
+        return None
+
+    def _shaken(self, x: Point, size: float) -> Point:
+        """A random mesh point within `size` of x; each category changes with that chance."""
+        axes = self.axes
+        steps = self.rng.uniform(-1, 1, (1, len(axes))) * np.maximum(size * axes.across, 1)
+        steps[:, axes.categories] = 0
+        (point,) = self._on_mesh(x, steps, FIRST_SIZE)
+        for i in axes.categories:
+            if self.rng.random() < size:
+                choices = list(axes.neighbours(point, i, size))
+                point = choices[self.rng.integers(len(choices))]
+        return point
