@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bboa import Certificate, DirectionSet, Solver, Space
-from bboa.errors import BBOAError, InvalidType, InvalidValue
+from bboa.errors import InvalidType, InvalidValue
 from bboa.rules import Rules
 from bboa.strategies import resolve
-from bboa.variables import Listed, Variable
+from bboa_adapters.values import same_values
 
 PROBES = 200  # random points at which a host's rules are compared with those of a solver handed in
 
@@ -119,26 +119,6 @@ def checked(
     return solver
 
 
-def same_values(first: Variable, second: Variable) -> bool:
-    """Whether two variables take the same values, whatever their kind, order or scale."""
-    if first.continuous or second.continuous:
-        ends = [(getattr(v, "low", None), getattr(v, "high", None), v.continuous) for v in (first, second)]
-        return ends[0] == ends[1]
-    if first.last - first.first != second.last - second.first:
-        return False
-    listed = isinstance(first, Listed) or isinstance(second, Listed)
-    indices = range(first.first, first.last + 1) if listed else (first.first, first.last)
-    return all(takes(second, first.value(index)) for index in indices)
-
-
-def takes(variable: Variable, value: Any) -> bool:
-    try:
-        variable.index(value)
-    except BBOAError:
-        return False
-    return True
-
-
 def _match(host: Space, own: Space) -> list[int]:
     """For each of the host's variables, its position in the solver's space."""
     if host.names and own.names and set(host.names) != set(own.names):
@@ -147,7 +127,7 @@ def _match(host: Space, own: Space) -> list[int]:
         raise InvalidValue(f"solver has {len(own)} variables, not {len(host)}. Use the same space throughout.")
     positions = [own.names.index(name) for name in host.names] if host.names and own.names else list(range(len(own)))
     for i, (variable, position) in enumerate(zip(host.variables, positions, strict=True)):
-        if variable is not own.variables[position] and not same_values(variable, own.variables[position]):
+        if not same_values(variable, own.variables[position]):
             raise InvalidValue(
                 f"{host.label(i)} is {variable} here, but {own.variables[position]} in the solver handed in. "
                 "Use the same space throughout, or hand in only its directions."

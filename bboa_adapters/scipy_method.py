@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import inspect
 import math
 import warnings
@@ -13,7 +15,6 @@ from scipy.optimize import LinearConstraint, OptimizeResult, OptimizeWarning
 
 from bboa import Result, Solver, Status
 from bboa.errors import InvalidType, InvalidValue, whole_number
-from bboa.history import split_answer
 from bboa.loop import drive
 from bboa.rules import Rules
 from bboa_adapters.link import HostCertificate, Link, checked
@@ -87,22 +88,16 @@ def bboa_method(
     def should_stop(result: Result) -> bool:
         return notify is not None and notify(summary(result))
 
-    catch = options.get("catch") or ()
-    catch = tuple(catch) if isinstance(catch, Iterable) else (catch,)
-    stopped = solver is not None and _visit(solver, start, objective, catch) and should_stop(solver.result())
-    result = drive(
-        link.solver,
-        objective,
-        maxfev=link.solver.nfev if stopped else before + budget,
-        workers=options.get("workers", 1),
-        callback=None if notify is None else should_stop,
-        progress=options.get("progress"),
-        catch=catch,
-    )
+    given = {name: options[name] for name in ("workers", "catch", "progress") if options.get(name) is not None}
+    run = functools.partial(drive, f=objective, **given)
+    if solver is not None and _visit(solver, start, run) and should_stop(solver.result()):
+        result = dataclasses.replace(solver.result(), status=Status.STOPPED)
+    else:
+        result = run(link.solver, maxfev=before + budget, callback=None if notify is None else should_stop)
     if options.get("disp"):
         print(result)
     res = summary(result)
-    res.update(_verdict(result, stopped or result.status is Status.STOPPED))
+    res.update(_verdict(result))
     if known or costly or result.constraints:
         res.maxcv = math.nan if result.x is None else max([0.0, *result.constraints])
     if link.solver.noisy:
@@ -112,24 +107,28 @@ def bboa_method(
     return res
 
 
-def _verdict(result: Result, stopped: bool) -> dict[str, Any]:
-    if stopped:
+def _verdict(result: Result) -> dict[str, Any]:
+    if result.status is Status.STOPPED:
         return {"success": False, "status": 99, "message": "`callback` raised `StopIteration`."}
     # basinhopping never keeps a result whose success is False, so a spent budget has to count as one.
     status = 2 if not result.feasible else int(result.status is Status.BUDGET)
     return {"success": result.feasible, "status": status, "message": result.message}
 
 
-def _visit(solver: Solver, x0: list[Any], objective: Objective, catch: tuple[Any, ...]) -> bool:
-    """Evaluate x0 for a solver that was handed in, if it is new to it."""
-    if solver.done or x0 in solver or not solver.allows(x0):
+def _visit(solver: Solver, x0: list[Any], run: Callable[..., Result]) -> bool:
+    """Evaluate x0 for a solver that was handed in, if it is new to it. A solver of one point takes it to a worker."""
+    if solver.status is Status.TARGET or x0 in solver or not solver.allows(x0):
         return False
+    courier = Solver(solver.space, x0, strategy="m-fs")
     try:
-        answer = objective(x0)
-    except catch as error:
-        solver.tell(x0, None, reason=repr(error))
-    else:
-        solver.tell(x0, *split_answer(answer))
+        run(courier, maxfev=1, progress=False)
+    except BaseException as error:
+        if hasattr(error, "solver"):
+            vars(error).update(solver=solver, result=solver.result())
+        raise
+    finally:
+        for done in courier.result().history:
+            solver.tell(x0, done.value, done.constraints or None, reason=done.reason)
     return True
 
 

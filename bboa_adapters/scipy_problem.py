@@ -17,7 +17,8 @@ from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.history import split_answer
 from bboa.rules import EQUALITY_TOLERANCE, Bounded, Rules
 from bboa.variables import WIDEST, Listed, Variable
-from bboa_adapters.link import enforce, takes
+from bboa_adapters.link import enforce
+from bboa_adapters.values import ends, nearest, takes
 
 
 @dataclass(frozen=True)
@@ -88,30 +89,13 @@ def read_start(x0: np.ndarray, space: Space) -> list[Any]:
     for variable, value in zip(space.variables, x0.tolist(), strict=True):
         if not takes(variable, value):
             value = finite_number(value, "Each entry of x0")
-            low, high = _ends(variable)
+            low, high = ends(variable)
             outside |= not low - 0.5 <= value <= high + 0.5
-            value = _nearest(variable, min(max(value, low), high))
+            value = nearest(variable, value)
         start.append(value)
     if outside:
         warnings.warn("Initial guess is not within the specified bounds", OptimizeWarning, stacklevel=4)
     return start
-
-
-def _nearest(variable: Variable, value: float) -> Any:
-    if isinstance(variable, Listed):
-        return min(variable.levels, key=lambda level: abs(level - value))
-    if variable.continuous or variable.affine is None:
-        return value
-    origin, step = variable.affine
-    return variable.value(min(max(round((value - origin) / step), variable.first), variable.last))
-
-
-def _ends(variable: Any) -> tuple[float, float]:
-    if not isinstance(variable, Listed):
-        return -math.inf if variable.low is None else variable.low, math.inf if variable.high is None else variable.high
-    if not all(isinstance(level, numbers.Real) for level in variable.levels):
-        raise InvalidValue(f"{variable} has no bounds or nearest value. Give one of its values in x0, and no bounds.")
-    return min(variable.levels), max(variable.levels)
 
 
 def _variable(low: Any, high: Any, step: Any, whole: bool | None) -> Variable:
@@ -132,8 +116,8 @@ def _restated(own: Variable, pair: tuple[Any, Any] | None, step: Any, whole: boo
     """A solver's variable as this call describes it, for `Link` to compare."""
     if pair is None and step is None and (whole is None or isinstance(own, Listed)):
         return own
-    low, high = pair or _ends(own)
-    if isinstance(own, Listed) and (low, high) == _ends(own):
+    low, high = pair or ends(own)
+    if isinstance(own, Listed) and (low, high) == ends(own):
         return own
     return _variable(
         low, high, step or getattr(own, "step", None), not isinstance(own, Real) if whole is None else whole

@@ -1,0 +1,73 @@
+"""Questions about the values that variables take."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+from bboa import Integer, Real
+from bboa.errors import BBOAError, InvalidValue
+from bboa.variables import Listed, Variable
+
+
+def takes(variable: Variable, value: Any) -> bool:
+    try:
+        variable.index(value)
+    except BBOAError:
+        return False
+    return True
+
+
+def same_values(first: Variable, second: Variable) -> bool:
+    """Whether two variables take the same values, whatever their kind, order or scale."""
+    if first is second:
+        return True
+    if first.continuous or second.continuous:
+        return first.continuous == second.continuous and ends(first) == ends(second)
+    if first.last - first.first != second.last - second.first:
+        return False
+    listed = isinstance(first, Listed) or isinstance(second, Listed)
+    indices = range(first.first, first.last + 1) if listed else (first.first, first.last)
+    return all(takes(second, first.value(index)) for index in indices)
+
+
+def is_numeric(variable: Variable) -> bool:
+    return all(isinstance(level, numbers.Real) for level in getattr(variable, "levels", ()))
+
+
+def ends(variable: Any) -> tuple[float, float]:
+    """The least and the greatest value; infinite on an open side."""
+    if not isinstance(variable, Listed):
+        return -math.inf if variable.low is None else variable.low, math.inf if variable.high is None else variable.high
+    if not is_numeric(variable):
+        raise InvalidValue(f"{variable} has no bounds and no nearest value. Give one of its values, and no bounds.")
+    return min(variable.levels), max(variable.levels)
+
+
+def nearest(variable: Variable, value: Any) -> Any:
+    """The variable's own value that equals `value`, or else lies nearest to that number."""
+    if takes(variable, value):
+        return float(value) if variable.continuous else variable.value(variable.index(value))
+    low, high = ends(variable)
+    value = min(max(value, low), high)
+    if isinstance(variable, Listed):
+        return min(variable.levels, key=lambda level: abs(level - value))
+    if variable.continuous or variable.affine is None:
+        return float(value)
+    origin, step = variable.affine
+    return variable.value(min(max(round((value - origin) / step), variable.first), variable.last))
+
+
+def hull(first: Any, second: Any) -> Variable:
+    """A variable that takes every value of two ranges."""
+    if first == second or isinstance(first, Listed) or isinstance(second, Listed):
+        return second
+    low, high, log = min(first.low, second.low), max(first.high, second.high), first.log and second.log
+    if isinstance(first, Integer) and isinstance(second, Integer):
+        return Integer(low, high, math.gcd(first.step, second.step, first.low - second.low), log)
+    for step in {first.step, second.step} if first.step and second.step else ():
+        joined = Real(low, high, step)
+        if all(takes(joined, part.value(i)) for part in (first, second) for i in (0, min(1, part.last))):
+            return joined
+    return Real(low, high, log=log)

@@ -1,0 +1,13 @@
+"""Optuna's own cases for samplers."""
+
+import pytest
+
+from bboa_adapters import BBOASampler
+
+cases = pytest.importorskip("optuna.testing.pytest_samplers")
+
+
+class TestBBOASampler(cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.SingleOnlySamplerTestCase):
+    @pytest.fixture
+    def sampler(self):
+        return BBOASampler

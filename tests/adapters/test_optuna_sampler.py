@@ -1,0 +1,308 @@
+import math
+import pickle
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution, IntDistribution
+from optuna.trial import TrialState
+from scipy.optimize import LinearConstraint
+
+import bboa
+from bboa_adapters import BBOASampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+
+BOX = {"a": IntDistribution(0, 10), "b": IntDistribution(0, 10)}
+both_ways = pytest.mark.parametrize("space", [None, BOX], ids=["define-by-run", "declared"])
+
+
+def bowl(trial):
+    return (trial.suggest_int("a", 0, 10) - 8) ** 2 + (trial.suggest_int("b", 0, 10) - 8) ** 2
+
+
+def tiny(trial):
+    return trial.suggest_int("a", 0, 2) + trial.suggest_int("b", 0, 2)
+
+
+def run(objective, n_trials, space=None, direction="minimize", **settings):
+    study = optuna.create_study(sampler=BBOASampler(space, seed=0, **settings), direction=direction)
+    study.optimize(objective, n_trials=n_trials)
+    return study
+
+
+def points(study):
+    return [tuple(sorted(trial.params.items())) for trial in study.get_trials(deepcopy=False)]
+
+
+def repeats(study):
+    return len(points(study)) - len(set(points(study)))
+
+
+def test_a_hundred_trials_take_a_hundred_values():
+    study = run(lambda trial: (trial.suggest_int("x", 1, 100) - 37) ** 2, 100)
+    assert sorted(trial.params["x"] for trial in study.trials) == list(range(1, 101))
+
+
+def test_optimize_stops_when_the_space_is_used_up():
+    study = run(tiny, 50)
+    assert len(study.trials) == len(set(points(study))) == 9
+    assert study.sampler.certificate.level == "global"
+    study.optimize(tiny, n_trials=50)  # a sampler cannot decline, but it can stop again
+    assert len(study.trials) == 10
+    assert study.trials[-1].params == study.best_params
+
+
+def test_a_waiting_trial_still_runs_on_a_used_up_space():
+    study = optuna.create_study(sampler=BBOASampler(seed=0))
+    for x in (0, 1, 0):
+        study.enqueue_trial({"x": x})
+    study.optimize(lambda trial: trial.suggest_int("x", 0, 1), n_trials=10)
+    assert [trial.state for trial in study.trials] == [TrialState.COMPLETE] * 3
+
+
+def test_target_stops_the_study():
+    study = run(bowl, 100, target=2)
+    assert [trial.value <= 2 for trial in study.trials] == [False] * (len(study.trials) - 1) + [True]
+
+
+@both_ways
+@pytest.mark.parametrize("failure", ["nan", "inf", "raise", "prune"])
+@pytest.mark.filterwarnings("ignore:The value nan")
+def test_failed_and_pruned_trials_are_not_repeated(space, failure):
+    def objective(trial):
+        value = bowl(trial)
+        if sum(trial.params.values()) <= 10:
+            return value
+        if failure == "prune":
+            trial.report(-100.0, 0)  # not a final value
+            raise optuna.TrialPruned
+        return 1 / 0 if failure == "raise" else float(failure)
+
+    study = optuna.create_study(sampler=BBOASampler(space, seed=0))
+    study.enqueue_trial({"a": 1, "b": 2})
+    study.optimize(objective, n_trials=60, catch=ZeroDivisionError)
+    assert study.best_value == study.sampler.solver.result().fun == 18
+    assert not repeats(study)
+
+
+def test_a_first_trial_that_stops_short_does_not_hide_the_other_parameters():
+    def objective(trial):
+        if trial.suggest_int("a", 0, 10) == 5:
+            raise optuna.TrialPruned
+        return bowl(trial)
+
+    study = run(objective, 200)
+    assert (study.best_value, len(study.trials), repeats(study)) == (0, 111, 0)
+
+
+@both_ways
+def test_maximising(space):
+    study = run(lambda trial: -bowl(trial), 40, space, direction="maximize")
+    assert study.best_params == study.sampler.solver.result().x == {"a": 8, "b": 8}
+
+
+def mixed(trial):
+    rate = trial.suggest_float("rate", 1e-5, 1, log=True)
+    width = trial.suggest_int("width", 1, 1024, log=True)
+    share = trial.suggest_float("share", 0, 0.3, step=0.1)
+    rule = trial.suggest_categorical("rule", ["fifo", None, 3])
+    return (math.log10(rate) + 3) ** 2 + (math.log2(width) - 6) ** 2 - share + (rule is not None)
+
+
+@pytest.mark.parametrize("strategy", ["auto", "nm-bboa"])
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_study_is_the_same_run_as_the_core(strategy, declared):
+    space = {
+        "rate": bboa.Real(1e-5, 1, log=True),
+        "width": bboa.Integer(1, 1024, log=True),
+        "share": bboa.Real(0, 0.3, 0.1),
+        "rule": bboa.Categorical(["fifo", None, 3]),
+    }
+    core = bboa.minimize(lambda x: mixed(optuna.trial.FixedTrial(x)), space, maxfev=60, seed=0, strategy=strategy)
+    study = run(mixed, 60, space if declared else None, strategy=strategy)
+    assert [trial.params for trial in study.trials] == [evaluation.x for evaluation in core.history]
+
+
+@both_ways
+def test_an_enqueued_first_trial_is_the_start(space):
+    core = bboa.minimize(lambda x: (x[0] - 8) ** 2 + (x[1] - 8) ** 2, [(0, 10)] * 2, [1, 2], maxfev=25, seed=0)
+    study = optuna.create_study(sampler=BBOASampler(space, seed=0))
+    study.enqueue_trial({"a": 1, "b": 2})
+    study.optimize(bowl, n_trials=25)
+    assert [list(trial.params.values()) for trial in study.trials] == [evaluation.x for evaluation in core.history]
+
+
+@both_ways
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_enqueued_and_added_trials_are_learnt_from(space):
+    study = run(bowl, 3, space)
+    study.add_trial(optuna.create_trial(params={"b": 8, "a": 8}, distributions=BOX, value=0.0))
+    study.enqueue_trial({"a": 40, "b": 0})
+    for _ in range(11):
+        study.enqueue_trial({"a": 1})
+    study.optimize(bowl, n_trials=200)
+    assert sorted(trial.params["b"] for trial in study.trials[5:16]) == list(range(11))
+    assert (len(study.trials), repeats(study)) == (122, 0)
+    assert not study.sampler.solver.pending
+
+
+def test_partial_fixed_sampler_searches_the_rest():
+    study = run(bowl, 1)
+    study.sampler = optuna.samplers.PartialFixedSampler({"b": 2}, study.sampler)
+    study.optimize(bowl, n_trials=50)
+    assert sorted(points(study)[1:]) == [(("a", a), ("b", 2)) for a in range(11)]
+
+
+def test_hyperband_brackets_share_one_search():
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(9):
+            trial.report(value + 1 / (1 + step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    pruner = optuna.pruners.HyperbandPruner(max_resource=9)
+    study = optuna.create_study(sampler=BBOASampler(seed=0), pruner=pruner, study_name="brackets")
+    study.optimize(objective, n_trials=200)
+    assert (len(study.trials), repeats(study), study.best_value) == (121, 0, 0)
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_open_trials_differ_and_can_be_told_in_any_order(declared):
+    space = {"a": IntDistribution(0, 2), "b": IntDistribution(0, 2)}
+    study = optuna.create_study(sampler=BBOASampler(space if declared else None, seed=0))
+    trials = [study.ask(space) for _ in range(9)]
+    for trial in reversed(trials[1:]):
+        study.tell(trial, tiny(trial))
+    assert not repeats(study)
+    assert study.sampler.solver.pending == [trials[0].params]
+
+
+@both_ways
+def test_a_pickled_study_goes_on_as_it_would_have(space):
+    study = run(bowl, 8, space)
+    twin = pickle.loads(pickle.dumps(study))
+    for each in (study, twin):
+        each.optimize(bowl, n_trials=20)
+    assert points(twin) == points(study) == points(run(bowl, 28, space))
+
+
+def test_one_sampler_can_serve_another_study():
+    first = run(bowl, 10)
+    second = optuna.create_study(sampler=first.sampler, direction="maximize")
+    second.optimize(lambda trial: trial.suggest_int("x", 0, 4), n_trials=10)
+    assert (len(second.trials), second.sampler.solver.result().x) == (5, {"x": 4})
+
+
+def test_each_trial_is_read_a_fixed_number_of_times(monkeypatch):
+    study, read = run(bowl, 60), []
+    original = bboa.Solver.tell
+    monkeypatch.setattr(bboa.Solver, "tell", lambda *args, **kwargs: read.append(original(*args, **kwargs)))
+    solver = study.sampler.solver
+    study.optimize(bowl, n_trials=10)
+    assert len(read) == 10
+    assert study.sampler.solver is solver
+
+
+@pytest.mark.parametrize("rule", [lambda x: x["a"] + x["b"] <= 10, LinearConstraint([1, 1], ub=10)])
+def test_known_constraints_are_never_broken(rule):
+    study = optuna.create_study(sampler=BBOASampler(BOX, seed=0, constraints=rule))
+    study.enqueue_trial({"a": 9})
+    study.optimize(bowl, n_trials=100)
+    assert all(sum(trial.params.values()) <= 10 for trial in study.trials)
+    assert (len(study.trials), repeats(study), study.best_value) == (66, 0, 18)
+
+
+def test_a_fixed_total():
+    weights = dict(zip("abcde", (9, 7, 5, 3, 2), strict=True))
+    space = dict.fromkeys(weights, IntDistribution(0, 7))
+
+    def objective(trial):
+        return sum(weight / (1 + trial.suggest_int(name, 0, 7)) for name, weight in weights.items())
+
+    study = run(objective, 100, space, constraints=lambda x: sum(x.values()) == 7)
+    assert study.best_value == pytest.approx(31 / 3)
+    assert {sum(trial.params.values()) for trial in study.trials} == {7}
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+def test_set_constraint():
+    def objective(trial):
+        value = bowl(trial)
+        trial.set_constraint("total", sum(trial.params.values()) - 10)
+        if trial.params["a"] > 8:
+            trial.set_constraint("sometimes", 1)
+        return value
+
+    study = run(objective, 121)
+    assert study.best_value == study.sampler.solver.result().fun == 18
+    assert study.sampler.certificate.verify(objective)
+    assert not study.sampler.certificate.verify(bowl)
+
+
+def test_constraints_func_reaches_the_solver_the_study_and_a_reloaded_sampler():
+    study = run(bowl, 121, constraints_func=lambda trial: np.array([sum(trial.params.values()) - 10]))
+    assert study.best_trial.value == study.sampler.solver.result().fun == 18
+    assert study.sampler.certificate.verify(bowl)
+    study.sampler = BBOASampler()
+    study.ask(BOX)
+    assert study.sampler.solver.result().fun == 18
+
+
+def test_a_trial_whose_constraints_func_failed_is_not_the_result():
+    study = optuna.create_study(sampler=BBOASampler(seed=0, constraints_func=lambda trial: [math.nan]))
+    with pytest.raises(ValueError, match="NaN"):
+        study.optimize(bowl, n_trials=1)
+    study.ask(BOX)
+    result = study.sampler.solver.result()
+    assert (result.nfev, result.x) == (1, None)
+
+
+def test_noise_is_passed_on():
+    rng = np.random.default_rng(0)
+    study = run(lambda trial: tiny(trial) + rng.normal(0, 0.5), 80, noisy=True)
+    assert len(study.trials) == study.sampler.solver.nfev == 80
+    assert study.sampler.certificate.level == "none"
+
+
+def test_a_declared_ordinal_orders_a_categorical_parameter():
+    sizes = [2**k for k in range(40)]
+    study = run(lambda t: abs(math.log2(t.suggest_categorical("n", sizes)) - 31), 20, {"n": bboa.Ordinal(sizes)})
+    assert study.best_value == 0
+
+
+def test_choices_that_optuna_takes_for_equal_count_once():
+    choices = optuna.distributions.CategoricalDistribution([1, True, 1.0, math.nan, None])
+    study = run(lambda trial: len(repr(trial.suggest_categorical("x", choices.choices))), 20, {"x": choices})
+    assert len(study.trials) == 3
+
+
+def test_several_objectives_are_refused():
+    study = optuna.create_study(sampler=BBOASampler(), directions=["minimize"] * 2)
+    trial = study._storage.get_trial(study.ask()._trial_id)
+    with pytest.raises(ValueError, match="one objective"):
+        study.sampler.sample_relative(study, trial, {})
+    with pytest.raises(ValueError, match="one objective"):
+        study.sampler.sample_independent(study, trial, "x", FloatDistribution(0, 1))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"strategy": "best"}, "Unknown strategy"),
+        ({"seed": -1}, "seed"),
+        ({"search_space": [(0, 1)]}, "search_space"),
+        ({"search_space": {"x": IntDistribution(0, 2**60)}}, "2..53"),
+        ({"constraints": lambda x: True}, "search_space"),
+        ({"search_space": BOX, "constraints": lambda x: False}, "No point"),
+        ({"constraints_func": 3}, "constraints_func"),
+        ({"directions": [(1, 0)]}, "DirectionSet"),
+        ({"solver": "s"}, "bboa.Solver"),
+    ],
+)
+def test_bad_arguments_are_refused_at_once(arguments, cause):
+    with pytest.raises(bboa.BBOAError, match=cause):
+        BBOASampler(**arguments)

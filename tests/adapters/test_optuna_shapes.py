@@ -1,0 +1,128 @@
+"""Conditional and changing spaces."""
+
+import random
+import time
+
+import optuna
+import pytest
+
+from bboa_adapters import BBOASampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+def new_study(seed=0):
+    return optuna.create_study(sampler=BBOASampler(seed=seed))
+
+
+def points(study):
+    return [tuple(sorted(trial.params.items())) for trial in study.get_trials(deepcopy=False)]
+
+
+def repeats(study):
+    return len(points(study)) - len(set(points(study)))
+
+
+def models(trial):
+    kind = trial.suggest_categorical("kind", ["none", "tree", "net"])
+    if kind == "tree":
+        return 5 + abs(trial.suggest_int("depth", 1, 100) - 70) / 10
+    if kind == "net":
+        return (abs(trial.suggest_int("width", 1, 100) - 60) + abs(trial.suggest_int("rate", 1, 100) - 35)) / 10
+    return 9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_conditional_space_is_searched_to_its_optimum(seed):
+    study = new_study(seed)
+    study.optimize(models, n_trials=120)
+    assert (study.best_value, repeats(study)) == (0, 0)
+
+
+def test_open_trials_in_a_conditional_space_differ():
+    study = new_study()
+    for _ in range(6):
+        trials = [study.ask() for _ in range(8)]
+        values = [models(trial) for trial in trials]
+        for trial, value in zip(trials, values, strict=True):
+            study.tell(trial, value)
+    assert not repeats(study)
+
+
+def test_threads_in_a_conditional_space_differ():
+    study = new_study()
+    study.optimize(models, n_trials=20)
+    study.optimize(lambda trial: (models(trial), time.sleep(0.002))[0], n_trials=60, n_jobs=4)
+    assert not repeats(study)
+
+
+def test_a_range_that_depends_on_another_value():
+    def objective(trial):
+        low = trial.suggest_int("low", 0, 60)
+        return abs(low - 41) + abs(trial.suggest_int("high", low, 60) - 47)
+
+    study = new_study()
+    study.optimize(objective, n_trials=80)
+    assert (study.best_value, repeats(study)) == (0, 0)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_small_tree_is_covered_once_and_then_stops(seed):
+    def step(path):
+        rng = random.Random(f"{seed}{path}")
+        if len(path) == 3 or (path and rng.random() < 0.25):
+            return None
+        low = rng.randint(0, 2)
+        return f"{rng.choice('pq')}{len(path)}", low, low + rng.randint(0 if path else 1, 3)
+
+    def leaves(path):
+        call = step(path)
+        return 1 if call is None else sum(leaves((*path, value)) for value in range(call[1], call[2] + 1))
+
+    def objective(trial):
+        path = ()
+        while call := step(path):
+            path += (trial.suggest_int(*call),)
+        return random.Random(f"{path}{seed}").random()
+
+    study = new_study(seed)
+    study.optimize(objective, n_trials=200)
+    assert (len(study.trials), repeats(study)) == (leaves(()), 0)
+
+
+@pytest.mark.parametrize(("low", "high", "best"), [(0, 7, 7), (0, 30, 24), (20, 30, 24)])
+def test_a_changed_range_is_searched_without_repeats(low, high, best):
+    def objective(trial, low, high):
+        return (trial.suggest_int("x", low, high) - 24) ** 2 + (trial.suggest_int("y", low, high) - 24) ** 2
+
+    study = new_study()
+    study.optimize(lambda trial: objective(trial, 0, 10), n_trials=20)
+    study.optimize(lambda trial: objective(trial, low, high), n_trials=80)
+    assert {"x": best, "y": best} in [trial.params for trial in study.trials]
+    assert all(low <= value <= high for trial in study.trials[20:] for value in trial.params.values())
+    assert not repeats(study)
+
+
+def test_a_used_up_range_can_be_widened():
+    study = new_study()
+    for high in (2, 6):
+        study.optimize(lambda trial, high=high: trial.suggest_int("x", 0, high), n_trials=20)
+    assert sorted(trial.params["x"] for trial in study.trials) == list(range(7))
+
+
+@pytest.mark.parametrize("before", [10, 21])
+def test_an_added_parameter_is_searched_with_the_old_best_values(before):
+    def first(trial):
+        return 50 + (trial.suggest_int("x", 0, 20) - 13) ** 2
+
+    study = new_study()
+    study.optimize(first, n_trials=before)
+    study.optimize(lambda trial: first(trial) - 50 + (trial.suggest_int("y", 0, 20) - 4) ** 2, n_trials=70)
+    assert (study.best_params, repeats(study)) == ({"x": 13, "y": 4}, 0)
+
+
+def test_a_removed_parameter_is_forgotten():
+    study = new_study()
+    study.optimize(lambda trial: trial.suggest_int("x", 0, 9) + trial.suggest_int("y", 0, 9), n_trials=15)
+    study.optimize(lambda trial: trial.suggest_int("x", 0, 9), n_trials=50)
+    assert sorted(trial.params["x"] for trial in study.trials[15:]) == list(range(10))

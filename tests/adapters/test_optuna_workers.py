@@ -1,0 +1,97 @@
+"""Threads, processes and reloaded studies."""
+
+import subprocess
+import sys
+import time
+
+import optuna
+import pytest
+from optuna.distributions import IntDistribution
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+
+from bboa_adapters import BBOASampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+BOX = dict.fromkeys("abc", IntDistribution(0, 30))
+
+
+def bowl(trial):
+    return sum((trial.suggest_int(name, 0, 30) - 21) ** 2 for name in BOX)
+
+
+def open_storage(path):
+    return f"sqlite:///{path}" if str(path).endswith(".db") else JournalStorage(JournalFileBackend(str(path)))
+
+
+def distinct(study):
+    return len({tuple(sorted(trial.params.items())) for trial in study.trials})
+
+
+def workers(path, n_trials, spaces):
+    """Run one process for each of `spaces`, all from the same moment."""
+    commands = [[sys.executable, __file__, str(path), str(n_trials), space] for space in spaces]
+    processes = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for command in commands]
+    for process in processes:
+        process.stdout.readline()
+    for process in processes:
+        process.stdin.close()
+    for process in processes:
+        with process:
+            assert process.wait(timeout=120) == 0
+
+
+@pytest.mark.parametrize("space", [None, BOX], ids=["define-by-run", "declared"])
+def test_threads_share_one_search(space):
+    study = optuna.create_study(sampler=BBOASampler(space, seed=0))
+    study.optimize(lambda trial: (bowl(trial), time.sleep(0.001))[0], n_trials=150, n_jobs=4)
+    assert distinct(study) == study.sampler.solver.nfev == 150
+    assert study.best_value <= 9
+
+
+def test_threads_stop_when_the_space_is_used_up():
+    def objective(trial):
+        value = trial.suggest_int("a", 0, 3) + trial.suggest_int("b", 0, 3)
+        time.sleep(0.01)
+        return value
+
+    study = optuna.create_study(sampler=BBOASampler(seed=0))
+    study.optimize(objective, n_trials=100, n_jobs=3)
+    assert distinct(study) == 16
+    assert len(study.trials) <= 18  # threads that end together can all see the last point as free
+
+
+def test_a_study_reloaded_in_a_new_process_goes_on(tmp_path):
+    path = tmp_path / "study.db"
+    study = optuna.create_study(study_name="s", storage=open_storage(path), sampler=BBOASampler(seed=0))
+    study.optimize(bowl, n_trials=10)
+    study.ask(BOX)  # as a killed worker leaves it
+    workers(path, 50, ["define-by-run"])
+    assert distinct(study) == 61
+    assert study.best_value <= 3
+
+
+@pytest.mark.parametrize(("name", "space"), [("study.db", "define-by-run"), ("study.log", "declared")])
+def test_two_processes_with_one_seed_do_not_duplicate_each_other(tmp_path, name, space):
+    study = optuna.create_study(study_name="s", storage=open_storage(tmp_path / name))
+    workers(tmp_path / name, 30, [space] * 2)
+    assert len(study.trials) == distinct(study) == 60
+
+
+def test_a_point_claimed_between_reading_and_writing_is_given_up(tmp_path):
+    path = tmp_path / "study.log"
+    first = optuna.create_study(study_name="s", storage=open_storage(path), sampler=BBOASampler(BOX, seed=0))
+    second = optuna.load_study(study_name="s", storage=open_storage(path), sampler=BBOASampler(BOX, seed=0))
+    slow = first.ask()
+    first.sampler.infer_relative_search_space(first, first.trials[0])  # it has read the study, and chosen nothing
+    quick = second.ask(BOX)
+    bowl(slow)
+    assert quick.params == dict.fromkeys(BOX, 15) != slow.params
+
+
+if __name__ == "__main__":
+    sampler = BBOASampler(BOX if sys.argv[3] == "declared" else None, seed=0)
+    shared = optuna.load_study(study_name="s", storage=open_storage(sys.argv[1]), sampler=sampler)
+    print("ready", flush=True)
+    sys.stdin.read()
+    shared.optimize(bowl, n_trials=int(sys.argv[2]))
