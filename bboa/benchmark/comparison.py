@@ -42,8 +42,8 @@ def compare(
         for seed in range(peer_seeds if solver in PEERS else seeds)
     ]
     runs = list(run_all(jobs, out, workers, cap).values())
-    sizes = [problem.n for problem in problems]
-    subject = f"{len(problems)} {suite} problems, n = {min(sizes)} to {max(sizes)}"
+    sizes = dict.fromkeys(str(pick(problem.n for problem in problems)) for pick in (min, max))
+    subject = f"{len(problems)} {suite} problems, n = {' to '.join(sizes)}"
     write_runs(out / f"peers-{suite}.csv", runs)
     write_profiles(out, f"peers-{suite}", runs, subject)
     caption = f"Score on {subject}; {budget or '50(n + 1)'} evaluations, at most {cap:g} CPU seconds a run."

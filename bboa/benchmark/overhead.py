@@ -132,19 +132,23 @@ def _ratio(value: float) -> str:
 
 
 def _figure(costs: Sequence[Cost], length: int) -> Any:
-    figure, axes = new_figure("Each solver's own cost", 4, sharex="col", sharey="row")
+    rows = [("milliseconds", "Time per evaluation, ms")]
+    if any(cost.megabytes > 0 for cost in costs):
+        rows.append(("megabytes", "Growth of peak memory, MB"))
+    figure, axes = new_figure("Each solver's own cost", 2 * len(rows), sharex="col", sharey="row")
     styles = line_styles(cost.solver for cost in costs)
     columns = (
         ("n", f"Variables, with up to {length} evaluations", [cost for cost in costs if cost.budget == length]),
         ("nfev", f"Evaluations, with {BASE_N} variables", [cost for cost in costs if cost.n == BASE_N]),
     )
-    rows = (("milliseconds", "Time per evaluation, ms"), ("megabytes", "Growth of peak memory, MB"))
     for panel, ((y, y_label), (x, x_label, chosen)) in zip(axes, itertools.product(rows, columns), strict=True):
         for solver, style in styles.items():
-            own = [cost for cost in chosen if cost.solver == solver]
+            own = [cost for cost in chosen if cost.solver == solver and getattr(cost, y) > 0]
             panel.plot([getattr(cost, x) for cost in own], [getattr(cost, y) for cost in own], marker="o", **style)
-        panel.set(xscale="log", xlabel=x_label, ylabel=y_label)
+        panel.set(xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
+        ticks = sorted({getattr(cost, x) for cost in chosen if not cost.cut})
+        panel.set_xticks(ticks, map(str, ticks))
+        panel.minorticks_off()
         panel.label_outer()
-    axes[0].set_yscale("log")
     add_legend(figure, styles)
     return figure
