@@ -22,8 +22,8 @@ _MODULES = {
     "BayesSearchCV": "search_cv",
 }
 
-# The names that need an extra are left out, so that `import *` works without it.
-__all__ = ["bboa", "bboa_method"]
+# `import *` must work without the extras, and must not hide the package bboa.
+__all__ = ["bboa_method"]
 
 
 def __getattr__(name: str) -> Any:

@@ -109,7 +109,8 @@ class Tree:
 
     def follow(self, point: Mapping[str, Any], fixed: Mapping[str, Any]) -> tuple[dict[str, Any], Record | None]:
         """What a trial at `point` will suggest, as far as is known, and the finished trial that it would repeat."""
-        path, node = {}, self._root
+        path: dict[str, Any] = {}
+        node = self._root
         while node.name is not None:
             if node.name not in point and node.name not in fixed:
                 return path, None

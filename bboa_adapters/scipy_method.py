@@ -89,7 +89,7 @@ def bboa_method(
         return notify is not None and notify(summary(result))
 
     given = {name: options[name] for name in ("workers", "catch", "progress") if options.get(name) is not None}
-    run = functools.partial(drive, f=objective, **given)
+    run: Callable[..., Result] = functools.partial(drive, f=objective, **given)
     if solver is not None and _visit(solver, start, run) and should_stop(solver.result()):
         result = dataclasses.replace(solver.result(), status=Status.STOPPED)
     else:

@@ -42,7 +42,7 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
     def _run_search(self, evaluate_candidates: Any) -> None:
         self._fitted_any = False
         super()._run_search(evaluate_candidates)
-        failure = vars(self).pop("_failure", None)
+        failure = self.__dict__.pop("_failure", None)
         if failure is not None and not self._fitted_any:
             raise failure
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import copy
 import functools
 import math
@@ -92,7 +93,7 @@ class Optimizer:
         self.rng = random_state if own_state else np.random.RandomState(self.solver.seed % 2**32)
         self.base_estimator_, self.n_initial_points_ = None, n_initial_points
         self._points: list[list[Any]] = []
-        self._values: list[float] = []
+        self._values = array.array("d")  # which numpy copies at once, for the result of every tell
 
     @property
     def solver(self) -> Solver:
@@ -115,7 +116,7 @@ class Optimizer:
     @property
     def yi(self) -> list[float]:
         self._catch_up()
-        return self._values
+        return self._values.tolist()
 
     @property
     def models(self) -> list[Surrogate]:
@@ -174,7 +175,7 @@ class Optimizer:
         result = self.solver.result()
         if not result.nfev:
             raise InvalidValue("There is no result yet. Tell at least one point first.")
-        points, values = list(self.Xi), np.array(self.yi)
+        points, values = list(self.Xi), np.array(self._values)
         # skopt's plots and callbacks take the least of func_vals, which a NaN would spoil.
         values[np.isnan(values)] = math.inf
         return SkoptResult(
@@ -195,11 +196,13 @@ class Optimizer:
     def copy(self, random_state: Any = None) -> Optimizer:
         """An independent optimizer with the same history. Without `random_state` it goes on just as this one."""
         twin = copy.copy(self)
-        twin._link, twin._points, twin._values = copy.copy(self._link), [], []
+        twin._link, twin._points, twin._values = copy.copy(self._link), [], array.array("d")
         twin.rng = copy.deepcopy(self.rng)
-        twin._link.solver = copy.deepcopy(self.solver)
-        if random_state is not None:
-            twin._link.solver = Solver(**{**storage.pickled(twin.solver)["arguments"], "seed": random_state})
+        if random_state is None and type(self.solver) is Solver:  # the copy of a study would share its file
+            twin._link.solver = copy.deepcopy(self.solver)
+        else:
+            arguments = storage.pickled(self.solver)["arguments"] | {"directions": copy.deepcopy(self.directions)}
+            twin._link.solver = Solver(**arguments | ({} if random_state is None else {"seed": random_state}))
             for old in self.solver.result().history:
                 twin.solver.tell(old.values, old.value, dict(enumerate(old.constraints)), reason=old.reason)
             for x in self.solver.pending:

@@ -50,12 +50,12 @@ class SkoptResult(OptimizeResult):
 
     def __init__(self, certify: Callable[[], Any], **fields: Any) -> None:
         super().__init__(**fields)
-        vars(self)["_certify"] = certify
+        self.__dict__["_certify"] = certify  # plain assignment would make it a key
 
     def __missing__(self, key: str) -> Any:
         if key != "certificate":
             raise KeyError(key)
-        return self.setdefault(key, vars(self)["_certify"]())
+        return self.setdefault(key, self._certify())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OptimizeResult, ({**self, "certificate": self.certificate},)

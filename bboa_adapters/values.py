@@ -65,7 +65,7 @@ def hull(first: Any, second: Any) -> Variable:
         return second
     low, high, log = min(first.low, second.low), max(first.high, second.high), first.log and second.log
     if isinstance(first, Integer) and isinstance(second, Integer):
-        return Integer(low, high, math.gcd(first.step, second.step, first.low - second.low), log)
+        return Integer(low, high, math.gcd(first.step, second.step, first.value(0) - second.value(0)), log)
     for step in {first.step, second.step} if first.step and second.step else ():
         joined = Real(low, high, step)
         if all(takes(joined, part.value(i)) for part in (first, second) for i in (0, min(1, part.last))):

@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, minimize
 from skopt.space import Integer
 
 import bboa
+from bboa.study import Study
 from bboa_adapters import BBOASampler, Optimizer, bboa_method
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -152,3 +153,11 @@ def test_a_rule_that_the_solver_lacks_is_never_broken(through):
     with pytest.raises(bboa.BBOAError, match="forbid"):
         through(f, BOX, 20, solver=solver, constraints=rule)
     assert (f, solver.pending) == ([], [])
+
+
+def test_a_study_file_keeps_the_search_of_any_host(tmp_path):
+    f = Valley()
+    for through in (through_scipy, through_optuna, through_skopt):
+        host = through(f, BOX, 8, solver=Study(tmp_path / "search.db", BOX, seed=0))
+    host.copy().run(sum, 3)
+    assert Study(tmp_path / "search.db").nfev == len(f) == len(set(f)) == 24

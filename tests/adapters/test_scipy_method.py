@@ -41,6 +41,7 @@ import sys
 sys.modules.update(dict.fromkeys(["optuna", "skopt", "sklearn", "tqdm", "matplotlib", "dask"]))
 import bboa_adapters, scipy.optimize
 from bboa_adapters import *
+from bboa_adapters import bboa
 assert bboa is bboa_method
 print(scipy.optimize.minimize(lambda x: abs(x[0] - 7), [0], method=bboa, bounds=[(0, 9)]).x)
 for name in ["BBOASampler", "Optimizer", "BayesSearchCV"]:
