@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, overload
 from bboa import snapshot
 from bboa.errors import BBOAError, InvalidType, InvalidValue, whole_number
 from bboa.history import TOLD
-from bboa.result import Result, Status
+from bboa.result import Result
 from bboa.solver import Solver
 from bboa.space import Point, Space
 from bboa.study_file import StudyFile
@@ -35,6 +35,16 @@ class Request(NamedTuple):
     state: str  # "pending"; "cancelled"; or "interrupted": given back by a run, for the next run to take first
     run: str | None  # the run that evaluates it; None if it was asked for by hand
     x: Any
+
+
+def _fresh(inherited: Any) -> Any:
+    """A property of `Solver` that first takes in what other processes have written."""
+
+    def read(study: Study) -> Any:
+        with study._transaction():
+            return inherited.fget(study)
+
+    return property(read, doc=inherited.__doc__)
 
 
 class Study(Solver):
@@ -78,20 +88,10 @@ class Study(Solver):
         """A pickle or a copy opens the same file."""
         return functools.partial(Study, constraints=self._domain.rules.given, target=self.target), (self.path,)
 
-    @property
-    def nfev(self) -> int:
-        with self._transaction():
-            return super().nfev
-
-    @property
-    def pending(self) -> list[Any]:
-        with self._transaction():
-            return super().pending
-
-    @property
-    def status(self) -> Status:
-        with self._transaction():
-            return super().status
+    nfev = _fresh(Solver.nfev)
+    pending = _fresh(Solver.pending)
+    status = _fresh(Solver.status)
+    can_ask = _fresh(Solver.can_ask)
 
     def __contains__(self, x: Any) -> bool:
         with self._transaction():

@@ -16,6 +16,7 @@ from bboa.benchmark.overhead import measure_overhead
 from bboa.benchmark.peers import PEERS
 from bboa.benchmark.problems import SUITES
 from bboa.benchmark.thesis import reproduce
+from bboa.benchmark.workers import measure_workers
 from bboa.errors import BBOAError, require
 
 RESUME = "Finished runs of thesis and peers are kept: the same command goes on from there."
@@ -37,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         interrupted = isinstance(error, KeyboardInterrupt)
         print(f"{'Interrupted' if interrupted else 'A worker process died'}. {RESUME}", file=sys.stderr)
         return 130 if interrupted else 1
-    print(f"{summary}\nThis summary, a CSV and the figures are in {out}.")
+    print(f"{summary}\nThis summary, and any CSV and figures, are in {out}.")
     return 0
 
 
@@ -75,6 +76,12 @@ def _parser() -> argparse.ArgumentParser:
         ("--lengths", [500, 2000, 20000], "numbers of evaluations, run with 10 variables"),
     ):
         overhead.add_argument(flag, type=_count(2), nargs="+", default=default, metavar="N", help=f"{text} {default}")
+
+    busy = command("workers", measure_workers, "Measure how busy workers stay on objectives that sleep unevenly.")
+    count(busy, "--workers", 16, "threads")
+    count(busy, "--budget", 640, "evaluations for each run")
+    busy.add_argument("--seconds", type=_seconds, default=1.0, metavar="S", help="mean evaluation time (default: 1)")
+    busy.add_argument("--strategy", default="auto", metavar="NAME", help="default: %(default)s")
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for each in (thesis, peers):

@@ -17,6 +17,8 @@ from bboa_adapters.cli.reading import Cell
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
 INFINITY = re.compile(r"[+-]?inf(inity)?")
 MARKS = {"point": ".", "comma": ","}
+# Typographic signs and full-width forms. Unicode's own folding would also turn 10² into 102.
+PLAIN = {0x2212: "-", 0x2013: "-", 0x2019: "'"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 SPELLINGS = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})([{mark}]\d*)?|[{mark}]\d+)"
@@ -125,4 +127,4 @@ def _plain(reading: Decimal) -> int | float:
 def _bare(text: str) -> str:
     """Without the wrappers that keep a cell as text, and with plain signs and spaces."""
     text = re.sub(r'^="(.*)"$', r"\1", text.strip().lower()).removeprefix("'")
-    return re.sub(r"\s", " ", re.sub("[\u2212\u2013]", "-", text)).replace("\u2019", "'")
+    return re.sub(r"\s", " ", text.translate(PLAIN))

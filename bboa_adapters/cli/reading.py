@@ -28,6 +28,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook with a password
 CODE_PAGES = "cp1252 mac_roman cp850 cp1250 cp1251 cp1253 cp1254 cp1257 iso8859_2 iso8859_15 cp932 gbk cp949 cp950"
 INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\x1a]")
 
@@ -70,7 +71,9 @@ def read_table(
 
 def _decode(content: bytes, words: Iterable[str]) -> str:
     encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:1000]:  # UTF-16 or UTF-32 with no mark
+    if (
+        encoding is None and content[:1000].rstrip(b"\0").count(0) > len(content[:1000]) / 8
+    ):  # UTF-16 or UTF-32 with no mark
         zeros = [content[start:1000:4].count(0) for start in range(4)]
         width = 32 if min(zeros[1], zeros[2]) > 0.9 * max(zeros) else 16
         encoding = f"utf-{width}-{'be' if zeros[0] > zeros[3] else 'le'}"
@@ -83,9 +86,9 @@ def _decode(content: bytes, words: Iterable[str]) -> str:
             sample = content[:200_000].decode(page, "replace").casefold()
             return sum(word in sample for word in telling)
 
-        text = content.decode(encoding or max(CODE_PAGES.split(), key=matches), "replace")
+        text = content.decode(encoding or max([*CODE_PAGES.split(), "utf-8"], key=matches), "replace")
     text = text.rstrip("\0")
-    if "\0" in text:
+    if content.startswith(OLD_WORKBOOK) or text.count("\0") > 1 + len(text) / 1000:
         raise InvalidValue("This is neither text nor an .xlsx workbook. Save it as CSV or .xlsx, with no password.")
     return unicodedata.normalize("NFC", INVISIBLE.sub("", text)).replace("\r\r\n", "\n")
 

@@ -143,7 +143,7 @@ def _is_comment(row: list[Cell], header: list[Cell]) -> bool:
 def _check_length(number: int, row: list[Cell], header: list[Cell], table: Table) -> None:
     """Between commas, an unquoted 1,5 is two cells, and would be read as 1."""
     if table.separator == ",":
-        for position, cell in enumerate(row):
+        for position, cell in reversed(list(enumerate(row))):
             unnamed = position >= len(header) or header[position] == ""
             split = position and re.fullmatch(r"[+-]?\d+,\d[\d.eE+-]*", f"{row[position - 1]},{cell}")
             if split and (unnamed or len(row) > len(header)):
