@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 import pytest
 
 import bboa
+from bboa.benchmark.workers import measure_workers
 from bboa.loop import drive
 
 SPACE = [(0, 30)] * 4
@@ -223,3 +225,9 @@ def test_without_tqdm_only_an_explicit_bar_is_an_error(monkeypatch):
     assert bboa.minimize(bowl, SPACE, maxfev=3).nfev == 3
     with pytest.raises(ImportError, match=r"bboa\[progress\]"):
         bboa.minimize(bowl, SPACE, maxfev=3, progress=True)
+
+
+def test_the_workers_benchmark_reports_shares(tmp_path):
+    summary = measure_workers(tmp_path, workers=3, budget=9, seconds=0.01, strategy="nm-bboa")
+    shares = [float(share) for share in re.findall(r"([\d.]+)%", summary)]
+    assert len(shares) == 3 and all(0 < share <= 100 for share in shares)
