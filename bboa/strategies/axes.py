@@ -13,7 +13,7 @@ from bboa.errors import InvalidValue, finite_number
 from bboa.lattice import as_point, moved
 from bboa.space import Point
 from bboa.strategies.base import Strategy
-from bboa.strategies.primitive import add_first_directions, changes_category, first_trials
+from bboa.strategies.primitive import add_first_directions, changes_category, first_trials, is_continuous
 from bboa.strategies.sequential import SequentialSearch, Steps
 
 
@@ -48,7 +48,7 @@ class Axes:
         self._vectors = [record.vector for record in self.records]
         self._matrix = np.array(self._vectors, float).reshape(-1, len(domain.start))
         self.across = np.array([max(1, domain.steps_across(vector)) for vector in self._vectors], float)
-        whole = self._matrix[:, ~domain.space.continuous].any(axis=1)
+        whole = np.array([not is_continuous(domain, vector) for vector in self._vectors], bool)
         self.continuous: list[int] = np.flatnonzero(~whole).tolist()
         self.discrete: list[int] = np.flatnonzero(whole).tolist()
         self.categories = [i for i in self.discrete if changes_category(domain, self._vectors[i])]

@@ -19,6 +19,7 @@ from bboa.strategies.sequential import SequentialSearch, Steps
 
 BARREN = 100  # new directions in a row that lead to no allowed point, after which the domain supplies them
 SAMPLES = 1000
+CONTINUOUS_STEP = 1 / 100  # of the range: the first step of a continuous variable, where an integer's is 1
 
 
 @dataclass(frozen=True)
@@ -153,8 +154,15 @@ def add_first_directions(directions: DirectionSet, domain: Domain, share: float)
     vectors = [as_point(vector) for vector in (*domain.basis, *domain.moves[:count])]
     first = [directions.record(vector) for vector in reversed(dict.fromkeys(vectors))][::-1]
     for direction in directions.records:
-        direction.step = direction.step or max(1, math.floor(share * domain.steps_across(direction.vector)))
+        if not direction.step:
+            part = share or (CONTINUOUS_STEP if is_continuous(domain, direction.vector) else 0)
+            direction.step = max(1, math.floor(part * domain.steps_across(direction.vector)))
     return first
+
+
+def is_continuous(domain: Domain, vector: Point) -> bool:
+    """Whether a direction moves continuous variables only."""
+    return all(itertools.compress(domain.space.continuous, vector))
 
 
 def changes_category(domain: Domain, vector: Point) -> bool:
