@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import deque
 from dataclasses import dataclass
 
@@ -45,6 +46,7 @@ class BFOSearch(PollingSearch):
 
     def run(self, x: Point) -> Steps[Point]:
         axes = self.axes = Axes(self.domain, self.directions, self.settings.tolerance)
+        self._solutions: dict[tuple[Point, Point], Point] = {}  # by the free integers and the integers' start
         size = FIRST_SIZE
         while True:
             x, _ = yield from self._solve(x, axes.discrete, size, axes.finest, self.settings.depth)
@@ -60,7 +62,8 @@ class BFOSearch(PollingSearch):
         trail, turned, integers = deque([x], INERTIA + 1), self._orthonormal(), list(integers)
         while True:
             found = yield from self._poll_round(x, current, turned, integers, size)
-            if not found and depth:
+            # The integers first poll their way down to single steps, which costs far less than recursion.
+            if not found and depth and all(size * self.axes.across[i] < 1.5 for i in integers):
                 found = yield from self._recursive_step(x, current, integers, size, depth)
             if found:
                 x, current = found
@@ -94,7 +97,12 @@ class BFOSearch(PollingSearch):
         for i in integers:
             for neighbour in self.axes.neighbours(x, i, size):
                 others = [j for j in integers if j != i]
-                point, value = yield from self._solve(neighbour, others, size, size, depth - 1)
+                # A subproblem that was solved with longer steps goes on from that solution.
+                key = tuple(sorted(others)), tuple(itertools.compress(neighbour, ~self.domain.space.continuous))
+                point, value = yield from self._solve(
+                    self._solutions.get(key, neighbour), others, size, size, depth - 1
+                )
+                self._solutions[key] = point
                 if value < current:
                     return point, value
         return None
