@@ -13,7 +13,7 @@ import threading
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, cast, overload
 
 from bboa import snapshot
 from bboa.errors import BBOAError, InvalidType, InvalidValue, whole_number
@@ -21,6 +21,7 @@ from bboa.history import TOLD
 from bboa.result import Result
 from bboa.solver import Solver
 from bboa.space import Point, Space
+from bboa.strategies.base import Search
 from bboa.study_file import StudyFile
 
 _json = functools.partial(json.dumps, allow_nan=False, separators=(",", ":"))
@@ -35,6 +36,14 @@ class Request(NamedTuple):
     state: str  # "pending"; "cancelled"; or "interrupted": given back by a run, for the next run to take first
     run: str | None  # the run that evaluates it; None if it was asked for by hand
     x: Any
+
+
+class _Dormant:
+    """Stands in for a stored search. Restoring one can take seconds, and reading a study needs only `finished`."""
+
+    def __init__(self, progress: dict[str, Any], revision: int) -> None:
+        self.progress = progress
+        self.finished = progress["finished"] and progress["search"]["revision"] == revision
 
 
 def _fresh(inherited: Any) -> Any:
@@ -70,7 +79,7 @@ class Study(Solver):
             raise InvalidType("x0 needs space. Give both to create a study, or neither to open one.")
         wanted = None if space is None else Solver(space, x0, **solver_arguments)
         if wanted is not None:
-            self._file.create(_json(snapshot.settings(wanted)), _json(snapshot.progress(wanted)))
+            self._file.create(_json(snapshot.settings(wanted)), _progress(wanted))
         with self._file.transaction(write=False) as db, self._reading():
             (self._settings,) = db.execute("SELECT settings FROM settings").fetchone()
             self._arguments = snapshot.arguments(json.loads(self._settings), solver_arguments.get("constraints"))
@@ -105,6 +114,7 @@ class Study(Solver):
         if os.path.exists(path) and self.path.samefile(path):
             raise InvalidValue("path is the study itself, which is always saved. For a copy, give another path.")
         with self._transaction():
+            self._wake()
             super().save(path)
 
     @overload
@@ -215,9 +225,11 @@ class Study(Solver):
                 with self._file.transaction(write=write) as self._db:
                     self._catch_up(self._db)
                     stamp, self._stamp = self._stamp, None  # memory is trusted again only after the commit
+                    if write:
+                        self._wake()
                     yield self._db
                     if self._db.total_changes:
-                        stamp, progress = uuid.uuid4().hex, _json(snapshot.progress(self))
+                        stamp, progress = uuid.uuid4().hex, _progress(self)
                         self._db.execute("UPDATE progress SET stamp = ?, progress = ?", [stamp, progress])
                 self._stamp = stamp
             finally:
@@ -241,8 +253,15 @@ class Study(Solver):
                 raise self._file.damaged()
             snapshot.add_evaluations(self, (json.loads(row[3]) for row in rows))
             self._rows += [row[1:3] for row in rows]
-            snapshot.restore_progress(self, json.loads(progress))
+            stored = json.loads(progress)
+            snapshot.restore_progress(self, {**stored, "search": {"revision": None}})
+            self._search = cast(Search, _Dormant(stored, self.strategy.revision))
         self._stamp = stamp
+
+    def _wake(self) -> None:
+        if isinstance(self._search, _Dormant):
+            with self._reading():
+                snapshot.restore_progress(self, self._search.progress)
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -290,6 +309,10 @@ def view(path: str | os.PathLike[str]) -> Study:
     with file.transaction(write=False) as db:
         (code,) = db.execute("SELECT json_extract(settings, '$.rules_hold_code') FROM settings").fetchone() or [0]
     return Study(path, constraints=() if code else None)
+
+
+def _progress(solver: Solver) -> str:
+    return _json({**snapshot.progress(solver), "finished": bool(solver._search.finished)})
 
 
 def _by_label(space: Space) -> dict[str, str]:

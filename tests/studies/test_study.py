@@ -14,6 +14,7 @@ import pytest
 
 import bboa
 from bboa import Categorical, Study
+from bboa.strategies.sequential import SequentialSearch
 
 SPACE = {"a": (0, 50), "b": (0, 50), "c": (0, 50), "rule": Categorical(["fifo", "triage"])}
 DATA = Path(__file__).parents[1] / "data"
@@ -312,3 +313,12 @@ def test_a_study_of_format_1_goes_on(path):
     result = bboa.minimize(lambda x: (x["nurses"], [-1]), study.space, maxfev=25, study=path)
     assert len({e.point for e in result.history}) == 25
     assert study.pending == pending
+
+
+def test_reading_a_study_does_not_restore_its_search(path, monkeypatch):
+    ended = bboa.minimize(bowl, SPACE, maxfev=500, study=path, strategy="m-fs")
+    Study(path).save(path.with_name("copy.json"))
+    assert bboa.Solver.load(path.with_name("copy.json")).status is ended.status is bboa.Status.CONVERGED
+    monkeypatch.setattr(SequentialSearch, "restore", lambda *_: pytest.fail("restored"))
+    result = Study(path).result()
+    assert (result.status, trace(result)) == (ended.status, trace(ended))
