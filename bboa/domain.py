@@ -66,6 +66,17 @@ class Domain:
                 return False
         return self.allows(point)
 
+    def keeps_rows(self, points: np.ndarray) -> np.ndarray:
+        """A quick, lenient test of many points against the linear rules; `allows` has the last word."""
+        weights, low, high = self._row_arrays
+        totals, slack = points @ weights, 1e-8 + 1e-12 * abs(points) @ abs(weights)
+        return ((totals >= low - slack) & (totals <= high + slack)).all(axis=1)
+
+    @cached_property
+    def _row_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        low, high = np.array([(row.low, row.high) for row in self.rows]).T
+        return np.array([row.weights for row in self.rows], float).T, low, high
+
     def longest_step(self, point: Point, direction: Point) -> int:
         return longest_step(point, direction, self.space.lower, self.space.upper)
 

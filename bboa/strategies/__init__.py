@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from bboa.errors import InvalidType, InvalidValue
+from bboa.strategies.auto.search import Auto
 from bboa.strategies.base import Strategy
 from bboa.strategies.bfo import BFO
 from bboa.strategies.dfl import DFL, SDFL, DFLOrd
@@ -16,7 +17,7 @@ from bboa.strategies.somi import SOMI
 
 STRATEGIES: Mapping[str, Strategy] = MappingProxyType(
     {
-        "auto": BBOA(cones=True),
+        "auto": Auto(),
         "nm-bboa": BBOA(),
         "m-bboa": BBOA(memory=1),
         "nm-bboa-cone": BBOA(cones=True),

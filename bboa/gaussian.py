@@ -1,0 +1,58 @@
+"""The Gaussian process that the default strategy's models and the estimates under noise share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+class Posterior:
+    """A process with an unknown constant mean and an unknown height, given the kernel's matrix.
+
+    Args:
+        covariance: The kernel between all points, noise included. The last `pending` points have no values yet:
+            they only lower the uncertainty near them.
+
+    Raises:
+        numpy.linalg.LinAlgError: If the matrix is not positive definite.
+    """
+
+    def __init__(self, covariance: np.ndarray, pending: int = 0) -> None:
+        from scipy.linalg import lapack
+
+        factor, failure = lapack.dpotrf(covariance, lower=True)
+        if failure:
+            raise np.linalg.LinAlgError("The kernel's matrix is not positive definite.")
+        self._root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]  # the inverse of the Cholesky factor
+        self._count = count = len(covariance) - pending
+        known = self._root[:count, :count]
+        inverse = known.T @ known
+        sums = inverse.sum(axis=1)
+        self._averaging = sums / sums.sum()
+        self.precision = inverse - np.outer(sums, self._averaging)  # the inverse, with the mean integrated out
+
+    def fit(self, values: np.ndarray) -> None:
+        """Take values of shape (N, k): the objective first, then any constraints."""
+        self.mean = self._averaging @ values
+        centred = values - self.mean
+        self.weights = self.precision @ centred
+        self.variance = np.maximum((self.weights * centred).sum(axis=0) / self._count, 1e-300)
+
+    def sensitivity(self) -> np.ndarray:
+        """Q such that a change dK of the kernel changes the objective's log likelihood by sum(Q * dK) / 2."""
+        weights = self.weights[:, 0]
+        return np.outer(weights, weights / self.variance[0]) - self.precision
+
+    def predict(self, kernel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means and standard deviations, each (M, k), given the kernel between M new points and all points."""
+        whitened = kernel @ self._root.T
+        unexplained = np.maximum(1 - np.einsum("ij,ij->i", whitened, whitened), 1e-14)
+        return self.mean + kernel[:, : self._count] @ self.weights, np.sqrt(np.outer(unexplained, self.variance))
+
+
+def matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Matérn 3/2 kernel at squared distances, and minus twice its derivative by them. It can follow a kink."""
+    distances = np.sqrt(squares)
+    decay = np.exp(-distances)
+    distances += 1
+    distances *= decay
+    return distances, decay

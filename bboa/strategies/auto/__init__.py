@@ -1,0 +1,1 @@
+"""The default strategy: BBOA with models proposing in front of it."""

@@ -1,0 +1,106 @@
+"""A model of the whole space for rugged problems: ranks, explained by the levels that points share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bboa.gaussian import Posterior
+from bboa.space import Point
+from bboa.strategies.auto.candidates import first_open, pending_points
+from bboa.strategies.auto.part import Proposer
+from bboa.strategies.auto.region import Region
+from bboa.strategies.auto.tune import T
+
+FEW_LEVELS = 32
+MOST_CANDIDATES = 400
+
+
+class Levels(Proposer):
+    """A Gaussian process with the kernel exp(-sum_i (a_i·|x_i - y_i| + b_i·[x_i != y_i])).
+
+    Points that differ in one variable are alike however far apart they are in it, as in a measured table, where one
+    level can be good and the next one bad. The a and b follow the likelihood; a category has no a.
+    """
+
+    kept = ("logs",)
+
+    def __init__(self, region: Region) -> None:
+        self.region, self._domain, self._history = region, region.domain, region.history
+        size = len(region.domain.span)
+        self._prior = np.log(np.repeat([3 * T["th0"] / size, 3 * T["ph0"] / size, 0.03], [size, size, 1]))
+        self.logs = self._prior.copy()  # of a, b and the noise
+        self._ordered = np.ones((size, 1, 1))
+        self._ordered[region.kinds] = 0
+
+    def propose(self) -> Point | None:
+        from scipy.special import ndtr
+
+        rows, ranks = self._training_rows()
+        if len(rows) < 3 or ranks.min() == ranks.max():
+            return None
+        pending = pending_points(self.region)
+        evaluated = self._history.points[rows]
+        points = self._domain.to_unit(np.vstack([evaluated, pending])).T
+        size, count = points.shape
+        scales = np.exp(self.logs)
+        gaps = abs(points[:, :, None] - points[:, None])
+        differs = gaps > 0
+        gaps *= self._ordered
+        kernel = np.exp(-np.tensordot(scales[:size], gaps, 1) - np.tensordot(scales[size:-1], differs, 1))
+        posterior = Posterior(kernel + scales[-1] * np.eye(count), len(pending))
+        posterior.fit(ranks[:, None])
+
+        sensitivity = np.pad(posterior.sensitivity(), (0, len(pending)))
+        coupling = -(sensitivity * kernel).ravel()
+        slopes = np.r_[gaps.reshape(size, -1) @ coupling, differs.reshape(size, -1) @ coupling, np.trace(sensitivity)]
+        gradient = 0.5 * scales * slopes - 0.5 * (self.logs - self._prior)
+        self.logs = self.logs + np.clip(0.4 * gradient / (1 + count / 30), -0.4, 0.4)
+
+        candidates = self._candidates(evaluated[np.argsort(ranks, kind="stable")[:20]])
+        exponent = np.zeros((len(candidates), count))
+        for i, column in enumerate(self._domain.to_unit(candidates).T):
+            levels, position = np.unique(column, return_inverse=True)
+            gap = abs(levels[:, None] - points[i])
+            exponent -= (scales[i] * self._ordered[i] * gap + scales[size + i] * (gap > 0))[position]
+        mean, deviation = (column[:, 0] for column in posterior.predict(np.exp(exponent)))
+        deviation *= T["ekap"]
+        lead = (ranks.min() - mean) / deviation
+        expected_gain = deviation * (lead * ndtr(lead) + np.exp(-lead * lead / 2) / math.sqrt(2 * math.pi))
+        return first_open(self.region, candidates, -expected_gain)
+
+    def _training_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The best rows and a random sample of the others, with their ranks from 0 to 1. A failure ranks as poor."""
+        history, limit = self._history, T["emax"]
+        rows = np.arange(len(history.rows))
+        if len(rows) > 8 * limit:  # a full sort would make each step cost more as the history grows
+            merits = np.where(history.violations > 0, np.inf, history.values)
+            rows = np.union1d(np.argpartition(merits, limit)[:limit], rows[-7 * limit :])
+        rows = self.region.ranked(rows)
+        values, violations = history.values[rows], history.violations[rows]
+        failed = np.isnan(values)
+        position = np.arange(len(rows))
+        new_rank = np.r_[True, (values[1:] != values[:-1]) | (violations[1:] != violations[:-1])]
+        ranks = np.maximum.accumulate(position * new_rank) / max(1, len(rows) - failed.sum())
+        ranks = np.where(failed, T["efail"], ranks) ** T["epw"]
+        if len(rows) > limit:
+            others = self.region.context.rng.choice(position[limit // 2 :], limit // 2, replace=False)
+            position = np.r_[position[: limit // 2], others]
+        return rows[position], ranks[position]
+
+    def _candidates(self, best: np.ndarray) -> np.ndarray:
+        """Every other level of one variable at the very best points, a few changes at good ones, and random points."""
+        domain, rng, size = self._domain, self.region.context.rng, best.shape[1]
+        counts = np.minimum(domain.span + 1, FEW_LEVELS).astype(int)
+        variable = np.repeat(np.arange(size), counts)
+        shares = (np.concatenate([np.arange(count) for count in counts]) + rng.random(len(variable))) / counts[variable]
+        choice = rng.permutation(min(T["etop"], len(best)) * len(variable))[:MOST_CANDIDATES]
+        origin, change = np.divmod(choice, len(variable))
+        changed = variable[change][:, None] == np.arange(size)
+        single = np.where(changed, domain.from_unit(shares[change][:, None]), best[origin])
+        random = domain.from_unit(rng.random((150, size)))
+        good = best[(rng.random(100) ** 2 * len(best)).astype(int)]
+        random[:100] = np.where(rng.random(good.shape) < 2.2 / size, random[:100], good)
+        candidates = np.vstack([single, random])
+        return domain.snap(best[0], candidates) if domain.has_equalities else candidates
