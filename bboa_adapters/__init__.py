@@ -5,17 +5,17 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from bboa_adapters.scipy_method import bboa_method
-
 if TYPE_CHECKING:
     from bboa_adapters.optuna_sampler import BBOASampler as BBOASampler
+    from bboa_adapters.scipy_method import bboa as bboa
+    from bboa_adapters.scipy_method import bboa_method as bboa_method
     from bboa_adapters.search_cv import BayesSearchCV as BayesSearchCV
     from bboa_adapters.search_cv import BBOASearchCV as BBOASearchCV
     from bboa_adapters.skopt_optimizer import Optimizer as Optimizer
 
-bboa = bboa_method
-
 _MODULES = {
+    "bboa_method": "scipy_method",
+    "bboa": "scipy_method",
     "BBOASampler": "optuna_sampler",
     "Optimizer": "skopt_optimizer",
     "BBOASearchCV": "search_cv",

@@ -151,15 +151,9 @@ class Mirror:
         record = self.running[number]
         fixed = {**self._pinned, **record.fixed, **record.params}
         passed: list[Values] = []
-        fallback = None
         try:
-            for point in self._candidates(fixed, passed):
-                skip -= 1
-                if skip < 0 and (self.solver.noisy or not self._alike(number, point, fixed)):
-                    break
-                fallback = fallback or point
-            else:
-                point = fallback or self._repeat(fixed)
+            with self.tree.including(self._shown(number)):
+                point = self._pick(number, fixed, passed, skip)
             if point in passed:
                 passed.remove(point)
             elif self._fits(point):
@@ -186,7 +180,8 @@ class Mirror:
             return []
         if self.tree.follow(self._named(point), self.running[number].params)[1] in self.tree.records[since:]:
             return [-1]
-        return self._alike(number, point, self.running[number].params)
+        with self.tree.including(self._shown(number)):
+            return self._alike(number, point, self.running[number].params)
 
     def end(self) -> str | None:
         """Why no further trial should start, if that is so."""
@@ -312,6 +307,14 @@ class Mirror:
             self.points[number] = point
             self.solver.reserve(self._to_solver(point))
 
+    def _pick(self, number: int, fixed: Mapping[str, Any], passed: list[Values], skip: int) -> Values:
+        fallback = None
+        for count, point in enumerate(self._candidates(fixed, passed)):
+            if count >= skip and (self.solver.noisy or not self._alike(number, point, fixed)):
+                return point
+            fallback = fallback or point
+        return fallback or self._repeat(fixed)
+
     def _candidates(self, fixed: Mapping[str, Any], passed: list[Values]) -> Iterator[Values]:
         """Points that no finished trial has had. What the solver proposes stays pending, and is added to `passed`."""
         assert self.link is not None
@@ -324,7 +327,7 @@ class Mirror:
             passed.append(proposal)
             point = self._overlaid(proposal, fixed)
             path, old = self.tree.follow(named := self._named(point), fixed)
-            if old is None or self.solver.noisy:
+            if old is None or self.solver.noisy or old in self.running.values():
                 if point == proposal or self._is_open(point):
                     yield point
             elif point == proposal and all(named[name] in (value,) for name, value in path.items() if name in named):
@@ -349,21 +352,28 @@ class Mirror:
         x = self._to_solver(point)
         return (self.solver.noisy or x not in self.solver) and self.solver.allows(x)
 
-    def _alike(self, number: int, point: Values, fixed: Mapping[str, Any]) -> list[int]:
-        """The running trials that have the point, or may differ from it only in what they never ask for."""
-        found = [other for other, theirs in self.points.items() if other != number and theirs == point]
-        mine: dict[str, Any] | None = None
-        for other, record in self.running.items():
+    def _shown(self, number: int) -> list[Record]:
+        """The other trials in flight whose paths say more than their points do."""
+        tree = self.tree
+        return [
+            record
+            for other, record in self.running.items()
             # A trial elsewhere that stops short of the known parameters may have been killed.
-            shown = record.params if other in self.local or frozenset(record.params) in self.tree.shapes else {}
-            if other == number or (self.tree.regular and not 0 < len(shown) < len(self.names)):
-                continue
-            mine = mine or self._suggested(point, fixed)
-            if not shown and other in self.points:
-                shown = self._suggested(self.points[other], record.params)
-            if shown and all(name in mine and mine[name] == value for name, value in shown.items()):
-                found.append(other)
-        return found
+            if other != number and record.params and (other in self.local or frozenset(record.params) in tree.shapes)
+            if not (tree.regular and record.variables == tree.variables)
+        ]
+
+    def _alike(self, number: int, point: Values, fixed: Mapping[str, Any]) -> list[int]:
+        """The trials in flight that have the point, or may differ from it only in what they never ask for."""
+        same = self.tree.follow(self._named(point), fixed)[1]
+        mine = None if self.tree.regular else self._suggested(point, fixed)
+
+        def alike(other: int, record: Record) -> bool:
+            theirs = self.points.get(other)
+            unshown = mine is not None and theirs is not None and not record.params
+            return record is same or theirs == point or (unshown and self._suggested(self.points[other], {}) == mine)
+
+        return [other for other, record in self.running.items() if other != number and alike(other, record)]
 
     def _suggested(self, point: Values, fixed: Mapping[str, Any]) -> dict[str, Any]:
         """The parameters that a trial at the point will surely suggest, as far as the shapes so far can tell."""

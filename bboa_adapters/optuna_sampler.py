@@ -107,11 +107,10 @@ class BBOASampler(BaseSampler):
         with self._lock:
             mirror = self._enter(study, trial)
             # Optuna takes a relative value without a word. Where the range on offer matters, it has to ask.
-            if mirror.rigid or mirror.tree.full:
+            if mirror.link is None or mirror.rigid or mirror.tree.full:
                 return {}
-            steady = set(mirror.names) - mirror.tree.varying
-            known = self._reader.distributions().items()
-            return {name: given for name, given in known if name in steady and not given.single()}
+            steady = self._reader.distributions(mirror.space)
+            return {name: given for name, given in steady.items() if name not in mirror.tree.varying}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -161,6 +160,7 @@ class BBOASampler(BaseSampler):
     def _start(self, maximize: bool) -> None:
         self._mirror = Mirror(self._declared, self._handed, maximize, self._settings)
         self._maximize = maximize
+        self._entered: int | None = None
         self._count = 0  # of the trials that have been looked at
         self._unfinished: set[int] = set()
         self._finished: set[int] = set()  # here, since the last look
@@ -175,8 +175,10 @@ class BBOASampler(BaseSampler):
         return self._mirror
 
     def _enter(self, study: Study, trial: FrozenTrial) -> Mirror:
-        """Catch up with the study, once for each trial."""
-        if trial.number not in self._attach(study).local:
+        """Catch up with the study: once for each trial, unless others got in before it had a point."""
+        interrupted = trial.number not in self._attach(study).chosen and trial.number != self._entered
+        self._entered = trial.number
+        if interrupted or trial.number not in self._mirror.local:
             self._read(study)
             self._mirror.running.setdefault(trial.number, self._reader.record(trial, TrialState.RUNNING, None))
             self._mirror.local.add(trial.number)

@@ -6,8 +6,10 @@ not ask for a parameter, or narrows its range. The tree tells which, before the 
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from bboa.variables import Listed, Variable
@@ -41,6 +43,12 @@ class Node:
         if variable.continuous or not takes(variable, value):
             return repr(value) if isinstance(variable, Listed) else value
         return variable.index(value) if isinstance(variable, Listed) else variable.value(variable.index(value))
+
+    def twin(self) -> Node:
+        """A node with the same children, which can be changed without touching this one."""
+        twin = copy.copy(self)
+        twin.children, twin.closed = dict(self.children), set(self.closed)
+        return twin
 
     def records(self) -> Iterator[Record]:
         stack = [self]
@@ -84,6 +92,7 @@ class Tree:
 
     def add(self, record: Record) -> None:
         self.revise(record.params, record.variables)
+        self._note(record)
         clash = self._insert(record)
         if clash is not None and record.complete:
             # The same values led to other parameters before, so the objective was edited.
@@ -106,6 +115,22 @@ class Tree:
                     record.variables[name] = variables[name]
             self._plant(self.records)
             self.revision += 1
+
+    @contextlib.contextmanager
+    def including(self, running: Iterable[Record]) -> Iterator[None]:
+        """Within the block, trials in flight count as having ended where they are."""
+        root = self._root
+        try:
+            for record in running:
+                node = self._root = self._root.twin()
+                while node.name in record.params and (key := node.key(record.params[node.name])) in node.children:
+                    node.children[key] = node.children[key].twin()
+                    node = node.children[key]
+                if node.record is None:
+                    self._insert(record)
+            yield
+        finally:
+            self._root = root
 
     def follow(self, point: Mapping[str, Any], fixed: Mapping[str, Any]) -> tuple[dict[str, Any], Record | None]:
         """What a trial at `point` will suggest, as far as is known, and the finished trial that it would repeat."""
@@ -149,11 +174,11 @@ class Tree:
         self._newcomer: tuple[str, int] | None = None
         self._doubt: str | None = None
         for record in records:
+            self._note(record)
             self._insert(record)
 
     def _insert(self, record: Record) -> Node | None:
         """Add a trial's path. Return the node that it contradicts, if there is one."""
-        self._note(record)
         node, left, trail = self._root, dict(record.variables), []
         while left:
             if node.name is None:

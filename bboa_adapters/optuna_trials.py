@@ -51,9 +51,14 @@ class Reader:
             latest = self._latest[name] = distribution, as_variable(name, distribution)
         return latest[1]
 
-    def distributions(self) -> dict[str, BaseDistribution]:
-        """The one that was last read for each name."""
-        return {name: distribution for name, (distribution, _) in self._latest.items()}
+    def distributions(self, space: Space) -> dict[str, BaseDistribution]:
+        """Those last read that are just what the space has for their name, and leave a choice."""
+        own = space.pack(space.variables)
+        return {
+            name: distribution
+            for name, (distribution, variable) in self._latest.items()
+            if variable.last and own.get(name) == variable
+        }
 
     def record(self, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> Record:
         attrs, params = trial.system_attrs, dict(trial.params)

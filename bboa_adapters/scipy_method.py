@@ -107,6 +107,9 @@ def bboa_method(
     return res
 
 
+bboa = bboa_method
+
+
 def _verdict(result: Result) -> dict[str, Any]:
     if result.status is Status.STOPPED:
         return {"success": False, "status": 99, "message": "`callback` raised `StopIteration`."}

@@ -282,7 +282,7 @@ def test_choices_that_optuna_takes_for_equal_count_once():
 
 def test_several_objectives_are_refused():
     study = optuna.create_study(sampler=BBOASampler(), directions=["minimize"] * 2)
-    trial = study._storage.get_trial(study.ask()._trial_id)
+    trial = study._storage.get_trial(study._storage.create_new_trial(study._study_id))
     with pytest.raises(ValueError, match="one objective"):
         study.sampler.sample_relative(study, trial, {})
     with pytest.raises(ValueError, match="one objective"):

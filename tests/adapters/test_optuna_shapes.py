@@ -66,8 +66,9 @@ def test_a_range_that_depends_on_another_value():
     assert (study.best_value, repeats(study)) == (0, 0)
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_any_small_tree_is_covered_once_and_then_stops(seed):
+@pytest.mark.parametrize("batch", [1, 3])
+@pytest.mark.parametrize("seed", range(12))
+def test_any_small_tree_is_covered_once(seed, batch):
     def step(path):
         rng = random.Random(f"{seed}{path}")
         if len(path) == 3 or (path and rng.random() < 0.25):
@@ -86,7 +87,12 @@ def test_any_small_tree_is_covered_once_and_then_stops(seed):
         return random.Random(f"{path}{seed}").random()
 
     study = new_study(seed)
-    study.optimize(objective, n_trials=200)
+    if batch == 1:
+        study.optimize(objective, n_trials=200)
+    while batch > 1 and (left := leaves(()) - len(study.trials)):
+        trials = [study.ask() for _ in range(min(batch, left))]
+        for trial, value in [(trial, objective(trial)) for trial in trials]:
+            study.tell(trial, value)
     assert (len(study.trials), repeats(study)) == (leaves(()), 0)
 
 
