@@ -56,3 +56,11 @@ def matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     distances += 1
     distances *= decay
     return distances, decay
+
+
+def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """|a - b|² for each row a of `first` and b of `second`. It is accurate for points centred near the origin."""
+    squares = first @ (-2 * second.T)
+    squares += np.einsum("ij,ij->i", first, first)[:, None]
+    squares += np.einsum("ij,ij->i", second, second)
+    return np.abs(squares, out=squares)

@@ -82,7 +82,7 @@ class History:
         self.best: Evaluation | None = None
         self.constraint_names: list[str] = []
         self._points = np.empty((16, len(space)))
-        self._table = np.empty((16, 3))  # value, violation, count, then the constraints
+        self._table = np.empty((16, 4))  # value, violation, count, scatter, then the constraints
 
     def __len__(self) -> int:
         return len(self.evaluations)
@@ -109,9 +109,14 @@ class History:
         return self._table[: len(self.rows), 2]
 
     @property
+    def scatters(self) -> np.ndarray:
+        """Under noise, the root of the sum of squared differences between a row's values and their mean."""
+        return self._table[: len(self.rows), 3]
+
+    @property
     def constraints(self) -> np.ndarray:
         """One column for each measured constraint; 0 where it was not told."""
-        return self._table[: len(self.rows), 3:]
+        return self._table[: len(self.rows), 4:]
 
     def rank(self, evaluation: Evaluation | None) -> tuple[float, float]:
         """Smaller is better: a feasible point beats an infeasible one, which beats a failed one."""
@@ -135,7 +140,7 @@ class History:
         row = self.rows.get(evaluation.point, len(self.rows))
         if row == len(self._points):
             self._points, self._table = (np.concatenate([array, array]) for array in (self._points, self._table))
-        if (missing := 3 + len(evaluation.constraints) - self._table.shape[1]) > 0:
+        if (missing := 4 + len(evaluation.constraints) - self._table.shape[1]) > 0:
             self._table = np.pad(self._table, ((0, 0), (0, missing)))
         if row == len(self.rows):
             self._points[row] = evaluation.point
@@ -149,21 +154,22 @@ class History:
 
     def _summarise(self, row: int) -> None:
         answers = [answer for answer in self.answers[row] if not answer.failed]
-        width = self._table.shape[1] - 3
+        width = self._table.shape[1] - 4
 
         def padded(answer: Evaluation) -> list[float]:
             return [*answer.constraints, *[0.0] * (width - len(answer.constraints))]
 
         if not answers:
-            self._table[row] = [math.nan, math.inf, 0, *[0.0] * width]
+            self._table[row] = [math.nan, math.inf, 0, 0, *[0.0] * width]
         elif self.noisy and len(answers) > 1:
             with np.errstate(invalid="ignore"):
                 value, *measured = (np.array([[a.value, *padded(a)] for a in answers]) / len(answers)).sum(0).tolist()
             violation = sum(excess for excess in measured if not excess <= 0) if answers[0].allowed else math.inf
-            self._table[row] = [self.sign * value, min(math.inf, violation), len(answers), *measured]
+            scatter = min(math.hypot(*(answer.value - value for answer in answers)), 1e300)
+            self._table[row] = [self.sign * value, min(math.inf, violation), len(answers), scatter, *measured]
         else:
             best = min(answers, key=self.rank) if len(answers) > 1 else answers[0]
-            self._table[row] = [self.sign * best.value, best.violation, len(answers), *padded(best)]
+            self._table[row] = [self.sign * best.value, best.violation, len(answers), 0, *padded(best)]
 
     def read_answer(self, value: Any, constraints: Any) -> tuple[float, tuple[float, ...], list[str]]:
         """Check an answer. Return its value (NaN if it failed), its constraints and the constraints' names so far.

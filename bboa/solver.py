@@ -15,6 +15,8 @@ from bboa.directions import DirectionSet
 from bboa.domain import Domain
 from bboa.errors import Exhausted, InvalidType, InvalidValue, finite_number, whole_number
 from bboa.history import TOLD, Evaluation, History
+from bboa.lattice import as_point
+from bboa.noise import Noise
 from bboa.result import Result, Status
 from bboa.rules import Rules
 from bboa.space import Point, Space
@@ -73,9 +75,9 @@ class Solver:
         self.directions.align(self.space)
         self._history = History(self.space, maximize=self.maximize, noisy=self.noisy)
         unvisited = Unvisited(self._domain, self._history, self.seed)
-        self._context = Context(
-            self._domain, self._history, self.directions, unvisited, np.random.default_rng(self.seed)
-        )
+        noise = Noise(self._domain, self._history) if self.noisy else None
+        rng = np.random.default_rng(self.seed)
+        self._context = Context(self._domain, self._history, self.directions, unvisited, rng, noise)
         self._search = self._new_search()
 
     @property
@@ -92,12 +94,17 @@ class Solver:
     def status(self) -> Status:
         """`Status.RUNNING`, or why the search is done."""
         if self.target is not None:
-            best, value, _ = self._best()
-            if best is not None and best.feasible and self._history.sign * (value - self.target) <= 0:
+            best, error = self._best()
+            # Under noise one draw can be lucky, so the mean must be clear of the target by its standard error.
+            if best and best.feasible and self._history.sign * (best.value - self.target) + (error or 0) <= 0:
                 return Status.TARGET
         if not self._history.pending and not self._context.unvisited.exist():
-            return Status.EXHAUSTED if not self._domain.rules or self._domain.scan.complete else Status.STALLED
-        return Status.CONVERGED if self._search.finished else Status.RUNNING
+            status = Status.EXHAUSTED if not self._domain.rules or self._domain.scan.complete else Status.STALLED
+        elif self._search.finished:
+            status = Status.CONVERGED
+        else:
+            return Status.RUNNING
+        return Status.RUNNING if self._noise and self._noise.undecided() else status
 
     @property
     def done(self) -> bool:
@@ -107,7 +114,7 @@ class Solver:
     @property
     def can_ask(self) -> bool:
         """Whether `ask` has a point to hand out."""
-        return self.noisy or self._context.unvisited.exist()
+        return self._noise is not None or self._context.unvisited.exist()
 
     def __contains__(self, x: Any) -> bool:
         """Whether a point of the space is finished, failed or pending."""
@@ -176,11 +183,11 @@ class Solver:
 
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""
-        best, value, error = self._best()
+        best, error = self._best()
         history = tuple(self._history.evaluations)
         return Result(
             x=None if best is None else best.x,
-            fun=value,
+            fun=math.nan if best is None else best.value,
             nfev=len(history),
             feasible=best is not None and best.feasible,
             status=self.status,
@@ -208,24 +215,33 @@ class Solver:
     def __setstate__(self, state: dict[str, Any]) -> None:
         storage.unpickle(self, state)
 
+    @property
+    def _has_succeeded(self) -> bool:
+        return self._history.best is not None and self._history.best.allowed
+
+    @property
+    def _noise(self) -> Noise | None:
+        return self._context.noise if self._has_succeeded else None
+
     def _new_search(self) -> Search:
         return self.strategy.search(self._context)
 
-    def _best(self) -> tuple[Evaluation | None, float, float | None]:
-        """The best evaluation, its value and that value's standard error."""
-        best = self._history.best
-        return best, math.nan if best is None else best.value, None
+    def _best(self) -> tuple[Evaluation | None, float | None]:
+        """The best evaluation and, under noise, the standard error of its value."""
+        return self._noise.best() if self._noise else (self._history.best, None)
 
     def _propose(self) -> Proposal | None:
-        history, start = self._history, self._domain.start
-        succeeded = history.best is not None and history.best.allowed
-        if start not in history and (self._x0 is not None or not succeeded):
+        context, start, noise = self._context, self._domain.start, self._noise
+        if start not in self._history and (self._x0 is not None or not self._has_succeeded):
             return Proposal(start, "start")
-        proposal = self._search.propose() if succeeded else None
-        if proposal is not None and self._context.is_open(proposal.point):
+        if noise and (point := noise.worth_repeating(context.rng) or (self._search.finished and noise.undecided())):
+            return Proposal(point, "repeat")
+        proposal = self._search.propose() if self._has_succeeded else None
+        if proposal is not None and context.may_propose(proposal.point):
             return proposal
-        point = self._context.unvisited.spread()
-        return None if point is None else Proposal(point, "spread")
+        if point := context.unvisited.spread():
+            return Proposal(point, "spread")
+        return noise and Proposal(noise.undecided() or as_point(self._history.points[noise.leader]), "repeat")
 
     def _decode(self, point: Point) -> Any:
         # A continuous x0 is evaluated as given, not at the lattice point beside it.

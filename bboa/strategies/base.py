@@ -11,6 +11,7 @@ import numpy as np
 from bboa.directions import DirectionSet
 from bboa.domain import Domain
 from bboa.history import Evaluation, History
+from bboa.noise import Noise
 from bboa.space import Point
 from bboa.unvisited import Unvisited
 
@@ -29,10 +30,16 @@ class Context:
     directions: DirectionSet
     unvisited: Unvisited
     rng: np.random.Generator
+    noise: Noise | None
 
     def is_open(self, point: Point) -> bool:
-        """Whether the point may be proposed: unvisited, in the box and allowed."""
+        """Whether the point is unvisited, in the box and allowed."""
         return point not in self.history and point in self.domain
+
+    def may_propose(self, point: Point) -> bool:
+        """Whether the point is open or, under noise, one that has succeeded before."""
+        row = self.history.rows.get(point) if self.noise else None
+        return self.is_open(point) if row is None else bool(self.history.counts[row]) and point in self.domain
 
 
 class Search(ABC):

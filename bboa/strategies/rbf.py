@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bboa.gaussian import squared_distances
+
 RIDGE = 1e-11  # keeps the system solvable when points repeat or lie in a plane
 LARGEST = 1e300
 
@@ -54,11 +56,3 @@ class CubicRBF:
         squares = squared_distances(scaled, self._points)
         squares *= np.sqrt(squares)
         return squares
-
-
-def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """|a - b|² for each row a of `first` and b of `second`. It is accurate for points centred near the origin."""
-    squares = first @ (-2 * second.T)
-    squares += np.einsum("ij,ij->i", first, first)[:, None]
-    squares += np.einsum("ij,ij->i", second, second)
-    return np.abs(squares, out=squares)

@@ -15,6 +15,7 @@ from bboa.strategies.auto.poll import Poll
 from bboa.strategies.auto.quadratic import Quadratic
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.screens import ProcessScreen, RadialScreen
+from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.auto.tune import T
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 
@@ -60,6 +61,9 @@ class AutoSearch(Part, Search):
             return point and Proposal(point, "restart")
         if point := self.poll.resume() or self.poll.open_next():
             return Proposal(point, "poll")
+        noise = self._context.noise
+        if noise and self._context.rng.random() < T["ns"] * noise.weight and (point := most_promising(self._context, noise)):
+            return Proposal(point, "smooth")
         region.learn()
         names = list(self.proposers)
         weights = self._prior * (self.success + T["floor"])

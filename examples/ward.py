@@ -1,0 +1,110 @@
+"""Staff a hospital ward: how many nurses on each shift, how many beds, and which queue rule cost the least?
+
+Each evaluation simulates four weeks on the ward with SimPy.
+"""
+
+import random
+
+import simpy
+
+import bboa
+
+DAYS = 28
+SHIFTS = ("night", "day", "evening")  # eight hours each, from midnight
+ADMISSIONS_PER_HOUR = 0.5
+MEAN_STAY = 48.0  # hours
+CALLS_PER_PATIENT_HOUR = (0.25, 0.6, 0.45)  # by shift
+MEAN_CARE = 0.4  # hours of one nurse's time for a call
+URGENT_SHARE = 0.2
+
+NURSE_SHIFT = (420, 330, 360)  # costs
+BED_DAY = 90
+TURNED_AWAY = 2500
+WAITING_HOUR = {True: 600, False: 60}  # by whether the call is urgent
+
+SPACE = {
+    "night": bboa.Integer(1, 15),
+    "day": bboa.Integer(1, 15),
+    "evening": bboa.Integer(1, 15),
+    "beds": bboa.Integer(15, 50),
+    "rule": bboa.Categorical(["first come", "triage"]),
+}
+
+
+class Ward:
+    """Patients take a bed if one is free, and call for a nurse now and then until they leave."""
+
+    def __init__(self, plan, seed):
+        self.plan, self.random = plan, random.Random(seed)
+        self.clock = simpy.Environment()
+        self.staff = max(plan[shift] for shift in SHIFTS)
+        self.nurses = simpy.PriorityResource(self.clock, self.staff)
+        self.occupied = self.turned_away = self.calls = 0
+        self.waited = self.waiting_cost = 0.0
+        self.clock.process(self.roster())
+        self.clock.process(self.admissions())
+        self.clock.run(until=24 * DAYS)
+
+    @property
+    def daily_cost(self):
+        wages = sum(self.plan[shift] * wage for shift, wage in zip(SHIFTS, NURSE_SHIFT, strict=True))
+        return wages + self.plan["beds"] * BED_DAY + (self.turned_away * TURNED_AWAY + self.waiting_cost) / DAYS
+
+    def roster(self):
+        while True:
+            for shift in SHIFTS:
+                for _ in range(self.staff - self.plan[shift]):
+                    self.clock.process(self.off_duty(self.clock.timeout(8)))
+                yield self.clock.timeout(8)
+
+    def off_duty(self, shift_end):
+        with self.nurses.request(priority=-1) as nurse:
+            yield nurse & shift_end
+
+    def admissions(self):
+        for _ in range(min(self.plan["beds"], round(ADMISSIONS_PER_HOUR * MEAN_STAY))):  # the ward starts busy
+            self.clock.process(self.stay(random.Random(self.random.random())))
+        while True:
+            yield self.clock.timeout(self.random.expovariate(ADMISSIONS_PER_HOUR))
+            # Each patient has their own random numbers, so two plans with one seed meet the same patients.
+            patient = random.Random(self.random.random())
+            if self.occupied < self.plan["beds"]:
+                self.clock.process(self.stay(patient))
+            else:
+                self.turned_away += 1
+
+    def stay(self, patient):
+        self.occupied += 1
+        discharge = self.clock.now + patient.expovariate(1 / MEAN_STAY)
+        busiest = max(CALLS_PER_PATIENT_HOUR)
+        while (pause := patient.expovariate(busiest)) < discharge - self.clock.now:
+            yield self.clock.timeout(pause)
+            if patient.random() * busiest < CALLS_PER_PATIENT_HOUR[int(self.clock.now // 8) % 3]:
+                yield from self.call(patient.random() < URGENT_SHARE, patient.expovariate(1 / MEAN_CARE))
+        yield self.clock.timeout(max(0, discharge - self.clock.now))
+        self.occupied -= 1
+
+    def call(self, urgent, duration):
+        called = self.clock.now
+        with self.nurses.request(priority=0 if urgent and self.plan["rule"] == "triage" else 1) as nurse:
+            yield nurse
+            self.calls += 1
+            self.waited += self.clock.now - called
+            self.waiting_cost += (self.clock.now - called) * WAITING_HOUR[urgent]
+            yield self.clock.timeout(duration)
+
+
+def main():
+    result = bboa.minimize(lambda plan: Ward(plan, seed=1).daily_cost, SPACE, maxfev=100, seed=0)
+    plan, ward = result.x, Ward(result.x, seed=1)
+    print(f"bboa simulated {result.nfev} of {result.space.size:,} possible plans. The cheapest one:")
+    print(f"  Put {plan['day']} nurses on the day shift, {plan['evening']} in the evening and {plan['night']} at night.")
+    print(f"  Open {plan['beds']} beds, and answer calls by {plan['rule']}.")
+    print(f"  That costs {result.fun:,.0f} a day, against {result.history[0].value:,.0f} for the first guess.")
+    print(f"  A call waits {60 * ward.waited / ward.calls:.1f} minutes on average.")
+    print(f"  Patients turned away in {DAYS} days: {ward.turned_away}.")
+    print(result.certificate)
+
+
+if __name__ == "__main__":
+    main()
