@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import logging
 import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -25,13 +24,12 @@ from optuna.trial import FixedTrial, FrozenTrial, TrialState
 from bboa import Certificate, DirectionSet, Solver
 from bboa.strategies.base import Strategy
 from bboa_adapters.link import HostCertificate, in_host_order
+from bboa_adapters.optuna_choice import Choice, logger, value_for
 from bboa_adapters.optuna_mirror import Mirror
-from bboa_adapters.optuna_trials import CLAIM, CONSTRAINTS, Reader, as_space, as_variable, constraints_of
+from bboa_adapters.optuna_trials import CLAIM, CONSTRAINTS, Reader, as_space, as_variable, claim_of, constraints_of
 from bboa_adapters.values import takes
 
 CLAIM_TRIES = 10
-
-_logger = logging.getLogger("optuna.bboa")  # so that optuna.logging.set_verbosity applies
 
 
 class BBOASampler(BaseSampler):
@@ -149,7 +147,7 @@ class BBOASampler(BaseSampler):
                 if not waiting and (why := mirror.end()):
                     with contextlib.suppress(RuntimeError):  # under ask and tell there is no loop to stop
                         study.stop()
-                        _logger.info("BBOASampler stops the study: %s.", why)
+                        logger.info("BBOASampler stops the study: %s.", why)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -201,10 +199,7 @@ class BBOASampler(BaseSampler):
                 self._unfinished.remove(number)
             elif trial.state is TrialState.WAITING:
                 waiting = True
-            elif known is None or (len(known.params), known.claim) != (
-                len(trial.params),
-                trial.system_attrs.get(CLAIM, {}),
-            ):
+            elif known is None or len(known.params) != len(trial.params) or known.claim != claim_of(trial):
                 mirror.update(number, self._reader.record(trial, trial.state, None))
         mirror.settle(getattr(study.sampler, "_fixed_params", {}))  # of a PartialFixedSampler around this one
         return waiting
@@ -213,7 +208,7 @@ class BBOASampler(BaseSampler):
         mirror, number = self._mirror, trial.number
         if name in mirror.names and number not in mirror.chosen:
             self._claim(study, trial)
-        return mirror.value(number, name, self._reader.variable(name, distribution))
+        return value_for(mirror, number, name, self._reader.variable(name, distribution))
 
     def _claim(self, study: Study, trial: FrozenTrial) -> None:
         """Choose a trial's point and publish it.
@@ -223,16 +218,16 @@ class BBOASampler(BaseSampler):
         """
         mirror, number, skip = self._mirror, trial.number, 0
         for _ in range(CLAIM_TRIES):
-            study._storage.set_trial_system_attr(trial._trial_id, CLAIM, mirror.choose(number, skip))
+            study._storage.set_trial_system_attr(trial._trial_id, CLAIM, Choice(mirror, number).make(skip))
             if isinstance(study._storage, InMemoryStorage):
                 return
             finished = len(mirror.tree.records)
             self._read(study)
-            rivals = mirror.rivals(number, finished)
+            rivals = Choice(mirror, number).rivals(finished)
             if not rivals and number in mirror.chosen:
                 return
             skip = sum(rival < number for rival in rivals)  # or two that both give way would meet again
-        mirror.choose(number, skip)
+        study._storage.set_trial_system_attr(trial._trial_id, CLAIM, Choice(mirror, number).make(skip))
 
     def _measure(self, study: Study, trial: FrozenTrial) -> dict[str, float]:
         """Call constraints_func, and store its values where Optuna's `best_trial` looks for them."""

@@ -70,6 +70,8 @@ class Tree:
         revision: Counts the times that earlier records were changed or dropped.
     """
 
+    _root: Node
+
     def __init__(self) -> None:
         self.revision = 0
         self._plant([])

@@ -63,7 +63,7 @@ class Reader:
     def record(self, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> Record:
         attrs, params = trial.system_attrs, dict(trial.params)
         variables = {name: self.variable(name, trial.distributions[name]) for name in params}
-        record = Record(params, variables, attrs.get("fixed_params", {}), attrs.get(CLAIM, {}))
+        record = Record(params, variables, attrs.get("fixed_params", {}), claim_of(trial))
         record.complete = state is TrialState.COMPLETE
         if not record.complete or values is None:
             record.reason = "pruned" if state is TrialState.PRUNED else "the trial failed"
@@ -72,6 +72,10 @@ class Reader:
         else:
             record.value, record.constraints = values[0], constraints_of(trial) or None
         return record
+
+
+def claim_of(trial: FrozenTrial) -> dict[str, Any]:
+    return trial.system_attrs.get(CLAIM, {})
 
 
 def constraints_of(trial: Any) -> dict[str, float]:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from typing import Any
 
-from bboa import Integer, Real
+import numpy as np
+
+from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidValue
 from bboa.variables import Listed, Variable
+
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def takes(variable: Variable, value: Any) -> bool:
@@ -71,3 +76,11 @@ def hull(first: Any, second: Any) -> Variable:
         if all(takes(joined, part.value(i)) for part in (first, second) for i in (0, min(1, part.last))):
             return joined
     return Real(low, high, log=log)
+
+
+def spread(variable: Variable, rank: int) -> Any:
+    """The middle of a range for rank 0, and for the other ranks values far from each other, each once."""
+    count = variable.last + 1
+    middle = math.floor(Space([variable]).unwarp(np.array([(variable.first + variable.last) / 2]))[0] + 1e-9)
+    stride = next(step for step in itertools.count(round(GOLDEN * count)) if math.gcd(step, count) == 1)
+    return variable.value((middle + rank * stride) % count)

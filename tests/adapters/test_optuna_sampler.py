@@ -197,7 +197,7 @@ def test_one_sampler_can_serve_another_study():
     assert (len(second.trials), second.sampler.solver.result().x) == (5, {"x": 4})
 
 
-def test_each_trial_is_read_a_fixed_number_of_times(monkeypatch):
+def test_a_trial_is_told_once_to_the_same_solver(monkeypatch):
     study, read = run(bowl, 60), []
     original = bboa.Solver.tell
     monkeypatch.setattr(bboa.Solver, "tell", lambda *args, **kwargs: read.append(original(*args, **kwargs)))

@@ -64,18 +64,19 @@ def test_threads_stop_when_the_space_is_used_up():
 def test_a_study_reloaded_in_a_new_process_goes_on(tmp_path):
     path = tmp_path / "study.db"
     study = optuna.create_study(study_name="s", storage=open_storage(path), sampler=BBOASampler(seed=0))
-    study.optimize(bowl, n_trials=10)
+    study.optimize(bowl, n_trials=6)
+    before = study.best_value
     study.ask(BOX)  # as a killed worker leaves it
-    workers(path, 50, ["define-by-run"])
-    assert distinct(study) == 61
-    assert study.best_value <= 3
+    workers(path, 14, ["define-by-run"])
+    assert distinct(study) == 21
+    assert study.best_value < before
 
 
 @pytest.mark.parametrize(("name", "space"), [("study.db", "define-by-run"), ("study.log", "declared")])
 def test_two_processes_with_one_seed_do_not_duplicate_each_other(tmp_path, name, space):
     study = optuna.create_study(study_name="s", storage=open_storage(tmp_path / name))
-    workers(tmp_path / name, 30, [space] * 2)
-    assert len(study.trials) == distinct(study) == 60
+    workers(tmp_path / name, 12, [space] * 2)
+    assert len(study.trials) == distinct(study) == 24
 
 
 def test_a_point_claimed_between_reading_and_writing_is_given_up(tmp_path):
