@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import Exhausted
@@ -25,17 +26,21 @@ class Claims:
         self._numbers = itertools.count()
         self.held: dict[int, Any] = {}
 
-    def take(self) -> int | None:
-        """The number of one more point; None if the search or the budget has none for now."""
+    def take(self, most: int) -> list[int]:
+        """The numbers of some more points; none if the search or the budget has none for now."""
         if self._solver.nfev + len(self.held) >= self._maxfev or self._solver.done:
-            return None
+            return []
         try:
-            x = self._solver.ask()
+            x = self._solver.ask()  # one at a time, so that it starts while the next is chosen
         except Exhausted:
-            return None
+            return []
         number = next(self._numbers)
         self.held[number] = x
-        return number
+        return [number]
+
+    def together(self) -> contextlib.AbstractContextManager[None]:
+        """A block whose changes are stored at once."""
+        return contextlib.nullcontext()
 
     def tell(self, number: int, value: Any, constraints: Any, reason: str | None) -> None:
         self._solver.tell(self.held[number], value, constraints, reason=reason)
@@ -60,24 +65,35 @@ class SharedClaims(Claims):
         self._study = study
         self._lock: RunLock | None = None
 
-    def take(self) -> int | None:
-        study = self._study
-        with study._transaction(write=True):
+    def take(self, most: int) -> list[int]:
+        study, before = self._study, len(self.held)
+        with self.together():
             alive = RunLock.alive(study.path)
             of_runs = study._requests("run IS NOT NULL AND state != 'cancelled'")
             busy = {request.id for request in of_runs if request.state == "pending" and request.run in alive}
-            if study.nfev + len(busy) >= self._maxfev or (status := study.status) is Status.TARGET:
-                return None
-            self._lock = self._lock or RunLock(study.path)
             left = (request for request in of_runs if request.id not in busy)
-            request = next((request for request in left if study._resume(request, self._lock.run)), None)
-            if request is None and status is Status.RUNNING:
-                with contextlib.suppress(Exhausted):
-                    (request,) = study._ask(1, self._lock.run)
-        if request is None:
-            return None
-        self.held[request.id] = request.x
-        return request.id
+            with contextlib.suppress(Exhausted):
+                for _ in range(min(most, self._maxfev - study.nfev - len(busy))):
+                    if (status := study.status) is Status.TARGET:
+                        break
+                    self._lock = self._lock or RunLock(study.path)
+                    request = next((request for request in left if study._resume(request, self._lock.run)), None)
+                    if request is None and status is not Status.RUNNING:
+                        break
+                    request = request or study._ask(1, self._lock.run)[0]
+                    self.held[request.id] = request.x
+        return list(self.held)[before:]
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """One transaction, since waiting for the disk is what keeps workers idle."""
+        before = dict(self.held)
+        try:
+            with self._study._transaction(write=True):
+                yield
+        except BaseException:
+            self.held = before
+            raise
 
     def tell(self, number: int, value: Any, constraints: Any, reason: str | None) -> None:
         self._study._tell(number, self.held[number], value, constraints, reason)
@@ -90,7 +106,7 @@ class SharedClaims(Claims):
     def close(self) -> None:
         try:
             if self.held:
-                with self._study._transaction(write=True):
+                with self.together():
                     super().close()
         finally:
             if self._lock is not None:

@@ -17,7 +17,7 @@ from bboa.progress import Progress
 from bboa.result import Result, Status
 from bboa.solver import Solver
 from bboa.study import Study
-from bboa.workers import Call, Outcome, hire
+from bboa.workers import Call, Ended, hire
 
 
 def minimize(
@@ -99,8 +99,8 @@ class _Run:
         self._bar = Progress(solver, self._maxfev, self._progress)
         try:
             while self._hand_out():
-                for number, outcome in self._workers.wait():
-                    self._receive(number, outcome)
+                for ended in self._workers.wait():
+                    self._receive(ended)
                 self._bar.update()
         except BaseException as error:
             self._errors.append(error)
@@ -118,40 +118,51 @@ class _Run:
         """Give each idle worker a point. Return whether there is anything to wait for."""
         claims, workers = self._claims, self._workers
         with self._keeping_errors():
-            while not (self._stopped or self._errors) and len(claims.held) < workers.size():
+            while not (self._stopped or self._errors) and (idle := workers.size() - len(claims.held)) > 0:
                 with _uninterrupted():
-                    number = claims.take()
-                    if number is None:
+                    if not (numbers := claims.take(idle)):
                         break
-                    try:
-                        workers.start(number, Call(self._f, claims.held[number], self._catch))
-                    except BaseException:
-                        claims.give_back(number)
-                        raise
+                    self._start(numbers)
         if self._stopped or self._errors:
             for number in [number for number in claims.held if workers.withdraw(number)]:
                 self._give_back(number)
         return bool(claims.held)
 
-    def _receive(self, number: int, outcome: Outcome) -> None:
-        with _uninterrupted():
-            self._record(number, outcome)
-        if isinstance(outcome.error, KeyboardInterrupt):
-            raise outcome.error
-        if self._callback is not None and not (self._stopped or self._errors):
-            with self._keeping_errors():
-                self._stopped = bool(self._callback(self._solver.result()))
+    def _start(self, numbers: list[int]) -> None:
+        try:
+            while numbers:
+                self._workers.start(numbers[0], Call(self._f, self._claims.held[numbers[0]], self._catch))
+                numbers.pop(0)
+        finally:
+            for number in numbers:
+                self._give_back(number)
 
-    def _record(self, number: int, outcome: Outcome) -> None:
-        if outcome.error is not None:
-            self._errors.append(outcome.error)
-        else:
-            try:
-                self._claims.tell(number, *split_answer(outcome.answer), outcome.reason)
-            except Exception as error:
-                self._errors.append(error)
-                self._refused.append(f"f({self._claims.held[number]!r}) = {outcome.answer!r:.500}")
-        self._give_back(number)
+    def _receive(self, ended: Ended) -> None:
+        with _uninterrupted():
+            results = self._record(ended)
+        for outcome in ended.values():
+            if isinstance(outcome.error, KeyboardInterrupt):
+                raise outcome.error
+        for result in results:
+            if not (self._stopped or self._errors):
+                with self._keeping_errors():
+                    self._stopped = bool(self._callback(result))
+
+    def _record(self, ended: Ended) -> list[Result]:
+        """Tell the answers. If there is a callback, return the result after each."""
+        claims, results = self._claims, []
+        self._errors += [outcome.error for outcome in ended.values() if outcome.error is not None]
+        if answers := {number: outcome for number, outcome in ended.items() if outcome.error is None}:
+            with self._keeping_errors(), claims.together():
+                for number, outcome in answers.items():
+                    with self._keeping_errors(BBOAError):  # an unusable answer has changed nothing
+                        claims.tell(number, *split_answer(outcome.answer), outcome.reason)
+                        if self._callback is not None:
+                            results.append(self._solver.result())
+        self._refused += [f"f({claims.held[n]!r}) = {answers[n].answer!r:.500}" for n in answers if n in claims.held]
+        for number in ended:
+            self._give_back(number)
+        return results
 
     def _give_back(self, number: int) -> None:
         self._workers.forget(number)
@@ -161,8 +172,7 @@ class _Run:
 
     def _wind_up(self) -> None:
         try:
-            for number, outcome in self._workers.arrived():
-                self._record(number, outcome)
+            self._record(self._workers.arrived())
             for number in self._claims.held:
                 self._workers.forget(number)
             self._bar.update()

@@ -30,6 +30,9 @@ class Outcome(NamedTuple):
     error: BaseException | None = None  # what ends the run
 
 
+Ended = dict[int, Outcome]
+
+
 class Call:
     """One evaluation, ready to travel.
 
@@ -62,12 +65,12 @@ class Workers(ABC):
         """Take on a call."""
 
     @abstractmethod
-    def wait(self) -> Iterator[tuple[int, Outcome]]:
-        """The calls that have ended, after waiting a while for one. A call may be reported until it is forgotten."""
+    def wait(self) -> Iterator[Ended]:
+        """The calls that end in the next while, in groups. A call may be reported until it is forgotten."""
 
-    def arrived(self) -> Iterator[tuple[int, Outcome]]:
+    def arrived(self) -> Ended:
         """The calls that have ended, without waiting or evaluating."""
-        return iter(())
+        return {}
 
     @abstractmethod
     def forget(self, number: int) -> None:
@@ -92,7 +95,7 @@ class Batches(Workers):
     def start(self, number: int, call: Call) -> None:
         self._calls[number] = call
 
-    def wait(self) -> Iterator[tuple[int, Outcome]]:
+    def wait(self) -> Iterator[Ended]:
         calls = dict(self._calls)
         self._begun = set(calls)
         outcomes = iter(self._map(_attempt, list(calls.values())))
@@ -100,7 +103,7 @@ class Batches(Workers):
             outcome = next(outcomes, None)
             if not isinstance(outcome, Outcome):
                 raise InvalidValue("workers(function, items) must return function(item) for each item, like map.")
-            yield number, outcome
+            yield {number: outcome}
 
     def forget(self, number: int) -> None:
         self._calls.pop(number, None)
@@ -122,12 +125,12 @@ class Futures(Workers):
     def start(self, number: int, call: Call) -> None:
         self._futures[number] = self._submit(call)
 
-    def wait(self) -> Iterator[tuple[int, Outcome]]:
+    def wait(self) -> Iterator[Ended]:
         concurrent.futures.wait(self._futures.values(), TICK, concurrent.futures.FIRST_COMPLETED)
-        return self.arrived()
+        yield self.arrived()
 
-    def arrived(self) -> Iterator[tuple[int, Outcome]]:
-        return iter([(number, self._outcome(future)) for number, future in self._futures.items() if future.done()])
+    def arrived(self) -> Ended:
+        return {number: self._outcome(future) for number, future in self._futures.items() if future.done()}
 
     def forget(self, number: int) -> None:
         if number in self._futures:

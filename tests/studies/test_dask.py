@@ -42,7 +42,7 @@ def test_a_repeated_point_is_evaluated_again(client):
     call = Call(lambda x: uuid.uuid4().int, {"a": 1}, ())
     workers.start(0, call), workers.start(1, call)
     while len(answers) < 2:
-        answers.update(workers.wait())
+        answers.update(*workers.wait())
     assert answers[0].answer != answers[1].answer
 
 
