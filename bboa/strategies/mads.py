@@ -15,6 +15,7 @@ from bboa.strategies.sequential import Steps
 
 FIRST_SIZE = 1 / 8  # the first poll size, as a share of each range
 ROUGH_SIZE = 1e-3  # how finely a shaken point is improved before it is compared with the incumbent
+INVOLVED = 0.7  # a success coarsens the axes along which it went more than this share of the poll size
 
 Found = tuple[Point, float]
 
@@ -67,30 +68,34 @@ class MADSSearch(PollingSearch):
             size = self.axes.finest
 
     def _descend(self, x: Point, size: float, finest: float) -> Steps[Found]:
-        """Alg 1, until a poll of size `finest` fails."""
-        current = yield from self.value(x)
-        last, succeeded = np.zeros(len(self.axes)), False  # the last successful move
+        """Alg 1, until a poll of size `finest` fails. Each axis has its own poll size."""
+        axes, current = self.axes, (yield from self.value(x))
+        floor = np.maximum(finest, axes.least / axes.across)
+        sizes = np.maximum(size, floor)
+        last, succeeded = np.zeros(len(axes)), False  # the last successful move
         while True:
-            search = self._on_mesh(x, last[None], size) if succeeded else []
-            poll = self._poll_points(x, size, last)
-            others = [point for i in self.axes.categories for point in self.axes.neighbours(x, i, size)]
+            at_finest = (sizes <= floor).all()
+            search = self._on_mesh(x, last[None], sizes) if succeeded else []
+            poll = self._poll_points(x, sizes, last)
+            others = [point for i in axes.categories for point in axes.neighbours(x, i, 0)]
             # Rounded directions may not span the lattice, so the last poll also takes the axes.
-            closing = [p for i in self._ordered for p in self.axes.neighbours(x, i, size)] if size <= finest else []
+            closing = [point for i in self._ordered for point in axes.neighbours(x, i, sizes[i])] if at_finest else []
             found = yield from self.first_better([*search, *poll, *others, *closing], current)
             if not found and others:
-                found = yield from self._extended_poll(others, poll, current, size)
+                found = yield from self._extended_poll(others, poll, current, sizes)
             succeeded = found is not None
             if found:
-                last = self.axes.steps_between(x, found[0])
-                last[self.axes.categories] = 0
+                last = axes.steps_between(x, found[0])
+                last[axes.categories] = 0
                 x, current = found
-                size = min(2 * size, self.axes.widest)
-            elif size <= finest:
+                involved = abs(last) > INVOLVED * sizes * axes.across
+                sizes = np.where(involved, np.maximum(sizes, np.minimum(2 * sizes, axes.widest)), sizes)
+            elif at_finest:
                 return x, current
             else:
-                size /= 2
+                sizes = np.maximum(sizes / 2, floor)
 
-    def _poll_points(self, x: Point, size: float, last: np.ndarray) -> list[Point]:
+    def _poll_points(self, x: Point, sizes: np.ndarray, last: np.ndarray) -> list[Point]:
         """2n mesh points, along a Householder matrix's rows and their negatives; those most like `last` first."""
         axes, ordered = self.axes, self._ordered
         if not ordered:
@@ -98,18 +103,18 @@ class MADSSearch(PollingSearch):
         v = self.rng.normal(size=len(ordered))
         householder = np.eye(len(v)) - 2 * np.outer(v, v) / (v @ v)
         rows = np.vstack([householder, -householder])
-        rows = rows[np.argsort(-rows @ (last / axes.across)[ordered], kind="stable")]
+        rows = rows[np.argsort(-rows @ (last / axes.across / sizes)[ordered], kind="stable")]
         steps = np.zeros((len(rows), len(axes)))
-        steps[:, ordered] = rows / abs(rows).max(axis=1)[:, None] * np.maximum(size * axes.across, axes.least)[ordered]
-        return self._on_mesh(x, steps, size)
+        steps[:, ordered] = rows / abs(rows).max(axis=1)[:, None] * (sizes * axes.across)[ordered]
+        return self._on_mesh(x, steps, sizes)
 
-    def _on_mesh(self, x: Point, steps: np.ndarray, size: float) -> list[Point]:
+    def _on_mesh(self, x: Point, steps: np.ndarray, sizes: float | np.ndarray) -> list[Point]:
         """The mesh shrinks as the square of the poll size, so directions grow dense. It is never below one step."""
-        mesh = np.maximum(1, np.floor(min(size, size**2) * self.axes.across))
+        mesh = np.maximum(1, np.floor(np.minimum(sizes, sizes**2) * self.axes.across))
         return self.axes.shifted(x, np.rint(steps / mesh) * mesh)
 
     def _extended_poll(
-        self, others: list[Point], poll: list[Point], current: float, size: float
+        self, others: list[Point], poll: list[Point], current: float, sizes: np.ndarray
     ) -> Steps[Found | None]:
         """Poll on from each other choice of a category that did no worse than the failed poll's worst point."""
         trigger = -math.inf
@@ -120,7 +125,7 @@ class MADSSearch(PollingSearch):
             value = yield from self.value(point)
             found: Found | None = (point, value) if value <= trigger else None
             while found and found[1] >= current:
-                found = yield from self.first_better(self._poll_points(found[0], size, 0 * self.axes.across), found[1])
+                found = yield from self.first_better(self._poll_points(found[0], sizes, 0 * sizes), found[1])
             if found:
                 return found
         return None

@@ -132,3 +132,11 @@ def test_mads_shakes_itself_out_of_a_local_minimum():
 
     for seed, shakes in itertools.product(range(3), (0, 30)):
         assert search(f, [(0, 100)] * 2, [10, 10], MADS(shakes=shakes), seed=seed).fun == (-5 if shakes else 0)
+
+
+def test_mads_coarsens_only_the_axes_that_a_success_went_along():
+    # The first variable must stay within a thousandth of its range while the second crosses all of its own.
+    def f(x):
+        return 1e4 * max(0, abs(x[0] - 0.5) - 1e-3) - x[1]
+
+    assert search(f, [Real(0, 1)] * 2, [0.5, 0], MADS(shakes=0), 150).fun < -0.99
