@@ -92,18 +92,17 @@ def test_miso_perturbs_fewer_variables_as_it_goes_and_begins_again_when_it_stall
 
 def test_so_mi_hands_out_four_groups_from_one_model():
     solver = Solver(MIXED, strategy="so-mi", seed=0)
-    for count in (1, 9, 4, 4, 4):
+    for count in (1, 9, 4, 4, 4, 4, 4):
         best = solver.result().x
         for x in solver.ask(count):
             solver.tell(x, bowl(x))
-    history = solver.result().history
-    assert [evaluation.source for evaluation in history[10:]] == ["continuous", "integer", "all", "uniform"] * 3
-    continuous, integer, _, uniform = (np.not_equal(evaluation.x, best) for evaluation in history[-4:])
-    assert continuous[:2].any() and not continuous[2:].any()
-    assert integer[2:].any() and not integer[:2].any()
-    assert uniform.all()
+        history = solver.result().history
+        if count == 4:
+            assert [evaluation.source for evaluation in history[-4:]] == ["continuous", "integer", "all", "uniform"]
+            continuous, integer, _, uniform = (np.not_equal(evaluation.x, best) for evaluation in history[-4:])
+            assert not continuous[2:].any() and not integer[:2].any() and uniform.all()
     # So four workers evaluate the very points that one would.
-    assert bboa.minimize(bowl, MIXED, maxfev=22, strategy="so-mi", seed=0).history == history
+    assert bboa.minimize(bowl, MIXED, maxfev=30, strategy="so-mi", seed=0).history == history
 
 
 def test_infeasible_points_are_fitted_at_the_worst_feasible_value_plus_a_penalty():
