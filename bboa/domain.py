@@ -129,7 +129,7 @@ class Domain:
 
     def _wander(self, point: Point, rng: np.random.Generator) -> Point:
         """A hit-and-run step along a short move; shorter steps are tried until the rules hold."""
-        direction = as_point(self.moves[rng.integers(len(self.moves))] * rng.choice((-1, 1)))
+        direction = as_point(self.moves[rng.integers(len(self.moves))] * (1 if rng.random() < 0.5 else -1))
         reach = min(self.longest_step(point, direction), max(1, self.steps_across(direction)))
         step = math.ceil(rng.random() * reach)
         while step and not self.allows(moved(point, direction, step)):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bboa.domain import Domain
 
 MILP_NODES = 5000  # a limit in nodes, not seconds, so that the start is the same on every machine
-DESCENT_CHECKS = 20_000
+DESCENT_CHECKS, DESCENT_PATIENCE = 30_000, 2000
 RANDOM_CHECKS = 30_000
 PAIR_CHECKS = 30_000
 
@@ -93,15 +93,15 @@ def _descend(domain: Domain, point: Point, rng: np.random.Generator) -> Point:
     def violation(trial: Point) -> float:
         return domain.rules.violation(domain.space.values(trial))
 
-    least = violation(point)
+    least, idle = violation(point), 0
     for _ in range(DESCENT_CHECKS if len(domain.moves) else 0):
-        if least == 0:
+        if least == 0 or (idle := idle + 1) > DESCENT_PATIENCE:
             break
         trial = point
         for index in rng.integers(len(domain.moves), size=rng.integers(1, 3)):
-            direction = as_point(domain.moves[index] * rng.choice((-1, 1)))
+            direction = as_point(domain.moves[index] * (1 if rng.random() < 0.5 else -1))
             step = int((1 + domain.steps_across(direction)) ** rng.random())
             trial = moved(trial, direction, min(step, domain.longest_step(trial, direction)))
         if (excess := violation(trial)) <= least:
-            point, least = trial, excess
+            point, least, idle = trial, excess, idle * (excess == least)
     return point

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
@@ -14,6 +15,7 @@ import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
 from bboa.space import Point, Space
+from bboa.variables import Listed, Variable
 
 EQUALITY_TOLERANCE = 1e-9
 ROUNDING = 1e-14  # of the size of a linear rule's terms, so that 0.1 + 0.2 <= 0.3
@@ -53,15 +55,18 @@ class Bounded:
         return result
 
     def violation(self, values: np.ndarray) -> float:
-        result = self.measured(values)
-        tolerance = np.where(self.low == self.high, EQUALITY_TOLERANCE, 0.0)
+        results = self.measured(values).tolist()
+        sizes = [0.0] * len(results)
         if isinstance(self.measure, np.ndarray):
-            tolerance = tolerance + ROUNDING * (abs(self.measure) @ abs(_numbers(values)))
-        if np.isnan(result).any():
-            return math.inf
-        with np.errstate(invalid="ignore"):
-            excess = np.fmax(self.low - result, result - self.high)
-        return float(excess[excess > tolerance].sum())
+            sizes = (abs(self.measure) @ abs(_numbers(values))).tolist()
+        total, bounds = 0.0, itertools.cycle(zip(self.low.tolist(), self.high.tolist(), strict=True))
+        for result, size, (low, high) in zip(results, sizes, bounds, strict=False):
+            tolerance = ROUNDING * size + EQUALITY_TOLERANCE * (low == high)
+            if math.isnan(result):
+                return math.inf
+            if not low - tolerance <= result <= high + tolerance:
+                total += low - result if result < low else result - high
+        return total
 
 
 class Rules:
@@ -81,9 +86,7 @@ class Rules:
                 self.predicates.append(constraint)
             else:
                 self.bounded.append(self._bounded(constraint))
-        self._numeric = all(
-            isinstance(level, numbers.Real) for variable in space.variables for level in getattr(variable, "levels", ())
-        )
+        self._numeric = all(map(_has_numbers, space.variables))
 
     def __bool__(self) -> bool:
         return bool(self.predicates or self.bounded)
@@ -193,8 +196,7 @@ class Rules:
                 f"Give one finite weight for each of the {len(self.space)} variables."
             )
         for position in np.flatnonzero(matrix.any(axis=0)).tolist():
-            levels = getattr(self.space.variables[position], "levels", ())
-            if not all(isinstance(level, numbers.Real) for level in levels):
+            if not _has_numbers(self.space.variables[position]):
                 raise InvalidValue(
                     f"A LinearConstraint weighs {self.space.label(position)}, whose values are not numbers. "
                     "Give it the weight 0, or use a predicate."
@@ -210,7 +212,15 @@ def _numbers(values: np.ndarray) -> np.ndarray:
     """The values for a matrix, in which those that are not numbers have the weight 0."""
     if values.dtype != object:
         return values
-    return np.array([value if isinstance(value, numbers.Real) else 0 for value in values], float)
+    return np.array([value if _is_number(value) else 0 for value in values], float)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and math.isfinite(value)
+
+
+def _has_numbers(variable: Variable) -> bool:
+    return not isinstance(variable, Listed) or all(map(_is_number, variable.levels))
 
 
 def _simple(number: float) -> Fraction:

@@ -11,7 +11,7 @@ import numpy as np
 from bboa.rules import Row
 from bboa.space import Point
 
-MOST_VISITS = 300_000  # about a second; a box without rules is never cut short
+MOST_VISITS = 150_000  # keeps a hopeless search short; a box without rules is never cut short
 
 
 class Scan:

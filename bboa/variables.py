@@ -242,7 +242,7 @@ def _lookup_key(value: Any) -> Any:
         hash(value)
     except TypeError:
         return None
-    return type(value), value
+    return type(value).__name__, value
 
 
 def _bound(bound: Any, infinity: float) -> Any:

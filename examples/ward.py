@@ -98,7 +98,9 @@ def main():
     result = bboa.minimize(lambda plan: Ward(plan, seed=1).daily_cost, SPACE, maxfev=100, seed=0)
     plan, ward = result.x, Ward(result.x, seed=1)
     print(f"bboa simulated {result.nfev} of {result.space.size:,} possible plans. The cheapest one:")
-    print(f"  Put {plan['day']} nurses on the day shift, {plan['evening']} in the evening and {plan['night']} at night.")
+    print(
+        f"  Put {plan['day']} nurses on the day shift, {plan['evening']} in the evening and {plan['night']} at night."
+    )
     print(f"  Open {plan['beds']} beds, and answer calls by {plan['rule']}.")
     print(f"  That costs {result.fun:,.0f} a day, against {result.history[0].value:,.0f} for the first guess.")
     print(f"  A call waits {60 * ward.waited / ward.calls:.1f} minutes on average.")

@@ -35,13 +35,17 @@ class Poll(Proposer):
         self._axes = [record.vector for record in add_first_directions(self._directions, self._domain, 1 / T["opening"])]
         self.lines: list[Line] = []
         self.turn = 0
-        self.sweep = len(self._domain.basis)  # how many lines of the opening sweep are still to begin
+        # The opening sweep still to come: the axes, then the best of the directions that the set came with.
+        given = [record for record in self._directions.records if record.vector not in self._axes]
+        given.sort(key=lambda record: record.failures - record.successes)
+        size = len(self._domain.basis)
+        self.sweep = [list(vector) for vector in self._axes[:size] + [record.vector for record in given[:size]]]
         self.recent: list[int] = []  # W, as rows
         self.base = -1
 
-    def restart(self) -> None:
+    def restart(self, sweep=True) -> None:
         self.lines, self.recent, self.base = [], [], -1
-        self.sweep = len(self._domain.basis) * T["resweep"]
+        self.sweep = [list(self._axes[i]) for i in self._context.rng.permutation(len(self._domain.basis))] * T["resweep"]
         for vector in self._axes:
             self._directions.record(vector).step = max(1, self._domain.steps_across(vector) // T["opening"])
 
@@ -66,8 +70,7 @@ class Poll(Proposer):
         """Go on with the opening sweep along the axes."""
         point = None
         while point is None and self.sweep:
-            self.sweep -= 1
-            point = self._begin(self._next_axis())
+            point = self._begin(self._directions.record(tuple(self.sweep.pop(0))))
         return point
 
     def propose(self) -> Point | None:

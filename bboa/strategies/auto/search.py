@@ -53,9 +53,20 @@ class AutoSearch(Part, Search):
             self.progress_at = len(history.rows)
         if not self._context.domain.basis.size:
             return None
-        if len(history.rows) - self.progress_at >= T["patience"] * (len(region.x) + 1):
+        leading = region.centre == self.record and self.record not in self.ends
+        if len(history.rows) - self.progress_at >= T["patience" if leading else "patience2"] * (len(region.x) + 1):
             self.progress_at, self.seeking = len(history.rows), True
             self.ends = [*self.ends[-19:], region.centre]
+            rng = self._context.rng
+            if region.centre != self.record and rng.random() < T["back"]:
+                self._restart(self.record); region.first = max(0, self.record - 5 * region.size); self.poll.sweep = []
+            elif rng.random() < T["mlsl"]:
+                rows = region.ranked(np.arange(len(history.rows)))
+                U = region.domain.to_unit(history.points[rows]); E = region.domain.to_unit(history.points[self.ends])
+                far = np.linalg.norm(U[:, None] - E, axis=2).min(axis=1) > T["mr"] * len(region.x) ** 0.5
+                far &= np.isfinite(history.values[rows])
+                if far.any():
+                    row = int(rows[far.argmax()]); self.ends.append(row); self._restart(row); region.first = len(history.rows)
         if self.seeking and not any(r.source == "restart" for rs in history.pending.values() for r in rs):
             point = self._far_point()
             return point and Proposal(point, "restart")
@@ -117,4 +128,11 @@ class AutoSearch(Part, Search):
             proposer.restart()
 
     def _far_point(self):
+        rng, domain = self._context.rng, self._context.domain
+        if rng.random() < T["far"]:
+            x = self._history.points[self.record]
+            targets = x + rng.standard_normal((20, len(x))) * domain.span * T["fr"]
+            for point in map(as_point, domain.snap(x, targets)):
+                if self._context.is_open(point):
+                    return point
         return self._context.unvisited.spread()
