@@ -16,6 +16,7 @@ from bboa.benchmark.formulas import FORMULAS
 from bboa.errors import require, whole_number
 
 LUKSAN_VLCEK = "Luksan-Vlcek"
+HARD_LEVELS, WELLS, DEEP_WELLS = 101, 20, 3
 
 # The constraint families of Liuzzi, Lucidi and Rinaldi (2020), section 5: the least n, and g as a function of y.
 FAMILIES: dict[str, tuple[int, Callable[[np.ndarray], np.ndarray]]] = {
@@ -142,13 +143,14 @@ def _ellipses(y: np.ndarray) -> np.ndarray:
 
 def _hard_problem(index: int) -> Problem:
     # RandomState, because its stream is the same in every release of numpy.
-    rows, columns = np.divmod(np.random.RandomState(index).choice(101**2, 20, replace=False), 101)
-    sigma = np.repeat([1e-6, 1e-2], [3, 17])
+    rows, columns = np.divmod(np.random.RandomState(index).choice(HARD_LEVELS**2, WELLS, replace=False), HARD_LEVELS)
+    sigma = np.repeat([1e-6, 1e-2], [DEEP_WELLS, WELLS - DEEP_WELLS])
 
     def f(x: Any) -> float:
         return math.log((np.hypot(rows - x[0], columns - x[1]) + sigma).min())
 
-    return Problem(f"hard-{index}", np.zeros(2, int), np.full(2, 100), np.full(2, 50), f, minimum=math.log(1e-6))
+    upper = np.full(2, HARD_LEVELS - 1)
+    return Problem(f"hard-{index}", np.zeros(2, int), upper, upper // 2, f, minimum=math.log(1e-6))
 
 
 def _bbob_problem(function: int, lattice: str) -> Problem:

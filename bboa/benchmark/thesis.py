@@ -13,7 +13,7 @@ from scipy import stats
 
 from bboa.benchmark.meter import Run
 from bboa.benchmark.output import by_size, count_problems, table, write_profiles, write_runs
-from bboa.benchmark.problems import LUKSAN_VLCEK, Problem
+from bboa.benchmark.problems import DEEP_WELLS, HARD_LEVELS, LUKSAN_VLCEK, Problem
 from bboa.benchmark.profiles import TAUS, data_profile, performance_profile
 from bboa.benchmark.runner import Job, run_all, select
 
@@ -51,7 +51,7 @@ def reproduce(*, out: Path, max_n: float, budget: int, offsets: int, hard: int, 
         subject = f"{count_problems(small)} Lukšan–Vlček problems with n < 10{note}"
         write_profiles(out, f"thesis-{name}-small", small, subject)
     tables = [_variants(variants, budget), _cones(repeated, offsets), _table_5_1(repeated, offsets)]
-    return "\n".join([*tables, *([_hard_class([done[job] for job in hard_jobs], wells)] if wells else [])])
+    return "\n".join([*tables, *([_hard_class([done[job] for job in hard_jobs], wells, budget)] if wells else [])])
 
 
 def lead(runs: Sequence[Run], first: str, second: str, alpha: float) -> list[float]:
@@ -123,13 +123,18 @@ def _reached_at(run: Run, above: float) -> float:
     return next((count for count, value in run.trace if value < above), math.inf)
 
 
-def _hard_class(runs: Sequence[Run], problems: Sequence[Problem]) -> str:
+def _hard_class(runs: Sequence[Run], problems: Sequence[Problem], budget: int) -> str:
     minimum = {problem.name: problem.minimum for problem in problems}
+    budgets = sorted({math.ceil(budget / part) for part in (10, 5, 2, 1)})
+    rows: list[list[object]] = []
+    for solver, published in HARD_PUBLISHED.items():
+        found = [run.trace[-1][0] for run in runs if run.solver == solver and run.best <= minimum[run.problem]]
+        rows.append([solver, *(sum(count <= limit for count in found) for limit in budgets), published])
+    points = HARD_LEVELS**2
+    chance = stats.hypergeom.sf(0, points, DEEP_WELLS, np.minimum(budgets, points))
+    rows.append(["distinct random points, expected", *(f"{len(problems) * share:.0f}" for share in chance), "–"])
     return table(
-        "The hard class: instances in which a global minimum was found.",
-        ["solver", f"here, of {len(problems)}", "published, of 100"],
-        [
-            [solver, sum(run.best <= minimum[run.problem] for run in runs if run.solver == solver), published]
-            for solver, published in HARD_PUBLISHED.items()
-        ],
+        f"The hard class: in how many of {len(problems)} instances a global minimum was found, by evaluations.",
+        ["solver", *map(str, budgets), "published, of 100"],
+        rows,
     )
