@@ -171,7 +171,7 @@ class Optimizer:
         return self.get_result()
 
     def get_result(self) -> OptimizeResult:
-        """The search so far, with skopt's fields and `feasible`, `message`, `stderr` and `certificate`."""
+        """The search so far, with skopt's fields and `feasible`, `message`, `stderr`, `certificate`, `solver`."""
         result = self.solver.result()
         if not result.nfev:
             raise InvalidValue("There is no result yet. Tell at least one point first.")
@@ -191,6 +191,7 @@ class Optimizer:
             feasible=result.feasible,
             message=result.message,
             stderr=result.stderr,
+            solver=self.solver,
         )
 
     def copy(self, random_state: Any = None) -> Optimizer:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import pickle
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -58,4 +59,9 @@ class SkoptResult(OptimizeResult):
         return self.setdefault(key, self._certify())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OptimizeResult, ({**self, "certificate": self.certificate},)
+        fields = {**self, "certificate": self.certificate}
+        try:
+            pickle.dumps(self.solver)
+        except (pickle.PicklingError, AttributeError, TypeError):  # a rule that is a lambda must not cost a checkpoint
+            del fields["solver"]
+        return OptimizeResult, (fields,)

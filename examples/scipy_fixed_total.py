@@ -41,4 +41,3 @@ res = minimize(
 plans = math.comb(SERVERS - int(fewest.sum()) + 5, 5)
 print(f"In proportion to arrivals: {by_share.tolist()}, a mean wait of {minutes_waited(by_share):.2f} minutes.")
 print(f"Best of {res.nfev} plans tried, out of {plans}: {res.x.astype(int).tolist()}, {res.fun:.2f} minutes.")
-print(res.certificate)

@@ -1,5 +1,7 @@
 """What holds for all three adapters, and between them."""
 
+import math
+import random
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +29,7 @@ def through_scipy(f, box, budget, x0=None, constraints=(), **settings):
 
 def through_optuna(f, box, budget, declared=False, **settings):
     space = {name: IntDistribution(*ends) for name, ends in box.items()}
+    declared = declared or ("constraints" in settings and "solver" not in settings)
     study = optuna.create_study(sampler=BBOASampler(space if declared else None, **settings))
     study.optimize(lambda trial: f({name: trial.suggest_int(name, *box[name]) for name in box}), n_trials=budget)
     return study.sampler
@@ -61,6 +64,50 @@ def test_a_measured_table(through):
     host = through(latency, {name: (0, int(top)) for name, top in zip("abc", ranks.max(0), strict=True)}, 200, seed=0)
     assert len(seen) == len(set(seen)) == 200
     assert host.solver.result().fun <= 1.03 * rows[:, -1].min()
+
+
+@each_adapter
+def test_a_fixed_total(through):
+    weights, totals = dict(zip("abcde", (9, 7, 5, 3, 2), strict=True)), set()
+
+    def wait(x):
+        totals.add(sum(x.values()))
+        return sum(weight / (1 + x[name]) for name, weight in weights.items())
+
+    def rule(x):
+        return sum(x.values() if isinstance(x, dict) else x) == 7
+
+    host = through(wait, dict.fromkeys(weights, (0, 7)), 100, constraints=rule, seed=0)
+    assert (host.solver.result().fun, totals) == (pytest.approx(31 / 3), {7})
+
+
+@each_adapter
+@pytest.mark.filterwarnings("ignore:The value")
+def test_a_fifth_of_all_points_misbehave(through):
+    f = Valley()
+
+    def flaky(x):
+        value, rng = f(x), random.Random(str(x))
+        return rng.choice([math.nan, None, math.inf, -math.inf, 1e300]) if len(f) == 1 or rng.random() < 0.2 else value
+
+    result = through(flaky, BOX, 120, seed=0).solver.result()
+    assert result.nfev == len(set(f)) == 120
+    assert 0 <= result.fun <= 20
+
+
+@each_adapter
+def test_noise(through):
+    rng, seen = np.random.default_rng(0), []
+
+    def measure(x):
+        seen.append(x["a"])
+        return abs(x["a"] - 3) + rng.normal(0, 0.7)
+
+    result = through(measure, {"a": (0, 9)}, 80, noisy=True, seed=0).solver.result()
+    assert result.certificate.level == "none"
+    assert result.x in ([3], {"a": 3})
+    assert seen.count(3) > len(seen) / 10
+    assert abs(result.fun) < 4 * result.stderr < 1.5
 
 
 def test_one_search_passes_through_all_three():

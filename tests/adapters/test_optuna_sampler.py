@@ -216,18 +216,6 @@ def test_known_constraints_are_never_broken(rule):
     assert (len(study.trials), repeats(study), study.best_value) == (66, 0, 18)
 
 
-def test_a_fixed_total():
-    weights = dict(zip("abcde", (9, 7, 5, 3, 2), strict=True))
-    space = dict.fromkeys(weights, IntDistribution(0, 7))
-
-    def objective(trial):
-        return sum(weight / (1 + trial.suggest_int(name, 0, 7)) for name, weight in weights.items())
-
-    study = run(objective, 100, space, constraints=lambda x: sum(x.values()) == 7)
-    assert study.best_value == pytest.approx(31 / 3)
-    assert {sum(trial.params.values()) for trial in study.trials} == {7}
-
-
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
 def test_set_constraint():
     def objective(trial):
@@ -261,7 +249,7 @@ def test_a_trial_whose_constraints_func_failed_is_not_the_result():
     assert (result.nfev, result.x) == (1, None)
 
 
-def test_noise_is_passed_on():
+def test_under_noise_a_small_space_is_never_used_up():
     rng = np.random.default_rng(0)
     study = run(lambda trial: tiny(trial) + rng.normal(0, 0.5), 80, noisy=True)
     assert len(study.trials) == study.sampler.solver.nfev == 80

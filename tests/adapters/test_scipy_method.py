@@ -78,7 +78,7 @@ def test_the_result_is_scipys():
     ],
 )
 def test_every_form_of_bounds(bounds, best):
-    assert run(bounds=bounds, maxfev=150).x.tolist() == best
+    assert run(bounds=bounds, maxfev=80).x.tolist() == best
 
 
 def test_a_start_outside_the_bounds_is_moved_with_a_warning():
@@ -88,7 +88,7 @@ def test_a_start_outside_the_bounds_is_moved_with_a_warning():
 
 def test_integrality_and_steps():
     res = run(
-        args=(2.34,), x0=[1] * 4, bounds=[(0, 9)] * 4, integrality=[1, 0, 0, 1], step=[1, None, 0.1, 3], maxfev=900
+        args=(2.34,), x0=[1] * 4, bounds=[(0, 9)] * 4, integrality=[1, 0, 0, 1], step=[1, None, 0.1, 3], maxfev=300
     )
     assert res.x == pytest.approx([2, 2.34, 2.3, 3], abs=0.01)
     assert run(x0=[0], bounds=[(0, 0.3)], step=0.1).nfev == 4
@@ -246,10 +246,10 @@ def test_the_certificate_is_verified_with_the_same_function_and_args():
     assert not res.certificate.verify(lambda x, centre: bowl(x, centre + 1))
 
 
-def test_noise_is_passed_on():
+def test_under_noise_the_result_has_a_standard_error():
     rng = np.random.default_rng(0)
     res = run(lambda x: bowl(x) + rng.normal(), noisy=True)
-    assert (res.solver.noisy, res.certificate.level, res.stderr) == (True, "none", res.solver.result().stderr)
+    assert 0 < res.stderr == res.solver.result().stderr
 
 
 def test_a_count_of_workers_runs_side_by_side():

@@ -148,11 +148,12 @@ def test_failures_spoil_neither_the_result_nor_its_curve():
     assert (opt.solver.nfev, opt.solver.pending) == (61, [])
 
 
-def test_noise_is_passed_on():
+def test_under_noise_the_result_is_the_estimate():
     rng = np.random.default_rng(0)
     opt = new(noisy=True)
     res = opt.run(lambda x: bowl(x) + rng.normal(), 40)
-    assert (opt.solver.noisy, res.certificate.level, res.fun) == (True, "none", opt.solver.result().fun)
+    assert res.fun == opt.solver.result().fun
+    assert res.stderr > 0
 
 
 def test_skopts_plots_take_the_result():
@@ -190,6 +191,14 @@ def test_skopts_callbacks_dump_and_load_take_the_result(tmp_path):
     loaded = skopt.load(tmp_path / "res.pkl")
     assert (loaded.x, loaded.certificate) == ([8, 8], res.certificate)
     assert loaded.certificate.verify(bowl)
+    assert (res.solver, Optimizer(solver=loaded.solver).Xi) == (opt.solver, opt.Xi)
+
+
+def test_a_solver_that_does_not_pickle_is_left_out_of_a_dump(tmp_path):
+    res = Optimizer(solver=bboa.Solver(BOX, constraints=lambda x: sum(x) <= 10)).run(bowl, 5)
+    skopt.dump(res, tmp_path / "res.pkl")
+    loaded = skopt.load(tmp_path / "res.pkl")
+    assert (loaded.x_iters, "solver" in loaded) == (res.x_iters, False)
 
 
 @pytest.mark.parametrize(
