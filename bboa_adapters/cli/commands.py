@@ -12,6 +12,7 @@ import sys
 import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from bboa import snapshot
@@ -19,6 +20,7 @@ from bboa.errors import InvalidValue, whole_number
 from bboa.loop import drive
 from bboa.result import Result, Status
 from bboa.solver import Solver
+from bboa.storage import write_atomically
 from bboa.strategies import STRATEGIES
 from bboa.study import Study, view
 from bboa.study_file import StudyFile
@@ -266,6 +268,22 @@ def export(arguments: Namespace) -> None:
     with study._transaction():
         table = writing.history_sheet(study)
     writing.write(table, arguments.output)
+
+
+@command(option("-o", "--output", required=True, metavar="FILE", help="the page to write; an older one is replaced"))
+def report(arguments: Namespace) -> None:
+    """Write one HTML page with the best point, what is proved about it, and figures.
+
+    The page needs no other file and no network. This command needs: pip install 'bboa[plots]'
+    """
+    from bboa.report import page
+
+    study, output = _open(arguments.study, view), Path(arguments.output)
+    # Any other file that exists may be a study or a sheet of results.
+    if output.exists() and (output.samefile(study.path) or output.resolve().suffix.lower() not in (".html", ".htm")):
+        raise InvalidValue(f"{output} exists, and is not an older report. Choose another name, such as report.html.")
+    write_atomically(output, page(study.result(), Path(arguments.study).name))
+    say(f"Wrote {output}.")
 
 
 def _open(path: str, opener: Callable[[str], Study] = Study) -> Study:

@@ -1,3 +1,4 @@
+import html
 import json
 import os
 import signal
@@ -199,4 +200,18 @@ def test_status_starts_without_the_slow_imports(cli):
     cli("init s.db --var a=0..9")
     loaded = subprocess.run([BBOA[0], "-X", "importtime", *BBOA[1:], "status", "s.db"], capture_output=True, text=True)
     assert "Evaluations: 0" in loaded.stdout
-    assert not [name for name in ("scipy.stats", "scipy.optimize", "optuna", "openpyxl") if name in loaded.stderr]
+    assert not [name for name in ("scipy", "matplotlib", "optuna", "openpyxl") if f" {name}\n" in loaded.stderr]
+
+
+def test_a_report_keeps_names_as_text_and_replaces_only_a_report(cli):
+    pytest.importorskip("matplotlib")
+    name, choice = "<script>alert(1)</script>", r'"><img/src=x>$\nonsense$'
+    cli("init s.html --var", f"{name}=0..9", f"$^$={choice},b")
+    Study("s.html").tell([3, choice], 1.5)
+    Path("old.html").write_text("older"), Path("sheet.csv").write_text("results")
+    cli("report s.html -o old.html")
+    page = Path("old.html").read_text("utf-8")
+    assert html.escape(name) in page and html.escape(choice) in page and "<h1>s.html</h1>" in page
+    assert "<script" not in page and "<img/src" not in page
+    cli("report s.html -o s.html", code=2), cli("report s.html -o sheet.csv", code=2)
+    assert (Study("s.html").nfev, Path("sheet.csv").read_text()) == (1, "results")
