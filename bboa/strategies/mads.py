@@ -90,6 +90,8 @@ class MADSSearch(PollingSearch):
                 x, current = found
                 involved = abs(last) > INVOLVED * sizes * axes.across
                 sizes = np.where(involved, np.maximum(sizes, np.minimum(2 * sizes, axes.widest)), sizes)
+                if [x] == search:  # else a long slope would be walked at one pace
+                    last *= 2
             elif at_finest:
                 return x, current
             else:
@@ -101,7 +103,11 @@ class MADSSearch(PollingSearch):
         if not ordered:
             return []
         v = self.rng.normal(size=len(ordered))
-        householder = np.eye(len(v)) - 2 * np.outer(v, v) / (v @ v)
+        # A whole step would drown the continuous ones once those are finer, so then each kind has its own matrix.
+        fine = np.isin(ordered, axes.continuous)
+        apart = sizes[ordered][fine].max(initial=0) < sizes[ordered][~fine].min(initial=0.5)
+        together = fine[:, None] == fine if apart else np.ones((len(v), len(v)))
+        householder = np.eye(len(v)) - 2 * together * np.outer(v, v) / (together @ v**2)
         rows = np.vstack([householder, -householder])
         rows = rows[np.argsort(-rows @ (last / axes.across / sizes)[ordered], kind="stable")]
         steps = np.zeros((len(rows), len(axes)))

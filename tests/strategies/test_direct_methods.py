@@ -112,7 +112,7 @@ def test_mads_polls_orthogonal_directions_on_a_mesh_that_refines_faster_than_the
 
 
 def test_mads_repeats_a_successful_move_and_coarsens_the_mesh():
-    assert path(search(lambda x: -x[0], [(0, 1024)], [0], "mads", 3)) == [[0], [128], [256]]
+    assert path(search(lambda x: -x[0], [(0, 1024)], [0], "mads", 4)) == [[0], [128], [256], [512]]
     # The repeat fails at 256, and the poll round 128 is twice as wide as the first.
     assert path(search(lambda x: abs(x[0] - 128), [(0, 1024)], [0], "mads", 4))[3] == [384]
 
