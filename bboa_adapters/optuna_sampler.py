@@ -105,17 +105,17 @@ class BBOASampler(BaseSampler):
         with self._lock:
             mirror = self._enter(study, trial)
             # Optuna takes a relative value without a word. Where the range on offer matters, it has to ask.
-            if mirror.link is None or mirror.rigid or mirror.tree.full:
-                return {}
-            steady = self._reader.distributions(mirror.space)
-            return {name: given for name, given in steady.items() if name not in mirror.tree.varying}
+            return {} if mirror.rigid or mirror.tree.full else self._steady()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            fixed = self._enter(study, trial).running[trial.number].fixed
-            free = [name for name in search_space if name not in fixed and name not in trial.params]
+            mirror = self._enter(study, trial)
+            # Optuna 4.0 infers the space when the trial is made, and other trials may have shown other ranges since.
+            unsteady = set(mirror.names) - self._steady().keys()
+            settled = {*mirror.running[trial.number].fixed, *trial.params}
+            free = [name for name in search_space if name not in settled and name not in unsteady]
             return {name: self._sample(study, trial, name, search_space[name]) for name in free}
 
     def sample_independent(
@@ -203,6 +203,17 @@ class BBOASampler(BaseSampler):
                 mirror.update(number, self._reader.record(trial, trial.state, None))
         mirror.settle(getattr(study.sampler, "_fixed_params", {}))  # of a PartialFixedSampler around this one
         return waiting
+
+    def _steady(self) -> dict[str, BaseDistribution]:
+        """The parameters that have only ever had the solver's range."""
+        mirror = self._mirror
+        known = {} if mirror.link is None else self._reader.distributions(mirror.space)
+        varying = set(mirror.tree.varying)
+        for record in mirror.running.values():
+            for name in record.variables.keys() & known.keys():
+                if record.variables[name] != self._reader.variable(name, known[name]):
+                    varying.add(name)
+        return {name: given for name, given in known.items() if name not in varying}
 
     def _sample(self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
         mirror, number = self._mirror, trial.number
