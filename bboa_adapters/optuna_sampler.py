@@ -113,7 +113,8 @@ class BBOASampler(BaseSampler):
         with self._lock:
             mirror = self._enter(study, trial)
             # Optuna 4.0 infers the space when the trial is made, and other trials may have shown other ranges since.
-            unsteady = set(mirror.names) - self._steady().keys()
+            steady = self._steady()
+            unsteady = {name for name in mirror.names if steady.get(name) != search_space.get(name)}
             settled = {*mirror.running[trial.number].fixed, *trial.params}
             free = [name for name in search_space if name not in settled and name not in unsteady]
             return {name: self._sample(study, trial, name, search_space[name]) for name in free}
