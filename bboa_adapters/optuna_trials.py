@@ -53,7 +53,7 @@ class Reader:
 
     def distributions(self, space: Space) -> dict[str, BaseDistribution]:
         """Those last read that are just what the space has for their name, and leave a choice."""
-        own = space.pack(space.variables)
+        own = space.pack(space.variables) if space.names else {}
         return {
             name: distribution
             for name, (distribution, variable) in self._latest.items()
