@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bboa.gaussian import squared_distances
 from bboa.history import History
 from bboa.lattice import as_point
 from bboa.space import Point
 from bboa.strategies.base import Context
-from bboa.strategies.rbf import CubicRBF, squared_distances
+from bboa.strategies.rbf import CubicRBF
 
 WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # the cycle of w, from exploring to trusting the model
 PENALTY = 100.0  # p
