@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
 
     thesis = command("thesis", reproduce, "Repeat the thesis's experiment: base against cones, DCS and FS.")
     count(thesis, "--budget", 5000, "evaluations for each run")
-    count(thesis, "--offsets", 8, "Halton offsets at which base and cones meet")
+    count(thesis, "--offsets", 5, "Halton offsets at which base and cones meet")
     thesis.add_argument(
         "--hard", type=int, choices=range(101), default=100, metavar="N", help="hard instances, 0 to 100 (default: all)"
     )
