@@ -9,6 +9,7 @@ from bboa.result import Result, Status
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.strategies import STRATEGIES
+from bboa.strategies.auto.search import Auto
 from bboa.strategies.bfo import BFO
 from bboa.strategies.dfl import DFL, SDFL, DFLOrd
 from bboa.strategies.mads import MADS
@@ -27,6 +28,7 @@ __all__ = [
     "SDFL",
     "SOMI",
     "STRATEGIES",
+    "Auto",
     "BBOAError",
     "Categorical",
     "Certificate",

@@ -104,5 +104,8 @@ def certify(
         failures = sum(other.failed for other in others)
         counts = f"other points evaluated: {len(others)}" + (f", of which {failures} failed" if failures else "")
         kind = "feasible " if best.constraints else "allowed " if domain.rules else ""
-        certificate = Certificate(level, f"{claim.format(kind)} ({counts}).", directions, (best, *others), maximize)
+        sentence = f"{claim.format(kind)} ({counts})."
+        if not others and level != "global":  # as under a fixed total, where no variable can change alone
+            sentence = f"{claim.format(kind)}, but only because the known constraints allow none."
+        certificate = Certificate(level, sentence, directions, (best, *others), maximize)
     return certificate

@@ -28,25 +28,25 @@ class Posterior:
         inverse = known.T @ known
         sums = inverse.sum(axis=1)
         self._averaging = sums / sums.sum()
-        self.precision = inverse - np.outer(sums, self._averaging)  # the inverse, with the mean integrated out
+        self.precision = inverse - sums[:, None] * self._averaging  # the inverse, with the mean integrated out
 
     def fit(self, values: np.ndarray) -> None:
         """Take values of shape (N, k): the objective first, then any constraints."""
         self.mean = self._averaging @ values
         centred = values - self.mean
         self.weights = self.precision @ centred
-        self.variance = np.maximum((self.weights * centred).sum(axis=0) / self._count, 1e-300)
+        self.variance = max(float(self.weights[:, 0] @ centred[:, 0]) / self._count, 1e-200)
 
     def sensitivity(self) -> np.ndarray:
         """Q such that a change dK of the kernel changes the objective's log likelihood by sum(Q * dK) / 2."""
         weights = self.weights[:, 0]
-        return np.outer(weights, weights / self.variance[0]) - self.precision
+        return weights[:, None] * (weights / self.variance) - self.precision
 
     def predict(self, kernel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The means and standard deviations, each (M, k), given the kernel between M new points and all points."""
+        """The means (M, k) and the objective's standard deviations (M,), given the kernel at M new points."""
         whitened = kernel @ self._root.T
         unexplained = np.maximum(1 - np.einsum("ij,ij->i", whitened, whitened), 1e-14)
-        return self.mean + kernel[:, : self._count] @ self.weights, np.sqrt(np.outer(unexplained, self.variance))
+        return self.mean + kernel[:, : self._count] @ self.weights, np.sqrt(self.variance * unexplained)
 
 
 def matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from bboa.gaussian import Posterior, squared_distances
 from bboa.history import Evaluation, History
 from bboa.lattice import as_point
 from bboa.space import Point
+from bboa.threads import one_blas_thread
 
 MOST_ROWS = 150
 LENGTHS = (0.5, 2.0, 6.0, 18.0)  # of the kernel, in standard deviations of the points
@@ -46,7 +47,7 @@ class Smoothing:
 
     def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation = self._posterior.predict(_smooth_kernel(self._squares(points) / self._length**2))
-        return mean[:, 0], deviation[:, 0]
+        return mean[:, 0], deviation
 
     def nearest_rows(self, points: np.ndarray) -> np.ndarray:
         return self.rows[self._squares(points).argmin(axis=1)]
@@ -86,8 +87,9 @@ class Smoothing:
         _, self._length, ratio, knee, variance = min(fits)
         self._posterior = Posterior(_smooth_kernel(squares / self._length**2) + np.diag(ratio / counts + 1e-10))
         self._posterior.fit(scaled[:, [knee]])
-        self._posterior.variance = np.array([variance])
-        self.noise = math.sqrt(ratio * variance)
+        self._posterior.variance = variance
+        # What the model cannot explain may be ruggedness, so the repeats have the last word.
+        self.noise = math.sqrt(min(ratio * variance, 4 * within[knee] / repeats if repeats > 1 else math.inf))
 
 
 class Noise:
@@ -100,7 +102,8 @@ class Noise:
     @property
     def smoothing(self) -> Smoothing:
         if self._fitted is None or self._fitted[0] != len(self._history):
-            self._fitted = len(self._history), Smoothing(self._domain, self._history)
+            with one_blas_thread:
+                self._fitted = len(self._history), Smoothing(self._domain, self._history)
         return self._fitted[1]
 
     @property
@@ -114,7 +117,7 @@ class Noise:
         model = self.smoothing
         means = np.sort(model.mean)
         lead = means[min(len(self._domain.start) + 1, len(means) - 1)] - means[0]
-        return model.noise**2 / (model.noise**2 + (lead / 2) ** 2)
+        return model.noise**2 / (model.noise**2 + (lead / 2) ** 2 + 1e-300)
 
     def best(self) -> tuple[Evaluation, float]:
         """The best point that was repeated, if any was, with its means in place of one draw; and the standard error."""

@@ -76,7 +76,9 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
         # Colours go by rank, since one huge value would make all others look alike.
         levels = np.unique(values[good])
         colours = "viridis_r" if result.maximize else "viridis"
-        dots = axes.scatter(*places[good].T, c=np.searchsorted(levels, values[good]), s=28, cmap=colours, zorder=2)
+        dots = axes.scatter(
+            places[good, 0], places[good, 1], c=np.searchsorted(levels, values[good]), s=28, cmap=colours, zorder=2
+        )
         ticks = np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))
         figure.colorbar(dots, label="value").set_ticks(ticks.tolist(), labels=[f"{levels[t]:.4g}" for t in ticks])
     for chosen, marker, colour, label in ((failed, "x", RED, "failed"), (~good & ~failed, "^", ORANGE, "infeasible")):
@@ -102,7 +104,7 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
     if result.x is None:
         raise InvalidValue("Every evaluation failed, so there is no best point to slice through. See convergence().")
     best, count = _best(result), min(len(result.space), MOST_SLICES)
-    columns = min(count, 3 if count < 10 else 4)
+    columns = count if count < 4 else min(math.ceil(math.sqrt(count)), 4)
     rows = math.ceil(count / columns)
     figure = _figure(figure, max(6, 3 * columns), 2.4 * rows + 1)
     history = [evaluation for evaluation in result.history if evaluation.feasible or evaluation.point == best.point]
@@ -215,7 +217,8 @@ def _label_variable(axes: Axes, axis: Any, result: Result, i: int) -> None:
     if isinstance(variable, Listed):
         ticks = range(0, len(variable.levels), math.ceil(len(variable.levels) / 8))
         labels = [_text(variable.levels[tick]) for tick in ticks]
-        axis.set_ticks(ticks, labels, rotation=30 if axis is axes.xaxis and sum(map(len, labels)) > 28 else 0)
+        crowded = axis is axes.xaxis and sum(map(len, labels)) > 28
+        axis.set_ticks(ticks, labels, **({"rotation": 25, "ha": "right"} if crowded else {}))
         getattr(axes, f"set_{axis.axis_name}lim")(-0.5, variable.last + 0.5)
     elif getattr(variable, "log", False):
         getattr(axes, f"set_{axis.axis_name}scale")("log")

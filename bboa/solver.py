@@ -241,7 +241,9 @@ class Solver:
             return proposal
         if point := context.unvisited.spread():
             return Proposal(point, "spread")
-        return noise and Proposal(noise.undecided() or as_point(self._history.points[noise.leader]), "repeat")
+        if noise is None:
+            return None
+        return Proposal(noise.undecided() or as_point(self._history.points[noise.leader]), "repeat")
 
     def _decode(self, point: Point) -> Any:
         # A continuous x0 is evaluated as given, not at the lattice point beside it.

@@ -29,6 +29,7 @@ class CubicRBF:
         values = np.clip(values, -LARGEST, LARGEST)
         self._level = (values / count).sum(axis=0)
         self._height = np.maximum(abs(values - self._level).max(axis=0), 1 / LARGEST)
+        self._limit = 4 * LARGEST / np.maximum(self._height, 1.0)
 
         system = np.zeros((count + size + 1, count + size + 1))  # [[Phi, P], [P', 0]]
         system[:count, :count] = self._kernel(self._points)
@@ -47,10 +48,15 @@ class CubicRBF:
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The model at points of shape (M, n): finite values of shape (M,) or (M, k)."""
+        return self.with_gaps(points)[0]
+
+    def with_gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The model, and each point's distance from the nearest of the model's own."""
         scaled = (points - self._centre) / self._radius
-        shape = self._kernel(scaled) @ self._weights + scaled @ self._slope + self._offset
-        limit = 4 * LARGEST / np.maximum(self._height, 1.0)
-        return self._level + self._height * np.minimum(np.maximum(shape, -limit), limit)
+        kernel = self._kernel(scaled)
+        shape = kernel @ self._weights + scaled @ self._slope + self._offset
+        values = self._level + self._height * np.minimum(np.maximum(shape, -self._limit), self._limit)
+        return values, self._radius * np.cbrt(kernel.min(axis=1))
 
     def _kernel(self, scaled: np.ndarray) -> np.ndarray:
         squares = squared_distances(scaled, self._points)

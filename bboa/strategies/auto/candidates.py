@@ -2,130 +2,126 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from bboa.gaussian import squared_distances
 from bboa.lattice import as_point
 from bboa.space import Point
 from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.tune import T
-from bboa.strategies.rbf import squared_distances
-
-Model = Callable[[np.ndarray], np.ndarray]
-"""Offsets of shape (M, n) to predictions of shape (M, k): the objective, then the measured constraints."""
+from bboa.strategies.auto.risk import excess_risk
+from bboa.strategies.auto.values import Arrays
+from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
 RULE_CHECKS = 60
+ROUNDS, DRAWS, PARENTS = 3, 56, 6
+LEAST_RADIUS = 0.5  # in lattice steps
+CROWDED = 0.2  # of the radius: this near a pending point, a candidate would tell little more
 
 
 class Candidates:
-    """Scores lattice points by a model, and remembers them all to choose from."""
+    """Scores lattice points by a model, and remembers them all to choose from.
 
-    def __init__(self, region: Region, model: Model, radius: float) -> None:
+    The model turns offsets of shape (M, n) into predictions of shape (M, k): the objective, then the constraints.
+    """
+
+    def __init__(self, region: Region, model: Arrays, radius: float) -> None:
         self._region, self._model, self._radius = region, model, radius
         self._points: list[np.ndarray] = []
         self._scores: list[np.ndarray] = []
-        self.pending = pending_points(region)
-        self._pending = region.offsets(self.pending) @ region.squeeze if len(self.pending) else None
-        rows, offsets = region.pool()
-        self._failed = np.isnan(region.history.values[rows])
-        self._visited = offsets @ region.squeeze if self._failed.any() else None
+        self._pending = region.offsets(region.pending()) @ region.squeeze if region.history.pending else None
+        self._risk = excess_risk(region)
 
-    def add(self, points: np.ndarray, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """Score points. Return the best `count` of them that the known rules allow, with their scores."""
+    def add(self, points: np.ndarray, count: int = 1) -> tuple[np.ndarray, float]:
+        """Score points. Return the best `count` of them that the known rules allow, and the least score."""
         region, domain = self._region, self._region.domain
         offsets = region.offsets(points)
-        predicted = self._model(offsets)
-        scores = predicted[:, 0]
-        if predicted.shape[1] > 1:
-            scores = scores + PENALTY * np.maximum(predicted[:, 1:], 0).sum(axis=1)
-        if self._visited is not None:
-            scores = scores + PENALTY * np.maximum(self._risk(offsets @ region.squeeze) - 0.6, 0)
+        scores = penalised(self._model(offsets))
+        if self._risk is not None:
+            scores += PENALTY * self._risk(offsets)
         if self._pending is not None:
-            crowded = squared_distances(offsets @ region.squeeze, self._pending).min(axis=1) < (0.2 * self._radius) ** 2
-            scores = scores + PENALTY * crowded
+            squares = squared_distances(offsets @ region.squeeze, self._pending).min(axis=1)
+            scores += PENALTY * (squares < (CROWDED * self._radius) ** 2)
         if domain.rows:
-            scores = np.where(domain.keeps_rows(points), scores, np.inf)
+            scores[~domain.keeps_rows(points)] = np.inf
         self._points.append(points)
         self._scores.append(scores)
-        order = np.argsort(scores, kind="stable")
-        if domain.rules.holds_code:
-            best: list[int] = []
-            for index in order[:RULE_CHECKS].tolist():
-                if not domain.allows(as_point(points[index])):
-                    scores[index] = np.inf
-                elif best.append(index) or len(best) == count:
-                    break
-            order = np.array(best or order[:1])
-        return points[order[:count]], scores[order[:count]]
+        order = scores.argsort(kind="stable")
+        if domain.rules.holds_code:  # too slow to call on every point
+            allowed = (index for index in order[:RULE_CHECKS] if domain.allows(as_point(points[index])))
+            chosen = list(itertools.islice(allowed, count))
+            scores[order[: order.tolist().index(chosen[0]) if chosen else RULE_CHECKS]] = np.inf
+            order = np.array(chosen or order[:1])
+        return points[order[:count]], scores[order[0]]
 
     def sample(self, slope: np.ndarray | None = None) -> None:
         """Draw rounds of ever closer random points, each round about the best of the one before."""
-        region, rng, count = self._region, self._region.context.rng, T["C"]
-        radius = max(self._radius, T["flo"] * region.step_lengths.min())
-        centre = np.zeros(region.size)
-        for turn in range(T["rounds"]):
-            lengths = radius * 0.6**turn * np.exp(T["heavy"] * rng.standard_normal((count, 1)))
-            z = lengths / math.sqrt(region.size) * rng.standard_normal((count, region.size))
-            if turn == 0 and slope is not None and slope.any():
-                downhill = -region.stretch @ slope
-                z[::2] = 0.3 * z[::2] + lengths[::2] * downhill / (np.linalg.norm(downhill) + 1e-300)
-            offsets = centre + z @ region.stretch
-            if turn == 0 and T["diffs"]:
-                rows = region.ranked(region.pool()[0][region.pool()[0] >= region.first])[: 2 * region.size + 4]
-                if len(rows):
-                    E = region.offsets(region.history.points[rows]); j = (rng.random((3, count)) ** 2 * len(E)).astype(int)
-                    offsets = np.vstack([offsets, E[j[0] // 3] + (E[j[1]] - E[j[2]]) * rng.choice([0.5, 1, 1], (count, 1))])
-            # Where a step is longer than the radius, half of the draws still get the chance to take one.
-            offsets[1::2] += rng.standard_normal(offsets[1::2].shape) * (0.25 + 0.3 / region.size**0.5) / region.span
-            centre = region.offsets(self.add(region.place(offsets), 6)[0]).mean(axis=0)
+        region, rng, size = self._region, self._region.context.rng, self._region.size
+        radius = max(self._radius, LEAST_RADIUS * region.shortest_step)
+        draws = rng.standard_normal((ROUNDS, DRAWS, size + 1))
+        lengths = np.exp(0.6 * draws[:, :, :1]) * (radius * 0.6 ** np.arange(ROUNDS))[:, None, None]
+        z = draws[:, :, 1:] * (lengths / math.sqrt(size))
+        if slope is not None:  # half of the first round goes downhill
+            downhill = -region.stretch @ slope
+            z[0, ::2] = 0.3 * z[0, ::2] + lengths[0, ::2] * (downhill / (math.sqrt(downhill @ downhill) + 1e-300))
+        moves = z @ region.stretch
+        # Where a step is longer than the radius, half of the draws still get the chance to take one.
+        moves[:, 1::2] += draws[:, ::2, 1:] * ((0.25 + 0.3 / math.sqrt(size)) / region.span)
+        parents = self.add(region.place(np.concatenate([moves[0], self._along_ridges()])), PARENTS)[0]
+        for later in moves[1:]:
+            middle = region.offsets(parents).sum(axis=0) / len(parents)
+            parents = self.add(region.place(middle + later), PARENTS)[0]
 
     def polish(self, rounds: int) -> None:
         """Take the shortest lattice moves from the best candidate for as long as the model improves."""
-        domain = self._region.domain
+        domain, kinds = self._region.domain, self._region.kinds
         scores = np.concatenate(self._scores)
         x, current = np.concatenate(self._points)[scores.argmin()], scores.min()
-        moves = domain.moves[~domain.moves[:, self._region.kinds].any(axis=1)]
-        for _ in range(rounds if len(moves) else 0):
-            points = np.concatenate([x + moves, x - moves])
+        moves = domain.moves[~domain.moves[:, kinds].any(axis=1)] if kinds else domain.moves
+        moves = np.concatenate([moves, -moves])
+        for _ in range(rounds):
+            points = x + moves
             points = points[((points >= domain.lower) & (points <= domain.upper)).all(axis=1)]
             if not len(points):
                 return
-            (best,), (score,) = self.add(points)
+            (best,), score = self.add(points)
             if score >= current:
                 return
             x, current = best, score
 
     def best(self, below: float = math.inf) -> Point | None:
         """The open candidate with the least score, if that is below a limit."""
-        points, scores = np.concatenate(self._points), np.concatenate(self._scores)
-        return first_open(self._region, points, scores, below)
+        return first_open(self._region.context, np.concatenate(self._points), np.concatenate(self._scores), below)
 
-    def _risk(self, z: np.ndarray) -> np.ndarray:
-        """The share of failures among the evaluations round each point, the nearest counting most."""
-        assert self._visited is not None
-        squares = squared_distances(z, self._visited)
-        # Weights that level off at the third nearest, so that one stray failure does not condemn its surroundings.
-        near = np.partition(squares, min(2, len(self._failed) - 1), axis=1)[:, [min(2, len(self._failed) - 1)]]
-        weights = (near + 1e-300) / (squares + near + 1e-300)
-        weights *= weights
-        weights *= weights
-        return weights @ self._failed / weights.sum(axis=1)
-
-
-def pending_points(region: Region) -> np.ndarray:
-    """The latest pending points, as rows."""
-    pending = list(region.history.pending)[-32:]
-    return np.array(pending, float).reshape(len(pending), len(region.x))
+    def _along_ridges(self) -> np.ndarray:
+        """Good points plus differences of good points, which follow a kink that no smooth model fits."""
+        region, rng = self._region, self._region.context.rng
+        rows, offsets = region.pool()
+        own = np.flatnonzero(rows >= region.first)
+        order = np.lexsort((region.history.values[rows[own]], region.history.violations[rows[own]]))
+        elite = offsets[own[order[: 2 * region.size + 4]]]
+        base, head, tail = (rng.random((3, DRAWS)) ** 2 * len(elite)).astype(int)
+        differences = elite[head] - elite[tail]
+        differences[::3] /= 2
+        return elite[base // 3] + differences
 
 
-def first_open(region: Region, points: np.ndarray, scores: np.ndarray, below: float = math.inf) -> Point | None:
+def penalised(predicted: np.ndarray) -> np.ndarray:
+    """One score for each row of predictions."""
+    if predicted.shape[1] == 1:
+        return predicted[:, 0]
+    return predicted[:, 0] + PENALTY * np.maximum(predicted[:, 1:], 0).sum(axis=1)
+
+
+def first_open(context: Context, points: np.ndarray, scores: np.ndarray, below: float = math.inf) -> Point | None:
     """The open point with the least score, if that is below a limit."""
-    for index in np.argsort(scores, kind="stable").tolist():
-        if not scores[index] < below:
-            break
-        if region.context.is_open(point := as_point(points[index])):
-            return point
+    order = scores.argsort(kind="stable")
+    order, visited = order[scores[order] < below], context.history.rows
+    for chunk in (order[:8], order[8:64], order[64:]):  # the first is usually enough
+        for point in map(tuple, points[chunk].astype(np.int64).tolist()):
+            if point not in visited and context.is_open(point):
+                return point
     return None

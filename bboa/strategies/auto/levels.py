@@ -8,13 +8,17 @@ import numpy as np
 
 from bboa.gaussian import Posterior
 from bboa.space import Point
-from bboa.strategies.auto.candidates import first_open, pending_points
+from bboa.strategies.auto.candidates import first_open
 from bboa.strategies.auto.part import Proposer
 from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.tune import T
 
 FEW_LEVELS = 32
 MOST_CANDIDATES = 400
+MOST_POINTS, MOST_ENTRIES = 120, 4_000_000  # of the model, and of its array of differences by variable
+SMOOTH_PRIOR, RUGGED_PRIOR, NOISE_PRIOR = 1.8, 1.2, 0.03  # the sum of the a, the sum of the b, and the noise
+FAILURE_RANK = 0.7
+DARING = 1.5  # ranks hide how much better a point can be, so the model's own uncertainty is too small
+ORIGINS = 4
 
 
 class Levels(Proposer):
@@ -29,7 +33,7 @@ class Levels(Proposer):
     def __init__(self, region: Region) -> None:
         self.region, self._domain, self._history = region, region.domain, region.history
         size = len(region.domain.span)
-        self._prior = np.log(np.repeat([3 * T["th0"] / size, 3 * T["ph0"] / size, 0.03], [size, size, 1]))
+        self._prior = np.log(np.repeat([SMOOTH_PRIOR / size, RUGGED_PRIOR / size, NOISE_PRIOR], [size, size, 1]))
         self.logs = self._prior.copy()  # of a, b and the noise
         self._ordered = np.ones((size, 1, 1))
         self._ordered[region.kinds] = 0
@@ -40,7 +44,7 @@ class Levels(Proposer):
         rows, ranks = self._training_rows()
         if len(rows) < 3 or ranks.min() == ranks.max():
             return None
-        pending = pending_points(self.region)
+        pending = self.region.pending()
         evaluated = self._history.points[rows]
         points = self._domain.to_unit(np.vstack([evaluated, pending])).T
         size, count = points.shape
@@ -64,15 +68,15 @@ class Levels(Proposer):
             levels, position = np.unique(column, return_inverse=True)
             gap = abs(levels[:, None] - points[i])
             exponent -= (scales[i] * self._ordered[i] * gap + scales[size + i] * (gap > 0))[position]
-        mean, deviation = (column[:, 0] for column in posterior.predict(np.exp(exponent)))
-        deviation *= T["ekap"]
-        lead = (ranks.min() - mean) / deviation
+        mean, deviation = posterior.predict(np.exp(exponent))
+        deviation *= DARING
+        lead = (ranks.min() - mean[:, 0]) / deviation
         expected_gain = deviation * (lead * ndtr(lead) + np.exp(-lead * lead / 2) / math.sqrt(2 * math.pi))
-        return first_open(self.region, candidates, -expected_gain)
+        return first_open(self.region.context, candidates, -expected_gain)
 
     def _training_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The best rows and a random sample of the others, with their ranks from 0 to 1. A failure ranks as poor."""
-        history, limit = self._history, T["emax"]
+        history, limit = self._history, min(MOST_POINTS, math.isqrt(MOST_ENTRIES // len(self._ordered)))
         rows = np.arange(len(history.rows))
         if len(rows) > 8 * limit:  # a full sort would make each step cost more as the history grows
             merits = np.where(history.violations > 0, np.inf, history.values)
@@ -83,7 +87,7 @@ class Levels(Proposer):
         position = np.arange(len(rows))
         new_rank = np.r_[True, (values[1:] != values[:-1]) | (violations[1:] != violations[:-1])]
         ranks = np.maximum.accumulate(position * new_rank) / max(1, len(rows) - failed.sum())
-        ranks = np.where(failed, T["efail"], ranks) ** T["epw"]
+        ranks = np.where(failed, FAILURE_RANK, ranks)
         if len(rows) > limit:
             others = self.region.context.rng.choice(position[limit // 2 :], limit // 2, replace=False)
             position = np.r_[position[: limit // 2], others]
@@ -95,7 +99,8 @@ class Levels(Proposer):
         counts = np.minimum(domain.span + 1, FEW_LEVELS).astype(int)
         variable = np.repeat(np.arange(size), counts)
         shares = (np.concatenate([np.arange(count) for count in counts]) + rng.random(len(variable))) / counts[variable]
-        choice = rng.permutation(min(T["etop"], len(best)) * len(variable))[:MOST_CANDIDATES]
+        shares[np.cumsum(counts) - counts], shares[np.cumsum(counts) - 1] = 0, 1  # optima often lie on a bound
+        choice = rng.permutation(min(ORIGINS, len(best)) * len(variable))[:MOST_CANDIDATES]
         origin, change = np.divmod(choice, len(variable))
         changed = variable[change][:, None] == np.arange(size)
         single = np.where(changed, domain.from_unit(shares[change][:, None]), best[origin])

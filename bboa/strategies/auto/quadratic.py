@@ -2,26 +2,36 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bboa.space import Point
-from bboa.strategies.auto.candidates import PENALTY, Candidates
+from bboa.strategies.auto.candidates import Candidates, penalised
 from bboa.strategies.auto.part import Proposer
 from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.screens import likeliest_scale
-from bboa.strategies.auto.tune import T
+from bboa.strategies.auto.values import columns, likeliest_scale
 
-SHIFTS = np.r_[0, np.logspace(-6, 0, 60)]
+FIRST_RADIUS = 0.2
+SHIFTS = np.r_[0, np.logspace(-6, 0, 60)][:, None]
+
+
+class Quadratics(NamedTuple):
+    """k quadratics in z: the objective's, then the constraints'."""
+
+    levels: np.ndarray  # (k,)
+    slopes: np.ndarray  # (n, k)
+    curvatures: np.ndarray  # (k, n, n)
 
 
 class Quadratic(Proposer):
     kept = ("radius",)
 
     def __init__(self, region: Region) -> None:
-        self.region, self.radius = region, 0.2
+        self.region, self.radius = region, FIRST_RADIUS
 
     def restart(self) -> None:
-        self.radius = 0.2
+        self.radius = FIRST_RADIUS
 
     def observe(self, row: int, improved: bool) -> None:
         region = self.region
@@ -29,12 +39,11 @@ class Quadratic(Proposer):
         if improved:
             self.radius = min(1.0, max(self.radius, 2 * length))
         else:
-            self.radius = max(0.5 * min(self.radius, length), 0.3 * float(region.step_lengths.min()))
+            self.radius = max(0.5 * min(self.radius, length), 0.3 * region.shortest_step)
 
     def propose(self) -> Point | None:
-        region, size = self.region, self.region.size
-        fitted = self._fit()
-        if fitted is None:
+        region = self.region
+        if (fitted := self._fit()) is None:
             return None
         levels, slopes, curvatures = fitted
         reach = self.radius + 1.5 * region.step_lengths.max()
@@ -46,71 +55,67 @@ class Quadratic(Proposer):
             return predicted
 
         candidates = Candidates(region, model, self.radius)
-        step = trust_region_step(slopes[:, 0], curvatures[0], self.radius) @ region.stretch
-        candidates.add(np.vstack([region.place(step[None]), region.x, *self._refined(step, slopes[:, 0], curvatures[0])]))
-        if len(levels) > 1 or region.domain.rules:
+        candidates.add(np.concatenate([region.x[None], *self._steps(slopes[:, 0], curvatures[0])]))
+        if len(levels) > 1 or region.domain.rules:  # the trust-region step knows of no constraints
             candidates.sample(region.squeeze @ slopes[:, 0])
         candidates.polish(6)
-        point = candidates.best(below=levels[0] + PENALTY * np.maximum(levels[1:], 0).sum())
+        point = candidates.best(below=penalised(levels[None])[0])
         if point is None:
             self.radius = min(1.0, 1.2 * self.radius)
         return point
 
-    def _refined(self, step: np.ndarray, slope: np.ndarray, curvature: np.ndarray) -> list[np.ndarray]:
-        """The step again, with the variables that rounding or a bound has moved far held where they landed."""
+    def _steps(self, slope: np.ndarray, curvature: np.ndarray) -> list[np.ndarray]:
+        """The trust-region step on the lattice; and again, with the coarse and the clipped variables held there."""
         region = self.region
-        landed = region.offsets(region.place(step[None]))[0]
-        moved = abs(landed - step) * region.step_lengths * region.span
-        loose = (moved <= 0.5 * region.step_lengths + 1e-15) & (region.step_lengths < 0.1 * self.radius)
+        step = trust_region_step(slope, curvature, self.radius) @ region.stretch
+        point = region.place(step[None])
+        landed = region.offsets(point)[0]
+        loose = (abs(landed - step) * region.span <= 0.51) & (region.step_lengths < 0.1 * self.radius)
         if loose.all() or not loose.any():
-            return []
-        # An orthonormal basis, in z, of the moves of the loose variables.
-        basis = np.linalg.qr(region.squeeze[loose].T)[0]
+            return [point]
+        basis = np.linalg.qr(region.squeeze[loose].T)[0]  # of the loose variables' moves, in z
         held = np.where(loose, 0, landed) @ region.squeeze
         held -= basis @ (basis.T @ held)
-        z = held + basis @ trust_region_step(basis.T @ (slope + curvature @ held), basis.T @ curvature @ basis, self.radius)
-        return [region.place(z[None] @ region.stretch)]
+        rest = trust_region_step(basis.T @ (slope + curvature @ held), basis.T @ curvature @ basis, self.radius)
+        return [point, region.place((held + basis @ rest)[None] @ region.stretch)]
 
-    def _fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """The quadratics with the least Hessians through the nearest points: levels, slopes (n, k), Hessians (k, n, n)."""
+    def _fit(self) -> Quadratics | None:
+        """The quadratics through the nearest points whose Hessians have the least norm."""
+        from scipy.linalg import lapack
+
         region, size = self.region, self.region.size
-        rows, offsets, distances = region.nearest(int(T["qm"] * (size + 1) * (size + 2)) + 1, region.squeeze)
+        rows, offsets, distances = region.nearest(int(0.65 * (size + 1) * (size + 2)) + 1, region.squeeze)
         count = len(rows)
         if count < size + 2 or not (typical := distances[count // 2]):
             return None
-        z = offsets @ region.squeeze / typical
+        z = offsets @ (region.squeeze / typical)
         system = np.zeros((count + size + 1,) * 2)
         system[:count, :count] = 0.5 * (z @ z.T) ** 2
-        if T["sep"]:
-            ur = np.median(np.linalg.norm(offsets, axis=1)); U2 = (offsets / ur) ** 2
-            system[:count, :count] += T["sep"] * U2 @ U2.T
         system[:count, count:-1], system[count:-1, :count] = z, z.T
         system[:count, -1] = system[-1, :count] = 1
         # A far point may be missed by more: the error of a quadratic grows with the cube of the distance.
-        slack = T["qw"] * np.minimum(0.05 + distances / typical, 1e20) ** 6
+        slack = 1e-7 * (0.05 + distances / typical) ** 6
         system.flat[:: len(system) + 1] += np.concatenate([slack, np.full(size + 1, -1e-9)])
+        factors, pivots, singular = lapack.dgetrf(system)
 
-        def solve(values):
-            return np.linalg.solve(system, np.concatenate([values, np.zeros((size + 1, values.shape[1]))]))
+        def solve(values: np.ndarray) -> np.ndarray:
+            return lapack.dgetrs(factors, pivots, np.concatenate([values, np.zeros((size + 1, values.shape[1]))]))[0]
 
-        try:
-            scale = (lambda gaps: likeliest_scale(gaps, lambda v: solve(v)[:count])) if T["qwarp"] else (lambda gaps: gaps / gaps.max())
-            columns = region.columns(rows, scale)
-            if columns is None:
-                return None
-            solution = solve(columns)
-        except np.linalg.LinAlgError:
+        def scale(gaps: np.ndarray) -> np.ndarray:
+            return likeliest_scale(gaps, lambda values: solve(values)[:count])
+
+        if singular or (values := columns(region.history, rows, scale)) is None:
             return None
+        solution = solve(values)
         curvatures = (z.T * solution[:count].T[:, None]) @ z / typical**2
-        if T["sep"]:
-            B = region.stretch / ur
-            curvatures += (B * (2 * T["sep"] * solution[:count].T @ U2)[:, None]) @ B.T
-        return (solution[-1], solution[count:-1] / typical, curvatures) if np.isfinite(curvatures).all() else None
+        return (
+            Quadratics(solution[-1], solution[count:-1] / typical, curvatures) if np.isfinite(solution).all() else None
+        )
 
 
 def trust_region_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> np.ndarray:
     """The z that about minimises slope·z + z·curvature·z / 2 within a radius: -(H + shift·I)^-1 g."""
     bends, axes = np.linalg.eigh(curvature)
-    floor = max(0, -bends[0]) + 1e-12 * abs(bends).max() + 1e-100
-    steps = -(axes.T @ slope) / (bends + floor + np.linalg.norm(slope) / radius * SHIFTS[:, None])
-    return axes @ steps[np.argmax(np.linalg.norm(np.clip(steps, -1e9, 1e9), axis=1) <= 1.01 * radius)]
+    floor = max(0, -bends[0]) + 1e-12 * max(-bends[0], bends[-1]) + 1e-50
+    steps = -(slope @ axes) / (bends + floor + np.sqrt(slope @ slope) / radius * SHIFTS)
+    return axes @ steps[(np.einsum("ij,ij->i", steps, steps) <= (1.01 * radius) ** 2).argmax()]

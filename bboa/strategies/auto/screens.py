@@ -1,4 +1,4 @@
-"""Two local models that pick among random lattice points: a Gaussian process and a cubic RBF."""
+"""Two local models that pick among random lattice points: a cubic RBF and a Gaussian process."""
 
 from __future__ import annotations
 
@@ -6,13 +6,22 @@ import math
 
 import numpy as np
 
-from bboa.gaussian import Posterior, matern
+from bboa.gaussian import Posterior, matern, squared_distances
 from bboa.space import Point
-from bboa.strategies.auto.candidates import Candidates, Model, pending_points
+from bboa.strategies.auto.candidates import Candidates
 from bboa.strategies.auto.part import Proposer
 from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.tune import T
-from bboa.strategies.rbf import CubicRBF, squared_distances
+from bboa.strategies.auto.values import Arrays, columns, likeliest_scale
+from bboa.strategies.rbf import CubicRBF
+
+FIRST_RADIUS, WIDEST_RADIUS = 0.2, 0.8
+GROWTH, SHRINKAGE = 1.5, 0.88
+RBF_POINTS = 10  # for each variable
+REMOTENESS = 1.0
+CAUTIOUS_SHARE = 0.6  # of the process's picks, which go by the chance of any gain and not by the lowest bound
+CATEGORY_GAP = 0.5  # the squared distance between two choices, in the kernel's lengths
+LEARNING_RATE = 0.4
+AXIS_PRIOR, TILT_PRIOR = 0.3, 2.0  # how strongly the metric is pulled towards round, and towards the axes
 
 
 class Screen(Proposer):
@@ -21,116 +30,121 @@ class Screen(Proposer):
     kept: tuple[str, ...] = ("radius",)
 
     def __init__(self, region: Region) -> None:
-        self.region, self.radius = region, T["r0"]
+        self.region, self.radius = region, FIRST_RADIUS
 
     def restart(self) -> None:
-        self.radius = T["r0"]
+        self.radius = FIRST_RADIUS
 
     def observe(self, row: int, improved: bool) -> None:
-        self.radius = min(0.8, max(1e-17, self.radius * (T["grow"] if improved else T["shrink"])))
+        self.radius = min(WIDEST_RADIUS, max(1e-17, self.radius * (GROWTH if improved else SHRINKAGE)))
 
-    def pick(self, model: Model, slope: np.ndarray | None = None) -> Point | None:
+    def pick(self, model: Arrays, slope: np.ndarray | None = None) -> Point | None:
         candidates = Candidates(self.region, model, self.radius)
         candidates.sample(slope)
-        candidates.polish(T["pol"])
+        candidates.polish(1)
         point = candidates.best()
         if point is None:
-            self.radius = min(0.8, 1.5 * self.radius)
+            self.radius = min(WIDEST_RADIUS, GROWTH * self.radius)
         return point
 
 
 class RadialScreen(Screen):
-    """A cubic RBF through the nearest values, on a log scale."""
+    """A cubic RBF through the nearest values on a log scale, with a random bonus for being far from them."""
 
     def propose(self) -> Point | None:
         region = self.region
-        rows, offsets, _ = region.nearest(T["rm"] * region.size + 5, region.squeeze)
-        if len(rows) < region.size + 2 or (columns := region.columns(rows, lambda gaps: np.log1p(gaps / T["rwarp"]))) is None:
+        rows, offsets, distances = region.nearest(RBF_POINTS * region.size + 10, region.squeeze)
+        if len(rows) < region.size + 2 or (values := columns(region.history, rows, np.log1p)) is None:
             return None
-        surface = CubicRBF(offsets @ region.squeeze, columns)
-        return self.pick(lambda offsets: surface(offsets @ region.squeeze))
+        known = offsets @ region.squeeze
+        surface = CubicRBF(known, values)
+        bonus = REMOTENESS * region.context.rng.random() ** 2 / (distances[len(rows) // 2] or 1.0)
+
+        def model(offsets: np.ndarray) -> np.ndarray:
+            predicted, gaps = surface.with_gaps(offsets @ region.squeeze)
+            predicted[:, 0] -= bonus * gaps
+            return predicted
+
+        return self.pick(model)
 
 
 class ProcessScreen(Screen):
     """A Gaussian process that learns its own metric, noise and scale of values, a step of likelihood at a time."""
 
-    kept = ("radius", "log_metric", "log_noise")
+    kept = ("radius", "log_lengths", "axes", "log_noise")
 
     def __init__(self, region: Region) -> None:
         super().__init__(region)
-        self.log_metric = np.zeros((region.size, region.size))
+        self.log_lengths, self.axes = np.zeros(region.size), np.eye(region.size)  # the metric's eigendecomposition
         self.log_noise = math.log(1e-3)
-        self.derive()
-
-    def derive(self) -> None:
-        logs, axes = np.linalg.eigh(self.log_metric)
-        self._metric = (axes * np.exp(logs)) @ axes.T
 
     def propose(self) -> Point | None:
-        region = self.region
-        count = min(T["m0"] + T["m1"] * region.size, max(T["mmax"], 3 * region.size))
-        rows, offsets, distances = region.nearest(count, self._metric, other_kinds=True)
-        if len(rows) < 3 or not offsets.any():
+        region, rng = self.region, self.region.context.rng
+        metric = (self.axes * np.exp(self.log_lengths)) @ self.axes.T
+        count = min(30 + 6 * region.size, max(110, 3 * region.size))
+        rows, offsets, _ = region.nearest(count, metric, other_kinds=True)
+        count, spread = len(rows), float(np.vdot(offsets, offsets))
+        if count < 3 or not spread:
             return None
-        points, pending = region.history.points[rows], pending_points(region)
-        if len(pending):
-            points, offsets = np.vstack([points, pending]), np.vstack([offsets, region.offsets(pending)])
         # Lengths are relative to the sample's own size, so the metric holds as the search closes in.
-        spread = math.sqrt((offsets[: len(rows)] ** 2).sum() / len(rows)) or 1.0
-        metric = self._metric / spread * 0.4
-        z = offsets @ metric
-        squares, apart = squared_distances(z, z), 0.0
+        metric *= 0.4 / math.sqrt(spread / count)
+        points = np.concatenate([region.history.points[rows], region.pending()])
+        z = region.offsets(points) @ metric
+        squares, apart = squared_distances(z, z), None
         if region.kinds:
             kinds = points[:, region.kinds]
-            squares += 0.5 * (kinds[:, None] != kinds).sum(axis=2)
-            apart = 0.5 * region.changed_kinds(points)
+            squares += CATEGORY_GAP * (kinds[:, None] != kinds).sum(axis=2)
+            apart = CATEGORY_GAP * region.changed_kinds(points)
         covariance, decay = matern(squares)
-        covariance.flat[:: len(z) + 1] += math.exp(self.log_noise)
+        noise = np.full(len(z), math.exp(self.log_noise))
+        # The worst points need not be fitted closely.
+        noise[region.history.values[rows].argsort(kind="stable")] += 0.005 * (np.arange(count) / count) ** 4
+        covariance.flat[:: len(z) + 1] += noise
         try:
-            posterior = Posterior(covariance, len(pending))
+            posterior = Posterior(covariance, len(z) - count)
         except np.linalg.LinAlgError:
             self.log_noise += 2
             return None
-        columns = region.columns(rows, lambda gaps: likeliest_scale(gaps, posterior.precision.dot))
-        if columns is None:
+        values = columns(region.history, rows, lambda gaps: likeliest_scale(gaps, posterior.precision.dot))
+        if values is None:
             return None
-        posterior.fit(columns)
-        known = slice(len(rows))
-        self._climb(z[known], posterior.sensitivity(), decay[known, known])
-        daring = 2 * T["kap"] * region.context.rng.random()
-        slope = metric @ ((posterior.weights[:, 0] * matern((z * z).sum(axis=1) + apart)[1][known]) @ z[known])
+        posterior.fit(values)
+        self._climb(z[:count], posterior.sensitivity(), decay[:count, :count])
+        slope = metric @ (posterior.weights[:, 0] * decay[0, :count] @ z[:count])  # row 0 is the centre
+        cautious, daring = rng.random() < CAUTIOUS_SHARE, 2 * rng.random()
+        # The goal is to beat the centre by as much as it beats the next best points.
+        centre = values[0, 0]
+        goal = centre - np.sort(abs(values[1:, 0] - centre))[:2].sum() / 2
 
-        def lower_bound(offsets: np.ndarray) -> np.ndarray:
-            mean, deviation = posterior.predict(matern(squared_distances(offsets @ metric, z) + apart)[0])
-            mean[:, 0] -= daring * deviation[:, 0]
+        def model(offsets: np.ndarray) -> np.ndarray:
+            squares = squared_distances(offsets @ metric, z)
+            mean, deviation = posterior.predict(matern(squares if apart is None else squares + apart)[0])
+            if cautious:
+                mean[:, 0] = np.arcsinh((mean[:, 0] - goal) / deviation)  # bounded, so that penalties outweigh it
+            else:
+                mean[:, 0] -= daring * deviation
             return mean
 
-        return self.pick(lower_bound, slope if T["grad"] else None)
+        return self.pick(model, slope)
 
     def _climb(self, z: np.ndarray, sensitivity: np.ndarray, decay: np.ndarray) -> None:
-        """One step up the likelihood, with priors that pull the metric towards round and towards the axes."""
+        """One step up the likelihood, in the logarithms of the metric and of the noise."""
         count, size = z.shape
+        logs = (self.axes * self.log_lengths) @ self.axes.T
         coupling = sensitivity * decay
-        gradient = z.T @ (coupling @ z) - (z.T * coupling.sum(axis=1)) @ z
-        overall, level = np.trace(gradient), np.trace(self.log_metric) / size
-        step = (gradient - T["offreg"] * self.log_metric) / (2 + count / size + T["offreg"])
-        along_axes = np.diag(gradient) - overall / size - T["reg"] * (np.diag(self.log_metric) - level)
-        np.fill_diagonal(step, along_axes / (2 + count / size))
-        step *= T["lr"] / max(1, T["lr"] * np.linalg.norm(step) / math.sqrt(size) / 0.2)
-        step.flat[:: size + 1] += min(max(T["lr"] * (overall - 0.5 * (level - T["l0"])) / (count / 2), -0.3), 0.3)
-        logs, axes = np.linalg.eigh(self.log_metric + step)
-        self.log_metric = (axes * np.clip(logs, -4, 7)) @ axes.T
-        self.derive()
-        noisier = min(max(0.25 * math.exp(self.log_noise) * np.trace(sensitivity) - 0.05, -0.7), 0.7)
-        self.log_noise = float(min(max(self.log_noise + noisier, math.log(1e-8)), 0))
+        gradient = z.T @ (coupling @ z - coupling.sum(axis=1)[:, None] * z)
+        overall, level, information = gradient.trace(), self.log_lengths.sum() / size, 2 + count / size
+        # The shape and the overall size move apart, since the data say far more about the size.
+        step = (gradient - TILT_PRIOR * logs) / (information + TILT_PRIOR)
+        along_axes = gradient.diagonal() - overall / size - AXIS_PRIOR * (logs.diagonal() - level)
+        step.flat[:: size + 1] = along_axes / information
+        step *= min(LEARNING_RATE, 0.2 / math.sqrt(np.vdot(step, step) / size + 1e-300))
+        step.flat[:: size + 1] += _within(LEARNING_RATE * (2 * overall + 1 - level) / count, 0.3)
+        log_lengths, self.axes = np.linalg.eigh(logs + step)
+        self.log_lengths = np.minimum(np.maximum(log_lengths, -4), 7)
+        noisier = _within(0.25 * math.exp(self.log_noise) * sensitivity.trace() - 0.05, 0.7)
+        self.log_noise = min(max(self.log_noise + noisier, math.log(1e-8)), 0.0)
 
 
-def likeliest_scale(gaps, solve):
-    """The values on the scale, from nearly logarithmic to nearly linear, that a model explains best."""
-    shifts = np.array(T["warps"])
-    scaled = np.log1p(gaps[:, None] / shifts)
-    stretch = scaled.sum(axis=0) + len(gaps) * np.log(shifts)  # minus the log of the scale's Jacobian
-    centred = scaled - scaled.mean(axis=0)
-    misfit = np.maximum((solve(centred) * centred).sum(axis=0), 1e-300)
-    best = scaled[:, np.argmin(len(gaps) / 2 * np.log(misfit) + stretch)]
-    return best / best.std()
+def _within(number: float, limit: float) -> float:
+    return float(min(max(number, -limit), limit))

@@ -1,4 +1,4 @@
-"""The default strategy: several proposers share the evaluations in proportion to their recent success."""
+"""Shares the evaluations among the proposers by their recent success, and restarts a descent that has stalled."""
 
 from __future__ import annotations
 
@@ -9,105 +9,107 @@ import numpy as np
 
 from bboa.history import Evaluation
 from bboa.lattice import as_point
+from bboa.space import Point
 from bboa.strategies.auto.levels import FEW_LEVELS, Levels
 from bboa.strategies.auto.part import Part, Proposer
 from bboa.strategies.auto.poll import Poll
 from bboa.strategies.auto.quadratic import Quadratic
 from bboa.strategies.auto.region import Region
+from bboa.strategies.auto.risk import excess_risk
 from bboa.strategies.auto.screens import ProcessScreen, RadialScreen
 from bboa.strategies.auto.smooth import most_promising
-from bboa.strategies.auto.tune import T
 from bboa.strategies.base import Context, Proposal, Search, Strategy
+from bboa.threads import one_blas_thread
+
+SHARES = {"poll": 0.1, "quadratic": 1.2, "rbf": 1.0, "process": 1.8, "levels": 0.15}  # at equal success
+SHORT_SHARE = 9.0  # what `levels` gains when every variable has few levels
+FLOOR, FORGETTING = 0.025, 0.2  # of a proposer's rate of success
+STALL, PATIENCE = 4, 15  # evaluations without progress, over n + 1, before nonmonotone steps and before a restart
+NONMONOTONE_SHARE = 0.3
+LEAST_MOVE = 1e-7  # of a range: continuous variables that move less have converged
 
 
 @dataclass(frozen=True)
 class Auto(Strategy):
+    """BBOA with models proposing in front of it. Each setting switches one part; the poll is always on.
+
+    Attributes:
+        quadratic, rbf, process: The three local models.
+        levels: The model of the whole space.
+        metric: Learn the shape of the good region from the best points.
+        nonmonotone: In a stall, also search from good points that are not the best.
+        restarts: After a long stall, begin a new descent far away.
+    """
+
+    quadratic: bool = True
+    rbf: bool = True
+    process: bool = True
+    levels: bool = True
+    metric: bool = True
+    nonmonotone: bool = True
+    restarts: bool = True
+
     def search(self, context: Context) -> AutoSearch:
         return AutoSearch(context, self)
 
 
 class AutoSearch(Part, Search):
-    kept = ("success", "begun", "progress_at", "seeking", "ends", "record")
+    kept = ("success", "record", "progress_at", "restarting", "ends")
 
     def __init__(self, context: Context, settings: Auto) -> None:
         self._context, self._history, self._settings = context, context.history, settings
         self.region = region = Region(context)
         self.poll = Poll(region)
-        self.proposers: dict[str, Proposer] = {"poll": self.poll, "levels": Levels(region)}
+        models: dict[str, Any] = {"levels": Levels}
         if region.size:
-            self.proposers |= {"quadratic": Quadratic(region), "rbf": RadialScreen(region), "process": ProcessScreen(region)}
+            models |= {"quadratic": Quadratic, "rbf": RadialScreen, "process": ProcessScreen}
+        self.proposers: dict[str, Proposer] = {"poll": self.poll}
+        self.proposers |= {name: model(region) for name, model in models.items() if getattr(settings, name)}
         span = context.domain.span
-        few = np.mean([span[i] < FEW_LEVELS or i in region.kinds for i in np.flatnonzero(span)] or [0])
-        prior = {"poll": 1, "quadratic": 1, "rbf": 1, "process": 1, "levels": T["e0"] + T["e1"] * few**2} | T["prior"]
-        self._prior = np.array([prior[name] for name in self.proposers], float)
-        self.success = np.full(len(self.proposers), 0.5)
-        self.begun = self.seeking = False
-        self.progress_at = self.record = 0
-        self.ends: list[int] = []
+        short = [span[i] < FEW_LEVELS or i in region.kinds for i in np.flatnonzero(span)]
+        self._shares = SHARES | {"levels": SHARES["levels"] + SHORT_SHARE * (sum(short) / max(1, len(short))) ** 2}
+        self.success = dict.fromkeys(self.proposers, 0.5)
+        self.record: int | None = None  # the best row of all; None until the first proposal
+        self.progress_at = 0  # how many rows there were when this descent last improved
+        self.restarting = False
+        self.ends: list[int] = []  # the best rows of the latest descents
 
     def propose(self) -> Proposal | None:
-        region, history = self.region, self._history
-        if not self.begun:
-            self.begun, self.record = True, int(region.ranked(np.arange(len(history.rows)))[0])
-            region.begin(self.record, 0)
-            self.progress_at = len(history.rows)
-        if not self._context.domain.basis.size:
+        if not len(self._context.domain.basis):
             return None
-        leading = region.centre == self.record and self.record not in self.ends
-        if len(history.rows) - self.progress_at >= T["patience" if leading else "patience2"] * (len(region.x) + 1):
-            self.progress_at, self.seeking = len(history.rows), True
-            self.ends = [*self.ends[-19:], region.centre]
-            rng = self._context.rng
-            if region.centre != self.record and rng.random() < T["back"]:
-                self._restart(self.record); region.first = max(0, self.record - 5 * region.size); self.poll.sweep = []
-            elif rng.random() < T["mlsl"]:
-                rows = region.ranked(np.arange(len(history.rows)))
-                U = region.domain.to_unit(history.points[rows]); E = region.domain.to_unit(history.points[self.ends])
-                far = np.linalg.norm(U[:, None] - E, axis=2).min(axis=1) > T["mr"] * len(region.x) ** 0.5
-                far &= np.isfinite(history.values[rows])
-                if far.any():
-                    row = int(rows[far.argmax()]); self.ends.append(row); self._restart(row); region.first = len(history.rows)
-        if self.seeking and not any(r.source == "restart" for rs in history.pending.values() for r in rs):
-            point = self._far_point()
-            return point and Proposal(point, "restart")
-        if point := self.poll.resume() or self.poll.open_next():
-            return Proposal(point, "poll")
-        noise = self._context.noise
-        if noise and self._context.rng.random() < T["ns"] * noise.weight and (point := most_promising(self._context, noise)):
-            return Proposal(point, "smooth")
-        region.learn()
-        names = list(self.proposers)
-        weights = self._prior * (self.success + T["floor"])
-        # Sorting exponential draws by weight orders the proposers as drawing them one by one would.
-        for index in np.argsort(self._context.rng.exponential(size=len(names)) / (weights + 1e-300)).tolist():
-            if weights[index] and (point := self.proposers[names[index]].propose()):
-                return Proposal(point, names[index])
-            self.success[index] *= 1 - T["rate"]
-        return None
+        with one_blas_thread:
+            if self.record is None:
+                self.record = int(self.region.ranked(np.arange(len(self._history.rows)))[0])
+                self.progress_at = len(self._history.rows)
+                self.region.begin(self.record, 0)
+            self.region.focus(self.region.best)
+            return self._leave() or self._descend()
 
     def observe(self, evaluation: Evaluation) -> None:
-        region, source = self.region, evaluation.source
-        if not self.begun:
+        if self.record is None:
             return
-        row = self._history.rows[evaluation.point]
+        region, source, row = self.region, evaluation.source, self._history.rows[evaluation.point]
         if is_record := region.merit(row) < region.merit(self.record):
             self.record = row
-        if source == "restart" and self.seeking and not evaluation.failed:
-            self._restart(row)
+        if source == "restart":
+            self.restarting = evaluation.failed
+            if not evaluation.failed:
+                self._restart(row)
             return
         # Only a local proposer's point is judged against this descent: the others would lead back to an old one.
         local = source in self.proposers and source != "levels"
-        improved = is_record or (local and region.merit(row) < region.merit(region.centre))
+        improved = is_record or (local and region.merit(row) < region.merit(region.best))
+        region.focus(region.best)
         if source in self.proposers:
-            index = list(self.proposers).index(source)
-            self.success[index] += T["rate"] * (improved - self.success[index])
+            self._credit(source, improved)
             self.proposers[source].observe(row, improved)
-        if improved and row != region.centre:
-            if source != "poll" and source in self.proposers:
-                self.poll.follow(region.point, evaluation.point)
-            if abs(region.offsets(self._history.points[row])).max(initial=0) > 1e-7 or not region.domain.space.continuous.any() or not local:
+        if improved and row != region.best:
+            if source in self.proposers and source != "poll":
+                self.poll.keep_step(region.point, evaluation.point)
+            domain = self._context.domain
+            if (abs(self._history.points[row] - region.x) > LEAST_MOVE * domain.span * domain.space.continuous).any():
                 self.progress_at = len(self._history.rows)
-            region.centre = row
+            region.best = row
 
     def state(self) -> dict[str, Any]:
         return super().state() | {name: part.state() for name, part in self._parts().items()}
@@ -120,19 +122,69 @@ class AutoSearch(Part, Search):
     def _parts(self) -> dict[str, Part]:
         return {"region": self.region, **self.proposers}
 
+    @property
+    def _idle(self) -> float:
+        return (len(self._history.rows) - self.progress_at) / (len(self._context.domain.start) + 1)
+
+    def _credit(self, name: str, improved: bool) -> None:
+        self.success[name] += FORGETTING * (improved - self.success[name])
+
+    def _descend(self) -> Proposal | None:
+        region, rng, noise = self.region, self._context.rng, self._context.noise
+        if point := self.poll.unfinished():
+            return Proposal(point, "poll")
+        if noise and rng.random() < 0.9 * noise.weight and (point := most_promising(self._context, noise)):
+            return Proposal(point, "smooth")
+        if self._settings.metric:
+            region.learn()
+        if self._settings.nonmonotone and self._idle > STALL and rng.random() < NONMONOTONE_SHARE:
+            region.focus(self._acceptable_row())
+        # Sorting exponential waits orders the proposers as drawing them one by one, by weight, would.
+        waits = dict(zip(self.proposers, rng.exponential(size=len(self.proposers)).tolist(), strict=True))
+        for name in sorted(waits, key=lambda name: waits[name] / self._shares[name] / (self.success[name] + FLOOR)):
+            if point := self.proposers[name].propose():
+                return Proposal(point, name)
+            self._credit(name, False)
+        return None
+
+    def _acceptable_row(self) -> int:
+        """The nonmonotone step: a point below the reference value, here that of the 5(n + 1)th best, and far off."""
+        region = self.region
+        rows = region.ranked(region.pool()[0])[: 5 * (len(region.x) + 1)]
+        rows = rows[np.isfinite(self._history.violations[rows])]
+        if not len(rows):
+            return region.best
+        distances = np.linalg.norm(region.offsets(self._history.points[rows]) @ region.squeeze, axis=1)
+        weights = self._context.rng.random(len(rows)) ** 2 / np.sqrt(1 + np.arange(len(rows)))
+        return int(rows[(distances * weights).argmax()])
+
+    def _leave(self) -> Proposal | None:
+        """End a stalled descent: first the unit steps that the record's certificate needs, then a far point."""
+        if self._idle >= PATIENCE - 2 and self.region.best == self.record and (point := self.poll.unit_step()):
+            return Proposal(point, "poll")
+        if self._idle >= PATIENCE and self._settings.restarts:
+            self.progress_at, self.restarting = len(self._history.rows), True
+            self.ends = [*self.ends[-19:], self.region.best]
+        if not self.restarting:
+            return None
+        self.restarting = False
+        point = self._far_point()
+        return None if point is None else Proposal(point, "restart")
+
+    def _far_point(self) -> Point | None:
+        """Of a few spread points, one that looks safe, in the categories in which the fewest descents have ended."""
+        region, kinds = self.region, self._context.domain.space.categories
+        risk = excess_risk(region)
+        spread = (self._context.unvisited.spread() for _ in range(8 if kinds or risk else 1))
+        points = np.array([point for point in spread if point], float)
+        if not len(points):
+            return None
+        costs = (points[:, None, kinds] == self._history.points[self.ends][:, kinds]).sum(axis=(1, 2))
+        return as_point(points[(costs + 100 * (risk(region.offsets(points)) if risk else 0)).argmin()])
+
     def _restart(self, row: int) -> None:
-        self.seeking, self.progress_at = False, len(self._history.rows)
+        self.progress_at = len(self._history.rows)
         self.region.begin(row, row)
-        self.success[:] = 0.5
+        self.success = dict.fromkeys(self.proposers, 0.5)
         for proposer in self.proposers.values():
             proposer.restart()
-
-    def _far_point(self):
-        rng, domain = self._context.rng, self._context.domain
-        if rng.random() < T["far"]:
-            x = self._history.points[self.record]
-            targets = x + rng.standard_normal((20, len(x))) * domain.span * T["fr"]
-            for point in map(as_point, domain.snap(x, targets)):
-                if self._context.is_open(point):
-                    return point
-        return self._context.unvisited.spread()

@@ -7,10 +7,10 @@ import numpy as np
 from bboa.lattice import as_point
 from bboa.noise import Noise
 from bboa.space import Point
-from bboa.strategies.auto.tune import T
 from bboa.strategies.base import Context
 
 CANDIDATES = 200
+DARING = 6  # at most, in standard deviations: points well to the side say the most about where the minimum is
 
 
 def most_promising(context: Context, noise: Noise) -> Point | None:
@@ -26,7 +26,7 @@ def most_promising(context: Context, noise: Noise) -> Point | None:
     targets[:, kinds] = np.where(changed, domain.from_unit(rng.random(shape)), leader)[:, kinds]
     candidates = domain.snap(leader, targets)
     mean, deviation = model.predict(candidates)
-    scores = mean - T["nk"] * rng.random() * deviation
+    scores = mean - DARING * rng.random() * deviation
     if history.constraints.shape[1]:  # a candidate is taken to be as infeasible as the evaluated point nearest to it
         scores += 1e4 * (history.violations[model.nearest_rows(candidates)] > history.violations[noise.leader])
     for point in map(as_point, candidates[np.argsort(scores, kind="stable")]):

@@ -1,0 +1,33 @@
+"""Set up a virtual environment in a fresh clone, and run the main example or the tests in it.
+
+python3 run.py example
+python3 run.py test [pytest's arguments]
+
+The environment is .venv, or the folder that BBOA_VENV names.
+"""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+TASKS = {"example": ("examples", ["examples/ward.py"]), "test": ("test", ["-m", "pytest", "-q", "-n", "2"])}
+
+
+def main():
+    if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
+        sys.exit(__doc__)
+    extra, command = TASKS[sys.argv[1]]
+    folder = Path(os.environ.get("BBOA_VENV", ROOT / ".venv")).resolve()
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        venv.create(folder, with_pip=True)
+    print(f"Installing bboa[{extra}] into {folder}", file=sys.stderr)
+    install = subprocess.call([python, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"], cwd=ROOT)
+    sys.exit(install or subprocess.call([python, *command, *sys.argv[2:]], cwd=ROOT))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""The manual's snippets, the docstrings' and the examples all run, and the manual is whole."""
+
+import doctest
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bboa
+import bboa.benchmark
+import bboa.plots
+import bboa_adapters
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def snippets(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def run(script, folder):
+    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name)
+def test_the_snippets_of_a_page_run(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(snippets(page)), encoding="utf-8")
+    run("page.py", tmp_path)
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_an_example_runs_and_prints_its_finding(example, tmp_path):
+    assert re.search(r"\d", run(example, tmp_path))
+
+
+@pytest.mark.parametrize("name", ["space", "directions", "solver", "loop"])
+def test_the_docstrings_examples_hold(name):
+    outcome = doctest.testmod(importlib.import_module(f"bboa.{name}"))
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_has_every_public_name():
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")))
+    members = [name for name in dir(bboa.Solver) if not name.startswith("_")]
+    names = [*bboa.__all__, *bboa.plots.__all__, *bboa.benchmark.__all__, *bboa_adapters._MODULES, *members]
+    assert not set(names) - words
