@@ -17,8 +17,8 @@ from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
 RULE_CHECKS = 60
-ROUNDS, DRAWS, PARENTS = 3, 56, 6
-LEAST_RADIUS = 0.5  # in lattice steps
+ROUNDS, DRAWS, PARENTS = 3, 56, 3
+LEAST_RADIUS = 0.3  # in lattice steps
 CROWDED = 0.2  # of the radius: this near a pending point, a candidate would tell little more
 
 
@@ -95,6 +95,13 @@ class Candidates:
     def best(self, below: float = math.inf) -> Point | None:
         """The open candidate with the least score, if that is below a limit."""
         return first_open(self._region.context, np.concatenate(self._points), np.concatenate(self._scores), below)
+
+    def apart_from(self, point: Point, distance: float) -> None:
+        """Drop the candidates that are nearer than a distance to a point, in z."""
+        region, points, scores = self._region, np.concatenate(self._points), np.concatenate(self._scores)
+        z = (region.offsets(points) - region.offsets(np.array(point, float))) @ region.squeeze
+        scores[np.einsum("ij,ij->i", z, z) <= distance**2] = np.inf
+        self._points, self._scores = [points], [scores]
 
     def _along_ridges(self) -> np.ndarray:
         """Good points plus differences of good points, which follow a kink that no smooth model fits."""

@@ -35,8 +35,11 @@ class Levels(Proposer):
         size = len(region.domain.span)
         self._prior = np.log(np.repeat([SMOOTH_PRIOR / size, RUGGED_PRIOR / size, NOISE_PRIOR], [size, size, 1]))
         self.logs = self._prior.copy()  # of a, b and the noise
-        self._ordered = np.ones((size, 1, 1))
+        self._ordered = np.ones(size)
         self._ordered[region.kinds] = 0
+        effort = 0.5 + 0.5 * short_share(region)  # long variables are the local models' work
+        self._most_points = min(int(effort * MOST_POINTS), math.isqrt(MOST_ENTRIES // size))
+        self._most_candidates = int(effort**2 * MOST_CANDIDATES)
 
     def propose(self) -> Point | None:
         from scipy.special import ndtr
@@ -49,16 +52,18 @@ class Levels(Proposer):
         points = self._domain.to_unit(np.vstack([evaluated, pending])).T
         size, count = points.shape
         scales = np.exp(self.logs)
-        gaps = abs(points[:, :, None] - points[:, None])
-        differs = gaps > 0
-        gaps *= self._ordered
-        kernel = np.exp(-np.tensordot(scales[:size], gaps, 1) - np.tensordot(scales[size:-1], differs, 1))
+        differences = np.empty((2 * size, count * count))
+        gaps = np.subtract(points[:, :, None], points[:, None], out=differences[:size].reshape(size, count, count))
+        differences[size:] = differences[:size] != 0
+        np.abs(gaps, out=gaps)
+        gaps[self.region.kinds] = 0
+        kernel = np.exp(-scales[:-1] @ differences).reshape(count, count)
         posterior = Posterior(kernel + scales[-1] * np.eye(count), len(pending))
         posterior.fit(ranks[:, None])
 
         sensitivity = np.pad(posterior.sensitivity(), (0, len(pending)))
         coupling = -(sensitivity * kernel).ravel()
-        slopes = np.r_[gaps.reshape(size, -1) @ coupling, differs.reshape(size, -1) @ coupling, np.trace(sensitivity)]
+        slopes = np.append(differences @ coupling, sensitivity.trace())
         gradient = 0.5 * scales * slopes - 0.5 * (self.logs - self._prior)
         self.logs = self.logs + np.clip(0.4 * gradient / (1 + count / 30), -0.4, 0.4)
 
@@ -76,7 +81,7 @@ class Levels(Proposer):
 
     def _training_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The best rows and a random sample of the others, with their ranks from 0 to 1. A failure ranks as poor."""
-        history, limit = self._history, min(MOST_POINTS, math.isqrt(MOST_ENTRIES // len(self._ordered)))
+        history, limit = self._history, self._most_points
         rows = np.arange(len(history.rows))
         if len(rows) > 8 * limit:  # a full sort would make each step cost more as the history grows
             merits = np.where(history.violations > 0, np.inf, history.values)
@@ -100,7 +105,7 @@ class Levels(Proposer):
         variable = np.repeat(np.arange(size), counts)
         shares = (np.concatenate([np.arange(count) for count in counts]) + rng.random(len(variable))) / counts[variable]
         shares[np.cumsum(counts) - counts], shares[np.cumsum(counts) - 1] = 0, 1  # optima often lie on a bound
-        choice = rng.permutation(min(ORIGINS, len(best)) * len(variable))[:MOST_CANDIDATES]
+        choice = rng.permutation(min(ORIGINS, len(best)) * len(variable))[: self._most_candidates]
         origin, change = np.divmod(choice, len(variable))
         changed = variable[change][:, None] == np.arange(size)
         single = np.where(changed, domain.from_unit(shares[change][:, None]), best[origin])
@@ -109,3 +114,10 @@ class Levels(Proposer):
         random[:100] = np.where(rng.random(good.shape) < 2.2 / size, random[:100], good)
         candidates = np.vstack([single, random])
         return domain.snap(best[0], candidates) if domain.has_equalities else candidates
+
+
+def short_share(region: Region) -> float:
+    """The share of the variables that are categories or have few levels."""
+    span = region.domain.span
+    short = [span[i] < FEW_LEVELS or i in region.kinds for i in np.flatnonzero(span)]
+    return float(sum(short) / max(1, len(short)))

@@ -15,7 +15,7 @@ from bboa.strategies.base import Context
 OLDER = 150  # evaluations from before a descent that its models may use
 RECENT = 300  # and at least this many of its own latest, so that the cost does not grow with the history
 LARGEST_MODEL = 600
-BLEND = 0.3  # the share of each new covariance in the shape
+BLEND = 0.17  # the share of each new covariance in the shape
 
 Merit = tuple[float, float]
 WORST = (math.inf, math.inf)

@@ -16,21 +16,38 @@ from bboa.strategies.rbf import CubicRBF
 
 FIRST_RADIUS, WIDEST_RADIUS = 0.2, 0.8
 GROWTH, SHRINKAGE = 1.5, 0.88
-RBF_POINTS = 10  # for each variable
+RBF_POINTS, PROCESS_POINTS = 9, 5  # for each variable
+SPARE_EVERY, MOST_SPARES = 5, 2  # a spare point for every so many variables
+SPARE_GAP = 0.7  # between the points of one fit, as a share of their distance from the centre
 REMOTENESS = 1.0
-CAUTIOUS_SHARE = 0.6  # of the process's picks, which go by the chance of any gain and not by the lowest bound
+CAUTIOUS_SHARE = 0.75  # of the process's picks, which go by the chance of any gain and not by the lowest bound
 CATEGORY_GAP = 0.5  # the squared distance between two choices, in the kernel's lengths
 LEARNING_RATE = 0.4
-AXIS_PRIOR, TILT_PRIOR = 0.3, 2.0  # how strongly the metric is pulled towards round, and towards the axes
+AXIS_PRIOR, TILT_PRIOR = 0.15, 2.0  # how strongly the metric is pulled towards round, and towards the axes
 
 
 class Screen(Proposer):
-    """Draws candidates within a radius that grows on success and shrinks on failure."""
+    """Draws candidates within a radius that grows on success and shrinks on failure.
 
-    kept: tuple[str, ...] = ("radius",)
+    In many variables one more failure changes a model little. So a fit also yields spare points, which are used
+    for as long as the best point stays the same.
+    """
+
+    kept: tuple[str, ...] = ("radius", "spares", "spares_for")
 
     def __init__(self, region: Region) -> None:
         self.region, self.radius = region, FIRST_RADIUS
+        self.spares: list[list[int]] = []
+        self.spares_for = 0
+
+    def propose(self) -> Point | None:
+        while self.spares and self.spares_for == self.region.best:
+            if self.region.context.is_open(point := tuple(self.spares.pop(0))):
+                return point
+        return self.fit_and_pick()
+
+    def fit_and_pick(self) -> Point | None:
+        raise NotImplementedError
 
     def restart(self) -> None:
         self.radius = FIRST_RADIUS
@@ -42,16 +59,24 @@ class Screen(Proposer):
         candidates = Candidates(self.region, model, self.radius)
         candidates.sample(slope)
         candidates.polish(1)
-        point = candidates.best()
+        region, point = self.region, candidates.best()
         if point is None:
             self.radius = min(WIDEST_RADIUS, GROWTH * self.radius)
+            return None
+        self.spares, self.spares_for, last = [], region.best, point
+        for _ in range(min(region.size // SPARE_EVERY, MOST_SPARES)):
+            length = np.linalg.norm(region.offsets(np.array(last, float)) @ region.squeeze)
+            candidates.apart_from(last, SPARE_GAP * float(length))
+            if (spare := candidates.best()) is None:
+                break
+            self.spares.append(list(last := spare))
         return point
 
 
 class RadialScreen(Screen):
     """A cubic RBF through the nearest values on a log scale, with a random bonus for being far from them."""
 
-    def propose(self) -> Point | None:
+    def fit_and_pick(self) -> Point | None:
         region = self.region
         rows, offsets, distances = region.nearest(RBF_POINTS * region.size + 10, region.squeeze)
         if len(rows) < region.size + 2 or (values := columns(region.history, rows, np.log1p)) is None:
@@ -71,17 +96,17 @@ class RadialScreen(Screen):
 class ProcessScreen(Screen):
     """A Gaussian process that learns its own metric, noise and scale of values, a step of likelihood at a time."""
 
-    kept = ("radius", "log_lengths", "axes", "log_noise")
+    kept = (*Screen.kept, "log_lengths", "axes", "log_noise")
 
     def __init__(self, region: Region) -> None:
         super().__init__(region)
         self.log_lengths, self.axes = np.zeros(region.size), np.eye(region.size)  # the metric's eigendecomposition
         self.log_noise = math.log(1e-3)
 
-    def propose(self) -> Point | None:
+    def fit_and_pick(self) -> Point | None:
         region, rng = self.region, self.region.context.rng
         metric = (self.axes * np.exp(self.log_lengths)) @ self.axes.T
-        count = min(30 + 6 * region.size, max(110, 3 * region.size))
+        count = min(30 + PROCESS_POINTS * region.size, max(110, 3 * region.size))
         rows, offsets, _ = region.nearest(count, metric, other_kinds=True)
         count, spread = len(rows), float(np.vdot(offsets, offsets))
         if count < 3 or not spread:

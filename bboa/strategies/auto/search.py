@@ -10,7 +10,7 @@ import numpy as np
 from bboa.history import Evaluation
 from bboa.lattice import as_point
 from bboa.space import Point
-from bboa.strategies.auto.levels import FEW_LEVELS, Levels
+from bboa.strategies.auto.levels import Levels, short_share
 from bboa.strategies.auto.part import Part, Proposer
 from bboa.strategies.auto.poll import Poll
 from bboa.strategies.auto.quadratic import Quadratic
@@ -21,10 +21,10 @@ from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 from bboa.threads import one_blas_thread
 
-SHARES = {"poll": 0.1, "quadratic": 1.2, "rbf": 1.0, "process": 1.8, "levels": 0.15}  # at equal success
-SHORT_SHARE = 9.0  # what `levels` gains when every variable has few levels
-FLOOR, FORGETTING = 0.025, 0.2  # of a proposer's rate of success
-STALL, PATIENCE = 4, 15  # evaluations without progress, over n + 1, before nonmonotone steps and before a restart
+SHARES = {"poll": 0.35, "quadratic": 2.4, "rbf": 1.0, "process": 1.8, "levels": 0.06}  # at equal success
+SHORT_SHARE = 11.0  # what `levels` gains when every variable has few levels
+FLOOR, FORGETTING = 0.025, 0.17  # of a proposer's rate of success
+STALL, PATIENCE = 4, 14  # evaluations without progress, over n + 1, before nonmonotone steps and before a restart
 NONMONOTONE_SHARE = 0.3
 LEAST_MOVE = 1e-7  # of a range: continuous variables that move less have converged
 
@@ -65,9 +65,7 @@ class AutoSearch(Part, Search):
             models |= {"quadratic": Quadratic, "rbf": RadialScreen, "process": ProcessScreen}
         self.proposers: dict[str, Proposer] = {"poll": self.poll}
         self.proposers |= {name: model(region) for name, model in models.items() if getattr(settings, name)}
-        span = context.domain.span
-        short = [span[i] < FEW_LEVELS or i in region.kinds for i in np.flatnonzero(span)]
-        self._shares = SHARES | {"levels": SHARES["levels"] + SHORT_SHARE * (sum(short) / max(1, len(short))) ** 2}
+        self._shares = SHARES | {"levels": SHARES["levels"] + SHORT_SHARE * short_share(region) ** 2}
         self.success = dict.fromkeys(self.proposers, 0.5)
         self.record: int | None = None  # the best row of all; None until the first proposal
         self.progress_at = 0  # how many rows there were when this descent last improved
