@@ -9,7 +9,7 @@ from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.values import Arrays
 from bboa.strategies.rbf import CubicRBF
 
-POINTS = 100
+POINTS, RECENT = 100, 20
 TOLERATED = 0.3
 
 
@@ -27,4 +27,12 @@ def excess_risk(region: Region) -> Arrays | None:
     if failed[squares.argmin(axis=1)].mean() < min(failed.mean() + 0.1, 0.35):
         return None
     surface = CubicRBF(z, failed.astype(float))
-    return lambda offsets: np.maximum(surface(offsets @ region.squeeze) - TOLERATED, 0)
+    reach = np.sqrt(np.einsum("ij,ij->i", z, z)[failed].mean()) + 1e-300
+    # The models lead to wherever this surface is wrong, so each recent failure lowers what is tolerated.
+    tolerated = TOLERATED * (1 - 3 * (region.history.counts[-RECENT:] == 0).mean())
+
+    def excess(offsets: np.ndarray) -> np.ndarray:
+        risks, gaps = surface.with_gaps(offsets @ region.squeeze)
+        return np.maximum(risks + 0.3 * gaps / reach - max(tolerated, 0.1), 0)  # far from the data it is less sure
+
+    return excess
