@@ -3,10 +3,10 @@
 python benchmarks/tables.py FOLDER SEEDS SOLVER...
 
 Each CSV file in FOLDER has a header, and its last column is minimised. The others are variables, taken by rank.
-A combination with no row, or with nan, is a failed evaluation. Solvers are named as for `python -m bboa.benchmark peers`.
+A combination with no row, or with nan, is a failed evaluation.
+Solvers are named as for `python -m bboa.benchmark peers`.
 """
 
-import dataclasses
 import sys
 from pathlib import Path
 
@@ -36,8 +36,8 @@ def main(folder, seeds, *solvers):
     for p in problems(folder):
         runs.append(Run.from_values("optimum", p.name, p.n, [p.f(p.x0), p.minimum]))  # so that f_L is the true one
         for name in solvers:
-            own = (record(named_solver(name), p, 50 * (p.n + 1), seed=seed) for seed in range(int(seeds)))
-            runs += [dataclasses.replace(run, solver=name) for run in own]
+            solve = named_solver(name)
+            runs += [record(solve, p, 50 * (p.n + 1), seed=seed, name=name) for seed in range(int(seeds))]
     scores = score(runs)
     for name in solvers:
         print(f"{name:30} {scores[name]:5.1f}")

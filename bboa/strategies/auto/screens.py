@@ -15,7 +15,7 @@ from bboa.strategies.auto.values import Arrays, columns, likeliest_scale
 from bboa.strategies.rbf import CubicRBF
 
 FIRST_RADIUS, WIDEST_RADIUS = 0.2, 0.8
-GROWTH, SHRINKAGE = 1.5, 0.88
+GROWTH, SHRINKAGE = 1.5, 0.82
 RBF_POINTS, PROCESS_POINTS = 9, 5  # for each variable
 SPARE_EVERY, MOST_SPARES = 5, 2  # a spare point for every so many variables
 SPARE_GAP = 0.7  # between the points of one fit, as a share of their distance from the centre

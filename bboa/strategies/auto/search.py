@@ -21,7 +21,7 @@ from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 from bboa.threads import one_blas_thread
 
-SHARES = {"poll": 0.35, "quadratic": 2.4, "rbf": 1.0, "process": 1.8, "levels": 0.06}  # at equal success
+SHARES = {"poll": 0.35, "quadratic": 2.4, "rbf": 0.7, "process": 1.8, "levels": 0.05}  # at equal success
 SHORT_SHARE = 11.0  # what `levels` gains when every variable has few levels
 FLOOR, FORGETTING = 0.025, 0.17  # of a proposer's rate of success
 STALL, PATIENCE = 4, 14  # evaluations without progress, over n + 1, before nonmonotone steps and before a restart
