@@ -43,7 +43,10 @@ class Smoothing:
             rows = rows[np.argsort(distances, kind="stable")[:MOST_ROWS]]
         self.rows, self._points = rows, history.points[rows]
         self._fit(history.values[rows] / 2, history.counts[rows], history.scatters[rows] / 2)
-        self.mean, self.deviation = self.predict(self._points)
+        mean, deviation = self.predict(self._points)
+        # Where the repeats show less noise than the model assumed, a row's own mean counts for more.
+        self.mean = self._scaled + self._trust**2 * (mean - self._scaled)
+        self.deviation = self._trust * deviation
 
     def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation = self._posterior.predict(_smooth_kernel(self._squares(points) / self._length**2))
@@ -90,6 +93,7 @@ class Smoothing:
         self._posterior.variance = variance
         # What the model cannot explain may be ruggedness, so the repeats have the last word.
         self.noise = math.sqrt(min(ratio * variance, 4 * within[knee] / repeats if repeats > 1 else math.inf))
+        self._scaled, self._trust = scaled[:, knee], self.noise / math.sqrt(ratio * variance)
 
 
 class Noise:

@@ -96,8 +96,10 @@ class AutoSearch(Part, Search):
             return
         # Only a local proposer's point is judged against this descent: the others would lead back to an old one.
         local = source in self.proposers and source != "levels"
-        improved = is_record or (local and region.merit(row) < region.merit(region.best))
         region.focus(region.best)
+        if local and region.best != self.record and region.changed_kinds(self._history.points[[row]]).any():
+            local = False  # and so would another category, before this one has had its chance
+        improved = is_record or (local and region.merit(row) < region.merit(region.best))
         if source in self.proposers:
             self._credit(source, improved)
             self.proposers[source].observe(row, improved)
@@ -149,7 +151,9 @@ class AutoSearch(Part, Search):
         """The nonmonotone step: a point below the reference value, here that of the 5(n + 1)th best, and far off."""
         region = self.region
         rows = region.ranked(region.pool()[0])[: 5 * (len(region.x) + 1)]
-        rows = rows[np.isfinite(self._history.violations[rows])]
+        rows = rows[
+            np.isfinite(self._history.violations[rows]) & (region.changed_kinds(self._history.points[rows]) == 0)
+        ]
         if not len(rows):
             return region.best
         distances = np.linalg.norm(region.offsets(self._history.points[rows]) @ region.squeeze, axis=1)
