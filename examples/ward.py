@@ -95,7 +95,7 @@ class Ward:
 
 
 def main():
-    result = bboa.minimize(lambda plan: Ward(plan, seed=1).daily_cost, SPACE, maxfev=100, seed=0)
+    result = bboa.minimize(lambda plan: Ward(plan, seed=1).daily_cost, SPACE, maxfev=130, seed=0)
     plan, ward = result.x, Ward(result.x, seed=1)
     print(f"bboa simulated {result.nfev} of {result.space.size:,} possible plans. The cheapest one:")
     print(
