@@ -67,7 +67,7 @@ def test_every_adapter_gives_something_to_draw():
         plots.convergence(minimize(lambda x: x @ x, [1.0]))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")  # an old matplotlib has those of its own
 @pytest.mark.parametrize("options", [{}, {"maximize": True}, {"noisy": True}])
 def test_awkward_values_and_variables_are_drawn(options):
     space = [bboa.Categorical(["$^$", None, (1, 2)]), bboa.Integer(1, 1000, log=True), bboa.Real(-1, 1)]
