@@ -124,6 +124,14 @@ class History:
             return math.inf, math.inf
         return evaluation.violation, self.sign * evaluation.value
 
+    def order(self, rows: np.ndarray) -> np.ndarray:
+        """The positions in `rows` from the best row to the worst, as `rank` orders evaluations."""
+        return np.lexsort((self.values[rows], self.violations[rows]))
+
+    def ranked(self, rows: np.ndarray) -> np.ndarray:
+        """Rows from the best to the worst; the failed ones come last."""
+        return rows[self.order(rows)]
+
     def request(self, point: Point, source: str) -> None:
         self.pending.setdefault(point, []).append(Request(source, len(self.evaluations)))
 

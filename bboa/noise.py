@@ -32,8 +32,7 @@ class Smoothing:
 
     def __init__(self, domain: Domain, history: History) -> None:
         self._domain = domain
-        rows = np.flatnonzero(history.counts)
-        rows = rows[np.lexsort((history.values[rows], history.violations[rows]))]
+        rows = history.ranked(np.flatnonzero(history.counts))
         good = domain.to_unit(history.points[rows[: max(5, len(rows) // 2)][:MOST_ROWS]])
         self._centre = np.median(good[:10], axis=0)
         self.spread = np.sqrt(good.var(axis=0) + np.minimum(1 / (domain.span + 1), 0.5) ** 2 / 4)

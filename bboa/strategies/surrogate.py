@@ -132,7 +132,7 @@ def penalised(history: History) -> np.ndarray:
 
 def best_row(history: History, first: int = 0) -> int:
     """The best row from `first` on: the lowest feasible one, or else the least infeasible."""
-    return first + int(np.lexsort((history.values[first:], history.violations[first:]))[0])
+    return int(history.ranked(np.arange(first, len(history.rows)))[0])
 
 
 def _scaled(values: np.ndarray) -> np.ndarray:

@@ -108,7 +108,7 @@ class Candidates:
         region, rng = self._region, self._region.context.rng
         rows, offsets = region.pool()
         own = np.flatnonzero(rows >= region.first)
-        order = np.lexsort((region.history.values[rows[own]], region.history.violations[rows[own]]))
+        order = region.history.order(rows[own])
         elite = offsets[own[order[: 2 * region.size + 4]]]
         base, head, tail = (rng.random((3, DRAWS)) ** 2 * len(elite)).astype(int)
         differences = elite[head] - elite[tail]

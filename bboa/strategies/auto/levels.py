@@ -86,7 +86,7 @@ class Levels(Proposer):
         if len(rows) > 8 * limit:  # a full sort would make each step cost more as the history grows
             merits = np.where(history.violations > 0, np.inf, history.values)
             rows = np.union1d(np.argpartition(merits, limit)[:limit], rows[-7 * limit :])
-        rows = self.region.ranked(rows)
+        rows = history.ranked(rows)
         values, violations = history.values[rows], history.violations[rows]
         failed = np.isnan(values)
         position = np.arange(len(rows))

@@ -78,10 +78,6 @@ class Region(Part):
         value = math.nan if row is None else float(self.history.values[row])
         return WORST if math.isnan(value) else (float(self.history.violations[row]), value)
 
-    def ranked(self, rows: np.ndarray) -> np.ndarray:
-        """Rows from the best to the worst; the failed ones come last."""
-        return rows[np.lexsort((self.history.values[rows], self.history.violations[rows]))]
-
     def begin(self, row: int, first: int) -> None:
         """Start a descent at a row."""
         self.best, self.first, self.learned = row, first, first
@@ -96,7 +92,7 @@ class Region(Part):
         count, rows = 3 * (self.size + 1), len(self.history.rows)
         if not self.size or rows - self.first < 1.5 * count or rows - self.learned < self.size:
             return
-        elite = self.ranked(np.arange(max(self.first, rows - self._window), rows))[:count]
+        elite = self.history.ranked(np.arange(max(self.first, rows - self._window), rows))[:count]
         weights = math.log(count + 0.5) - np.log(np.arange(1, count + 1))
         weights /= weights.sum()
         offsets = self.offsets(self.history.points[elite])

@@ -77,7 +77,7 @@ class AutoSearch(Part, Search):
             return None
         with one_blas_thread:
             if self.record is None:
-                self.record = int(self.region.ranked(np.arange(len(self._history.rows)))[0])
+                self.record = int(self._history.ranked(np.arange(len(self._history.rows)))[0])
                 self.progress_at = len(self._history.rows)
                 self.region.begin(self.record, 0)
             self.region.focus(self.region.best)
@@ -150,7 +150,7 @@ class AutoSearch(Part, Search):
     def _acceptable_row(self) -> int:
         """The nonmonotone step: a point below the reference value, here that of the 5(n + 1)th best, and far off."""
         region = self.region
-        rows = region.ranked(region.pool()[0])[: 5 * (len(region.x) + 1)]
+        rows = self._history.ranked(region.pool()[0])[: 5 * (len(region.x) + 1)]
         rows = rows[
             np.isfinite(self._history.violations[rows]) & (region.changed_kinds(self._history.points[rows]) == 0)
         ]
