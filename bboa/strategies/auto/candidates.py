@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,13 +13,17 @@ from bboa.lattice import as_point
 from bboa.space import Point
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.risk import excess_risk
-from bboa.strategies.auto.values import Arrays
+from bboa.strategies.auto.values import Arrays, squared_lengths
 from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
 RULE_CHECKS = 60
-ROUNDS, DRAWS, PARENTS = 3, 56, 3
-LEAST_RADIUS = 0.3  # in lattice steps
+ROUNDS, PARENTS = 2, 3
+LEAST_DRAWS, MOST_DRAWS = 56, 140  # in each round; between these, four for each variable
+LEAST_RADIUS = 0.9  # in lattice steps
+JITTER = 1.8
+SPARSE = 5  # draws that move one variable, or a few
+RIVALRY = 10  # a candidate that scores this much worse than the best has been penalised
 CROWDED = 0.2  # of the radius: this near a pending point, a candidate would tell little more
 
 
@@ -30,6 +35,7 @@ class Candidates:
 
     def __init__(self, region: Region, model: Arrays, radius: float) -> None:
         self._region, self._model, self._radius = region, model, radius
+        self._draws = min(max(LEAST_DRAWS, 4 * region.size), MOST_DRAWS)
         self._points: list[np.ndarray] = []
         self._scores: list[np.ndarray] = []
         self._pending = region.offsets(region.pending()) @ region.squeeze if region.history.pending else None
@@ -61,7 +67,7 @@ class Candidates:
         """Draw rounds of ever closer random points, each round about the best of the one before."""
         region, rng, size = self._region, self._region.context.rng, self._region.size
         radius = max(self._radius, LEAST_RADIUS * region.shortest_step)
-        draws = rng.standard_normal((ROUNDS, DRAWS, size + 1))
+        draws = rng.standard_normal((ROUNDS, self._draws, size + 1))
         lengths = np.exp(0.6 * draws[:, :, :1]) * (radius * 0.6 ** np.arange(ROUNDS))[:, None, None]
         z = draws[:, :, 1:] * (lengths / math.sqrt(size))
         if slope is not None:  # half of the first round goes downhill
@@ -69,7 +75,10 @@ class Candidates:
             z[0, ::2] = 0.3 * z[0, ::2] + lengths[0, ::2] * (downhill / (math.sqrt(downhill @ downhill) + 1e-300))
         moves = z @ region.stretch
         # Where a step is longer than the radius, half of the draws still get the chance to take one.
-        moves[:, 1::2] += draws[:, ::2, 1:] * ((0.25 + 0.3 / math.sqrt(size)) / region.span)
+        moves[:, 1::2] += draws[:, ::2, 1:] * (JITTER * (0.25 + 0.3 / math.sqrt(size)) / region.span)
+        chances, sparse = rng.random((SPARSE, size)), moves[0, :SPARSE]
+        sparse[:] = np.copysign(np.maximum(2 * abs(sparse), 1 / region.span), sparse)
+        sparse *= chances <= np.maximum(chances.min(axis=1, keepdims=True), 1 / size)
         parents = self.add(region.place(np.concatenate([moves[0], self._along_ridges()])), PARENTS)[0]
         for later in moves[1:]:
             middle = region.offsets(parents).sum(axis=0) / len(parents)
@@ -92,25 +101,37 @@ class Candidates:
                 return
             x, current = best, score
 
-    def best(self, below: float = math.inf) -> Point | None:
-        """The open candidate with the least score, if that is below a limit."""
-        return first_open(self._region.context, np.concatenate(self._points), np.concatenate(self._scores), below)
+    def best(self, count: int, below: float = math.inf) -> list[Point]:
+        """Up to `count` open candidates with the least scores, of those below a limit."""
+        found: dict[Point, float] = {}
+        points, scores = np.concatenate(self._points), np.concatenate(self._scores)
+        for point, score in open_points(self._region.context, points, scores, below):
+            if found and score > min(found.values()) + RIVALRY:
+                break
+            found[point] = score
+            if len(found) == count:
+                break
+        return list(found)
 
-    def apart_from(self, point: Point, distance: float) -> None:
-        """Drop the candidates that are nearer than a distance to a point, in z."""
-        region, points, scores = self._region, np.concatenate(self._points), np.concatenate(self._scores)
-        z = (region.offsets(points) - region.offsets(np.array(point, float))) @ region.squeeze
-        scores[np.einsum("ij,ij->i", z, z) <= distance**2] = np.inf
-        self._points, self._scores = [points], [scores]
+    def apart(self, point: Point, count: int, gap: float, below: float) -> list[Point]:
+        """More good open points. Each is away from the earlier ones by a share `gap` of their length, in z."""
+        found, region = [point], self._region
+        points, scores = np.concatenate(self._points), np.concatenate(self._scores)
+        z = region.offsets(points) @ region.squeeze
+        for _ in range(count):
+            last = region.offsets(np.array(found[-1], float)) @ region.squeeze
+            scores[squared_lengths(z - last) <= gap**2 * (last @ last)] = np.inf
+            found += [point for point, _ in itertools.islice(open_points(region.context, points, scores, below), 1)]
+        return list(dict.fromkeys(found))[1:]
 
     def _along_ridges(self) -> np.ndarray:
         """Good points plus differences of good points, which follow a kink that no smooth model fits."""
         region, rng = self._region, self._region.context.rng
         rows, offsets = region.pool()
-        own = np.flatnonzero(rows >= region.first)
+        own = np.flatnonzero((rows >= region.first) | (rows == region.best))
         order = region.history.order(rows[own])
         elite = offsets[own[order[: 2 * region.size + 4]]]
-        base, head, tail = (rng.random((3, DRAWS)) ** 2 * len(elite)).astype(int)
+        base, head, tail = (rng.random((3, self._draws)) ** 2 * len(elite)).astype(int)
         differences = elite[head] - elite[tail]
         differences[::3] /= 2
         return elite[base // 3] + differences
@@ -123,12 +144,13 @@ def penalised(predicted: np.ndarray) -> np.ndarray:
     return predicted[:, 0] + PENALTY * np.maximum(predicted[:, 1:], 0).sum(axis=1)
 
 
-def first_open(context: Context, points: np.ndarray, scores: np.ndarray, below: float = math.inf) -> Point | None:
-    """The open point with the least score, if that is below a limit."""
+def open_points(
+    context: Context, points: np.ndarray, scores: np.ndarray, below: float = math.inf
+) -> Iterator[tuple[Point, float]]:
+    """The open points whose scores are below a limit, with those scores, the least first."""
     order = scores.argsort(kind="stable")
     order, visited = order[scores[order] < below], context.history.rows
-    for chunk in (order[:8], order[8:64], order[64:]):  # the first is usually enough
-        for point in map(tuple, points[chunk].astype(np.int64).tolist()):
+    for chunk in (order[:12], order[12:64], order[64:]):  # the first is usually enough
+        for point, index in zip(map(tuple, points[chunk].astype(np.int64).tolist()), chunk, strict=True):
             if point not in visited and context.is_open(point):
-                return point
-    return None
+                yield point, scores[index]

@@ -8,7 +8,7 @@ import numpy as np
 
 from bboa.gaussian import Posterior
 from bboa.space import Point
-from bboa.strategies.auto.candidates import first_open
+from bboa.strategies.auto.candidates import open_points
 from bboa.strategies.auto.part import Proposer
 from bboa.strategies.auto.region import Region
 
@@ -28,7 +28,7 @@ class Levels(Proposer):
     level can be good and the next one bad. The a and b follow the likelihood; a category has no a.
     """
 
-    kept = ("logs",)
+    kept, local = ("logs",), False
 
     def __init__(self, region: Region) -> None:
         self.region, self._domain, self._history = region, region.domain, region.history
@@ -77,7 +77,7 @@ class Levels(Proposer):
         deviation *= DARING
         lead = (ranks.min() - mean[:, 0]) / deviation
         expected_gain = deviation * (lead * ndtr(lead) + np.exp(-lead * lead / 2) / math.sqrt(2 * math.pi))
-        return first_open(self.region.context, candidates, -expected_gain)
+        return next((point for point, _ in open_points(self.region.context, candidates, -expected_gain)), None)
 
     def _training_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The best rows and a random sample of the others, with their ranks from 0 to 1. A failure ranks as poor."""

@@ -30,9 +30,15 @@ class Part:
     def derive(self) -> None:
         """Compute again what follows from the kept attributes."""
 
+    def restart(self) -> None:
+        """Forget what belongs to the descent that has ended."""
+
 
 class Proposer(Part):
     """One way of choosing the next point."""
+
+    local = True  # whether its points belong to the descent
+    first_success = 0.5  # its rate of success when a descent begins
 
     def propose(self) -> Point | None:
         """An open point, or None if this proposer has nothing to offer now."""
@@ -40,6 +46,3 @@ class Proposer(Part):
 
     def observe(self, row: int, improved: bool) -> None:
         """Learn from the answer to one of its own points, before the centre moves there."""
-
-    def restart(self) -> None:
-        """Forget what belongs to the descent that has ended."""

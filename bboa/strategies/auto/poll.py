@@ -19,6 +19,8 @@ from bboa.strategies.generators import Generator
 from bboa.strategies.primitive import add_first_directions, changes_category, first_trials
 
 FIRST_STEP = 1 / 4  # of the range
+LONGEST_STEP = 8  # in strides: an old step may be far too long for where the search is now
+KINKED = 0.5  # how far a line's last trial moves from the vertex of a parabola to that of a V
 MOST_CHOICES = 32  # of one category in one line search
 MOST_LINES = 64  # older ones, whose answers never came, are forgotten
 FRESH_TRIES = 5
@@ -72,7 +74,7 @@ class Poll(Proposer):
         for line in list(self.lines):
             point = point or self._advance(line)
         while point is None and self.sweep:
-            point = self._begin(self._directions.record(tuple(self.sweep.pop(0))))
+            point = self._begin(self._directions.record(tuple(self.sweep.pop(0))), math.inf)
         return point
 
     def unit_step(self) -> Point | None:
@@ -84,7 +86,8 @@ class Poll(Proposer):
         return next(filter(self._context.is_open, points), None)
 
     def propose(self) -> Point | None:
-        return next(filter(None, map(self._begin, self._next_directions())), None)
+        reach = LONGEST_STEP * self.region.stride
+        return next(filter(None, (self._begin(direction, reach) for direction in self._next_directions())), None)
 
     def _next_directions(self) -> Iterator[Direction]:
         """The axes in turn; when those are spent at this centre, the newest directions, then fresh ones."""
@@ -96,11 +99,13 @@ class Poll(Proposer):
             if vector := self._generator.by_cone(self._directions, uphill=self.region.centre != self.region.best):
                 yield self._directions.record(vector)
 
-    def _begin(self, direction: Direction) -> Point | None:
+    def _begin(self, direction: Direction, reach: float) -> Point | None:
+        """Start a line search whose first step is at most a share `reach` of the way across."""
         origin, vector = list(self.region.point), list(direction.vector)
         if any(line["origin"] == origin and line["vector"] == vector for line in self.lines):
             return None
-        line = Line(origin=origin, vector=vector, step=max(1, direction.step), tried=[], fitted=False)
+        step = round(min(direction.step, reach * max(1, self._domain.steps_across(direction.vector))))
+        line = Line(origin=origin, vector=vector, step=max(1, step), tried=[], fitted=False)
         self.lines = [*self.lines[1 - MOST_LINES :], line]
         return self._advance(line)
 
@@ -145,7 +150,9 @@ class Poll(Proposer):
         rising = (merits[right][1] - merits[best][1]) / (right - best)
         if merits[left][0] or merits[right][0] or not 0 < falling + rising < math.inf:
             return None
-        vertex = round((left + best) / 2 + (right - left) / 2 * (falling / (falling + rising)))
+        parabola = (left + best) / 2 + (right - left) / 2 * (falling / (falling + rising))
+        kink = best + ((right if falling > rising else left) - best) / 2 * abs(falling - rising) / max(falling, rising)
+        vertex = round(parabola + KINKED * (kink - parabola))
         return None if vertex in merits else vertex
 
     def _finish(self, origin: Point, vector: Point, step: int) -> Point | None:

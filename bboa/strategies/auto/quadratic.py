@@ -8,11 +8,11 @@ import numpy as np
 
 from bboa.space import Point
 from bboa.strategies.auto.candidates import Candidates, penalised
-from bboa.strategies.auto.part import Proposer
-from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.values import columns, likeliest_scale
+from bboa.strategies.auto.model import LocalModel
+from bboa.strategies.auto.values import columns, likeliest_scale, middle, poorness, squared_lengths
 
-FIRST_RADIUS = 0.2
+FIRST_RADIUS = 0.13
+QUADRATIC_METRIC = 0.6  # the process's share in it
 SHIFTS = np.r_[0, np.logspace(-6, 0, 60)][:, None]
 
 
@@ -24,43 +24,37 @@ class Quadratics(NamedTuple):
     curvatures: np.ndarray  # (k, n, n)
 
 
-class Quadratic(Proposer):
-    kept = ("radius",)
-
-    def __init__(self, region: Region) -> None:
-        self.region, self.radius = region, FIRST_RADIUS
-
+class Quadratic(LocalModel):
     def restart(self) -> None:
         self.radius = FIRST_RADIUS
 
     def observe(self, row: int, improved: bool) -> None:
         region = self.region
-        length = float(np.linalg.norm(region.offsets(region.history.points[row]) @ region.squeeze))
+        length = region.distance(region.history.points[row])
         if improved:
             self.radius = min(1.0, max(self.radius, 2 * length))
         else:
             self.radius = max(0.5 * min(self.radius, length), 0.3 * region.shortest_step)
 
-    def propose(self) -> Point | None:
+    def fit_and_pick(self) -> Point | None:
         region = self.region
         if (fitted := self._fit()) is None:
             return None
         levels, slopes, curvatures = fitted
-        reach = self.radius + 1.5 * region.step_lengths.max()
+        reach = self.radius + 1.5 * region.longest_step
 
         def model(offsets: np.ndarray) -> np.ndarray:
             z = offsets @ region.squeeze
             predicted = levels + z @ slopes + 0.5 * np.einsum("kij,ij->ik", z @ curvatures, z)
-            predicted[np.einsum("ij,ij->i", z, z) > reach**2, 0] = np.inf
+            predicted[squared_lengths(z) > reach**2, 0] = np.inf
             return predicted
 
         candidates = Candidates(region, model, self.radius)
         candidates.add(np.concatenate([region.x[None], *self._steps(slopes[:, 0], curvatures[0])]))
         if len(levels) > 1 or region.domain.rules:  # the trust-region step knows of no constraints
             candidates.sample(region.squeeze @ slopes[:, 0])
-        candidates.polish(6)
-        point = candidates.best(below=penalised(levels[None])[0])
-        if point is None:
+        candidates.polish(3)
+        if (point := self.take(candidates, below=penalised(levels[None])[0])) is None:
             self.radius = min(1.0, 1.2 * self.radius)
         return point
 
@@ -84,17 +78,19 @@ class Quadratic(Proposer):
         from scipy.linalg import lapack
 
         region, size = self.region, self.region.size
-        rows, offsets, distances = region.nearest(int(0.65 * (size + 1) * (size + 2)) + 1, region.squeeze)
-        count = len(rows)
-        if count < size + 2 or not (typical := distances[count // 2]):
+        rows, offsets = region.training(int(0.65 * (size + 1) * (size + 2)) + 1, region.squeeze)
+        count, metric = len(rows), self.process.metric(QUADRATIC_METRIC)
+        distances = np.sqrt(squared_lengths(offsets @ metric))
+        if count < size + 2 or not (typical := middle(distances)):
             return None
-        z = offsets @ (region.squeeze / typical)
+        metric = metric / typical
+        z = offsets @ metric
         system = np.zeros((count + size + 1,) * 2)
         system[:count, :count] = 0.5 * (z @ z.T) ** 2
         system[:count, count:-1], system[count:-1, :count] = z, z.T
         system[:count, -1] = system[-1, :count] = 1
         # A far point may be missed by more: the error of a quadratic grows with the cube of the distance.
-        slack = 1e-7 * (0.05 + distances / typical) ** 6
+        slack = 1e-7 * (0.05 + distances / typical) ** 6 + 1e-5 * poorness(region.history, rows)
         system.flat[:: len(system) + 1] += np.concatenate([slack, np.full(size + 1, -1e-9)])
         factors, pivots, singular = lapack.dgetrf(system)
 
@@ -107,10 +103,11 @@ class Quadratic(Proposer):
         if singular or (values := columns(region.history, rows, scale)) is None:
             return None
         solution = solve(values)
-        curvatures = (z.T * solution[:count].T[:, None]) @ z / typical**2
-        return (
-            Quadratics(solution[-1], solution[count:-1] / typical, curvatures) if np.isfinite(solution).all() else None
-        )
+        if not np.isfinite(solution).all():
+            return None
+        back = region.stretch @ metric  # to the region's own z
+        z = z @ back.T
+        return Quadratics(solution[-1], back @ solution[count:-1], (z.T * solution[:count].T[:, None]) @ z)
 
 
 def trust_region_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> np.ndarray:
@@ -118,4 +115,4 @@ def trust_region_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -
     bends, axes = np.linalg.eigh(curvature)
     floor = max(0, -bends[0]) + 1e-12 * max(-bends[0], bends[-1]) + 1e-50
     steps = -(slope @ axes) / (bends + floor + np.sqrt(slope @ slope) / radius * SHIFTS)
-    return axes @ steps[(np.einsum("ij,ij->i", steps, steps) <= (1.01 * radius) ** 2).argmax()]
+    return axes @ steps[(squared_lengths(steps) <= (1.01 * radius) ** 2).argmax()]

@@ -3,30 +3,25 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bboa.lattice import as_point
 from bboa.space import Point
 from bboa.strategies.auto.part import Part
+from bboa.strategies.auto.values import squared_lengths
 from bboa.strategies.base import Context
 
 OLDER = 150  # evaluations from before a descent that its models may use
 RECENT = 300  # and at least this many of its own latest, so that the cost does not grow with the history
 LARGEST_MODEL = 600
-BLEND = 0.17  # the share of each new covariance in the shape
+BLEND = 0.25  # the share of each new covariance in the shape
+COUNT_SPREAD = 0.4  # of the logarithm of a model's number of points
+FIRST_STRIDE = 0.25
 
 Merit = tuple[float, float]
 WORST = (math.inf, math.inf)
-
-
-class Sample(NamedTuple):
-    """Evaluated points near the centre, the nearest first."""
-
-    rows: np.ndarray
-    offsets: np.ndarray
-    distances: np.ndarray
 
 
 class Region(Part):
@@ -38,10 +33,11 @@ class Region(Part):
         best: The row of the history with this descent's best point.
         centre: The row that the next proposal starts from: `best`, or a worse one on a nonmonotone step.
         first: The first row that belongs to this descent.
+        stride: The usual largest offset of a successful step.
         kinds, free: The positions of the categories, and of the other variables that can change.
     """
 
-    kept = ("best", "first", "older", "shape", "learned")
+    kept = ("best", "first", "older", "shape", "learned", "stride")
 
     def __init__(self, context: Context) -> None:
         self.context, self.domain, self.history = context, context.domain, context.history
@@ -52,7 +48,7 @@ class Region(Part):
         self._all_free = self.size == len(span)
         self._window = max(RECENT, 20 * (self.size + 1))
         self.best = self.first = self.learned = 0
-        self.older = np.zeros(0, int)
+        self.older, self.stride = np.zeros(0, int), FIRST_STRIDE
         self.shape = np.eye(self.size)
         self.derive()
 
@@ -62,12 +58,16 @@ class Region(Part):
         self.stretch, self.squeeze = (axes * lengths).T, axes / lengths
         self.step_lengths = np.linalg.norm(self.squeeze, axis=1) / self.span  # of one lattice step, in z
         self.shortest_step = float(self.step_lengths.min(initial=1e9))
+        self.longest_step = float(self.step_lengths.max(initial=0.0))
+        # The quadratic form of z, with determinant 1.
+        self.roundness = self.squeeze @ self.squeeze.T * math.exp(2 * np.log(lengths).sum() / max(1, self.size))
 
     def focus(self, row: int) -> None:
         """Make a row the centre. Everything that speaks of offsets needs this first."""
         self.centre, self.x = row, self.history.points[row]
         self._warped = self.domain.space.warp(self.x)
         self._pool: tuple[np.ndarray, np.ndarray] | None = None
+        self._ranks: np.ndarray | None = None
 
     @property
     def point(self) -> Point:
@@ -80,19 +80,29 @@ class Region(Part):
 
     def begin(self, row: int, first: int) -> None:
         """Start a descent at a row."""
-        self.best, self.first, self.learned = row, first, first
+        self.best, self.first, self.learned, self.stride = row, first, first, FIRST_STRIDE
         self.focus(row)
         distances = abs(self.offsets(self.history.points)).sum(axis=1)
         self.older = np.sort(distances.argsort(kind="stable")[:OLDER])
         self.shape = np.eye(self.size)
         self.derive()
 
+    def advance(self, row: int) -> None:
+        """Make a row, whose offset is from the centre, the best of this descent."""
+        length = float(abs(self.offsets(self.history.points[row])).max(initial=0.0))
+        self.best, self.stride = row, self.stride**0.6 * (length or self.stride) ** 0.4
+
+    def own_rows(self) -> np.ndarray:
+        """The latest rows of this descent."""
+        end = len(self.history.rows)
+        return np.arange(max(self.first, end - self._window), end)
+
     def learn(self) -> None:
         """Blend the weighted covariance of this descent's best points into the shape."""
         count, rows = 3 * (self.size + 1), len(self.history.rows)
         if not self.size or rows - self.first < 1.5 * count or rows - self.learned < self.size:
             return
-        elite = self.history.ranked(np.arange(max(self.first, rows - self._window), rows))[:count]
+        elite = self.history.ranked(self.own_rows())[:count]
         weights = math.log(count + 0.5) - np.log(np.arange(1, count + 1))
         weights /= weights.sum()
         offsets = self.offsets(self.history.points[elite])
@@ -107,6 +117,11 @@ class Region(Part):
     def offsets(self, points: np.ndarray) -> np.ndarray:
         moves = self.domain.space.warp(points) - self._warped
         return (moves if self._all_free else moves[..., self.free]) / self.span
+
+    def distance(self, point: np.ndarray) -> float:
+        """From the centre, in z."""
+        z = self.offsets(point) @ self.squeeze
+        return math.sqrt(z @ z)
 
     def place(self, offsets: np.ndarray) -> np.ndarray:
         """The lattice points of the box nearest to rows of offsets."""
@@ -124,9 +139,8 @@ class Region(Part):
     def pool(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that local models may use, and their offsets."""
         if self._pool is None:
-            end = len(self.history.rows)
-            start = max(self.first, end - self._window)
-            rows = np.concatenate([self.older[self.older < start], np.arange(start, end)])
+            own = self.own_rows()
+            rows = np.concatenate([self.older[self.older < own[0]], own])
             self._pool = rows, self.offsets(self.history.points[rows])
         return self._pool
 
@@ -134,15 +148,23 @@ class Region(Part):
         """The latest pending points, as rows."""
         return np.array(list(self.history.pending)[-32:], float).reshape(-1, len(self.x))
 
-    def nearest(self, count: int, metric: np.ndarray, *, other_kinds: bool = False, failed: bool = False) -> Sample:
-        """The evaluations nearest to the centre: by default, the successful ones in its own categories."""
+    def nearest(
+        self, count: int, metric: np.ndarray, *, other_kinds: bool = False, failed: bool = False, bias: Any = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows nearest to the centre, in order, and their offsets: by default, successes in its own categories."""
         rows, offsets = self.pool()
-        z = offsets @ metric
-        distances = np.sqrt(np.einsum("ij,ij->i", z, z))
-        order = np.where(failed | (self.history.counts[rows] > 0), distances, np.inf)
+        squares = squared_lengths(offsets @ metric) * bias
+        order = np.where(failed | (self.history.counts[rows] > 0), squares, np.inf)
         if self.kinds:
             changes = self.changed_kinds(self.history.points[rows])
-            order += changes * distances.max() if other_kinds else np.where(changes, np.inf, 0)
+            order += changes * squares.max() if other_kinds else np.where(changes, np.inf, 0)
         chosen = order.argsort(kind="stable")[: min(count, max(150, 3 * self.size), LARGEST_MODEL)]
         chosen = chosen[order[chosen] < np.inf]
-        return Sample(rows[chosen], offsets[chosen], distances[chosen])
+        return rows[chosen], offsets[chosen]
+
+    def training(self, count: int, metric: np.ndarray, *, other_kinds: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """What `nearest` gives, with good points counted as nearer. The count varies, so that fits in a row differ."""
+        count = max(3, round(count * math.exp(COUNT_SPREAD * self.context.rng.standard_normal())))
+        if self._ranks is None:
+            self._ranks = self.history.order(self.pool()[0]).argsort()
+        return self.nearest(count, metric, other_kinds=other_kinds, bias=self._ranks + self.size)

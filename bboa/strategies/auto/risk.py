@@ -6,18 +6,19 @@ import numpy as np
 
 from bboa.gaussian import squared_distances
 from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.values import Arrays
+from bboa.strategies.auto.values import Arrays, squared_lengths
 from bboa.strategies.rbf import CubicRBF
 
 POINTS, RECENT = 100, 20
 TOLERATED = 0.3
+BOLD_SHARE, BOLDLY_TOLERATED = 0.3, 0.8  # now and then a risk is taken, since an optimum often borders on failure
 
 
 def excess_risk(region: Region) -> Arrays | None:
     """By how much offsets look more likely to fail than is tolerated; None if the failures nearby show no pattern."""
     if region.history.counts[region.pool()[0]].all() or not region.size:
         return None
-    rows, offsets, _ = region.nearest(POINTS, region.squeeze, failed=True)
+    rows, offsets = region.nearest(POINTS, region.squeeze, failed=True)
     failed, z = region.history.counts[rows] == 0, offsets @ region.squeeze
     if failed.sum() < 2:
         return None
@@ -27,9 +28,11 @@ def excess_risk(region: Region) -> Arrays | None:
     if failed[squares.argmin(axis=1)].mean() < min(failed.mean() + 0.1, 0.35):
         return None
     surface = CubicRBF(z, failed.astype(float))
-    reach = np.sqrt(np.einsum("ij,ij->i", z, z)[failed].mean()) + 1e-300
+    reach = np.sqrt(squared_lengths(z)[failed].mean()) + 1e-300
     # The models lead to wherever this surface is wrong, so each recent failure lowers what is tolerated.
-    tolerated = TOLERATED * (1 - 3 * (region.history.counts[-RECENT:] == 0).mean())
+    recent = (region.history.counts[-RECENT:] == 0).mean()
+    bold = region.context.rng.random() < BOLD_SHARE * (1 - 2 * recent)
+    tolerated = BOLDLY_TOLERATED if bold else TOLERATED * (1 - 3 * recent)
 
     def excess(offsets: np.ndarray) -> np.ndarray:
         risks, gaps = surface.with_gaps(offsets @ region.squeeze)

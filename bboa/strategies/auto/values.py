@@ -44,3 +44,17 @@ def likeliest_scale(gaps: np.ndarray, precision: Arrays) -> np.ndarray:
     # The last two terms are minus the log of the scale's Jacobian.
     best = scaled[:, (count / 2 * np.log(misfit) + totals + count * np.log(KNEES)).argmin()]
     return best / np.sqrt(best @ best / count)
+
+
+def poorness(history: History, rows: np.ndarray) -> np.ndarray:
+    """Near 0 for most rows, and near 1 for the worst, which a model need not fit closely."""
+    return (history.values[rows].argsort(kind="stable").argsort() / len(rows)) ** 4
+
+
+def squared_lengths(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def middle(numbers: np.ndarray) -> float:
+    """The upper median, several times faster than numpy's on short arrays."""
+    return float(np.sort(numbers)[len(numbers) // 2])

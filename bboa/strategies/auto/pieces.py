@@ -1,0 +1,97 @@
+"""A model with kinks: the maximum of a few smooth pieces, as in a worst case, a makespan or a penalty."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bboa.gaussian import matern
+from bboa.space import Point
+from bboa.strategies.auto.screens import Screen
+from bboa.strategies.auto.values import columns, middle, squared_lengths
+
+PIECES = 4
+PIECE_POINTS, LEAST_PIECE_POINTS = 9, 3  # for each variable
+PIECE_METRIC = 0.85  # the process's share in it
+KNEE = 12.0  # where the scale of values turns logarithmic, in typical gaps; each fit draws its own round this
+SOFTNESSES = np.geomspace(0.22, 0.07, 5)  # of the maximum, at each step of the fit
+DAMPING = 0.4
+CAUTION = 0.01  # what the squared distance from the centre adds to a prediction
+
+
+class Pieces(Screen):
+    """f(z) = shared(z) + soft maximum of the pieces(z), each a sum of kernels at the nearest points.
+
+    Which piece holds at which point is unknown. A fit starts from a random guess and sharpens the maximum over a few
+    Gauss-Newton steps, so successive fits try different ridges.
+    """
+
+    def fit_and_pick(self) -> Point | None:
+        from scipy.linalg import lapack
+
+        region, rng = self.region, self.region.context.rng
+        rows, offsets = region.training(PIECE_POINTS * region.size + 20, region.squeeze)
+        if len(rows) < LEAST_PIECE_POINTS * (region.size + 1):
+            return None
+        knee = KNEE * math.exp(1.5 * rng.standard_normal())
+        values = columns(region.history, rows, lambda gaps: np.log1p(gaps / knee) / math.log1p(1 / knee))
+        metric = self.process.metric(PIECE_METRIC)
+        if values is None or not (typical := middle(squared_lengths(offsets @ metric))):
+            return None
+        kernels = Kernels(offsets, metric / math.sqrt(typical))
+        own, shared, squares = kernels.at(offsets)
+        objective = values[:, 0]
+        slack = 2e-3 * (0.3 + np.sqrt(squares)) ** 6 + 1e-8  # far points need not be fitted closely
+        if constrained := values.shape[1] > 1:
+            smooth = lapack.dposv(own + shared + np.diag(slack), values[:, 1:])[1]
+        shared.flat[:: len(rows) + 1] += slack + 0.12 * objective**2  # nor poor ones
+
+        heights, weights = kernels.z @ (1.3 * rng.standard_normal((region.size, PIECES))), None
+        for softness in SOFTNESSES:
+            maximum, shares = soft_maximum(heights, softness)
+            # To first order, the maximum is its value now plus shares · (the change of the heights).
+            wanted = objective - maximum + np.einsum("ij,ij->i", shares, heights)
+            _, solution, failure = lapack.dposv(shared + (shares @ shares.T) * own, wanted, overwrite_a=True)
+            if failure:
+                return None
+            update = shares * solution[:, None]
+            weights = update if weights is None else weights + DAMPING * (update - weights)
+            heights = own @ weights
+        rest = lapack.dposv(shared, objective - soft_maximum(heights, softness)[0])[1]
+        if not np.isfinite(rest).all():
+            return None
+
+        def model(offsets: np.ndarray) -> np.ndarray:
+            own, shared, squares = kernels.at(offsets)
+            predicted = (soft_maximum(own @ weights, softness)[0] + shared @ rest + CAUTION * squares)[:, None]
+            return np.hstack([predicted, (own + shared) @ smooth]) if constrained else predicted
+
+        return self.pick(model)
+
+
+class Kernels:
+    """The priors of a piece, which is a quadratic and mostly linear, and of what all pieces share."""
+
+    def __init__(self, offsets: np.ndarray, metric: np.ndarray) -> None:
+        self._metric, self.z = metric, offsets @ metric
+        self._squares = squared_lengths(self.z)
+        scales = squared_lengths(metric)
+        bends = offsets**2 * scales
+        self._bends = bends * (scales / middle(squared_lengths(bends)))  # curvature along the axes alone
+
+    def at(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A piece's kernel and the shared one, between offsets and the known points; and the offsets' |z|²."""
+        z = offsets @ self._metric
+        squares, products, separable = squared_lengths(z), z @ self.z.T, offsets**2 @ self._bends.T
+        own = 7.5 + (30 + products) * products + 1.5 * separable
+        rough = matern(abs(squares[:, None] + self._squares - 2 * products))[0]
+        return own, 10 + 2 * separable + 0.6 * squares[:, None] * self._squares + rough, squares
+
+
+def soft_maximum(heights: np.ndarray, softness: float) -> tuple[np.ndarray, np.ndarray]:
+    """softness · log(sum(exp(heights / softness))) of each row, and its derivatives."""
+    top = heights.max(axis=1)
+    shares = np.exp((heights - top[:, None]) / softness)
+    totals = shares.sum(axis=1)
+    return top + softness * np.log(totals), shares / totals[:, None]
