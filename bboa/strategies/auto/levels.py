@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from bboa.gaussian import Posterior
 from bboa.space import Point
 from bboa.strategies.auto.candidates import open_points
-from bboa.strategies.auto.part import Proposer
+from bboa.strategies.auto.model import Model
 from bboa.strategies.auto.region import Region
 
 FEW_LEVELS = 32
@@ -21,17 +22,18 @@ DARING = 1.5  # ranks hide how much better a point can be, so the model's own un
 ORIGINS = 4
 
 
-class Levels(Proposer):
+class Levels(Model):
     """A Gaussian process with the kernel exp(-sum_i (a_i·|x_i - y_i| + b_i·[x_i != y_i])).
 
     Points that differ in one variable are alike however far apart they are in it, as in a measured table, where one
     level can be good and the next one bad. The a and b follow the likelihood; a category has no a.
     """
 
-    kept, local = ("logs",), False
+    kept, local = (*Model.kept, "logs"), False
 
     def __init__(self, region: Region) -> None:
-        self.region, self._domain, self._history = region, region.domain, region.history
+        super().__init__(region)
+        self._domain, self._history = region.domain, region.history
         size = len(region.domain.span)
         self._prior = np.log(np.repeat([SMOOTH_PRIOR / size, RUGGED_PRIOR / size, NOISE_PRIOR], [size, size, 1]))
         self.logs = self._prior.copy()  # of a, b and the noise
@@ -41,7 +43,7 @@ class Levels(Proposer):
         self._most_points = min(int(effort * MOST_POINTS), math.isqrt(MOST_ENTRIES // size))
         self._most_candidates = int(effort**2 * MOST_CANDIDATES)
 
-    def propose(self) -> Point | None:
+    def fit_and_pick(self) -> Point | None:
         from scipy.special import ndtr
 
         rows, ranks = self._training_rows()
@@ -77,7 +79,10 @@ class Levels(Proposer):
         deviation *= DARING
         lead = (ranks.min() - mean[:, 0]) / deviation
         expected_gain = deviation * (lead * ndtr(lead) + np.exp(-lead * lead / 2) / math.sqrt(2 * math.pi))
-        return next((point for point, _ in open_points(self.region.context, candidates, -expected_gain)), None)
+        ranked = open_points(self.region.context, candidates, -expected_gain)
+        best = [point for point, _ in itertools.islice(ranked, 1 + self.spares_wanted())]
+        self.keep_spares(best[1:])
+        return best[0] if best else None
 
     def _training_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The best rows and a random sample of the others, with their ranks from 0 to 1. A failure ranks as poor."""

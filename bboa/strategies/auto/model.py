@@ -1,4 +1,4 @@
-"""What the local models share: the process's advice, and several points from one fit."""
+"""What the models share: several points from one fit, and the process's advice to the local ones."""
 
 from __future__ import annotations
 
@@ -8,27 +8,22 @@ from bboa.space import Point
 from bboa.strategies.auto.candidates import Candidates
 from bboa.strategies.auto.part import Proposer
 from bboa.strategies.auto.process import Process
+from bboa.strategies.auto.region import Region
 
 MANY_VARIABLES = 8  # from here on, one more point changes a model little, and a fit takes long
-SHORTLIST = 5
-MOST_SPARES = 4
+MOST_SPARES = 5
 SPARE_GAP = 0.7  # between the points of one fit, as a share of their distance from the centre
+SHORTLIST = 5
 
 
-class LocalModel(Proposer):
-    """In few variables, the process chooses among a model's best points. In many, a fit yields spare points instead,
-    which save time for as long as the best point stays the same.
-    """
+class Model(Proposer):
+    """In many variables a fit also yields spare points, which save time for as long as the best point stays."""
 
-    kept = ("radius", "spares", "spares_for")
-    radius: float
-    advised = True  # whether the process chooses among its best points
+    kept: tuple[str, ...] = ("spares", "spares_for")
 
-    def __init__(self, process: Process) -> None:
-        self.process, self.region = process, process.region
-        self.spares: list[list[int]] = []
-        self.spares_for = 0
-        self.restart()
+    def __init__(self, region: Region) -> None:
+        self.region, self.few_variables = region, region.size < MANY_VARIABLES
+        self.keep_spares([])
 
     def propose(self) -> Point | None:
         while self.spares and self.spares_for == self.region.best:
@@ -39,15 +34,32 @@ class LocalModel(Proposer):
     def fit_and_pick(self) -> Point | None:
         raise NotImplementedError
 
+    def spares_wanted(self) -> int:
+        """Few just after a success, when the next is likely soon and is worth a fresh fit."""
+        idle = (len(self.region.history.rows) - self.region.best) / (self.region.size + 1)
+        return 0 if self.few_variables else int(MOST_SPARES * min(1, 0.2 + idle / 2))
+
+    def keep_spares(self, points: list[Point]) -> None:
+        self.spares: list[list[int]] = list(map(list, points))
+        self.spares_for = self.region.best
+
+
+class LocalModel(Model):
+    """A model of the points near the centre. In few variables, the process chooses among its best candidates."""
+
+    kept = (*Model.kept, "radius")
+    radius: float
+    advised = True
+
+    def __init__(self, process: Process) -> None:
+        super().__init__(process.region)
+        self.process = process
+        self.restart()
+
     def take(self, candidates: Candidates, below: float = math.inf) -> Point | None:
-        """One of the best candidates that score below a limit. Keep the spares."""
-        region, few = self.region, self.region.size < MANY_VARIABLES
-        if not (shortlist := candidates.best(SHORTLIST if self.advised and few else 1, below)):
+        """One of the best candidates that score below a limit."""
+        if not (shortlist := candidates.best(SHORTLIST if self.advised and self.few_variables else 1, below)):
             return None
-        if not few:
-            # Just after a success the next is likely soon, and worth a fresh fit.
-            idle = (len(region.history.rows) - region.best) / (region.size + 1)
-            count = int(MOST_SPARES * min(1, 0.25 + idle / 2))
-            self.spares = list(map(list, candidates.apart(shortlist[0], count, SPARE_GAP, below)))
-            self.spares_for = region.best
+        if count := self.spares_wanted():
+            self.keep_spares(candidates.apart(shortlist[0], count, SPARE_GAP, below))
         return self.process.choose(shortlist)

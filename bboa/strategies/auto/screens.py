@@ -16,7 +16,6 @@ FIRST_RADIUS, WIDEST_RADIUS, WIDEST_EMPTY_RADIUS = 0.2, 0.33, 0.8
 GROWTH, SHRINKAGE = 1.35, 0.84
 TRACKING = 0.1  # how far the radius moves to the length of a successful step, on a log scale
 REACH, BEYOND_REACH = 3, 1e3  # in radii, and what a candidate further off loses
-POLISHES = 3
 RBF_POINTS = 9  # for each variable
 RBF_METRIC = 0.3  # the process's share in it
 REMOTENESS = 0.6
@@ -31,7 +30,8 @@ class Screen(LocalModel):
 
     def observe(self, row: int, improved: bool) -> None:
         if improved:
-            self.radius *= (self.region.distance(self.region.history.points[row]) / self.radius) ** TRACKING
+            length = self.region.distance(self.region.history.points[row])
+            self.radius *= (length / self.radius or 1.0) ** TRACKING
         self.radius = min(WIDEST_RADIUS, max(1e-17, self.radius * (GROWTH if improved else SHRINKAGE)))
 
     def pick(self, model: Arrays, slope: np.ndarray | None = None) -> Point | None:
@@ -45,7 +45,7 @@ class Screen(LocalModel):
 
         candidates = Candidates(region, limited, self.radius)
         candidates.sample(slope)
-        candidates.polish(POLISHES)
+        candidates.polish(3 if self.few_variables else 1)
         if (point := self.take(candidates)) is None:
             self.radius = min(WIDEST_EMPTY_RADIUS, 1.5 * self.radius)
         return point

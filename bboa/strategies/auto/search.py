@@ -228,6 +228,7 @@ class AutoSearch(Part, Search):
         self.resumed = self.record
         self.region.begin(self.record, 0)
         self.shares.restart()
+        self.stencil.origin = None  # a round under way belongs to the descent that has ended
         self.progress_at = len(self._history.rows) - (PATIENCE - SECOND_PATIENCE) * (len(self.region.x) + 1)
 
     def _restart(self, row: int) -> None:
