@@ -121,7 +121,7 @@ class AutoSearch(Part, Search):
             self.shares.judge(source, row, improved, local)
             self.proposers[source].observe(row, improved)
         if improved and row != region.best:
-            if source in self.proposers and source != "poll":
+            if source == "stencil" or (source in self.proposers and source != "poll"):
                 self.poll.keep_step(region.point, evaluation.point)
             if self._is_progress(row):
                 self.progress_at = len(self._history.rows)

@@ -16,6 +16,7 @@ LEAST_VARIABLES = 12  # with fewer, the models learn faster than a stencil
 FIRST_WIDTH, NARROWING = 0.25, 0.35  # of the ranges
 SLOW = 0.05  # a recent gain below this share of the descent's whole gain calls for a stencil
 FOLLOWED = 0.4  # the share of an improving step that joins the move
+MOST_ROUNDS = 4  # in a row: then the models show again what they can do
 OPENING = 3  # evaluations for each variable that a descent's first line searches take
 
 
@@ -23,20 +24,21 @@ class Stencil(Proposer):
     """When many variables are tied at a kink, each fails alone, yet its gentler side shows the way for all together.
 
     A round evaluates both sides of the origin on every axis, then searches along the joint move. Rounds go on for as
-    long as they gain faster than the models did; the next series waits four times as long, and is narrower.
+    long as they gain faster than the models did. After one that does not, the next waits longer and is narrower.
 
     Attributes:
         origin: The row that this round is about, or None between series.
+        rate: The gain per evaluation that a round has to beat.
         asked: How many of the round's sides have been proposed.
         scales: The multiples of the joint move that have been proposed.
         since: How many rows there were when this round began, or the last series ended.
     """
 
-    kept = ("width", "wait", "since", "rate", "origin", "asked", "scales")
+    kept = ("width", "wait", "since", "rate", "rounds", "origin", "asked", "scales")
 
     def __init__(self, region: Region) -> None:
         self.region, self._domain, self._history = region, region.domain, region.history
-        self.rate, self.asked = 0.0, 0
+        self.rate, self.rounds, self.asked = 0.0, 0, 0
         self.scales: list[float] = []
         self.restart()
 
@@ -78,7 +80,7 @@ class Stencil(Proposer):
         gain = earlier - value if region.best >= end - lately else 0.0
         if self._domain.has_equalities or not gain <= SLOW * abs(region.merit(region.first)[1] - value):
             return False
-        self.rate = min(max(gain, 0.0), HUGE) / lately
+        self.rate, self.rounds = min(max(gain, 0.0), HUGE) / lately, 0
         self._begin_round()
         return True
 
@@ -88,11 +90,13 @@ class Stencil(Proposer):
     def _end_round(self) -> bool:
         """Whether another round begins."""
         gain = self.region.merit(self.origin)[1] - self.region.merit(self.region.best)[1]
-        if gain > self.rate * (len(self._history.rows) - self.since):
+        self.rounds += 1
+        if gain <= self.rate * (len(self._history.rows) - self.since):
+            self.width, self.wait = NARROWING * self.width, 4 * self.wait
+        elif self.rounds < MOST_ROUNDS:
             self._begin_round()
             return True
         self.origin, self.since = None, len(self._history.rows)
-        self.width, self.wait = NARROWING * self.width, 4 * self.wait
         return False
 
     def _side(self, index: int) -> Point:
