@@ -3,8 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from bboa import Categorical, Integer, Real, Solver, Status, minimize
+from bboa import Auto, Categorical, Integer, Real, Solver, Status, minimize
 from bboa.benchmark import box_problems, constrained_problems
+from bboa.strategies.auto.pieces import fit_pieces
+from bboa.strategies.rbf import CubicRBF
 
 
 def evaluations(f, space, x0=None, *, target, most, seed=0, **options):
@@ -129,3 +131,82 @@ def test_less_is_spent_where_evaluations_fail_than_random_search_would(seed):
     result = minimize(f, [(0, 100)] * 4, [10, 20, 30, 40], maxfev=200, seed=seed)
     assert sum(evaluation.failed for evaluation in result.history) < 0.4 * 200
     assert result.fun < 1.1 * 1600
+
+
+def test_restarts_do_not_keep_returning_to_where_evaluations_fail():
+    def f(x):  # all that is far from the minimum fails
+        return math.nan if sum(x) > 120 else math.dist(x, (5, 5))
+
+    history = minimize(f, [(0, 100)] * 2, [10, 10], maxfev=400, seed=0).history
+    failed = [evaluation.failed for evaluation in history if evaluation.source == "restart"]
+    assert len(failed) >= 8
+    assert sum(failed) <= len(failed) / 3
+
+
+def test_the_model_of_pieces_predicts_a_worst_case_better_than_a_smooth_model():
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(30):
+        slopes, known, new = (rng.normal(size=(count, 5)) / math.sqrt(5) for count in (3, 60, 200))
+        values, truth = ((points @ slopes.T).max(axis=1, keepdims=True) for points in (known, new))
+        models = fit_pieces(known, values, np.eye(5), rng), CubicRBF(known, values)
+        errors.append([abs(model(new) - truth).mean() for model in models])
+    pieces, smooth = np.median(errors, axis=0)
+    assert pieces < 0.8 * smooth
+
+
+def test_a_minimum_in_a_far_corner_is_found():
+    def f(x):  # a bowl in the middle; the product matters only near the corners
+        u = np.array(x) / 50 - 1
+        return float(u @ u + 8 * u.prod() ** 3)
+
+    def found(strategy):
+        runs = (minimize(f, [(0, 100)] * 4, maxfev=100, target=-4, seed=s, strategy=strategy) for s in range(8))
+        return sum(run.status is Status.TARGET for run in runs)
+
+    assert found(Auto(restarts=False)) >= found(Auto(restarts=False, corners=False)) + 3
+
+
+def tied(x):
+    """No single variable can lower it while another is as large."""
+    return max(abs(value - 30) for value in x)
+
+
+def test_a_stencil_moves_many_tied_variables_at_once():
+    def best(strategy):
+        return minimize(tied, [(0, 100)] * 24, [70] * 24, maxfev=300, seed=0, strategy=strategy).fun
+
+    assert best(Auto()) <= min(10, best(Auto(stencil=False)) / 2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_path):
+    def answer(x):
+        return None if hash(tuple(x[:-1])) % 17 == 0 else tied(x[:-1]) + (x[-1] == "b")
+
+    def run(reload):
+        space = [*[(0, 100)] * 10, Real(0, 100), Integer(1, 1000, log=True), Integer(0, None), Categorical(list("abc"))]
+        solver, rng, waiting = Solver(space, x0=[70] * 13 + ["a"], seed=seed), np.random.default_rng(seed), []
+        for step in range(250):
+            waiting += solver.ask(4 - len(waiting))
+            x = waiting.pop(rng.integers(4))
+            solver.tell(x, answer(x))
+            if reload and step % 9 == 0:
+                solver.save(tmp_path / "search.json")
+                solver = Solver.load(tmp_path / "search.json")
+        return solver.result().history
+
+    history = run(reload=False)
+    assert sum(evaluation.source == "stencil" for evaluation in history) > 26
+    assert len({evaluation.point for evaluation in history}) == 250
+    assert repr(run(reload=True)) == repr(history)
+
+
+def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
+    def f(x):
+        return min(math.dist(x, (10, 10, 10)), math.dist(x, (70, 70, 70)) / 100 + 20)
+
+    history = minimize(f, [(0, 100)] * 3, [12, 8, 15], maxfev=300, seed=0).history
+    restarts = [index for index, evaluation in enumerate(history) if evaluation.source == "restart"]
+    first, second = ([e.value < 10 for e in history[end - 20 : end]] for end in restarts[1:3])
+    assert sum(first) >= 8
+    assert sum(second) <= 3

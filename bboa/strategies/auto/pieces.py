@@ -9,7 +9,7 @@ import numpy as np
 from bboa.gaussian import matern
 from bboa.space import Point
 from bboa.strategies.auto.screens import Screen
-from bboa.strategies.auto.values import columns, middle, squared_lengths
+from bboa.strategies.auto.values import Arrays, columns, middle, squared_lengths
 
 PIECES = 4
 PIECE_POINTS, LEAST_PIECE_POINTS = 7, 3  # for each variable
@@ -21,15 +21,7 @@ CAUTION = 0.01  # what the squared distance from the centre adds to a prediction
 
 
 class Pieces(Screen):
-    """f(z) = shared(z) + soft maximum of the pieces(z), each a sum of kernels at the nearest points.
-
-    Which piece holds at which point is unknown. A fit starts from a random guess and sharpens the maximum over a few
-    Gauss-Newton steps, so successive fits try different ridges.
-    """
-
     def fit_and_pick(self) -> Point | None:
-        from scipy.linalg import lapack
-
         region, rng = self.region, self.region.context.rng
         rows, offsets = region.training(PIECE_POINTS * region.size + 20, region.squeeze)
         if len(rows) < LEAST_PIECE_POINTS * (region.size + 1):
@@ -39,35 +31,48 @@ class Pieces(Screen):
         metric = self.process.metric(PIECE_METRIC)
         if values is None or not (typical := middle(squared_lengths(offsets @ metric))):
             return None
-        kernels = Kernels(offsets, metric / math.sqrt(typical))
-        own, shared, squares = kernels.at(offsets)
-        objective = values[:, 0]
-        slack = 2e-3 * (0.3 + np.sqrt(squares)) ** 6 + 1e-8  # far points need not be fitted closely
-        if constrained := values.shape[1] > 1:
-            smooth = lapack.dposv(own + shared + np.diag(slack), values[:, 1:])[1]
-        shared.flat[:: len(rows) + 1] += slack + 0.12 * objective**2  # nor poor ones
+        model = fit_pieces(offsets, values, metric / math.sqrt(typical), rng)
+        return None if model is None else self.pick(model)
 
-        heights, weights = kernels.z @ (1.3 * rng.standard_normal((region.size, PIECES))), None
-        for softness in SOFTNESSES:
-            maximum, shares = soft_maximum(heights, softness)
-            # To first order, the maximum is its value now plus shares · (the change of the heights).
-            wanted = objective - maximum + np.einsum("ij,ij->i", shares, heights)
-            _, solution, failure = lapack.dposv(shared + (shares @ shares.T) * own, wanted, overwrite_a=True)
-            if failure:
-                return None
-            update = shares * solution[:, None]
-            weights = update if weights is None else weights + DAMPING * (update - weights)
-            heights = own @ weights
-        rest = lapack.dposv(shared, objective - soft_maximum(heights, softness)[0])[1]
-        if not np.isfinite(rest).all():
+
+def fit_pieces(offsets: np.ndarray, values: np.ndarray, metric: np.ndarray, rng: np.random.Generator) -> Arrays | None:
+    """f(z) = shared(z) + soft maximum of the pieces(z), each a sum of kernels at the nearest points.
+
+    Which piece holds at which point is unknown. A fit starts from a random guess and sharpens the maximum over a few
+    Gauss-Newton steps, so successive fits try different ridges. Values and the points' z = offsets @ metric should be
+    of about unit size. Further columns of values, the constraints, are fitted without kinks.
+    """
+    from scipy.linalg import lapack
+
+    kernels = Kernels(offsets, metric)
+    own, shared, squares = kernels.at(offsets)
+    objective = values[:, 0]
+    slack = 2e-3 * (0.3 + np.sqrt(squares)) ** 6 + 1e-8  # far points need not be fitted closely
+    if constrained := values.shape[1] > 1:
+        smooth = lapack.dposv(own + shared + np.diag(slack), values[:, 1:])[1]
+    shared.flat[:: len(offsets) + 1] += slack + 0.12 * objective**2  # nor poor ones
+
+    heights, weights = kernels.z @ (1.3 * rng.standard_normal((len(metric), PIECES))), None
+    for softness in SOFTNESSES:
+        maximum, shares = soft_maximum(heights, softness)
+        # To first order, the maximum is its value now plus shares · (the change of the heights).
+        wanted = objective - maximum + np.einsum("ij,ij->i", shares, heights)
+        _, solution, failure = lapack.dposv(shared + (shares @ shares.T) * own, wanted, overwrite_a=True)
+        if failure:
             return None
+        update = shares * solution[:, None]
+        weights = update if weights is None else weights + DAMPING * (update - weights)
+        heights = own @ weights
+    rest = lapack.dposv(shared, objective - soft_maximum(heights, softness)[0])[1]
+    if not np.isfinite(rest).all():
+        return None
 
-        def model(offsets: np.ndarray) -> np.ndarray:
-            own, shared, squares = kernels.at(offsets)
-            predicted = (soft_maximum(own @ weights, softness)[0] + shared @ rest + CAUTION * squares)[:, None]
-            return np.hstack([predicted, (own + shared) @ smooth]) if constrained else predicted
+    def model(offsets: np.ndarray) -> np.ndarray:
+        own, shared, squares = kernels.at(offsets)
+        predicted = (soft_maximum(own @ weights, softness)[0] + shared @ rest + CAUTION * squares)[:, None]
+        return np.hstack([predicted, (own + shared) @ smooth]) if constrained else predicted
 
-        return self.pick(model)
+    return model
 
 
 class Kernels:

@@ -16,10 +16,10 @@ from bboa.strategies.auto.values import Arrays, columns, likeliest_scale, poorne
 
 LEAST_POINTS, POINTS = 20, 4.5  # and so many more for each variable
 CATEGORY_GAP = 0.5  # the squared distance between two choices, in the kernel's lengths
-LEARNING_RATE = 0.35
+LEARNING_RATE = 0.3
 AXIS_PRIOR, TILT_PRIOR = 0.15, 2.0  # how strongly the metric is pulled towards round, and towards the axes
 AMBITION = 1.5  # the goal is to beat the centre by this many times its lead over the next best points
-LONGEST_CLIMB = 0.16
+LONGEST_CLIMB = 0.13
 DEFERENCE = 1.0  # to the order of a shortlist, in standard deviations of the process's own scores
 
 

@@ -9,7 +9,7 @@ from bboa.strategies.auto.part import Part, Proposer
 from bboa.strategies.auto.region import Region
 
 # At equal success, with six variables.
-SHARES = {"poll": 0.12, "quadratic": 2.0, "rbf": 1.2, "process": 2.0, "pieces": 1.2, "levels": 0.015, "corners": 1.2}
+SHARES = {"poll": 0.12, "quadratic": 2.0, "rbf": 1.2, "process": 2.0, "pieces": 1.6, "levels": 0.015, "corners": 1.2}
 SIZE_POWERS = {"quadratic": -0.3, "corners": -1.0}  # of the number of variables
 SHORT_SHARE = 18.0  # what `levels` gains when every variable has few levels
 FLOOR, FORGETTING, GREED = 0.022, 0.13, 1.4  # added to a rate of success, its weight on news, and its power
