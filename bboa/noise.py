@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from bboa.domain import Domain
-from bboa.gaussian import Posterior, squared_distances
+from bboa.gaussian import Posterior
 from bboa.history import Evaluation, History
 from bboa.lattice import as_point
 from bboa.space import Point
@@ -60,9 +60,12 @@ class Smoothing:
         return features
 
     def _squares(self, points: np.ndarray) -> np.ndarray:
+        # Not `squared_distances`: where the good points lie close, far ones have features too large for it.
+        from scipy.spatial.distance import cdist
+
         kinds = self._domain.space.categories
         changes = (points[:, None, kinds] != self._points[:, kinds]).sum(axis=2)
-        return squared_distances(self._features(points), self._features(self._points)) + 4 * changes
+        return cdist(self._features(points), self._features(self._points), "sqeuclidean") + 4 * changes
 
     def _fit(self, means: np.ndarray, counts: np.ndarray, scatters: np.ndarray) -> None:
         """Choose the length, the noise and the scale of values by the likelihood of all single evaluations."""

@@ -69,3 +69,13 @@ def test_one_lucky_draw_does_not_reach_the_target():
     for value in (-1.2, -0.8):
         solver.tell([1], value)
     assert solver.status is Status.TARGET
+
+
+@pytest.mark.filterwarnings("error")
+def test_good_points_that_lie_very_close_in_a_huge_range():
+    solver, rng = Solver([(0, 10**12)] * 2, noisy=True), np.random.default_rng(0)
+    for step in range(20):
+        solver.tell([step, 3], rng.normal())
+        solver.tell([7 * 10**11 + step, 9 * 10**11], 100 + rng.normal())
+    assert solver.result().x[0] < 20
+    assert len(solver.ask(3)) == 3

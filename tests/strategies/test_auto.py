@@ -210,3 +210,13 @@ def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
     first, second = ([e.value < 10 for e in history[end - 20 : end]] for end in restarts[1:3])
     assert sum(first) >= 8
     assert sum(second) <= 3
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_stencil_on_values_near_the_smallest_float():
+    result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=130, seed=0)
+    assert sum(evaluation.source == "stencil" for evaluation in result.history) >= 12
+
+
+def test_a_huge_value_beside_the_best_point_of_a_line():
+    assert minimize(lambda x: abs(x[0] - 4) if x[0] else 1e308, [(0, 100)], [1], maxfev=20, seed=0).x == [4]

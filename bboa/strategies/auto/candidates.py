@@ -21,7 +21,6 @@ RULE_CHECKS = 60
 ROUNDS, PARENTS = 2, 3
 LEAST_DRAWS, MOST_DRAWS = 56, 140  # in each round; between these, four for each variable
 LEAST_RADIUS = 0.9  # in lattice steps
-JITTER = 1.8
 SPARSE = 5  # draws that move one variable, or a few
 RIVALRY = 10  # a candidate that scores this much worse than the best has been penalised
 CROWDED = 0.2  # of the radius: this near a pending point, a candidate would tell little more
@@ -75,7 +74,7 @@ class Candidates:
             z[0, ::2] = 0.3 * z[0, ::2] + lengths[0, ::2] * (downhill / (math.sqrt(downhill @ downhill) + 1e-300))
         moves = z @ region.stretch
         # Where a step is longer than the radius, half of the draws still get the chance to take one.
-        moves[:, 1::2] += draws[:, ::2, 1:] * (JITTER * (0.25 + 0.3 / math.sqrt(size)) / region.span)
+        moves[:, 1::2] += draws[:, ::2, 1:] * (1.8 * (0.25 + 0.3 / math.sqrt(size)) / region.span)
         chances, sparse = rng.random((SPARSE, size)), moves[0, :SPARSE]
         sparse[:] = np.copysign(np.maximum(2 * abs(sparse), 1 / region.span), sparse)
         sparse *= chances <= np.maximum(chances.min(axis=1, keepdims=True), 1 / size)

@@ -151,7 +151,8 @@ class Poll(Proposer):
         if merits[left][0] or merits[right][0] or not 0 < falling + rising < math.inf:
             return None
         parabola = (left + best) / 2 + (right - left) / 2 * (falling / (falling + rising))
-        kink = best + ((right if falling > rising else left) - best) / 2 * abs(falling - rising) / max(falling, rising)
+        lopsided = abs(falling - rising) / max(falling, rising)
+        kink = best + ((right if falling > rising else left) - best) / 2 * lopsided
         vertex = round(parabola + KINKED * (kink - parabola))
         return None if vertex in merits else vertex
 

@@ -12,7 +12,8 @@ from bboa.strategies.auto.model import LocalModel
 from bboa.strategies.auto.values import Arrays, columns, middle, squared_lengths
 from bboa.strategies.rbf import CubicRBF
 
-FIRST_RADIUS, WIDEST_RADIUS, WIDEST_EMPTY_RADIUS = 0.2, 0.33, 0.8
+FIRST_RADIUS, WIDEST_RADIUS = 0.2, 0.33
+WIDEST_EMPTY_RADIUS = 0.8  # when nothing nearer is open
 GROWTH, SHRINKAGE = 1.35, 0.84
 TRACKING = 0.1  # how far the radius moves to the length of a successful step, on a log scale
 REACH, BEYOND_REACH = 3, 1e3  # in radii, and what a candidate further off loses

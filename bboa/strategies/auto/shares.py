@@ -13,9 +13,8 @@ SHARES = {"poll": 0.12, "quadratic": 2.0, "rbf": 1.2, "process": 2.0, "pieces": 
 SIZE_POWERS = {"quadratic": -0.3, "corners": -1.0}  # of the number of variables
 SHORT_SHARE = 18.0  # what `levels` gains when every variable has few levels
 FLOOR, FORGETTING, GREED = 0.022, 0.13, 1.4  # added to a rate of success, its weight on news, and its power
-GAIN_POWER, LARGEST_REWARD = 0.4, 3.0
-NEAR_MISS = 0.17  # the reward for joining a descent's best points
-NEAR_COUNT = 1.5
+GAIN_POWER, LARGEST_REWARD = 0.4, 3.0  # a success earns a power of its gain over the usual one
+NEAR_MISS, NEAR_COUNT = 0.17, 1.5  # the reward for joining a descent's best points, and their number over n + 1
 
 
 class Shares(Part):

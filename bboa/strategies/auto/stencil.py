@@ -125,8 +125,7 @@ class Stencil(Proposer):
             below, above = map(self._rise, sides[2 * index : 2 * index + 2])
             if min(below, above) < 0:
                 move[variable] = FOLLOWED * (down if below < above else up)
-            elif down and up and below + above:
-                falling, rising = below / -down, above / up
+            elif down and up and (falling := below / -down) + (rising := above / up):
                 move[variable] = (up * falling + down * rising) / (2 * (falling + rising))
         return move
 
