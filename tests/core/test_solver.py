@@ -31,12 +31,13 @@ def test_nine_points_end_after_nine():
     assert (result.nfev, result.x, result.status) == (9, [0, 0], Status.EXHAUSTED)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_minimum_on_the_edge_of_failure_is_found(seed):
+def test_a_minimum_on_the_edge_of_failure_is_found():
     def f(x):
         return math.nan if x[0] + x[1] > 10 else (x[0] - 8) ** 2 + (x[1] - 8) ** 2
 
-    assert minimize(f, [(0, 10), (0, 10)], [1, 8 - seed], maxfev=60, seed=seed).fun == 18
+    runs = [minimize(f, [(0, 10), (0, 10)], [1, 8 - seed % 5], maxfev=80, target=18, seed=seed) for seed in range(15)]
+    assert all(run.fun == 18 for run in runs)
+    assert sum(run.nfev for run in runs) / len(runs) < 45
 
 
 def test_a_large_first_batch_is_spread_over_the_space():
