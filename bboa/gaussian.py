@@ -45,7 +45,7 @@ class Posterior:
     def predict(self, kernel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means (M, k) and the objective's standard deviations (M,), given the kernel at M new points."""
         whitened = kernel @ self._root.T
-        unexplained = np.maximum(1 - np.einsum("ij,ij->i", whitened, whitened), 1e-14)
+        unexplained = np.maximum(1 - squared_lengths(whitened), 1e-14)
         return self.mean + kernel[:, : self._count] @ self.weights, np.sqrt(self.variance * unexplained)
 
 
@@ -58,9 +58,13 @@ def matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distances, decay
 
 
+def squared_lengths(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
 def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """|a - b|² for each row a of `first` and b of `second`. It is accurate for points centred near the origin."""
     squares = first @ (-2 * second.T)
-    squares += np.einsum("ij,ij->i", first, first)[:, None]
-    squares += np.einsum("ij,ij->i", second, second)
+    squares += squared_lengths(first)[:, None]
+    squares += squared_lengths(second)
     return np.abs(squares, out=squares)

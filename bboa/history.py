@@ -132,6 +132,10 @@ class History:
         """Rows from the best to the worst; the failed ones come last."""
         return rows[self.order(rows)]
 
+    def awaits(self, point: Point) -> bool:
+        """Whether the point is pending and has no answer yet."""
+        return point in self.pending and point not in self.rows
+
     def request(self, point: Point, source: str) -> None:
         self.pending.setdefault(point, []).append(Request(source, len(self.evaluations)))
 

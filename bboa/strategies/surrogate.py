@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bboa.gaussian import squared_distances
+from bboa.gaussian import squared_distances, squared_lengths
 from bboa.history import History
 from bboa.lattice import as_point
 from bboa.space import Point
@@ -79,7 +79,7 @@ class Surrogate:
         self._centre = centre
         count = max(MODEL_POINTS, 3 * len(centre))
         offsets = self._offsets(history.points)
-        rows = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")[:count]
+        rows = np.argsort(squared_lengths(offsets), kind="stable")[:count]
         self._choices = {i: np.unique(history.points[rows, i]) for i in context.domain.space.categories}
         fitted, values = self._features(history.points[rows]), penalised(history)[rows]
         # Values above the median would make the model swing, and hide the differences among the good ones.

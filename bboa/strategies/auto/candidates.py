@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bboa.gaussian import squared_distances
+from bboa.gaussian import squared_distances, squared_lengths
 from bboa.lattice import as_point
 from bboa.space import Point
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.risk import excess_risk
-from bboa.strategies.auto.values import Arrays, squared_lengths
+from bboa.strategies.auto.values import Arrays
 from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from bboa.gaussian import matern
+from bboa.gaussian import matern, squared_lengths
 from bboa.space import Point
 from bboa.strategies.auto.screens import Screen
-from bboa.strategies.auto.values import Arrays, columns, middle, squared_lengths
+from bboa.strategies.auto.values import Arrays, columns, middle
 
 PIECES = 4
 PIECE_POINTS, LEAST_PIECE_POINTS = 7, 3  # for each variable; from 50 variables on, no model gets that many

@@ -112,7 +112,7 @@ class Poll(Proposer):
     def _advance(self, line: Line) -> Point | None:
         origin, vector, history = tuple(line["origin"]), tuple(line["vector"]), self._history
         points = {step: moved(origin, vector, step) for step in (0, *line["tried"])}
-        if any(point not in history.rows and point in history.pending for point in points.values()):
+        if any(map(history.awaits, points.values())):
             return None
         merits = {step: self.region.merit(history.rows.get(point)) for step, point in points.items()}
         while (step := self._next_step(line, merits)) is not None:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bboa.gaussian import squared_lengths
 from bboa.space import Point
 from bboa.strategies.auto.candidates import Candidates, penalised
 from bboa.strategies.auto.model import LocalModel
-from bboa.strategies.auto.values import columns, likeliest_scale, middle, poorness, squared_lengths
+from bboa.strategies.auto.values import columns, likeliest_scale, middle, poorness
 
 FIRST_RADIUS = 0.13
 QUADRATIC_METRIC = 0.6  # the process's share in it

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bboa.gaussian import squared_lengths
 from bboa.lattice import as_point
 from bboa.space import Point
 from bboa.strategies.auto.part import Part
-from bboa.strategies.auto.values import squared_lengths
 from bboa.strategies.base import Context
 
 OLDER = 150  # evaluations from before a descent that its models may use

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from bboa.gaussian import squared_distances
+from bboa.gaussian import squared_distances, squared_lengths
 from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.values import Arrays, squared_lengths
+from bboa.strategies.auto.values import Arrays
 from bboa.strategies.rbf import CubicRBF
 
 POINTS, RECENT = 100, 20

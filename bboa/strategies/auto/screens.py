@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
+from bboa.gaussian import squared_lengths
 from bboa.space import Point
 from bboa.strategies.auto.candidates import Candidates
 from bboa.strategies.auto.model import LocalModel
-from bboa.strategies.auto.values import Arrays, columns, middle, squared_lengths
+from bboa.strategies.auto.values import Arrays, columns, middle
 from bboa.strategies.rbf import CubicRBF
 
 FIRST_RADIUS, WIDEST_RADIUS = 0.2, 0.33

@@ -56,12 +56,12 @@ class Stencil(Proposer):
             if is_open(point := self._side(self.asked - 1)):
                 return point
         sides = [self._side(index) for index in range(self.asked)]
-        if any(map(self._is_awaited, sides)):
+        if any(map(self._history.awaits, sides)):
             return None
         move = self._joint_move(sides)
         while True:
             points = {scale: self._moved(scale * move) for scale in self.scales}
-            if any(map(self._is_awaited, points.values())):
+            if any(map(self._history.awaits, points.values())):
                 return None
             if (scale := _next_scale({scale: self._rise(point) for scale, point in points.items()})) is None:
                 return self.propose() if self._end_round() else None
@@ -74,11 +74,13 @@ class Stencil(Proposer):
         violation, value = region.merit(region.best)
         if region.size < LEAST_VARIABLES or end - self.since <= self.wait * (region.size + 1) or violation:
             return False
+        if self._domain.has_equalities:
+            return False
         lately, rows = int(1.5 * (region.size + 1)), region.own_rows()
         rows = rows[history.violations[rows] == 0]
         earlier = float(history.values[rows[rows < end - lately]].min(initial=math.inf))
         gain = earlier - value if region.best >= end - lately else 0.0
-        if self._domain.has_equalities or not gain <= SLOW * abs(region.merit(region.first)[1] - value):
+        if not gain <= SLOW * abs(region.merit(region.first)[1] - value):
             return False
         self.rate, self.rounds = min(max(gain, 0.0), HUGE) / lately, 0
         self._begin_round()
@@ -107,9 +109,6 @@ class Stencil(Proposer):
     def _moved(self, move: np.ndarray) -> Point:
         origin, space = self._history.points[self.origin], self._domain.space
         return as_point(self._domain.snap(origin, space.unwarp(space.warp(origin) + move)[None])[0])
-
-    def _is_awaited(self, point: Point) -> bool:
-        return point in self._history.pending and point not in self._history.rows
 
     def _rise(self, point: Point) -> float:
         """How much worse than the origin a point is; HUGE if it is infeasible, failed or was never evaluated."""

@@ -51,10 +51,6 @@ def poorness(history: History, rows: np.ndarray) -> np.ndarray:
     return (history.values[rows].argsort(kind="stable").argsort() / len(rows)) ** 4
 
 
-def squared_lengths(rows: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", rows, rows)
-
-
 def middle(numbers: np.ndarray) -> float:
     """The upper median, several times faster than numpy's on short arrays."""
     return float(np.sort(numbers)[len(numbers) // 2])
