@@ -1,23 +1,26 @@
 """Minimise costly black-box functions of integer variables in few evaluations."""
 
-from bboa.certificate import Certificate
-from bboa.directions import DirectionSet
 from bboa.errors import BBOAError, Exhausted
-from bboa.history import Evaluation
-from bboa.loop import minimize
+from bboa.evidence.certificate import Certificate
+from bboa.evidence.directions import DirectionSet
+from bboa.evidence.history import Evaluation
+from bboa.moved import redirect_old_names
 from bboa.result import Result, Status
+from bboa.running.loop import minimize
 from bboa.solver import Solver
 from bboa.space import Space
+from bboa.space.variables import Categorical, Integer, Ordinal, Real
+from bboa.storage.study import Study
 from bboa.strategies import STRATEGIES
 from bboa.strategies.auto.search import Auto
-from bboa.strategies.bfo import BFO
-from bboa.strategies.dfl import DFL, SDFL, DFLOrd
-from bboa.strategies.mads import MADS
-from bboa.strategies.miso import MISO
-from bboa.strategies.primitive import BBOA
-from bboa.strategies.somi import SOMI
-from bboa.study import Study
-from bboa.variables import Categorical, Integer, Ordinal, Real
+from bboa.strategies.published.bfo import BFO
+from bboa.strategies.published.dfl import DFL, SDFL, DFLOrd
+from bboa.strategies.published.mads import MADS
+from bboa.strategies.published.miso import MISO
+from bboa.strategies.published.primitive import BBOA
+from bboa.strategies.published.somi import SOMI
+
+redirect_old_names()
 
 __all__ = [
     "BBOA",

@@ -8,6 +8,9 @@ import numbers
 from types import ModuleType
 from typing import Any
 
+# What pip calls a module's package, where that is another name.
+PACKAGES = {"skopt": "scikit-optimize", "PyNomad": "PyNomadBBO", "pySOT": "pySOT six"}
+
 
 class BBOAError(Exception):
     """Base of every error that bboa raises on purpose."""
@@ -30,12 +33,14 @@ class MissingExtra(BBOAError, ImportError):
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional module, or say which extra brings it."""
+    """Import an optional module, or say how to get it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        top = module.partition(".")[0]
         raise MissingExtra(
-            f"This needs {module}, which could not be imported ({error}). Install it with: pip install 'bboa[{extra}]'"
+            f"This needs {module}, which could not be imported ({error}). Install the extra in a clone of bboa, with "
+            f"pip install '.[{extra}]', or from anywhere: pip install {PACKAGES.get(top, top)}"
         ) from error
 
 

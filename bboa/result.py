@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from bboa.certificate import Certificate
-from bboa.directions import DirectionSet
-from bboa.history import Evaluation
+from bboa.evidence.certificate import Certificate
+from bboa.evidence.directions import DirectionSet
+from bboa.evidence.history import Evaluation
 from bboa.space import Space
 
 

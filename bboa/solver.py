@@ -5,24 +5,36 @@ from __future__ import annotations
 import functools
 import math
 import os
-from typing import Any, overload
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from bboa import storage
-from bboa.certificate import certify
-from bboa.directions import DirectionSet
-from bboa.domain import Domain
-from bboa.errors import Exhausted, InvalidType, InvalidValue, finite_number, whole_number
-from bboa.history import TOLD, Evaluation, History
-from bboa.lattice import as_point
-from bboa.noise import Noise
+from bboa.errors import Exhausted, InvalidValue, whole_number
+from bboa.evidence.certificate import certify
+from bboa.evidence.directions import DirectionSet
+from bboa.evidence.history import TOLD, Evaluation
+from bboa.evidence.noise import Noise
+from bboa.formats import document, plain
 from bboa.result import Result, Status
-from bboa.rules import Rules
 from bboa.space import Point, Space
-from bboa.strategies import resolve
-from bboa.strategies.base import Context, Proposal, Search, Strategy
-from bboa.unvisited import Unvisited
+from bboa.space.lattice import as_point
+from bboa.state import State
+from bboa.strategies.base import Proposal, Strategy
+
+T = TypeVar("T")
+
+
+class _Setting(Generic[T]):
+    """An attribute of a solver that its state holds."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, solver: Solver | None, owner: type | None = None) -> T:
+        return self if solver is None else getattr(solver.state, self._name)  # type: ignore[return-value]
+
+    def __set__(self, solver: Solver, value: T) -> None:
+        setattr(solver.state, self._name, value)
 
 
 class Solver:
@@ -61,34 +73,35 @@ class Solver:
         noisy: bool = False,
         directions: DirectionSet | None = None,
     ) -> None:
-        self.space = Space(space)
-        self.strategy = resolve(strategy)
-        self.maximize, self.noisy = _flag(maximize, "maximize"), _flag(noisy, "noisy")
-        self.target = None if target is None else finite_number(target, "target")
-        if not isinstance(directions, DirectionSet | None):
-            raise InvalidType(f"directions must be a DirectionSet, such as solver.directions, not {directions!r:.200}.")
-        self._x0: tuple[Any, ...] | None
-        start, self._x0 = (None, None) if x0 is None else self.space.read(x0, "x0")
-        self._domain = Domain(self.space, Rules(self.space, constraints), start)
-        self.seed = _seed(seed)
-        self.directions = DirectionSet() if directions is None else directions
-        self.directions.align(self.space)
-        self._history = History(self.space, maximize=self.maximize, noisy=self.noisy)
-        unvisited = Unvisited(self._domain, self._history, self.seed)
-        noise = Noise(self._domain, self._history) if self.noisy else None
-        rng = np.random.default_rng(self.seed)
-        self._context = Context(self._domain, self._history, self.directions, unvisited, rng, noise)
-        self._search = self._new_search()
+        self.state = State(
+            space,
+            x0,
+            strategy=strategy,
+            seed=seed,
+            maximize=maximize,
+            target=target,
+            constraints=constraints,
+            noisy=noisy,
+            directions=directions,
+        )
+
+    space = _Setting[Space]()
+    directions = _Setting[DirectionSet]()
+    strategy = _Setting[Strategy]()
+    seed = _Setting[int]()
+    maximize = _Setting[bool]()
+    target = _Setting[float | None]()
+    noisy = _Setting[bool]()
 
     @property
     def nfev(self) -> int:
         """How many evaluations were told, failed ones included."""
-        return len(self._history)
+        return len(self.state.history)
 
     @property
     def pending(self) -> list[Any]:
         """The points that were asked for and neither told nor cancelled, oldest first."""
-        return [self._decode(point) for point, requests in self._history.pending.items() for _ in requests]
+        return [self.state.decode(point) for point, requests in self.state.history.pending.items() for _ in requests]
 
     @property
     def status(self) -> Status:
@@ -96,11 +109,13 @@ class Solver:
         if self.target is not None:
             best, error = self._best()
             # Under noise one draw can be lucky, so the mean must be clear of the target by its standard error.
-            if best and best.feasible and self._history.sign * (best.value - self.target) + (error or 0) <= 0:
+            if best and best.feasible and self.state.history.sign * (best.value - self.target) + (error or 0) <= 0:
                 return Status.TARGET
-        if not self._history.pending and not self._context.unvisited.exist():
-            status = Status.EXHAUSTED if not self._domain.rules or self._domain.scan.complete else Status.STALLED
-        elif self._search.finished:
+        if not self.state.history.pending and not self.state.context.unvisited.exist():
+            status = (
+                Status.EXHAUSTED if not self.state.domain.rules or self.state.domain.scan.complete else Status.STALLED
+            )
+        elif self.state.search.finished:
             status = Status.CONVERGED
         else:
             return Status.RUNNING
@@ -114,15 +129,15 @@ class Solver:
     @property
     def can_ask(self) -> bool:
         """Whether `ask` has a point to hand out."""
-        return self._noise is not None or self._context.unvisited.exist()
+        return self._noise is not None or self.state.context.unvisited.exist()
 
     def __contains__(self, x: Any) -> bool:
         """Whether a point of the space is finished, failed or pending."""
-        return self.space.read(x)[0] in self._history
+        return self.space.read(x)[0] in self.state.history
 
     def allows(self, x: Any) -> bool:
         """Whether the known rules hold at a point of the space."""
-        return self._domain.rules.allow(self.space.read(x)[1])
+        return self.state.domain.rules.allow(self.space.read(x)[1])
 
     @overload
     def ask(self) -> Any: ...
@@ -137,16 +152,16 @@ class Solver:
         points: list[Point] = []
         try:
             while len(points) < count and (proposal := self._propose()):
-                self._history.request(*proposal)
+                self.state.history.request(*proposal)
                 points.append(proposal.point)
         except BaseException:  # the caller gets none of them, so none is pending
             for point in points:
-                self._history.release(point)
+                self.state.history.release(point)
             raise
         if count and not points:
-            waiting = " Tell or cancel the pending ones." if self._history.pending else ""
+            waiting = " Tell or cancel the pending ones." if self.state.history.pending else ""
             raise Exhausted(f"No allowed point is left to propose.{waiting}")
-        return self._decode(points[0]) if n is None else [self._decode(point) for point in points]
+        return self.state.decode(points[0]) if n is None else [self.state.decode(point) for point in points]
 
     def tell(self, x: Any, value: Any, constraints: Any = None, *, reason: str | None = None) -> None:
         """Record an evaluation of any point of the space, asked for or not.
@@ -157,34 +172,34 @@ class Solver:
                 by name, in which a missing name counts as satisfied.
             reason: Why the evaluation failed, to keep in the history.
         """
-        history = self._history
+        history = self.state.history
         point, values = self.space.read(x)
         number, measured, names = history.read_answer(value, constraints)
-        allowed = point in history.pending or not self._domain.rules or self._domain.rules.allow(values)
+        allowed = point in history.pending or not self.state.domain.rules or self.state.domain.rules.allow(values)
         self.directions.align(self.space)
         reason = None if reason is None else str(reason)
         evaluation = Evaluation(number, measured, history.release(point), reason, allowed, values, point, self.space)
         history.constraint_names = names
         history.add(evaluation)
-        self._search.observe(evaluation)
+        self.state.search.observe(evaluation)
 
     def cancel(self, x: Any) -> None:
         """Give a pending point back unevaluated. It may be proposed again."""
         point, _ = self.space.read(x)
-        if point not in self._history.pending:
+        if point not in self.state.history.pending:
             raise InvalidValue(f"x={x!r} is not pending, so it cannot be cancelled. See solver.pending.")
-        self._history.release(point)
+        self.state.history.release(point)
 
     def reserve(self, x: Any) -> None:
         """Mark a point that is being evaluated elsewhere as pending, so that it is not proposed."""
         point, values = self.space.read(x)
-        if point not in self._history.pending and self._domain.rules.allow(values):
-            self._history.request(point, TOLD)
+        if point not in self.state.history.pending and self.state.domain.rules.allow(values):
+            self.state.history.request(point, TOLD)
 
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""
         best, error = self._best()
-        history = tuple(self._history.evaluations)
+        history = tuple(self.state.history.evaluations)
         return Result(
             x=None if best is None else best.x,
             fun=math.nan if best is None else best.value,
@@ -197,70 +212,60 @@ class Solver:
             space=self.space,
             maximize=self.maximize,
             directions=self.directions,
-            _certify=functools.partial(certify, self._domain, history, best, maximize=self.maximize, noisy=self.noisy),
+            _certify=functools.partial(
+                certify, self.state.domain, history, best, maximize=self.maximize, noisy=self.noisy
+            ),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole search to a JSON file. A crash while writing leaves the old file as it was."""
-        storage.save(self, path)
+        document.write(path, {"settings": self.state.settings(), **self.state.contents()})
 
     @staticmethod
     def load(path: str | os.PathLike[str], *, constraints: Any = None) -> Solver:
         """Read what `save` wrote. A file holds no code, so known rules that are functions must be given again."""
-        return storage.load(Solver, path, constraints)
+
+        def build(parts: dict[str, Any]) -> Solver:
+            solver = Solver(**plain.read_settings(parts["settings"], constraints))
+            solver.state.fill(parts, directions=True)
+            return solver
+
+        return document.read(path, build)
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.pickled(self)
+        """What a file holds, but with the user's own objects, and with the direction set so that it stays shared."""
+        return document.versioned({"arguments": self.state.arguments(), **self.state.contents()})
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        storage.unpickle(self, state)
+    def __setstate__(self, parts: dict[str, Any]) -> None:
+        document.check_version(parts, "This pickle")
+        self.__init__(**parts["arguments"])  # type: ignore[misc]
+        self.state.fill(parts, directions=False)
 
     @property
     def _has_succeeded(self) -> bool:
-        return self._history.best is not None and self._history.best.allowed
+        return self.state.history.best is not None and self.state.history.best.allowed
 
     @property
     def _noise(self) -> Noise | None:
-        return self._context.noise if self._has_succeeded else None
-
-    def _new_search(self) -> Search:
-        return self.strategy.search(self._context)
+        return self.state.context.noise if self._has_succeeded else None
 
     def _best(self) -> tuple[Evaluation | None, float | None]:
         """The best evaluation and, under noise, the standard error of its value."""
-        return self._noise.best() if self._noise else (self._history.best, None)
+        return self._noise.best() if self._noise else (self.state.history.best, None)
 
     def _propose(self) -> Proposal | None:
-        context, start, noise = self._context, self._domain.start, self._noise
-        if start not in self._history and (self._x0 is not None or not self._has_succeeded):
+        context, start, noise = self.state.context, self.state.domain.start, self._noise
+        if start not in self.state.history and (self.state.x0 is not None or not self._has_succeeded):
             return Proposal(start, "start")
-        if noise and (point := noise.worth_repeating(context.rng) or (self._search.finished and noise.undecided())):
+        if noise and (
+            point := noise.worth_repeating(context.rng) or (self.state.search.finished and noise.undecided())
+        ):
             return Proposal(point, "repeat")
-        proposal = self._search.propose() if self._has_succeeded else None
+        proposal = self.state.search.propose() if self._has_succeeded else None
         if proposal is not None and context.may_propose(proposal.point):
             return proposal
         if point := context.unvisited.spread():
             return Proposal(point, "spread")
         if noise is None:
             return None
-        return Proposal(noise.undecided() or as_point(self._history.points[noise.leader]), "repeat")
-
-    def _decode(self, point: Point) -> Any:
-        # A continuous x0 is evaluated as given, not at the lattice point beside it.
-        if self._x0 is not None and point == self._domain.start and self.space.read(self._x0)[0] == point:
-            return self.space.pack(self._x0)
-        return self.space.decode(point)
-
-
-def _flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_) and value not in (0, 1):
-        raise InvalidType(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
-def _seed(seed: Any) -> int:
-    if isinstance(seed, np.random.RandomState):
-        return int(seed.randint(2**31))
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**53))
-    return whole_number(seed, "seed", 0)
+        return Proposal(noise.undecided() or as_point(self.state.history.points[noise.leader]), "repeat")

@@ -5,21 +5,23 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from bboa import moved as _moved  # noqa: F401  (old pickles name modules of this package)
+
 if TYPE_CHECKING:
-    from bboa_adapters.optuna_sampler import BBOASampler as BBOASampler
-    from bboa_adapters.scipy_method import bboa as bboa
-    from bboa_adapters.scipy_method import bboa_method as bboa_method
-    from bboa_adapters.search_cv import BayesSearchCV as BayesSearchCV
-    from bboa_adapters.search_cv import BBOASearchCV as BBOASearchCV
-    from bboa_adapters.skopt_optimizer import Optimizer as Optimizer
+    from bboa_adapters.optuna.sampler import BBOASampler as BBOASampler
+    from bboa_adapters.scipy.method import bboa as bboa
+    from bboa_adapters.scipy.method import bboa_method as bboa_method
+    from bboa_adapters.skopt.optimizer import Optimizer as Optimizer
+    from bboa_adapters.skopt.search_cv import BayesSearchCV as BayesSearchCV
+    from bboa_adapters.skopt.search_cv import BBOASearchCV as BBOASearchCV
 
 _MODULES = {
-    "bboa_method": "scipy_method",
-    "bboa": "scipy_method",
-    "BBOASampler": "optuna_sampler",
-    "Optimizer": "skopt_optimizer",
-    "BBOASearchCV": "search_cv",
-    "BayesSearchCV": "search_cv",
+    "bboa_method": "scipy.method",
+    "bboa": "scipy.method",
+    "BBOASampler": "optuna.sampler",
+    "Optimizer": "skopt.optimizer",
+    "BBOASearchCV": "skopt.search_cv",
+    "BayesSearchCV": "skopt.search_cv",
 }
 
 # `import *` must work without the extras, and must not hide the package bboa.

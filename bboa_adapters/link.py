@@ -9,7 +9,7 @@ from typing import Any
 
 from bboa import Certificate, DirectionSet, Solver, Space
 from bboa.errors import InvalidType, InvalidValue
-from bboa.rules import Rules
+from bboa.space.rules import Rules
 from bboa.strategies import resolve
 from bboa_adapters.values import same_values
 

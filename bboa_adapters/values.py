@@ -11,7 +11,7 @@ import numpy as np
 
 from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidValue
-from bboa.variables import Listed, Variable
+from bboa.space.variables import Listed, Variable
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -1,6 +1,6 @@
 """Evaluate on a Dask cluster: share 24 servers among four stations so that customers wait least.
 
-Needs `pip install 'bboa[dask]'`. For a real cluster, replace LocalCluster with its scheduler's address.
+Needs `pip install '.[dask]'` in your clone. For a real cluster, replace LocalCluster with its scheduler's address.
 """
 
 import heapq

@@ -94,8 +94,12 @@ class Ward:
             yield self.clock.timeout(duration)
 
 
+def daily_cost(plan, seed=1):
+    return Ward(plan, seed).daily_cost
+
+
 def main():
-    result = bboa.minimize(lambda plan: Ward(plan, seed=1).daily_cost, SPACE, maxfev=130, seed=0)
+    result = bboa.minimize(daily_cost, SPACE, maxfev=130, seed=0)
     plan, ward = result.x, Ward(result.x, seed=1)
     print(f"bboa simulated {result.nfev} of {result.space.size:,} possible plans. The cheapest one:")
     print(

@@ -39,7 +39,7 @@ def test_an_example_runs_and_prints_its_finding(example, tmp_path):
     assert re.search(r"\d", run(example, tmp_path))
 
 
-@pytest.mark.parametrize("name", ["space", "directions", "solver", "loop"])
+@pytest.mark.parametrize("name", ["space.space", "evidence.directions", "solver", "running.loop"])
 def test_the_docstrings_examples_hold(name):
     outcome = doctest.testmod(importlib.import_module(f"bboa.{name}"))
     assert outcome.attempted

@@ -39,4 +39,4 @@ def test_the_wheel_works_outside_the_checkout_with_numpy_and_scipy_alone(tmp_pat
         wheel.extractall(tmp_path / "unpacked")
     done = subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert all(f"bboa[{extra}]" in done.stdout for extra in ("optuna", "skopt", "plots"))
+    assert all(f"pip install {name}\n" in done.stdout for name in ("optuna", "scikit-optimize", "matplotlib"))

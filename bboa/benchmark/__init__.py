@@ -1,4 +1,4 @@
-"""Test problems and Moré–Wild profiles for judging any solver. `python -m bboa.benchmark` runs the experiments."""
+"""Test problems, profiles and every experiment (`python -m bboa.benchmark`). It may import all of the core."""
 
 from bboa.benchmark.figures import plot_data_profiles, plot_performance_profiles
 from bboa.benchmark.meter import Run, record

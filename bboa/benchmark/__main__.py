@@ -12,9 +12,12 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 from bboa.benchmark.comparison import compare
+from bboa.benchmark.in_flight import measure_in_flight
+from bboa.benchmark.noise import measure_noise
 from bboa.benchmark.overhead import measure_overhead
 from bboa.benchmark.peers import PEERS
 from bboa.benchmark.problems import SUITES
+from bboa.benchmark.tables import measure_tables
 from bboa.benchmark.thesis import reproduce
 from bboa.benchmark.workers import measure_workers
 from bboa.errors import BBOAError, require
@@ -30,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         require("matplotlib.figure", "peers")  # now, not after an hour of runs
         summary = experiment(**options)
         name = f"{command}-{options['suite']}" if "suite" in options else command
+        out.mkdir(parents=True, exist_ok=True)
         (out / f"{name}.md").write_text(summary, "utf-8")
     except (BBOAError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
@@ -82,6 +86,20 @@ def _parser() -> argparse.ArgumentParser:
     count(busy, "--budget", 640, "evaluations for each run")
     busy.add_argument("--seconds", type=_seconds, default=1.0, metavar="S", help="mean evaluation time (default: 1)")
     busy.add_argument("--strategy", default="auto", metavar="NAME", help="default: %(default)s")
+
+    in_flight = command("in-flight", measure_in_flight, "Score batches of 8 beside one point at a time.")
+    count(in_flight, "--seeds", 1, "seeds")
+    count(in_flight, "--max-n", 15, "leave out problems with more variables")
+
+    noise = command("noise", measure_noise, "Measure the true regret under noise, beside Optuna's TPE.")
+    count(noise, "--seeds", 10, "seeds")
+    count(noise, "--budget", 150, "evaluations for each run")
+    noise.add_argument("--simulation", type=Path, metavar="FILE", help="also run one like examples/ward.py")
+
+    tables = command("tables", measure_tables, "Score solvers on a folder of measured tables.")
+    tables.add_argument("folder", type=Path)
+    count(tables, "--seeds", 1, "seeds")
+    tables.add_argument("--solvers", nargs="+", default=["auto"], metavar="NAME", help="as for peers")
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for each in (thesis, peers):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import statistics
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -17,6 +18,12 @@ def table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]])
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     return f"{caption}\n\n" + "".join(f"| {' | '.join(map(str.ljust, line, widths))} |\n" for line in lines)
+
+
+def mean_and_error(samples: Sequence[float], digits: int = 1) -> str:
+    """The mean and, if there are several samples, its standard error."""
+    error = f" ± {statistics.stdev(samples) / len(samples) ** 0.5:.{digits}f}" if len(samples) > 1 else ""
+    return f"{statistics.mean(samples):.{digits}f}{error}"
 
 
 def by_size(runs: Sequence[Run]) -> dict[str, list[Run]]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bboa.benchmark.output import table
-from bboa.loop import minimize
+from bboa.running.loop import minimize
 
 VARIABLES = 10
 

@@ -1,4 +1,4 @@
-"""What to evaluate next: the strategies, by name."""
+"""What to evaluate next: the strategies, by name. They import `evidence`, `models` and below."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from types import MappingProxyType
 from bboa.errors import InvalidType, InvalidValue
 from bboa.strategies.auto.search import Auto
 from bboa.strategies.base import Strategy
-from bboa.strategies.bfo import BFO
-from bboa.strategies.dfl import DFL, SDFL, DFLOrd
-from bboa.strategies.mads import MADS
-from bboa.strategies.miso import MISO
-from bboa.strategies.primitive import BBOA
-from bboa.strategies.somi import SOMI
+from bboa.strategies.published.bfo import BFO
+from bboa.strategies.published.dfl import DFL, SDFL, DFLOrd
+from bboa.strategies.published.mads import MADS
+from bboa.strategies.published.miso import MISO
+from bboa.strategies.published.primitive import BBOA
+from bboa.strategies.published.somi import SOMI
 
 STRATEGIES: Mapping[str, Strategy] = MappingProxyType(
     {

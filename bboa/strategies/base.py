@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa.directions import DirectionSet
-from bboa.domain import Domain
-from bboa.history import Evaluation, History
-from bboa.noise import Noise
+from bboa.evidence.directions import DirectionSet
+from bboa.evidence.history import Evaluation, History
+from bboa.evidence.noise import Noise
+from bboa.evidence.unvisited import Unvisited
 from bboa.space import Point
-from bboa.unvisited import Unvisited
+from bboa.space.domain import Domain
 
 
 class Proposal(NamedTuple):

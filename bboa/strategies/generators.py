@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bboa.directions import DirectionSet, Stream
-from bboa.domain import Domain
+from bboa.evidence.directions import DirectionSet, Stream
 from bboa.space import Point
+from bboa.space.domain import Domain
 
 TRIES = 1000
 BLOCK = 2048

@@ -1,4 +1,4 @@
-"""The `bboa` command. A subcommand is a function in `commands` under the `@command` decorator."""
+"""The `bboa` command; a subcommand is a function under `@command`. It imports the core, and no other adapter."""
 
 from __future__ import annotations
 
@@ -75,7 +75,8 @@ def _parser() -> argparse.ArgumentParser:
             epilog=EXIT_CODES,
             formatter_class=style,
         )
-        subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # else -1e-5 is taken for an option
+        # Or -1e-5 is taken for an option.
+        subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # noqa: SLF001
         subparser.add_argument("study", metavar="STUDY", help="the study's file")
         for names, settings in options:
             subparser.add_argument(*names, **settings)

@@ -7,9 +7,9 @@ from collections import Counter
 from typing import Any
 
 from bboa.errors import InvalidValue
-from bboa.history import Evaluation
+from bboa.evidence.history import Evaluation
 from bboa.space import Point
-from bboa.study import Study
+from bboa.storage.study import Study
 from bboa_adapters.cli import cells
 from bboa_adapters.cli.sheet import Row, Sheet
 
@@ -21,8 +21,10 @@ class Answers:
 
     def __init__(self, study: Study, sheet: Sheet, ignore_ids: bool) -> None:
         self._study, self._sheet, self._columns, self._ignore_ids = study, sheet, sheet.columns, ignore_ids
-        self._told = dict(zip((number for number, _ in study._rows), study._history.evaluations, strict=True))
-        self._open = {request.id: request for request in study._requests("1")}
+        self._told = dict(
+            zip((number for number, _ in study.ledger.told), study.state.history.evaluations, strict=True)
+        )
+        self._open = {request.id: request for request in study.ledger.unanswered()}
         self._matched: set[int] = set()  # under noise, each evaluation accounts for one row with no id
 
     def tell(self) -> Counter[str]:
@@ -40,18 +42,18 @@ class Answers:
         x = self._point(row) if number is None else self._values(number)
         if number is None:
             known = self._is_known(row, study.space.read(x)[0], value, constraints)
-            number = study._waiting(x)
+            number = study.ledger.waiting(x)
         elif known := number in self._told:
             self._check_same(row, self._told[number], value, constraints, f"id {number}", "")
             self._matched.add(id(self._told[number]))
         if known:
             return "known"
         reason = str(row.cells.get(self._columns.reason, "")).removeprefix("'") if math.isnan(value) else ""
-        names = study._history.constraint_names
+        names = study.state.history.constraint_names
         with self._sheet.at(row, self._columns.value):
             measured = dict(zip(names, constraints, strict=True)) if names and constraints else constraints or None
-            study._tell(number, x, value, measured, reason or None)
-        self._told[study._rows[-1][0]] = evaluation = study._history.evaluations[-1]
+            study.ledger.tell(number, x, value, measured, reason or None)
+        self._told[study.ledger.told[-1][0]] = evaluation = study.state.history.evaluations[-1]
         self._matched.add(id(evaluation))
         return "new"
 
@@ -115,7 +117,7 @@ class Answers:
 
     def _is_known(self, row: Row, point: Point, value: float, constraints: list[float]) -> bool:
         """For a row with no id. A point that has only failed so far may still get a value."""
-        history = self._study._history
+        history = self._study.state.history
         earlier = history.answers[history.rows[point]] if point in history.rows else []
         for evaluation in earlier:
             if _differs(evaluation, value, constraints) is None and not (

@@ -25,7 +25,7 @@ class Columns:
         self.variables = labels(solver.space)
         self._taken = set(map(fold, self.variables))
         self.id, self.value, self.reason = map(self.own, ("id", "value", "reason"))
-        history = solver._history
+        history = solver.state.history
         names = history.constraint_names or range(1, history.constraints.shape[1] + 1)
         self.constraints = [self.own(f"constraint_{name}") for name in names]
 

@@ -15,15 +15,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from bboa import snapshot
 from bboa.errors import InvalidValue, whole_number
-from bboa.loop import drive
+from bboa.formats.document import write_atomically
 from bboa.result import Result, Status
+from bboa.running.loop import drive
 from bboa.solver import Solver
-from bboa.storage import write_atomically
+from bboa.storage.study import Study, view
+from bboa.storage.study_file import StudyFile
 from bboa.strategies import STRATEGIES
-from bboa.study import Study, view
-from bboa.study_file import StudyFile
 from bboa_adapters.cli import writing
 from bboa_adapters.cli.answers import Answers
 from bboa_adapters.cli.cells import MARKS
@@ -94,12 +93,12 @@ def init(arguments: Namespace) -> None:
     """
     space = read_space(arguments.var)
     given = {name: getattr(arguments, name) for name in ("maximize", "seed", "strategy", "noisy", "target")}
-    wanted = snapshot.settings(Solver(space, **given))
+    wanted = Solver(space, **given).state.settings()
     if StudyFile(arguments.study).is_blank():
         Study(arguments.study, space, **given)
         say(f"Created {arguments.study}, with the variables {', '.join(space):.500}.")
         return
-    stored = snapshot.settings(Study(arguments.study, space))
+    stored = Study(arguments.study, space).state.settings()
     for name in given:
         if wanted[name] != stored[name] and (name != "seed" or arguments.seed is not None):
             raise InvalidValue(f"{arguments.study} exists, with another --{name}. Use it as it is, or a new file.")
@@ -121,7 +120,7 @@ def ask(arguments: Namespace) -> None:
         raise InvalidValue(f"-n is {arguments.n}; the limit is {MOST_ASKED}. The search learns only from answers.")
     writing.check_output(arguments.output)
     study = _open(arguments.study)
-    requests = study._requests() if arguments.pending else study._ask(arguments.n)
+    requests = study.ledger.pending() if arguments.pending else study.ledger.ask(arguments.n)
     try:
         writing.write(writing.blank_sheet(study, requests), arguments.output)
     except OSError as error:
@@ -160,7 +159,7 @@ def tell(arguments: Namespace) -> None:
             sheet.give(arguments.id, arguments.value, arguments.constraints, arguments.reason)
         else:
             sheet.load(arguments.file, arguments.sheet)
-        with study._transaction(write=True):
+        with study.ledger.transaction(write=True):
             counts = Answers(study, sheet, arguments.ignore_ids and arguments.file is not None).tell()
     except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
         where = "" if arguments.file is None else f"{arguments.file}: "
@@ -182,13 +181,13 @@ def cancel(arguments: Namespace) -> None:
     if bool(arguments.id) == arguments.all:
         raise InvalidValue("Give either --id or --all. `bboa ask --pending` lists the ids.")
     study = _open(arguments.study)
-    with study._transaction(write=True):
-        unanswered = {request.id for request in study._requests("1")}
+    with study.ledger.transaction(write=True):
+        unanswered = {request.id for request in study.ledger.unanswered()}
         if unknown := sorted(set(arguments.id) - unanswered):
             raise InvalidValue(f"id {unknown[0]} is not pending, so nothing was cancelled. See `bboa ask --pending`.")
-        numbers = set(arguments.id) or {request.id for request in study._requests()}
+        numbers = set(arguments.id) or {request.id for request in study.ledger.pending()}
         for number in numbers:
-            study._withdraw(number, "cancelled")
+            study.ledger.withdraw(number, "cancelled")
     print(f"Cancelled {len(numbers)}; {len(study.pending)} still pending.")
 
 
@@ -212,7 +211,7 @@ def run(arguments: Namespace) -> Exit:
     if arguments.timeout is not None and not 0 < arguments.timeout < math.inf:
         raise InvalidValue(f"--timeout must be a positive number of seconds, not {arguments.timeout}.")
     study = _open(arguments.study)
-    program = Program(arguments.program, study.space, arguments.timeout, study._history.constraints.shape[1])
+    program = Program(arguments.program, study.space, arguments.timeout, study.state.history.constraints.shape[1])
 
     def hopeless(_: Result) -> bool:
         return give_up > 0 and program.first_all_failed(give_up)
@@ -245,7 +244,7 @@ def status(arguments: Namespace) -> None:
     The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status.
     """
     study = _open(arguments.study, view)
-    with study._transaction():
+    with study.ledger.transaction():
         result, facts, summary = study.result(), _facts(study), _summary(study)
     if arguments.json:
         print(json.dumps(facts))
@@ -265,7 +264,7 @@ def export(arguments: Namespace) -> None:
     """
     writing.check_output(arguments.output)
     study = _open(arguments.study, view)
-    with study._transaction():
+    with study.ledger.transaction():
         table = writing.history_sheet(study)
     writing.write(table, arguments.output)
 
@@ -274,9 +273,9 @@ def export(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     """Write one HTML page with the best point, what is proved about it, and figures.
 
-    The page needs no other file and no network. This command needs: pip install 'bboa[plots]'
+    The page needs no other file and no network. This command needs: pip install matplotlib
     """
-    from bboa.report import page
+    from bboa.views.report import page
 
     study, output = _open(arguments.study, view), Path(arguments.output)
     # Any other file that exists may be a study or a sheet of results.

@@ -18,8 +18,8 @@ import warnings
 from typing import IO, Any
 
 from bboa.errors import InvalidValue
+from bboa.running.workers import Failed
 from bboa.space import Space
-from bboa.workers import Failed
 from bboa_adapters.cli import processes
 from bboa_adapters.cli.columns import labels
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.study import Study
+from bboa.storage.study import Study
 from bboa_adapters.cli import cells
 from bboa_adapters.cli.columns import Columns, fold
 from bboa_adapters.cli.reading import Cell, Table, read_table

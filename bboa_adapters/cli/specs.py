@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.variables import Categorical, Integer, Ordinal, Real, Variable
+from bboa.space.variables import Categorical, Integer, Ordinal, Real, Variable
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from bboa.errors import InvalidValue, require
-from bboa.study import Request, Study
+from bboa.storage.ledger import Request
+from bboa.storage.study import Study
 from bboa_adapters.cli.columns import Columns
 
 Table = list[list[Any]]
@@ -29,11 +30,11 @@ def history_sheet(study: Study) -> Table:
     columns = Columns(study)
     notes = map(columns.own, ("status", "reason", "source", "told"))
     table: Table = [[columns.id, *columns.variables, columns.value, *columns.constraints, *notes]]
-    for (number, told), e in zip(study._rows, study._history.evaluations, strict=True):
+    for (number, told), e in zip(study.ledger.told, study.state.history.evaluations, strict=True):
         measured = [*e.constraints, *[""] * (len(columns.constraints) - len(e.constraints))]
         status = "failed" if e.failed else "ok" if e.feasible else "infeasible"
         table.append([number, *e.values, e.value, *measured, status, e.reason or "", e.source, told[:19] + "Z"])
-    for request in study._requests():
+    for request in study.ledger.pending():
         blanks = [""] * (1 + len(columns.constraints))
         table.append([request.id, *_values(study, request), *blanks, "pending", "", request.source, ""])
     return table

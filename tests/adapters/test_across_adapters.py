@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, minimize
 from skopt.space import Integer
 
 import bboa
-from bboa.study import Study
+from bboa.storage.study import Study
 from bboa_adapters import BBOASampler, Optimizer, bboa_method
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)

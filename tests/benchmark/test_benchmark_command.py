@@ -53,6 +53,7 @@ def test_thesis_goes_on_after_an_interruption(tmp_path, capsys):
     arguments = ["thesis", "--out", str(tmp_path), "--max-n", "2", "--budget", "60", "--offsets", "2", "--hard", "2"]
     if sys.platform != "win32":
         command = [sys.executable, "-m", "bboa.benchmark", *arguments, "--workers", "1"]
+        command[command.index("--offsets") + 1] = "200"  # far more runs than can end before the signal
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             while not stamps(tmp_path) and process.poll() is None:
                 time.sleep(0.01)
@@ -61,7 +62,8 @@ def test_thesis_goes_on_after_an_interruption(tmp_path, capsys):
         assert process.returncode == 130
     before = stamps(tmp_path)
     assert main([*arguments, "--workers", "2"]) == 0
-    assert before.items() < stamps(tmp_path).items()
+    assert before.items() <= stamps(tmp_path).items()
+    assert bool(before) or sys.platform == "win32"
     assert len(rows(tmp_path / "thesis.csv")) == 13 * (8 + 3 * 2 - 1)
     summary = (tmp_path / "thesis.md").read_text("utf-8")
     assert summary in capsys.readouterr().out
@@ -100,6 +102,16 @@ def test_overhead_gives_ratios_to_tpe_in_the_same_run(tmp_path, capsys):
     top, _, bottom = summary.splitlines()[4].split("|")[5].partition("/")
     assert float(top) / float(bottom or 1) == pytest.approx(ours / theirs, rel=0.01)
     assert "From 12 to 20" in summary
+
+
+def test_regret_under_noise_is_measured_against_the_true_mean(tmp_path, capsys):
+    pytest.importorskip("optuna")
+    (tmp_path / "model.py").write_text(
+        "import bboa\nSPACE = {'a': bboa.Integer(0, 3)}\ndef daily_cost(plan, seed): return 9 * plan['a'] + seed % 2"
+    )
+    options = ["--seeds", "2", "--budget", "25", "--simulation", str(tmp_path / "model.py")]
+    assert main(["noise", "--out", str(tmp_path), *options]) == 0
+    assert capsys.readouterr().out.splitlines()[5].count("0.00 ± 0.00") == 3
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""The default strategy: BBOA with models proposing in front of it."""
+"""The default strategy: BBOA with models in front of it. It imports what the strategies share, not `published`."""

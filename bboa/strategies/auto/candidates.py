@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bboa.gaussian import squared_distances, squared_lengths
-from bboa.lattice import as_point
+from bboa.models.gaussian import squared_distances, squared_lengths
 from bboa.space import Point
+from bboa.space.lattice import as_point
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.risk import excess_risk
 from bboa.strategies.auto.values import Arrays

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bboa.gaussian import Posterior
+from bboa.models.gaussian import Posterior
 from bboa.space import Point
 from bboa.strategies.auto.candidates import open_points
 from bboa.strategies.auto.model import Model

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bboa.gaussian import matern, squared_lengths
+from bboa.models.gaussian import matern, squared_lengths
 from bboa.space import Point
 from bboa.strategies.auto.screens import Screen
 from bboa.strategies.auto.values import Arrays, columns, middle

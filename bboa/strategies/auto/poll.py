@@ -9,14 +9,14 @@ from typing import TypedDict
 
 import numpy as np
 
-from bboa.directions import Direction
-from bboa.lattice import direction_between, moved, negated
+from bboa.evidence.directions import Direction
 from bboa.space import Point
+from bboa.space.lattice import direction_between, moved, negated
 from bboa.strategies.auto.part import Proposer
 from bboa.strategies.auto.region import Merit, Region
 from bboa.strategies.auto.risk import excess_risk
 from bboa.strategies.generators import Generator
-from bboa.strategies.primitive import add_first_directions, changes_category, first_trials
+from bboa.strategies.steps import add_first_directions, changes_category, first_trials
 
 FIRST_STEP = 1 / 4  # of the range
 LONGEST_STEP = 8  # in strides: an old step may be far too long for where the search is now

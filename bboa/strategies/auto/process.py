@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bboa.gaussian import Posterior, matern, squared_distances
+from bboa.models.gaussian import Posterior, matern, squared_distances
 from bboa.space import Point
 from bboa.strategies.auto.candidates import penalised
 from bboa.strategies.auto.part import Part

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from bboa.gaussian import squared_lengths
+from bboa.models.gaussian import squared_lengths
+from bboa.models.quadratic import LeastCurvature, Quadratics, trust_region_step
 from bboa.space import Point
 from bboa.strategies.auto.candidates import Candidates, penalised
 from bboa.strategies.auto.model import LocalModel
@@ -14,15 +13,6 @@ from bboa.strategies.auto.values import columns, likeliest_scale, middle, poorne
 
 FIRST_RADIUS = 0.13
 QUADRATIC_METRIC = 0.6  # the process's share in it
-SHIFTS = np.r_[0, np.logspace(-6, 0, 60)][:, None]
-
-
-class Quadratics(NamedTuple):
-    """k quadratics in z: the objective's, then the constraints'."""
-
-    levels: np.ndarray  # (k,)
-    slopes: np.ndarray  # (n, k)
-    curvatures: np.ndarray  # (k, n, n)
 
 
 class Quadratic(LocalModel):
@@ -46,7 +36,7 @@ class Quadratic(LocalModel):
 
         def model(offsets: np.ndarray) -> np.ndarray:
             z = offsets @ region.squeeze
-            predicted = levels + z @ slopes + 0.5 * np.einsum("kij,ij->ik", z @ curvatures, z)
+            predicted = fitted(z)
             predicted[squared_lengths(z) > reach**2, 0] = np.inf
             return predicted
 
@@ -76,8 +66,6 @@ class Quadratic(LocalModel):
 
     def _fit(self) -> Quadratics | None:
         """The quadratics through the nearest points whose Hessians have the least norm."""
-        from scipy.linalg import lapack
-
         region, size = self.region, self.region.size
         rows, offsets = region.training(int(0.65 * (size + 1) * (size + 2)) + 1, region.squeeze)
         count, metric = len(rows), self.process.metric(QUADRATIC_METRIC)
@@ -85,35 +73,10 @@ class Quadratic(LocalModel):
         if count < size + 2 or not (typical := middle(distances)):
             return None
         metric = metric / typical
-        z = offsets @ metric
-        system = np.zeros((count + size + 1,) * 2)
-        system[:count, :count] = 0.5 * (z @ z.T) ** 2
-        system[:count, count:-1], system[count:-1, :count] = z, z.T
-        system[:count, -1] = system[-1, :count] = 1
         # A far point may be missed by more: the error of a quadratic grows with the cube of the distance.
         slack = 1e-7 * (0.05 + distances / typical) ** 6 + 1e-5 * poorness(region.history, rows)
-        system.flat[:: len(system) + 1] += np.concatenate([slack, np.full(size + 1, -1e-9)])
-        factors, pivots, singular = lapack.dgetrf(system)
-
-        def solve(values: np.ndarray) -> np.ndarray:
-            return lapack.dgetrs(factors, pivots, np.concatenate([values, np.zeros((size + 1, values.shape[1]))]))[0]
-
-        def scale(gaps: np.ndarray) -> np.ndarray:
-            return likeliest_scale(gaps, lambda values: solve(values)[:count])
-
-        if singular or (values := columns(region.history, rows, scale)) is None:
+        system = LeastCurvature(offsets @ metric, slack)
+        if system.singular:
             return None
-        solution = solve(values)
-        if not np.isfinite(solution).all():
-            return None
-        back = region.stretch @ metric  # to the region's own z
-        z = z @ back.T
-        return Quadratics(solution[-1], back @ solution[count:-1], (z.T * solution[:count].T[:, None]) @ z)
-
-
-def trust_region_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> np.ndarray:
-    """The z that about minimises slope·z + z·curvature·z / 2 within a radius: -(H + shift·I)^-1 g."""
-    bends, axes = np.linalg.eigh(curvature)
-    floor = max(0, -bends[0]) + 1e-12 * max(-bends[0], bends[-1]) + 1e-50
-    steps = -(slope @ axes) / (bends + floor + np.sqrt(slope @ slope) / radius * SHIFTS)
-    return axes @ steps[(squared_lengths(steps) <= (1.01 * radius) ** 2).argmax()]
+        values = columns(region.history, rows, lambda gaps: likeliest_scale(gaps, system.precision))
+        return None if values is None else system.fit(values, region.stretch @ metric)  # in the region's own z

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bboa.gaussian import squared_lengths
-from bboa.lattice import as_point
+from bboa.models.gaussian import squared_lengths
 from bboa.space import Point
+from bboa.space.lattice import as_point
 from bboa.strategies.auto.part import Part
 from bboa.strategies.base import Context
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from bboa.gaussian import squared_distances, squared_lengths
+from bboa.models.gaussian import squared_distances, squared_lengths
+from bboa.models.rbf import CubicRBF
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.values import Arrays
-from bboa.strategies.rbf import CubicRBF
 
 POINTS, RECENT = 100, 20
 TOLERATED = 0.3

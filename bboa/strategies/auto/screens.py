@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from bboa.gaussian import squared_lengths
+from bboa.models.gaussian import squared_lengths
+from bboa.models.rbf import CubicRBF
 from bboa.space import Point
 from bboa.strategies.auto.candidates import Candidates
 from bboa.strategies.auto.model import LocalModel
 from bboa.strategies.auto.values import Arrays, columns, middle
-from bboa.strategies.rbf import CubicRBF
 
 FIRST_RADIUS, WIDEST_RADIUS = 0.2, 0.33
 WIDEST_EMPTY_RADIUS = 0.8  # when nothing nearer is open

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bboa.gaussian import squared_distances
-from bboa.history import Evaluation
-from bboa.lattice import as_point
+from bboa.evidence.history import Evaluation
+from bboa.models.gaussian import squared_distances
+from bboa.models.threads import one_blas_thread
 from bboa.space import Point
+from bboa.space.lattice import as_point
 from bboa.strategies.auto.corners import Corners
 from bboa.strategies.auto.levels import Levels
 from bboa.strategies.auto.part import Part, Proposer
@@ -25,7 +26,6 @@ from bboa.strategies.auto.shares import Shares
 from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.auto.stencil import Stencil
 from bboa.strategies.base import Context, Proposal, Search, Strategy
-from bboa.threads import one_blas_thread
 
 # Evaluations without progress, over n + 1: before nonmonotone steps, and before the best descent or another one ends.
 STALL, PATIENCE, SHORT_PATIENCE = 5, 11, 5

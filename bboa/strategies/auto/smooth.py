@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from bboa.lattice import as_point
-from bboa.noise import Noise
+from bboa.evidence.noise import Noise
 from bboa.space import Point
+from bboa.space.lattice import as_point
 from bboa.strategies.base import Context
 
 CANDIDATES = 200

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from bboa.lattice import as_point
 from bboa.space import Point
+from bboa.space.lattice import as_point
 from bboa.strategies.auto.part import Proposer
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.values import HUGE

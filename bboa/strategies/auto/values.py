@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bboa.history import History
+from bboa.evidence.history import History
 
 HUGE = 1e100
 KNEES = np.array([0.3, 1.0, 3.0, 30.0])  # where a scale turns logarithmic, in typical gaps

@@ -1,0 +1,111 @@
+"""What the evaluations prove about the best point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from bboa.evidence.history import Evaluation, History, split_answer
+from bboa.space import Point
+from bboa.space.domain import Domain
+from bboa.space.lattice import moved
+from bboa.space.scan import Scan
+
+Level = Literal["none", "coordinate", "neighbourhood", "global"]
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The strongest claim that the history supports.
+
+    Attributes:
+        level: "none"; "coordinate" (no unit step on any axis is better); "neighbourhood" (nothing in
+            x + {-1, 0, 1}^n is); or "global" (everything was evaluated). Any other choice of a category is a unit step.
+        directions: The primitive directions d, with their signs, for which x + d was evaluated.
+        sentence: The claim in plain words.
+        evidence: The evaluations that the claim rests on, the best point's first.
+    """
+
+    level: Level
+    sentence: str
+    directions: tuple[Point, ...] = field(default=(), repr=False)
+    evidence: tuple[Evaluation, ...] = field(default=(), repr=False)
+    maximize: bool = field(default=False, repr=False)
+
+    def __str__(self) -> str:
+        return self.sentence
+
+    def verify(self, f: Callable[[Any], Any]) -> bool:
+        """Evaluate the evidence again, and return whether the claim holds.
+
+        `f` is the objective as `bboa.minimize` takes it. If it raises where the evaluation had failed before, that is
+        the same failure. With the level "none" nothing is claimed, and nothing is evaluated.
+        """
+        if not self.evidence:
+            return True
+        again = History(self.evidence[0].space, maximize=self.maximize, noisy=False)
+        for old in self.evidence:
+            try:
+                answer = f(old.x)
+            except Exception:
+                if not old.failed:
+                    raise
+                answer = None
+            value, constraints, _ = again.read_answer(*split_answer(answer))
+            again.add(Evaluation(value, constraints, old.source, None, True, old.values, old.point, old.space))
+            if again.best is not again.evaluations[0] or not again.best.feasible:
+                return False
+        return True
+
+
+def certify(
+    domain: Domain, evaluations: Sequence[Evaluation], best: Evaluation | None, *, maximize: bool, noisy: bool
+) -> Certificate:
+    """The certificate of `best`, which none of `evaluations` beats."""
+    if noisy:
+        return Certificate("none", "Nothing is proved, because the values are noisy.")
+    if best is None or not best.feasible:
+        return Certificate("none", "Nothing is proved, because no feasible point has been found.")
+    x, space = best.point, domain.space
+    seen = {evaluation.point: evaluation for evaluation in evaluations if evaluation.allowed}
+    steps = (moved(point, x, -1) for point in seen)
+    directions = tuple(step for step in steps if math.gcd(*step) == 1)
+    if space.continuous.any():
+        return Certificate("none", "Nothing is proved, because a continuous variable has no next value.", directions)
+    reach = [math.inf if i in space.categories else 1 for i in range(len(x))]
+    lower = tuple(int(max(low, at - r)) for at, r, low in zip(x, reach, space.lower, strict=True))
+    upper = tuple(int(min(high, at + r)) for at, r, high in zip(x, reach, space.upper, strict=True))
+
+    def covered(points: Iterator[Point] | Scan) -> list[Evaluation] | None:
+        found = []
+        for point in points:
+            if point not in seen:
+                return None
+            found += [seen[point]] * (point != x)
+        return None if isinstance(points, Scan) and not points.complete else found
+
+    on_axes = ((*x[:i], value, *x[i + 1 :]) for i in range(len(x)) for value in range(lower[i], upper[i] + 1))
+    claims: list[tuple[Level, Iterator[Point] | Scan, str]] = [
+        ("coordinate", filter(domain.allows, on_axes), "No {}change of one variable by one step is better"),
+        (
+            "neighbourhood",
+            Scan(lower, upper, domain.rows, domain.allows if domain.rules else None),
+            "No {}point within one step in every variable is better",
+        ),
+        ("global", domain.scan, "No {}point is better: this is the global optimum"),
+    ]
+    certificate = Certificate("none", "Nothing is proved: some points one step away were not evaluated.", directions)
+    for level, points, claim in claims:
+        others = covered(points)
+        if others is None:
+            break
+        failures = sum(other.failed for other in others)
+        counts = f"other points evaluated: {len(others)}" + (f", of which {failures} failed" if failures else "")
+        kind = "feasible " if best.constraints else "allowed " if domain.rules else ""
+        sentence = f"{claim.format(kind)} ({counts})."
+        if not others and level != "global":  # as under a fixed total, where no variable can change alone
+            sentence = f"{claim.format(kind)}, but only because the known constraints allow none."
+        certificate = Certificate(level, sentence, directions, (best, *others), maximize)
+    return certificate

@@ -1,0 +1,48 @@
+"""Modules that earlier releases had under other names. Pickles and programs that name them go on working."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_PUBLISHED = ("axes", "bfo", "dfl", "mads", "miso", "penalty", "primitive", "sequential", "somi", "surrogate")
+MOVED = {
+    **{f"bboa.{name}": f"bboa.space.{name}" for name in ("domain", "lattice", "rules", "variables")},
+    **{f"bboa.{name}": f"bboa.evidence.{name}" for name in ("certificate", "directions", "history")},
+    **{f"bboa.{name}": f"bboa.storage.{name}" for name in ("study", "study_file")},
+    **{f"bboa.{name}": f"bboa.running.{name}" for name in ("loop", "workers")},
+    **{f"bboa.strategies.{name}": f"bboa.strategies.published.{name}" for name in _PUBLISHED},
+    **{
+        f"bboa_adapters.{host}_{name}": f"bboa_adapters.{host}.{name}"
+        for host, names in {
+            "optuna": ("mirror", "sampler", "tree", "trials"),
+            "scipy": ("method", "problem"),
+            "skopt": ("optimizer", "result"),
+        }.items()
+        for name in names
+    },
+    "bboa_adapters.search_cv": "bboa_adapters.skopt.search_cv",
+}
+
+
+class _Redirect:
+    """An import hook that gives the new module, itself, for an old name."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+
+
+def redirect_old_names() -> None:
+    sys.meta_path.append(_Redirect())
+    for old, new in MOVED.items():  # `import bboa` alone gave `bboa.loop` and its like
+        package, _, name = old.rpartition(".")
+        if new in sys.modules:
+            setattr(sys.modules[package], name, sys.modules[new])

@@ -1,0 +1,1 @@
+"""`minimize`: the one loop that calls an objective, and its workers. It imports `storage` and below."""

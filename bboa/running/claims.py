@@ -1,0 +1,113 @@
+"""The points that one run is evaluating, and its share of the budget."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from bboa.errors import Exhausted
+from bboa.result import Status
+from bboa.solver import Solver
+from bboa.storage.study import Study
+from bboa.storage.study_file import RunLock
+
+
+class Claims:
+    """Hands points to a run, each under a number, since under noise one point can be out several times.
+
+    Attributes:
+        held: The points that are out, by number.
+    """
+
+    def __init__(self, solver: Solver, maxfev: int) -> None:
+        self._solver, self._maxfev = solver, maxfev
+        self._numbers = itertools.count()
+        self.held: dict[int, Any] = {}
+
+    def take(self, most: int) -> list[int]:
+        """The numbers of some more points; none if the search or the budget has none for now."""
+        if self._solver.nfev + len(self.held) >= self._maxfev or self._solver.done:
+            return []
+        try:
+            x = self._solver.ask()  # one at a time, so that it starts while the next is chosen
+        except Exhausted:
+            return []
+        number = next(self._numbers)
+        self.held[number] = x
+        return [number]
+
+    def together(self) -> contextlib.AbstractContextManager[None]:
+        """A block whose changes are stored at once."""
+        return contextlib.nullcontext()
+
+    def tell(self, number: int, value: Any, constraints: Any, reason: str | None) -> None:
+        self._solver.tell(self.held[number], value, constraints, reason=reason)
+        del self.held[number]
+
+    def give_back(self, number: int) -> None:
+        x = self.held.pop(number)
+        if self._solver.space.read(x)[0] in self._solver.state.history.pending:  # a callback may have told it
+            self._solver.cancel(x)
+
+    def close(self) -> None:
+        """Give back whatever is still out."""
+        for number in list(self.held):
+            self.give_back(number)
+
+
+class SharedClaims(Claims):
+    """A run on a study, beside any others. They share the budget, and take over what a dead one held."""
+
+    def __init__(self, study: Study, maxfev: int) -> None:
+        super().__init__(study, maxfev)
+        self._study = study
+        self._lock: RunLock | None = None
+
+    def take(self, most: int) -> list[int]:
+        study, before = self._study, len(self.held)
+        with self.together():
+            alive = RunLock.alive(study.path)
+            of_runs = study.ledger.of_runs()
+            busy = {request.id for request in of_runs if request.state == "pending" and request.run in alive}
+            left = (request for request in of_runs if request.id not in busy)
+            with contextlib.suppress(Exhausted):
+                for _ in range(min(most, self._maxfev - study.nfev - len(busy))):
+                    if (status := study.status) is Status.TARGET:
+                        break
+                    self._lock = self._lock or RunLock(study.path)
+                    request = next((request for request in left if study.ledger.resume(request, self._lock.run)), None)
+                    if request is None and status is not Status.RUNNING:
+                        break
+                    request = request or study.ledger.ask(1, self._lock.run)[0]
+                    self.held[request.id] = request.x
+        return list(self.held)[before:]
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """One transaction, since waiting for the disk is what keeps workers idle."""
+        before = dict(self.held)
+        try:
+            with self._study.ledger.transaction(write=True):
+                yield
+        except BaseException:
+            self.held = before
+            raise
+
+    def tell(self, number: int, value: Any, constraints: Any, reason: str | None) -> None:
+        self._study.ledger.tell(number, self.held[number], value, constraints, reason)
+        del self.held[number]
+
+    def give_back(self, number: int) -> None:
+        del self.held[number]
+        self._study.ledger.withdraw(number, "interrupted")
+
+    def close(self) -> None:
+        try:
+            if self.held:
+                with self.together():
+                    super().close()
+        finally:
+            if self._lock is not None:
+                self._lock.release()

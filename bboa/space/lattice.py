@@ -1,0 +1,98 @@
+"""Arithmetic on integer vectors: primitive directions, steps in a box, and short vectors of a kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bboa.space.space import Point
+
+
+def as_point(coordinates: np.ndarray) -> Point:
+    """An array of whole numbers as a hashable point."""
+    return tuple(coordinates.astype(np.int64).tolist())
+
+
+def moved(point: Point, direction: Point, step: int) -> Point:
+    """x + a·d."""
+    return tuple([x + step * d for x, d in zip(point, direction, strict=True)])
+
+
+def negated(vector: Point) -> Point:
+    return tuple([-entry for entry in vector])
+
+
+def unsigned(vector: Point) -> Point:
+    """The one of d and -d that stands for both."""
+    return max(vector, negated(vector))
+
+
+def direction_between(origin: Point, target: Point) -> tuple[Point, int]:
+    """The primitive d and the step a with origin + a·d = target, for two different points."""
+    difference = moved(target, origin, -1)
+    step = math.gcd(*difference)
+    return tuple([entry // step for entry in difference]), step
+
+
+def longest_step(point: Point, direction: Point, lower: Point, upper: Point) -> int:
+    """amax(x, d): the largest step that stays in the box."""
+    return min(
+        [
+            (high - x) // d if d > 0 else (x - low) // -d
+            for x, d, low, high in zip(point, direction, lower, upper, strict=True)
+            if d
+        ]
+    )
+
+
+def kernel(rows: Iterable[Sequence[int]], basis: np.ndarray) -> np.ndarray:
+    """A short basis, as rows, of the integer combinations of `basis` that are orthogonal to all of `rows`."""
+    vectors = basis.astype(object)  # Python integers: Euclid's steps can overflow 64 bits on the way
+    for row in rows:
+        products = vectors @ np.array(row, object)
+        while len(nonzero := np.flatnonzero(products)) > 1:
+            pivot = min(nonzero, key=lambda i: abs(products[i]))
+            for i in nonzero[nonzero != pivot]:
+                multiple = products[i] // products[pivot]
+                vectors[i] -= multiple * vectors[pivot]
+                products[i] -= multiple * products[pivot]
+        if len(nonzero):
+            vectors = _shortened(np.delete(vectors, nonzero[0], axis=0))
+    return vectors
+
+
+def _shortened(vectors: np.ndarray) -> np.ndarray:
+    """Subtract multiples of basis vectors from each other until none gets shorter (pairwise Gauss reduction)."""
+    changed = True
+    while changed:
+        changed = False
+        for pivot in range(len(vectors)):
+            approximate = vectors.astype(float)
+            products = approximate @ approximate[pivot]
+            ratios = products / products[pivot]
+            # Beyond a half, and by more than the rounding error of a long vector's product.
+            margin = 1e-9 + 1e-15 * np.linalg.norm(approximate, axis=1) / math.sqrt(products[pivot])
+            for i in np.flatnonzero(abs(ratios) > 0.5 + margin):
+                if i != pivot:
+                    vectors[i] -= round(ratios[i]) * vectors[pivot]
+                    changed = True
+    return vectors
+
+
+def short_vectors(basis: np.ndarray, count: int) -> np.ndarray:
+    """About `count` short primitive vectors of the lattice that `basis` spans, one sign of each, shortest first."""
+    found = {unsigned(as_point(vector)) for vector in basis}
+    ordered = sorted(found, key=_length)
+    for _ in range(3):
+        shortest = np.array(ordered[:100])
+        first, second = np.triu_indices(len(shortest), 1)
+        sums = np.vstack([shortest[first] + shortest[second], shortest[first] - shortest[second]])
+        sums = sums[np.gcd.reduce(sums, axis=1) == 1]
+        ordered = sorted({*ordered, *(unsigned(tuple(vector)) for vector in sums.tolist())}, key=_length)[:count]
+    return np.array(sorted({*ordered, *found}, key=_length))
+
+
+def _length(vector: Point) -> tuple[int, Point]:
+    return sum(entry * entry for entry in vector), vector

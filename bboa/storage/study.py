@@ -1,0 +1,152 @@
+"""A solver that lives in a file, which several processes can share."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, overload
+
+from bboa.errors import InvalidType, InvalidValue, whole_number
+from bboa.result import Result
+from bboa.solver import Solver
+from bboa.space import Space
+from bboa.state import State
+from bboa.storage.ledger import Ledger, create, read_settings
+from bboa.storage.study_file import StudyFile
+
+
+def _fresh(inherited: Any) -> Any:
+    """A property of `Solver` that first takes in what other processes have written."""
+
+    def read(study: Study) -> Any:
+        with study.ledger.transaction():
+            return inherited.fget(study)
+
+    return property(read, doc=inherited.__doc__)
+
+
+class Study(Solver):
+    """A `Solver` in one SQLite file. Each `ask`, `tell` and `cancel` is on disk before it returns.
+
+    The first call creates the file, and every later one goes on with it. Processes and threads can share it.
+
+    Args:
+        path: The file.
+        space, x0, solver_arguments: As for `Solver`. An existing study needs none of them, except known constraints
+            that are functions. Its space, `maximize` and `noisy` cannot change; `target` and `constraints` replace
+            the stored ones for this object; `x0`, `seed` and `strategy` count only when the study is created.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], space: Any = None, x0: Any = None, **solver_arguments: Any):
+        file = StudyFile(path)
+        self.path, self._name = file.path, file.name
+        if space is None and x0 is not None:
+            raise InvalidType("x0 needs space. Give both to create a study, or neither to open one.")
+        wanted = None if space is None else Solver(space, x0, **solver_arguments)
+        if wanted is not None:
+            create(file, wanted)
+        settings, arguments = read_settings(file, solver_arguments.get("constraints"))
+        if wanted is not None:
+            self._check_space(wanted, arguments["space"])
+        self._take_up(arguments, {**solver_arguments, "x0": x0}, wanted)
+        self.ledger = Ledger(file, settings, arguments)
+
+    @property
+    def state(self) -> State:  # type: ignore[override]
+        return self.ledger.solver.state
+
+    def __repr__(self) -> str:
+        return f"Study({os.fspath(self.path)!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle or a copy opens the same file."""
+        return functools.partial(Study, constraints=self.state.domain.rules.given, target=self.target), (self.path,)
+
+    nfev = _fresh(Solver.nfev)
+    pending = _fresh(Solver.pending)
+    status = _fresh(Solver.status)
+    can_ask = _fresh(Solver.can_ask)
+
+    def __contains__(self, x: Any) -> bool:
+        with self.ledger.transaction():
+            return super().__contains__(x)
+
+    def result(self) -> Result:
+        with self.ledger.transaction():
+            return super().result()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        if os.path.exists(path) and self.path.samefile(path):
+            raise InvalidValue("path is the study itself, which is always saved. For a copy, give another path.")
+        with self.ledger.transaction():
+            self.ledger.wake()
+            super().save(path)
+
+    @overload
+    def ask(self) -> Any: ...
+
+    @overload
+    def ask(self, n: int) -> list[Any]: ...
+
+    def ask(self, n: int | None = None) -> Any:
+        """As `Solver.ask`. The points stay pending until they are told or cancelled, even if this process ends."""
+        points = [request.x for request in self.ledger.ask(1 if n is None else whole_number(n, "n", 0))]
+        return points[0] if n is None else points
+
+    def tell(self, x: Any, value: Any, constraints: Any = None, *, reason: str | None = None) -> None:
+        with self.ledger.transaction(write=True):
+            self.ledger.tell(self.ledger.waiting(x), x, value, constraints, reason)
+
+    def cancel(self, x: Any) -> None:
+        with self.ledger.transaction(write=True):
+            number = self.ledger.waiting(x)
+            if number is None:
+                raise InvalidValue(f"x={x!r} is not pending, so it cannot be cancelled. See study.pending.")
+            self.ledger.withdraw(number, "cancelled")
+
+    def reserve(self, x: Any) -> None:
+        self.ledger.reserve(x)
+
+    def _check_space(self, wanted: Solver, space: Space) -> None:
+        given, stored = _by_label(wanted.space), _by_label(space)
+        # Points that are dicts have no order, but the arrays that scipy's constraints see have one.
+        if given == stored and (list(given) == list(stored) or not wanted.state.domain.rules.bounded):
+            return
+        label = next((label for label in [*given, *stored] if given.get(label) != stored.get(label)), None)
+        difference = (
+            "the variables are in another order"
+            if label is None
+            else f"{label} is {stored.get(label, 'absent'):.200} there and {given.get(label, 'absent'):.200} here"
+        )
+        raise InvalidValue(
+            f"{self._name} holds a study with a different space: {difference}. Use its space, or a new file."
+        )
+
+    def _take_up(self, stored: dict[str, Any], given: Mapping[str, Any], wanted: Solver | None) -> None:
+        """Combine the caller's arguments with the stored ones."""
+        given = {name: value for name, value in given.items() if value is not None}
+        wanted = wanted or Solver(**{**stored, **given})
+        for name in ("maximize", "noisy"):
+            if name in given and getattr(wanted, name) != stored[name]:
+                raise InvalidValue(f"{self._name} holds a study with {name}={stored[name]}. Use that, or a new file.")
+        if isinstance(given.get("seed"), numbers.Integral) and wanted.seed != stored["seed"]:
+            warnings.warn(f"{self._name} goes on with its own seed, {stored['seed']}.", stacklevel=3)
+        if "strategy" in given and wanted.strategy != stored["strategy"]:
+            warnings.warn(f"{self._name} goes on with its own strategy, {stored['strategy']}.", stacklevel=3)
+        stored.update({name: given[name] for name in ("target", "directions") if name in given})
+
+
+def view(path: str | os.PathLike[str]) -> Study:
+    """Open a study to read it, without those of its known rules that are functions."""
+    file = StudyFile(path)
+    with file.transaction(write=False) as db:
+        (code,) = db.execute("SELECT json_extract(settings, '$.rules_hold_code') FROM settings").fetchone() or [0]
+    return Study(path, constraints=() if code else None)
+
+
+def _by_label(space: Space) -> dict[str, str]:
+    """Variables as text, in which a choice of NaN equals itself and 1 is not True."""
+    return {space.label(position): repr(variable) for position, variable in enumerate(space.variables)}

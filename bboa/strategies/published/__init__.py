@@ -1,0 +1,1 @@
+"""The published methods. They import what the strategies share, and nothing of `auto`."""

@@ -1,0 +1,47 @@
+"""The first directions and the first trials of a line search, which every strategy that has one shares."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+from bboa.evidence.directions import Direction, DirectionSet
+from bboa.space import Point
+from bboa.space.domain import Domain
+from bboa.space.lattice import as_point, negated
+
+CONTINUOUS_STEP = 1 / 100  # of the range: the first step of a continuous variable, where an integer's is 1
+
+
+def add_first_directions(directions: DirectionSet, domain: Domain, share: float) -> list[Direction]:
+    """Add the axes, or short steps that keep the equalities, with a first step of a share of the range."""
+    count = len(domain.basis) * (3 if domain.has_equalities else 1)
+    vectors = [as_point(vector) for vector in (*domain.basis, *domain.moves[:count])]
+    first = [directions.record(vector) for vector in reversed(dict.fromkeys(vectors))][::-1]
+    for direction in directions.records:
+        if not direction.step:
+            part = share or (CONTINUOUS_STEP if is_continuous(domain, direction.vector) else 0)
+            direction.step = max(1, math.floor(part * domain.steps_across(direction.vector)))
+    return first
+
+
+def is_continuous(domain: Domain, vector: Point) -> bool:
+    """Whether a direction moves continuous variables only."""
+    return all(itertools.compress(domain.space.continuous, vector))
+
+
+def changes_category(domain: Domain, vector: Point) -> bool:
+    """Whether a direction is the axis of a categorical variable."""
+    return any(vector[i] and vector.count(0) == len(vector) - 1 for i in domain.space.categories)
+
+
+def first_trials(domain: Domain, x: Point, vector: Point, step: int) -> Iterator[tuple[Point, int]]:
+    """Where a line search starts, as (d, a): min(s(d), amax) on each side, or every other choice of a category."""
+    every_choice = domain.space.categories and changes_category(domain, vector)
+    for signed in (vector, negated(vector)):
+        longest = domain.longest_step(x, signed)
+        if every_choice:
+            yield from ((signed, a) for a in range(1, longest + 1))
+        elif longest:
+            yield signed, min(max(step, 1), longest)

@@ -1,0 +1,283 @@
+"""Figures of a search. They need matplotlib, the extra `plots`.
+
+Each takes a `Result`, a `Solver`, or an adapter's result, optimiser, sampler or Optuna study. Each draws on the
+matplotlib figure that it is given, or on a new pyplot one, and returns that figure.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bboa.errors import InvalidType, InvalidValue, require
+from bboa.evidence.history import Evaluation
+from bboa.result import Result
+from bboa.solver import Solver
+from bboa.space.variables import Listed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#a6a6a6"
+STAR = {"marker": "*", "s": 220, "color": RED, "edgecolor": "white", "zorder": 5, "label": "best"}
+MOST_SLICES, MOST_DIRECTIONS = 24, 10
+LARGEST = 1e150  # matplotlib overflows on ranges near the largest float
+
+
+def convergence(result: Any, *, figure: Figure | None = None) -> Figure:
+    """Every value and the best so far, with the failed and the infeasible evaluations marked."""
+    result = _result(result)
+    figure = _figure(figure, 8, 4.5)
+    axes, history = figure.subplots(), result.history
+    counts, values = np.arange(1, len(history) + 1), _values(history)
+    feasible, failed = np.array([[e.feasible, e.failed] for e in history]).T
+    for chosen, style in (
+        (feasible, {"color": GREY, "label": "evaluated"}),
+        (~feasible & ~failed, {"color": ORANGE, "marker": "^", "label": "infeasible"}),
+    ):
+        if chosen.any():
+            axes.scatter(counts[chosen], values[chosen], s=16, **style)  # type: ignore[arg-type]
+    if failed.any():
+        top = np.full(failed.sum(), 0.98)
+        axes.plot(counts[failed], top, "x", color=RED, label="failed", transform=axes.get_xaxis_transform())
+    noisy = result.stderr is not None
+    best = (np.fmax if result.maximize else np.fmin).accumulate(np.where(feasible, values, np.nan))
+    axes.step(counts, best, where="post", color=BLUE, linewidth=2, label="best draw so far" if noisy else "best so far")
+    if noisy:
+        axes.axhline(result.fun, color=RED, linestyle="--", label="mean of the best point")
+    _scale_values(axes, values, result.maximize)
+    axes.set(xlabel="evaluation", ylabel="value", title="Convergence")
+    axes.locator_params(axis="x", integer=True)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    return figure
+
+
+def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure | None = None) -> Figure:
+    """The evaluations on the lattice of two variables, the path of the best point, and the directions that succeeded.
+
+    With more than two variables this is a projection onto `variables`, given by name or by position.
+    """
+    result = _result(result)
+    pair = _pair(result, variables)
+    figure = _figure(figure, 7, 6)
+    axes, history = figure.subplots(), result.history
+    places = np.array([[_position(e, i) for i in pair] for e in history])
+    values, good = _values(history), np.array([evaluation.feasible for evaluation in history])
+    failed = np.isnan(values)
+    if good.any():
+        # Colours go by rank, since one huge value would make all others look alike.
+        levels = np.unique(values[good])
+        colours = "viridis_r" if result.maximize else "viridis"
+        dots = axes.scatter(
+            places[good, 0], places[good, 1], c=np.searchsorted(levels, values[good]), s=28, cmap=colours, zorder=2
+        )
+        ticks = np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))
+        figure.colorbar(dots, label="value").set_ticks(ticks.tolist(), labels=[f"{levels[t]:.4g}" for t in ticks])
+    for chosen, marker, colour, label in ((failed, "x", RED, "failed"), (~good & ~failed, "^", ORANGE, "infeasible")):
+        if chosen.any():
+            axes.plot(*places[chosen].T, marker, color=colour, markersize=5, label=label)
+    records = places[_improvements(result)]
+    axes.plot(*records.T, color="black", linewidth=1, marker="o", fillstyle="none", label="path of the best point")
+    if result.x is not None:
+        best = _best(result)
+        _draw_directions(axes, result, best, pair, places)
+        axes.scatter(*(_position(best, i) for i in pair), **STAR)  # type: ignore[arg-type]
+    for axis, i in zip((axes.xaxis, axes.yaxis), pair, strict=True):
+        _label_variable(axes, axis, result, i)
+    axes.grid(color="#eeeeee")
+    axes.set(title="Path and directions", axisbelow=True)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def slices(result: Any, *, figure: Figure | None = None) -> Figure:
+    """For each variable, the evaluations that differ from the best point in it alone. Nothing is modelled."""
+    result = _result(result)
+    if result.x is None:
+        raise InvalidValue("Every evaluation failed, so there is no best point to slice through. See convergence().")
+    best, count = _best(result), min(len(result.space), MOST_SLICES)
+    columns = count if count < 4 else min(math.ceil(math.sqrt(count)), 4)
+    rows = math.ceil(count / columns)
+    figure = _figure(figure, max(6, 3 * columns), 2.4 * rows + 1)
+    history = [evaluation for evaluation in result.history if evaluation.feasible or evaluation.point == best.point]
+    values, differs = _values(history), np.array([e.point for e in history]) != best.point
+    first = None
+    for i in range(count):
+        axes = figure.add_subplot(rows, columns, i + 1, sharey=first)
+        first = first or axes
+        places = np.array([_position(evaluation, i) for evaluation in history])
+        alone = np.flatnonzero(differs.sum(axis=1) == differs[:, i])
+        alone = alone[np.argsort(places[alone], kind="stable")]
+        axes.scatter(places, values, s=8, color="#d0d0d0", label="other variables differ too")
+        joined = "-" if result.space.variables[i].ordered and result.stderr is None else ""
+        axes.plot(places[alone], values[alone], "o" + joined, color=BLUE, markersize=4, label="only this one differs")
+        axes.scatter(_position(best, i), np.clip(result.fun, -LARGEST, LARGEST), **STAR)  # type: ignore[arg-type]
+        _label_variable(axes, axes.xaxis, result, i)
+        if i % columns:
+            axes.tick_params(which="both", labelleft=False)
+        else:
+            axes.set_ylabel("value")
+    assert first is not None
+    _scale_values(first, values, result.maximize)
+    cut = f" (the first {count} of {len(result.space)} variables)" if count < len(result.space) else ""
+    figure.suptitle(f"Slices through the best point{cut}")
+    figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def payoff(result: Any, *, figure: Figure | None = None) -> Figure:
+    """Which proposers found a new best point, and along which directions the search succeeded."""
+    result = _result(result)
+    figure = _figure(figure, 10, 4)
+    left, right = figure.subplots(1, 2)
+    spent = Counter(evaluation.source for evaluation in result.history)
+    gains = Counter(result.history[index].source for index in _improvements(result))
+    _bars(left, [(source, gains[source], count) for source, count in spent.most_common()], "new best point")
+    left.set(title="Proposers", xlabel="evaluations")
+    records = sorted(result.directions.records, key=lambda record: (-record.successes, -record.failures))
+    tried = [
+        (_direction_name(result, r.vector), r.successes, r.successes + r.failures) for r in records[:MOST_DIRECTIONS]
+    ]
+    _bars(right, [row for row in tried if row[2]], "succeeded")
+    right.set(title="Most successful directions, in steps", xlabel="searches")
+    return figure
+
+
+def _result(source: Any) -> Result:
+    for name in ("sampler", "solver"):
+        source = getattr(source, name, source)
+    result = source.result() if isinstance(source, Solver) else source
+    if result is not None and not isinstance(result, Result):
+        raise InvalidType(f"result must come from bboa or one of its adapters, not be a {type(source).__name__}.")
+    if result is None or not result.history:
+        raise InvalidValue("There is nothing to draw yet. Evaluate at least one point first.")
+    return result
+
+
+def _figure(figure: Figure | None, width: float, height: float) -> Figure:
+    if figure is None:
+        figure = require("matplotlib.pyplot", "plots").figure()
+    if not figure.axes:
+        figure.set_size_inches(width, height)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def _pair(result: Result, variables: Sequence[str | int]) -> list[int]:
+    known: dict[str | int, int] = {i: i for i in range(len(result.space))}
+    known |= {name: i for i, name in enumerate(result.space.names or ())}
+    pair = [known[variable] for variable in variables if variable in known]
+    if len(variables) != 2 or len(set(pair)) != 2:
+        choices = list(result.space.names or range(len(result.space)))
+        raise InvalidValue(f"variables must be two different ones of {choices}, not {variables!r}.")
+    return pair
+
+
+def _values(history: Sequence[Evaluation]) -> np.ndarray:
+    return np.clip([evaluation.value for evaluation in history], -LARGEST, LARGEST)
+
+
+def _best(result: Result) -> Evaluation:
+    point = result.space.read(result.x)[0]
+    return next(evaluation for evaluation in result.history if evaluation.point == point and not evaluation.failed)
+
+
+def _improvements(result: Result) -> list[int]:
+    """The positions in the history at which the best point changed."""
+    found, least = [], (math.inf, math.inf)
+    for index, evaluation in enumerate(result.history):
+        merit = evaluation.violation, -evaluation.value if result.maximize else evaluation.value
+        if not evaluation.failed and merit < least:
+            found.append(index)
+            least = merit
+    return found
+
+
+def _position(evaluation: Evaluation, i: int) -> float:
+    return float((evaluation.point if isinstance(evaluation.space.variables[i], Listed) else evaluation.values)[i])
+
+
+def _text(value: Any) -> str:
+    """Users' text, cut to fit, with its dollar signs kept from matplotlib's formulas."""
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+
+
+def _label_variable(axes: Axes, axis: Any, result: Result, i: int) -> None:
+    variable = result.space.variables[i]
+    axis.set_label_text(_text(result.space.label(i)))
+    if isinstance(variable, Listed):
+        ticks = range(0, len(variable.levels), math.ceil(len(variable.levels) / 8))
+        labels = [_text(variable.levels[tick]) for tick in ticks]
+        crowded = axis is axes.xaxis and sum(map(len, labels)) > 28
+        axis.set_ticks(ticks, labels, **({"rotation": 25, "ha": "right"} if crowded else {}))
+        getattr(axes, f"set_{axis.axis_name}lim")(-0.5, variable.last + 0.5)
+    elif getattr(variable, "log", False):
+        getattr(axes, f"set_{axis.axis_name}scale")("log")
+    elif isinstance(variable.value(0), numbers.Integral):
+        axis.get_major_locator().set_params(integer=True)
+
+
+def _scale_values(axes: Axes, values: np.ndarray, maximize: bool) -> None:
+    """Use a log scale where the worst values would flatten the best ones."""
+    values = values[~np.isnan(values)] * (-1 if maximize else 1)
+    gaps = np.unique(values - values.min(initial=math.inf))
+    if len(gaps) < 4 or gaps[-1] < 30 * gaps[len(gaps) // 3]:
+        return
+    if values.min() > 0 and not maximize:
+        if values.max() > 10 * values.min():
+            axes.set_yscale("log")
+        return
+    linear = 10 ** math.ceil(math.log10(max(abs(values.min()), gaps[len(gaps) // 10 + 1], 1 / LARGEST)))
+    axes.set_yscale("symlog", linthresh=linear)
+    near, far = values.min() - 0.2 * linear, 2 * max(values.max(), linear)
+    axes.set_ylim((-far, -near) if maximize else (near, far))
+
+
+def _draw_directions(axes: Axes, result: Result, best: Evaluation, pair: list[int], places: np.ndarray) -> None:
+    """Arrows of one length from the best point, along the directions that succeeded most often in this plane."""
+    order = [
+        result.directions.names.index(result.space.label(i)) if result.space.names and result.directions.names else i
+        for i in pair
+    ]
+    variables = [result.space.variables[i] for i in pair]
+    if any(getattr(variable, "log", False) for variable in variables):
+        return  # a straight step is no straight line there
+    units = np.array([float(variable.affine[1]) if variable.affine else 1.0 for variable in variables])
+    extent, start = np.maximum(np.ptp(places, axis=0), units), np.array([_position(best, i) for i in pair])
+    records = [r for r in result.directions.records if r.successes and any(r.vector[i] for i in order)]
+    for record in sorted(records, key=lambda record: -record.successes)[:MOST_DIRECTIONS]:
+        step = np.array(record.vector)[order] * units
+        tip = start + 0.15 * step / np.linalg.norm(step / extent)
+        axes.update_datalim([tip])
+        axes.annotate(
+            "", tuple(tip), tuple(start), arrowprops={"arrowstyle": "->", "color": RED}, annotation_clip=False
+        )
+    if records:
+        axes.plot([], [], color=RED, linewidth=1, label="directions that succeeded")
+
+
+def _direction_name(result: Result, vector: tuple[int, ...]) -> str:
+    names = result.directions.names
+    terms = [f"{_text(names[i] if names else f'x[{i}]')} {entry:+.4g}" for i, entry in enumerate(vector) if entry]
+    return ", ".join(terms[:3]) + (f" and {len(terms) - 3} more" if len(terms) > 3 else "")
+
+
+def _bars(axes: Axes, rows: list[tuple[str, int, int]], label: str) -> None:
+    """Bars for (name, successes, tries), with the successes drawn over the tries."""
+    positions = range(len(rows))
+    tries = axes.barh(positions, [row[2] for row in rows], color="#d0d0d0")
+    axes.barh(positions, [row[1] for row in rows], color=BLUE, label=label)
+    axes.bar_label(tries, [f"{successes} of {count}" for _, successes, count in rows], padding=3, fontsize=9)
+    axes.set_yticks(positions, [row[0] for row in rows])
+    axes.invert_yaxis()
+    axes.margins(x=0.25)
+    axes.locator_params(axis="x", integer=True)
+    if rows:
+        axes.legend(loc="lower right", frameon=False)

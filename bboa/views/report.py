@@ -1,0 +1,79 @@
+"""One self-contained HTML page about a search."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+from bboa.errors import require
+from bboa.result import Result
+from bboa.views import plots
+
+# The policy keeps a browser from running or fetching anything, whatever the page holds.
+PAGE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>
+body {{ font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere; }}
+table {{ border-collapse: collapse; }}
+th, td {{ text-align: left; padding: 0.2rem 2rem 0.2rem 0; border-bottom: 1px solid #ddd; }}
+figure {{ margin: 2rem 0; }}
+figcaption {{ color: #555; }}
+img {{ max-width: 100%; }}
+</style>
+</head>
+<body>
+<h1>{title}</h1>
+{body}
+</body>
+</html>
+"""
+
+
+def page(result: Result, title: str) -> str:
+    """The best point, the certificate and the figures. All of the user's text is escaped."""
+    require("matplotlib", "plots")
+    failed = sum(evaluation.failed for evaluation in result.history)
+    body = [f"<p>Evaluations: {result.nfev}, of which {failed} failed. {escape(result.message)}</p>"]
+    if result.x is not None:
+        error = "" if result.stderr is None else f" ± {result.stderr:.2g}"
+        values = result.space.read(result.x)[1]
+        rows = [
+            f"<tr><th>{escape(result.space.label(i))}</th><td>{escape(str(value))}</td></tr>"
+            for i, value in enumerate(values)
+        ]
+        body += [
+            "<h2>Best point</h2>",
+            f"<p>The {'largest' if result.maximize else 'smallest'} value is <b>{result.fun:.10g}{error}</b>, at:</p>",
+            f"<table>{''.join(rows)}</table>",
+            "<h2>Certificate</h2>",
+            f"<p>Level: <b>{result.certificate.level}</b>. {escape(result.certificate.sentence)}</p>",
+        ]
+    figures: list[tuple[bool, Callable[..., Any], str]] = [
+        (bool(result.history), plots.convergence, "Every value, and the best one so far."),
+        (result.x is not None, plots.slices, "What changing one variable of the best point did."),
+        (result.x is not None and len(result.space) > 1, plots.path, "The search, seen in its first two variables."),
+        (result.x is not None, plots.payoff, "Which parts of the strategy, and which directions, paid off."),
+    ]
+    body += [_figure(result, draw, caption) for possible, draw, caption in figures if possible]
+    return PAGE.format(title=escape(title), body="\n".join(body))
+
+
+def _figure(result: Result, draw: Callable[..., Any], caption: str) -> str:
+    from matplotlib.figure import Figure
+
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the table shows a name that the figure's font cannot
+        draw(result, figure=Figure()).savefig(image, format="png", dpi=110)
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'

@@ -1,0 +1,1 @@
+"""bboa as an Optuna sampler. It imports the core, `link` and `values`, and no other adapter."""

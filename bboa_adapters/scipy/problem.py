@@ -1,0 +1,145 @@
+"""scipy's ways to state a problem, as a space, a start and an objective."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeWarning
+
+from bboa import Integer, Real, Space
+from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
+from bboa.evidence.history import split_answer
+from bboa.space.rules import EQUALITY_TOLERANCE, Bounded, Rules
+from bboa.space.variables import WIDEST, Listed, Variable
+from bboa_adapters.link import enforce
+from bboa_adapters.values import ends, nearest, takes
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`fun(x, *args)` and the costly constraints, as the core calls an objective. It pickles if they do."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    costly: Sequence[Bounded]
+    rules: Rules | None
+    scalar: bool  # minimize_scalar passes a number
+    with_gradient: bool  # jac=True: fun returns (value, gradient)
+
+    def __call__(self, x: Any) -> Any:
+        values = list(x.values() if isinstance(x, dict) else x)
+        enforce(self.rules, values)
+        array = as_array(values)
+        answer = self.fun(array[0] if self.scalar else array.copy(), *self.args)
+        answer = answer[0] if self.with_gradient else answer
+        if not self.costly:
+            return answer
+        value, own = split_answer(answer)
+        measured = [] if own is None else np.ravel(own).tolist()
+        for rule in self.costly:
+            result, low, high = np.broadcast_arrays(rule.measured(array), rule.low, rule.high)
+            slack = np.where(low == high, EQUALITY_TOLERANCE, 0.0)
+            for sign, side in ((-1, low), (1, high)):
+                closed = np.isfinite(side)
+                measured += (sign * (result[closed] - side[closed]) - slack[closed]).tolist()
+        return None if any(excess != excess for excess in measured) else (value, measured)
+
+    def around(self, fun: Callable[..., Any]) -> Objective:
+        return replace(self, fun=fun)
+
+
+def as_array(values: Sequence[Any]) -> np.ndarray:
+    """Floats, as in differential_evolution; objects if a solver handed in has choices that are not numbers."""
+    numeric = all(type(value) in (int, float) or isinstance(value, numbers.Real) for value in values)
+    return np.fromiter(values, float if numeric else object, len(values))
+
+
+def read_space(n: int, bounds: Any, options: Mapping[str, Any], own: Space | None) -> Space:
+    """The space that `bounds`, `integrality` and `step` describe. What they leave out comes from `own`, if given."""
+    if own is not None and len(own) != n:
+        raise InvalidValue(f"x0 has length {n}, but the solver handed in has {len(own)} variables.")
+    steps = _each(options.get("step"), n, "step")
+    flags = _each(options.get("integrality"), n, "integrality")
+    if any(flag not in (None, 0, 1) for flag in flags):
+        raise InvalidValue(f"integrality must hold True or False for each variable, not {options['integrality']!r}.")
+    variables: list[Variable] = []
+    for i, ((low, high), step, flag) in enumerate(zip(_pairs(bounds, n), steps, flags, strict=True)):
+        whole = bool(flag) if "integrality" in options else None
+        try:
+            if own is None:
+                variables.append(_variable(low, high, step or None, whole))
+            else:
+                variables.append(
+                    _restated(own.variables[i], None if bounds is None else (low, high), step or None, whole)
+                )
+        except BBOAError as error:
+            raise type(error)(f"bounds, step and integrality do not fit for x[{i}]: {error}") from None
+    return Space(variables)
+
+
+def read_start(x0: np.ndarray, space: Space) -> list[Any]:
+    """The point of the space that is nearest to x0."""
+    start, outside = [], False
+    for variable, value in zip(space.variables, x0.tolist(), strict=True):
+        if not takes(variable, value):
+            value = finite_number(value, "Each entry of x0")
+            low, high = ends(variable)
+            outside |= not low - 0.5 <= value <= high + 0.5
+            value = nearest(variable, value)
+        start.append(value)
+    if outside:
+        warnings.warn("Initial guess is not within the specified bounds", OptimizeWarning, stacklevel=4)
+    return start
+
+
+def _variable(low: Any, high: Any, step: Any, whole: bool | None) -> Variable:
+    low = None if low is None or low == -math.inf else finite_number(low, "The lower bound")
+    high = None if high is None or high == math.inf else finite_number(high, "The upper bound")
+    if whole is None:
+        whole = step is None or finite_number(step, "step").is_integer()
+    if not whole:
+        return Real(low, high, step)
+    if max(abs(low or 0), abs(high or 0)) > WIDEST:
+        raise InvalidValue("scipy's floats hold integers up to 2**53 only. Narrow the bounds, or leave a side None.")
+    if low is not None and high is not None and low <= high < math.ceil(low):
+        raise InvalidValue(f"No integer lies between {low} and {high}. Widen the bounds, or set integrality to False.")
+    return Integer(None if low is None else math.ceil(low), None if high is None else math.floor(high), step or 1)
+
+
+def _restated(own: Variable, pair: tuple[Any, Any] | None, step: Any, whole: bool | None) -> Variable:
+    """A solver's variable as this call describes it, for `Link` to compare."""
+    if pair is None and step is None and (whole is None or isinstance(own, Listed)):
+        return own
+    low, high = pair or ends(own)
+    if isinstance(own, Listed) and (low, high) == ends(own):
+        return own
+    return _variable(
+        low, high, step or getattr(own, "step", None), not isinstance(own, Real) if whole is None else whole
+    )
+
+
+def _pairs(bounds: Any, n: int) -> list[tuple[Any, Any]]:
+    if bounds is None:
+        return [(None, None)] * n
+    if isinstance(bounds, Bounds):
+        return list(zip(_each(bounds.lb, n, "bounds"), _each(bounds.ub, n, "bounds"), strict=True))
+    try:
+        pairs = [(np.asarray(low).item(), np.asarray(high).item()) for low, high in bounds]
+    except (TypeError, ValueError):
+        raise InvalidType(f"bounds must be (low, high) pairs or a scipy Bounds, not {bounds!r:.200}.") from None
+    if len(pairs) not in (1, n):
+        raise InvalidValue(f"bounds has length {len(pairs)}, but x0 has length {n}. Give one pair for each variable.")
+    return pairs * (n // len(pairs))
+
+
+def _each(setting: Any, n: int, name: str) -> list[Any]:
+    entries = np.array(setting, object).ravel().tolist()
+    if len(entries) not in (1, n):
+        raise InvalidValue(f"{name} has length {len(entries)}, but x0 has length {n}. Give one value, or one for each.")
+    return entries * (n // len(entries))

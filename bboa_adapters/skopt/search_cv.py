@@ -1,0 +1,81 @@
+"""scikit-optimize's `BayesSearchCV`, searching with bboa."""
+
+from __future__ import annotations
+
+import copy
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bboa.space.variables import Variable
+from bboa_adapters.skopt.optimizer import Optimizer, skopt
+
+ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
+
+
+class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
+    """Tunes a scikit-learn estimator by cross-validation, and never fits the same candidate twice.
+
+    It takes the arguments of `skopt.BayesSearchCV`. A search space may also hold bboa's variables, and
+    `optimizer_kwargs` goes to bboa's `Optimizer`. The search ends before `n_iter` if every candidate has been fitted.
+    """
+
+    def _check_search_space(self, search_space: Any) -> None:
+        def checkable(part: Any) -> Any:
+            if isinstance(part, dict):
+                return {name: (0, 1) if isinstance(given, Variable) else given for name, given in part.items()}
+            return type(part)(map(checkable, part)) if isinstance(part, list | tuple) else part
+
+        super()._check_search_space(checkable(search_space))
+
+    def _make_optimizer(self, params_space: dict[str, Any]) -> Optimizer:
+        names = sorted(params_space)
+        optimizer = Optimizer([params_space[name] for name in names], **self.optimizer_kwargs_)
+        optimizer.space.dimensions = [copy.copy(dimension) for dimension in optimizer.space.dimensions]
+        for dimension, name in zip(optimizer.space.dimensions, names, strict=True):
+            dimension.name = dimension.name or name
+        return optimizer
+
+    def _run_search(self, evaluate_candidates: Any) -> None:
+        self._fitted_any = False
+        super()._run_search(evaluate_candidates)
+        failure = self.__dict__.pop("_failure", None)
+        if failure is not None and not self._fitted_any:
+            raise failure
+
+    def _step(
+        self,
+        search_space: dict[str, Any],
+        optimizer: Optimizer,
+        score_name: str | None,
+        evaluate_candidates: Callable[[list[dict[str, Any]]], dict[str, Any]],
+        n_points: int = 1,
+    ) -> tuple[Any, str | None]:
+        # Unlike skopt's, this step can find the space used up, and hands on choices such as tuples as they are.
+        if optimizer.done:
+            return optimizer.get_result(), score_name
+        points = optimizer.ask(n_points)
+        try:
+            results = evaluate_candidates([dict(zip(sorted(search_space), point, strict=True)) for point in points])
+        except ValueError as error:
+            # Whatever error_score says, scikit-learn raises if every fit of one call fails, here often one candidate's.
+            if self.error_score == "raise" or not ALL_FAILED.match(str(error)):
+                raise
+            from sklearn.exceptions import FitFailedWarning
+
+            self._failure = error
+            warnings.warn(f"The candidates {points} are left out of cv_results_. {error}", FitFailedWarning, 2)
+            return optimizer.tell(points, [None] * len(points)), score_name
+        self._fitted_any = True
+        if score_name is None:
+            metrics = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+            if len(metrics) > 1:
+                self._check_refit_for_multimetric(metrics)
+            score_name = f"mean_test_{self.refit if len(metrics) > 1 else metrics[0]}"
+        return optimizer.tell(points, -np.asarray(results[score_name][-len(points) :])), score_name
+
+
+BayesSearchCV = BBOASearchCV

@@ -1,0 +1,65 @@
+"""Pickles and programs of release 0.1, which name modules that have moved since."""
+
+import importlib
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from scipy.optimize import rosen
+
+from bboa.moved import MOVED
+
+PICKLES = Path(__file__).parent / "data" / "pickles-0.1"
+
+
+def load(name):
+    return pickle.loads((PICKLES / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_name_gives_the_new_module_itself(old):
+    assert importlib.import_module(old) is importlib.import_module(MOVED[old])
+
+
+@pytest.mark.parametrize("path", sorted(PICKLES.iterdir()), ids=lambda path: path.stem)
+def test_a_pickle_opens_before_anything_is_imported(path):
+    subprocess.run([sys.executable, "-c", "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", path], check=True)
+
+
+@pytest.mark.parametrize("name", ["solver-auto", "solver-mads"])
+def test_a_pickled_solver_goes_on(name):
+    solver = load(name)
+    assert (solver.nfev, len(solver.pending)) == (8, 1)
+    for _ in range(5):
+        x = solver.ask()
+        solver.tell(x, (x["a"] - 11) ** 2 + x["b"] + x["d"])
+    assert len({evaluation.point for evaluation in solver.result().history}) == 13
+
+
+def test_pickled_results_are_whole():
+    result = load("result")
+    assert [e.value for e in result.history] == [(e.x["a"] - 11) ** 2 + e.x["b"] + e.x["d"] for e in result.history]
+    assert (result.nfev, result.fun) == (8, min(evaluation.value for evaluation in result.history))
+    assert str(result.certificate) in str(result)
+    res = load("scipy-result")
+    assert (res.solver.nfev, res.fun) == (8, rosen(res.x))
+    assert res.certificate.verify(rosen)
+
+
+def test_a_pickled_optimizer_goes_on():
+    optimizer = load("optimizer")
+    before = list(optimizer.Xi)
+    assert optimizer.run(lambda x: x[0], 3).x_iters[:-3] == before
+    assert len(before) == 8
+
+
+def test_a_pickled_sampler_goes_on():
+    import optuna
+
+    sampler = load("sampler")
+    assert sampler.solver.nfev >= 8
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(lambda trial: abs(trial.suggest_int("a", 0, 40) - 11), n_trials=20)
+    assert study.best_value == 0
