@@ -9,7 +9,8 @@ from bboa.result import Result, Status
 from bboa.running.loop import minimize
 from bboa.solver import Solver
 from bboa.space import Space
-from bboa.space.variables import Categorical, Integer, Ordinal, Real
+from bboa.space.candidates import Candidates
+from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real
 from bboa.storage.study import Study
 from bboa.strategies import STRATEGIES
 from bboa.strategies.auto.search import Auto
@@ -33,6 +34,7 @@ __all__ = [
     "STRATEGIES",
     "Auto",
     "BBOAError",
+    "Candidates",
     "Categorical",
     "Certificate",
     "DFLOrd",
@@ -41,6 +43,7 @@ __all__ = [
     "Exhausted",
     "Integer",
     "Ordinal",
+    "Permutation",
     "Real",
     "Result",
     "Solver",

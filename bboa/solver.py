@@ -14,7 +14,7 @@ from bboa.evidence.certificate import certify
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.history import TOLD, Evaluation
 from bboa.evidence.noise import Noise
-from bboa.formats import document, plain
+from bboa.formats import document, plain, upgrade
 from bboa.result import Result, Status
 from bboa.space import Point, Space
 from bboa.space.lattice import as_point
@@ -48,14 +48,15 @@ class Solver:
     {'nurses': 11}
 
     Args:
-        space: A dict or a list of variables; `(low, high)` means `Integer`.
+        space: A dict or a list of variables, where `(low, high)` means `Integer`; or `Candidates`.
         x0: The first point to propose; by default the middle of the space. If it breaks a known rule, an allowed
             point near it is used.
         strategy: A name from `bboa.STRATEGIES`, or a strategy object with its own settings.
         seed: An integer, or a numpy generator to draw one from.
         maximize: Look for the largest value.
         target: The search is done once a feasible point is at least this good.
-        constraints: The known rules: predicates on a point, or scipy's constraint objects and dicts.
+        constraints: The known rules: texts such as "a * b <= 64", predicates on a point, or scipy's constraint
+            objects and dicts.
         noisy: The same point can give different values, so repeat points and judge them by their means.
         directions: A `DirectionSet` to use in place.
     """
@@ -112,9 +113,9 @@ class Solver:
             if best and best.feasible and self.state.history.sign * (best.value - self.target) + (error or 0) <= 0:
                 return Status.TARGET
         if not self.state.history.pending and not self.state.context.unvisited.exist():
-            status = (
-                Status.EXHAUSTED if not self.state.domain.rules or self.state.domain.scan.complete else Status.STALLED
-            )
+            domain = self.state.domain
+            counted = domain.space.is_box and not domain.rules
+            status = Status.EXHAUSTED if counted or domain.scan.complete else Status.STALLED
         elif self.state.search.finished:
             status = Status.CONVERGED
         else:
@@ -136,8 +137,8 @@ class Solver:
         return self.space.read(x)[0] in self.state.history
 
     def allows(self, x: Any) -> bool:
-        """Whether the known rules hold at a point of the space."""
-        return self.state.domain.rules.allow(self.space.read(x)[1])
+        """Whether the known rules hold at a point of the space and, if there are candidates, it is one."""
+        return self.state.domain.admits(*self.space.read(x))
 
     @overload
     def ask(self) -> Any: ...
@@ -175,7 +176,7 @@ class Solver:
         history = self.state.history
         point, values = self.space.read(x)
         number, measured, names = history.read_answer(value, constraints)
-        allowed = point in history.pending or not self.state.domain.rules or self.state.domain.rules.allow(values)
+        allowed = point in history.pending or self.state.domain.admits(point, values)
         self.directions.align(self.space)
         reason = None if reason is None else str(reason)
         evaluation = Evaluation(number, measured, history.release(point), reason, allowed, values, point, self.space)
@@ -193,7 +194,7 @@ class Solver:
     def reserve(self, x: Any) -> None:
         """Mark a point that is being evaluated elsewhere as pending, so that it is not proposed."""
         point, values = self.space.read(x)
-        if point not in self.state.history.pending and self.state.domain.rules.allow(values):
+        if point not in self.state.history.pending and self.state.domain.admits(point, values):
             self.state.history.request(point, TOLD)
 
     def result(self) -> Result:
@@ -238,6 +239,7 @@ class Solver:
 
     def __setstate__(self, parts: dict[str, Any]) -> None:
         document.check_version(parts, "This pickle")
+        parts = upgrade.document(parts)
         self.__init__(**parts["arguments"])  # type: ignore[misc]
         self.state.fill(parts, directions=False)
 
@@ -263,7 +265,7 @@ class Solver:
             return Proposal(point, "repeat")
         proposal = self.state.search.propose() if self._has_succeeded else None
         if proposal is not None and context.may_propose(proposal.point):
-            return proposal
+            return proposal._replace(point=self.space.canonical_point(proposal.point))
         if point := context.unvisited.spread():
             return Proposal(point, "spread")
         if noise is None:

@@ -64,10 +64,14 @@ class State:
             return self.space.pack(self.x0)
         return self.space.decode(point)
 
+    def describe(self, point: Point) -> dict[str, Any]:
+        """A point as plain data, which is the same wherever the point comes from."""
+        return plain.describe_point(self.space, self.space.values(point))
+
     def arguments(self) -> dict[str, Any]:
         """What makes a solver with these settings, with the user's own objects and the same direction set."""
         return {
-            "space": self.space.pack(self.space.variables),
+            "space": self.space.given,
             "x0": self.x0,
             "constraints": self.domain.rules.given,
             **{name: getattr(self, name) for name in ("strategy", "seed", "maximize", "target", "noisy", "directions")},
@@ -97,7 +101,9 @@ class State:
         pending = self.history.pending
         self.directions.align(self.space)
         return {
-            "pending": [[list(point), *request] for point, requests in pending.items() for request in requests],
+            "pending": [
+                [self.describe(point), *request] for point, requests in pending.items() for request in requests
+            ],
             "constraint_names": list(self.history.constraint_names),
             "directions": self.directions.state(),
             "rng": self.context.rng.bit_generator.state,
@@ -110,7 +116,7 @@ class State:
         history, context = self.history, self.context
         history.pending.clear()
         for point, source, asked_at in stored["pending"]:
-            history.pending.setdefault(tuple(point), []).append(Request(source, asked_at))
+            history.pending.setdefault(plain.read_point(self.space, point)[0], []).append(Request(source, asked_at))
         history.constraint_names = list(stored["constraint_names"])
         if directions:
             self.directions.restore(stored["directions"])

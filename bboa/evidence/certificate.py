@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+import numpy as np
 
 from bboa.evidence.history import Evaluation, History, split_answer
 from bboa.space import Point
@@ -22,7 +25,7 @@ class Certificate:
 
     Attributes:
         level: "none"; "coordinate" (no unit step on any axis is better); "neighbourhood" (nothing in
-            x + {-1, 0, 1}^n is); or "global" (everything was evaluated). Any other choice of a category is a unit step.
+            x + {-1, 0, 1}^n is); or "global" (everything was evaluated). `Domain.neighbours` says what a unit step is.
         directions: The primitive directions d, with their signs, for which x + d was evaluated.
         sentence: The claim in plain words.
         evidence: The evaluations that the claim rests on, the best point's first.
@@ -74,11 +77,12 @@ def certify(
     directions = tuple(step for step in steps if math.gcd(*step) == 1)
     if space.continuous.any():
         return Certificate("none", "Nothing is proved, because a continuous variable has no next value.", directions)
-    reach = [math.inf if i in space.categories else 1 for i in range(len(x))]
+    active = space.active(np.array(x))
+    reach = [0 if not active[i] else math.inf if i in space.categories else 1 for i in range(len(x))]
     lower = tuple(int(max(low, at - r)) for at, r, low in zip(x, reach, space.lower, strict=True))
     upper = tuple(int(min(high, at + r)) for at, r, high in zip(x, reach, space.upper, strict=True))
 
-    def covered(points: Iterator[Point] | Scan) -> list[Evaluation] | None:
+    def covered(points: Iterable[Point]) -> list[Evaluation] | None:
         found = []
         for point in points:
             if point not in seen:
@@ -86,26 +90,28 @@ def certify(
             found += [seen[point]] * (point != x)
         return None if isinstance(points, Scan) and not points.complete else found
 
-    on_axes = ((*x[:i], value, *x[i + 1 :]) for i in range(len(x)) for value in range(lower[i], upper[i] + 1))
-    claims: list[tuple[Level, Iterator[Point] | Scan, str]] = [
-        ("coordinate", filter(domain.allows, on_axes), "No {}change of one variable by one step is better"),
-        (
-            "neighbourhood",
-            Scan(lower, upper, domain.rows, domain.allows if domain.rules else None),
-            "No {}point within one step in every variable is better",
-        ),
-        ("global", domain.scan, "No {}point is better: this is the global optimum"),
+    near = domain.neighbours(x)
+    woken = any((space.active(np.array(point)) & ~active).any() for point in near)
+    proviso = ", with a variable that becomes active tried at one value" if woken else ""
+    around = functools.partial(domain.scan_within, lower, upper)
+    claims: list[tuple[Level, Callable[[], Iterable[Point]], str]] = [
+        ("coordinate", lambda: near, "No {}change of one variable by one step is better" + proviso),
+        ("neighbourhood", around, "No {}point within one step in every variable is better" + proviso),
+        ("global", lambda: domain.scan, "No {}point is better: this is the global optimum"),
     ]
     certificate = Certificate("none", "Nothing is proved: some points one step away were not evaluated.", directions)
     for level, points, claim in claims:
-        others = covered(points)
+        others = covered(points())
         if others is None:
             break
+        # The next allowed value can lie beyond the neighbourhood.
+        others = list({other.point: other for other in (*others, *certificate.evidence[1:])}.values())
         failures = sum(other.failed for other in others)
         counts = f"other points evaluated: {len(others)}" + (f", of which {failures} failed" if failures else "")
-        kind = "feasible " if best.constraints else "allowed " if domain.rules else ""
+        kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
         sentence = f"{claim.format(kind)} ({counts})."
         if not others and level != "global":  # as under a fixed total, where no variable can change alone
-            sentence = f"{claim.format(kind)}, but only because the known constraints allow none."
+            limits = "candidates" if space.candidates else "known constraints"
+            sentence = f"{claim.format(kind)}, but only because the {limits} allow none."
         certificate = Certificate(level, sentence, directions, (best, *others), maximize)
     return certificate

@@ -99,21 +99,22 @@ class DirectionSet:
 
     def align(self, space: Space) -> None:
         """Order the entries as a space orders its variables: by name, or by position where one side has no names."""
-        if space.names is not None and self.names == space.names:
+        names = space.column_names
+        if names is not None and self.names == names:
             return
-        self._check_length(len(space))
-        if self.names and space.names:
-            if set(self.names) != set(space.names):
+        self._check_length(len(space.lower))
+        if self.names and names:
+            if set(self.names) != set(names):
                 raise InvalidValue(
-                    f"directions is for the variables {list(self.names)}, not {list(space.names)}. "
+                    f"directions is for the variables {list(self.names)}, not {list(names)}. "
                     "Use the same names, or a new DirectionSet."
                 )
-            order = [self.names.index(name) for name in space.names]
+            order = [self.names.index(name) for name in names]
             for record in self.records:
                 record.vector = tuple(record.vector[i] for i in order)
             self._by_vector = {unsigned(record.vector): record for record in self.records}
             self.axis = self.axis and tuple(self.axis[i] for i in order)
-        self.names = space.names or self.names
+        self.names = names or self.names
 
     def state(self) -> dict[str, Any]:
         """The set as plain data."""

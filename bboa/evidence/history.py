@@ -27,7 +27,7 @@ class Evaluation:
         source: What proposed the point, such as "start" or "poll"; "told" if the solver did not.
         reason: Why the evaluation failed, if that is known.
         allowed: Whether the known rules hold. Only a point that the solver did not propose can break them.
-        values: The variables' values, in the space's order.
+        values: The variables' values, in the space's order, as `Space.values` gives them.
         point: The lattice coordinates.
     """
 
@@ -81,7 +81,7 @@ class History:
         self.answers: list[list[Evaluation]] = []  # by row
         self.best: Evaluation | None = None
         self.constraint_names: list[str] = []
-        self._points = np.empty((16, len(space)))
+        self._points = np.empty((16, len(space.lower)))
         self._table = np.empty((16, 4))  # value, violation, count, scatter, then the constraints
 
     def __len__(self) -> int:

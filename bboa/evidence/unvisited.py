@@ -48,7 +48,7 @@ class Unvisited:
         return point
 
     def exist(self) -> bool:
-        if self._domain.rules:
+        if self._domain.rules or not self._domain.space.is_box:
             return self.any() is not None
         history = self._history
         return len(history.rows) + sum(point not in history.rows for point in history.pending) < history.space.size
@@ -61,6 +61,5 @@ class Unvisited:
             engine = qmc.Sobol(len(self._domain.start), seed=self._seed)
             if block:
                 engine.fast_forward(block * BLOCK)
-            targets = self._domain.from_unit(engine.random(BLOCK))
-            self._block = block, self._domain.snap(np.array(self._domain.start, float), targets)
+            self._block = block, self._domain.scatter(engine.random(BLOCK))
         return self._block[1][offset]

@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bboa.errors import BBOAError, InvalidValue
+from bboa.formats import plain, upgrade
 
 T = TypeVar("T")
 
 FORMAT = "bboa-solver"
-VERSION = 1
+VERSION = 2
 
 
 def versioned(parts: dict[str, Any]) -> dict[str, Any]:
@@ -23,7 +24,7 @@ def versioned(parts: dict[str, Any]) -> dict[str, Any]:
 
 
 def write(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
-    write_atomically(path, json.dumps({"format": FORMAT, **versioned(parts)}, allow_nan=False, separators=(",", ":")))
+    write_atomically(path, plain.as_json({"format": FORMAT, **versioned(parts)}))
 
 
 def read(path: str | os.PathLike[str], build: Callable[[dict[str, Any]], T]) -> T:
@@ -37,7 +38,7 @@ def read(path: str | os.PathLike[str], build: Callable[[dict[str, Any]], T]) -> 
         raise InvalidValue(damaged)
     check_version(document, os.fspath(path))
     try:
-        return build(document)
+        return build(upgrade.document(document))
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         explained = isinstance(error, BBOAError)
         raise InvalidValue(f"{os.fspath(path)} cannot be loaded. {error}" if explained else damaged) from error
@@ -62,8 +63,8 @@ def write_atomically(path: str | os.PathLike[str], text: str) -> None:
 
 
 def check_version(document: dict[str, Any], name: str) -> None:
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise InvalidValue(
-            f"{name} has format version {document.get('version')!r}, and this bboa reads version {VERSION}. "
+            f"{name} has format version {document.get('version')!r}, and this bboa reads up to version {VERSION}. "
             "Upgrade bboa to open a newer format."
         )

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from bboa.space.clauses import Row
+from bboa.space.declared import Declared
 from bboa.space.lattice import as_point, kernel, longest_step, moved, short_vectors
-from bboa.space.rules import Row, Rules
-from bboa.space.scan import Scan
+from bboa.space.rules import Rules
+from bboa.space.scan import ListScan, Scan
 from bboa.space.space import Point, Space
 from bboa.space.variables import FINE, OPEN, WIDEST
 
 OPEN_SPAN = 20  # the least width, in the variable's own steps or units, at which an open side is first explored
+MOST_CALLS = 10_000  # of the rules that are functions, to list a space that has no candidates
 
 
 class Domain:
@@ -24,14 +28,16 @@ class Domain:
         start: The wanted start (the middle of the box if none), moved to an allowed point.
         low, span: The window that samples are drawn from, in warped coordinates. It is the box, except on open sides.
         basis: Rows that span the steps which keep every equality: the free axes if there is none.
+        is_plain: Whether it is a box with no text rules, in which a step leads to x + a·d and nowhere else.
     """
 
     def __init__(self, space: Space, rules: Rules, start: Point | None) -> None:
         self.space, self.rules = space, rules
         self.lower, self.upper = np.array(space.lower, float), np.array(space.upper, float)
         self._lay_window(start)
+        self.is_plain = space.is_box and not rules.texts
         self.start = start if start is not None else self._middle()
-        self.basis = self._axes = np.eye(len(space), dtype=np.int64)[self.upper > self.lower]
+        self.basis = self._axes = np.eye(len(space.lower), dtype=np.int64)[self.upper > self.lower]
         self.rows: list[Row] = []
 
     @property
@@ -48,11 +54,81 @@ class Domain:
     @cached_property
     def scan(self) -> Scan:
         """All allowed points in a fixed order, as far as they can be listed quickly."""
-        return Scan(self.space.lower, self.space.upper, self.rows, self.allows if self.rules else None)
+        if self.is_plain or self.declared.listed is None:
+            return self.scan_within(self.space.lower, self.space.upper)
+        return ListScan(self.declared.listed, self.allows if self.rules else None)
+
+    def scan_within(self, lower: Point, upper: Point) -> Scan:
+        """The allowed canonical points whose active coordinates keep narrower bounds."""
+        allows = self.allows if self.rules else None
+        if self.is_plain:
+            return Scan(lower, upper, self.rows, allows)
+        return ListScan(self.declared.listing((lower, upper)), allows)
+
+    @cached_property
+    def declared(self) -> Declared:
+        return Declared(self.space, self.rules.clauses, self.rules.matrix_clauses(), self.rows)
+
+    @cached_property
+    def listed(self) -> np.ndarray | None:
+        """All allowed canonical points, as floats of shape (N, n), if they are few or are candidates; else None."""
+        points = self.declared.listed
+        if points is not None and self.rules.holds_code:
+            if len(points) > MOST_CALLS and not self.space.candidates:
+                return None
+            points = points[[self.allows(tuple(point)) for point in points.tolist()]]
+        return None if points is None else np.ascontiguousarray(points, float)
+
+    def allowed(self, points: np.ndarray) -> np.ndarray:
+        """`in` for points of shape (M, n), except that rules which are functions are taken to hold."""
+        return self.declared.mask(points)
 
     def allows(self, point: Point) -> bool:
-        """Whether the known rules hold at a point of the box."""
+        """Whether a point of the box is one of the space, and the known rules hold there."""
+        if not self.space.is_box and not self.space.holds(self.space.canonical_point(point)):
+            return False
         return not self.rules or self.rules.allow(self.space.values(point))
+
+    def admits(self, point: Point, values: Iterable[Any]) -> bool:
+        """`allows` for what `Space.read` gives, where a continuous value can lie between lattice points."""
+        return self.space.holds(point) and (not self.rules or self.rules.allow(values))
+
+    def neighbours(self, point: Point) -> list[Point]:
+        """The allowed canonical points one step away in one active variable that is not continuous.
+
+        A step leads to the next value that texts and candidates allow, to any other choice of a category, or takes an
+        item of a permutation to the next place. A variable that it makes active is at rest, or near that.
+        """
+        space, x, found = self.space, np.array(point, np.int64), []
+        for column in np.flatnonzero(space.active(x) & ~space.continuous).tolist():
+            at, low, high = point[column], space.lower[column], space.upper[column]
+            if column in space.categories:
+                values = self.declared.choices(x, column)
+            else:
+                values = [value for value in (at - 1, at + 1) if low <= value <= high]
+            if self.is_plain:
+                found += [(*point[:column], value, *point[column + 1 :]) for value in values]
+            else:
+                steps = (self.declared.step(x, column, value) for value in values)
+                found += [as_point(step) for step in steps if step is not None]
+        return list(filter(self.allows, dict.fromkeys(found))) if self.rules else list(dict.fromkeys(found))
+
+    def reach(self, point: Point, direction: Point, step: int) -> Point | None:
+        """Where a step that stays in the box leads: x + a·d, or else an allowed point that way; None if nowhere new."""
+        target = moved(point, direction, step)
+        if self.is_plain:
+            return target
+        x, wanted = np.array(point, np.int64), np.array(target, np.int64)
+        settled = self.space.settled(wanted, wanted + np.sign(wanted - x) / 4)
+        if (settled == x).all():
+            return None
+        columns = [column for column, entry in enumerate(direction) if entry]
+        if len(columns) == 1:
+            found = self.declared.step(x, columns[0], target[columns[0]])
+        else:
+            found = settled if self.allowed(settled[None])[0] else None
+        found = self.declared.ahead(x, settled) if found is None else found
+        return None if found is None or (found == x).all() else as_point(found)
 
     def __contains__(self, point: Point) -> bool:
         for x, low, high in zip(point, self.space.lower, self.space.upper, strict=True):
@@ -79,16 +155,35 @@ class Domain:
         return int(min(span // abs(d) for span, d in zip(self.span.tolist(), direction, strict=True) if d))
 
     def from_unit(self, shares: np.ndarray) -> np.ndarray:
-        """Points of the unit cube as lattice points of the window; each level of a variable is as likely."""
+        """Points of the unit cube as canonical points of the window; each level of a variable is as likely."""
         warped = self.low + shares * (self.span + 1) - 0.5
-        return np.clip(np.rint(self.space.unwarp(warped)), self.lower, self.upper)
+        return self.space.settled(np.clip(np.rint(self.space.unwarp(warped)), self.lower, self.upper), warped)
+
+    def scatter(self, shares: np.ndarray) -> np.ndarray:
+        """`from_unit` for rows of shares, keeping the equalities, and with listed settings wherever there are some."""
+        points = self.snap(np.array(self.start, float), self.from_unit(shares))
+        for part in self.declared.parts:
+            points = part.scatter(points, shares[:, part.columns[0]])
+        return self.space.canonical(points)
 
     def to_unit(self, points: np.ndarray) -> np.ndarray:
         """Lattice points with the window scaled to the unit cube."""
         return (self.space.warp(points) - self.low) / np.maximum(self.span, 1)
 
     def snap(self, origin: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """Lattice points of the box near the rows of `targets`, which keep the equalities that `origin` keeps."""
+        """Canonical points of the box near the rows of `targets`, which keep the equalities that `origin` keeps.
+
+        The items of a permutation are ranked by their targets; one that moves onto another's place passes it.
+        """
+        snapped = self._on_lattice(origin, targets)
+        return snapped if self.space.is_box else self.space.settled(snapped, targets + np.sign(targets - origin) / 1024)
+
+    def nearest(self, origin: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """`snap`, and then from a forbidden point to a nearby one with listed settings, if there are any."""
+        snapped = self.snap(origin, targets)
+        return snapped if self.is_plain else self.declared.near(origin, snapped)
+
+    def _on_lattice(self, origin: np.ndarray, targets: np.ndarray) -> np.ndarray:
         targets = np.minimum(np.maximum(targets, self.lower), self.upper)
         if not self.has_equalities:
             return np.rint(targets)
@@ -109,12 +204,15 @@ class Domain:
 
     def samples(self, rng: np.random.Generator, tries: int) -> Iterator[Point]:
         """Random allowed points, with repeats: uniform ones if that finds any, else the stops of a random walk."""
-        walker = self.start
+        walker, listed = self.start, None if self.is_plain else self.declared.listed
         for attempt in range(tries):
+            if listed is not None:
+                yield from filter(self.allows, [as_point(listed[rng.integers(len(listed))])])
+                continue
             # An open side is explored further and further.
             shares = 0.5 + (rng.random(len(walker)) - 0.5) * np.where(self._open, 1.1 ** min(attempt, 300), 1)
-            point = as_point(self.from_unit(shares))
-            if not self.has_equalities and self.allows(point):
+            point = as_point(self.from_unit(shares) if self.is_plain else self.scatter(shares[None])[0])
+            if not (self.has_equalities and self.is_plain) and self.allows(point):
                 yield point
             elif (self.has_equalities or attempt >= 10) and len(self.basis):
                 for _ in range(3):
@@ -125,7 +223,7 @@ class Domain:
         """Narrow the basis to the steps orthogonal to `normals`."""
         if normals:
             vectors = [vector for vector in kernel(normals, self.basis) if max(map(abs, vector)) <= WIDEST]
-            self.basis = np.array(vectors, np.int64).reshape(-1, len(self.space))
+            self.basis = np.array(vectors, np.int64).reshape(-1, len(self.start))
             for name in ("moves", "coordinates"):
                 self.__dict__.pop(name, None)
 
@@ -134,19 +232,22 @@ class Domain:
         direction = as_point(self.moves[rng.integers(len(self.moves))] * (1 if rng.random() < 0.5 else -1))
         reach = min(self.longest_step(point, direction), max(1, self.steps_across(direction)))
         step = math.ceil(rng.random() * reach)
-        while step and not self.allows(moved(point, direction, step)):
+        while step:
+            if (target := self.reach(point, direction, step)) and self.allows(target):
+                return target
             step = step // 4 or int(step > 1)
-        return moved(point, direction, step)
+        return point
 
     def _lay_window(self, start: Point | None) -> None:
         bounds = [(getattr(v, "low", 0) is None, getattr(v, "high", 0) is None) for v in self.space.variables]
-        open_below, open_above = np.array(bounds).T
+        open_below, open_above = np.repeat(bounds, list(map(len, self.space.columns)), axis=0).T
         self._open = open_below | open_above
-        centre = np.zeros(len(self.space)) if start is None else np.array(start, float)
+        centre = np.zeros(len(self.lower)) if start is None else np.array(start, float)
         least = OPEN_SPAN * np.where(self.space.continuous, 1 / FINE, 1)
         half = np.minimum(np.maximum(least / 2, abs(centre)), OPEN)
         self.low = np.where(open_below, np.maximum(centre - half, self.lower), self.lower)
         self.span = np.where(open_above, np.minimum(centre + half, self.upper), self.upper) - self.low
 
     def _middle(self) -> Point:
-        return as_point(np.floor(self.space.unwarp(self.low + self.span / 2) + 1e-9))
+        middle = np.floor(self.space.unwarp(self.low + self.span / 2) + 1e-9)
+        return as_point(self.space.settled(middle, middle))

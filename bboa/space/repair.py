@@ -23,32 +23,36 @@ HULL_SAMPLES = 4000
 def allowed_domain(space: Space, rules: Rules, start: Point | None) -> Domain:
     """A domain whose start keeps the rules, and whose steps keep their equalities."""
     domain = Domain(space, rules, start)
-    if rules:
-        _obey_rules(domain)
+    if rules or space.candidates:
+        _obey_rules(domain, start is None)
     return domain
 
 
-def _obey_rules(domain: Domain) -> None:
+def _obey_rules(domain: Domain, anywhere: bool) -> None:
     rng = np.random.default_rng(0)  # what the rules allow does not depend on the search's seed
-    corners = np.vstack([np.zeros(len(domain.space)), np.ones(len(domain.space))])
-    probes = [as_point(row) for row in domain.from_unit(np.vstack([rng.random((12, len(domain.space))), corners]))]
+    size = len(domain.start)
+    probes = [as_point(row) for row in domain.from_unit(np.vstack([rng.random((12, size)), [0] * size, [1] * size]))]
     domain.rows = domain.rules.rows([domain.start, *probes])
     domain.keep_equalities([row.normal for row in domain.rows if row.low == row.high])
     if not domain.allows(domain.start):
-        found = _allowed_point(domain, rng)
+        found = _allowed_point(domain, rng) if domain.is_plain else _listed_point(domain, rng, anywhere)
         if found is None:
             raise InvalidValue(
                 "No point was found that satisfies constraints. Check that they and the bounds do not contradict "
                 "each other, or pass an allowed point as x0."
             )
         domain.start = found
-    if domain.rules.predicates or len(domain.rows) < sum(rule.low.size for rule in domain.rules.bounded):
+    entries = sum(rule.low.size for rule in domain.rules.bounded) + sum(bool(c.row) for c in domain.rules.clauses)
+    if (domain.rules.predicates or len(domain.rows) < entries) and not domain.space.candidates:
         _find_hidden_equalities(domain, rng)
 
 
 def _find_hidden_equalities(domain: Domain, rng: np.random.Generator) -> None:
     """A predicate such as `sum(x) == 7` shows in its allowed points, whose differences do not span the space."""
-    normals, found = domain.basis, 0
+    # The places of a permutation always have one sum, and an inactive variable does not move.
+    space = domain.space
+    special = [j for v, own in zip(space.variables, space.columns, strict=True) if v.when or len(own) > 1 for j in own]
+    normals, found = domain.basis[~domain.basis[:, special].any(axis=1)], 0
     for point in itertools.islice(_allowed_near(domain, domain.start, rng), HULL_SAMPLES):
         normals = kernel([moved(point, domain.start, -1)], normals)
         found += point != domain.start
@@ -59,12 +63,29 @@ def _find_hidden_equalities(domain: Domain, rng: np.random.Generator) -> None:
         domain.keep_equalities([normal.tolist() for normal in normals if np.count_nonzero(normal) > 1])
 
 
+def _listed_point(domain: Domain, rng: np.random.Generator, anywhere: bool) -> Point | None:
+    """`_allowed_point`, first trying the listed settings nearest to the start or, if any will do, to their middle."""
+    point = np.array(domain.start)
+    for part in domain.declared.parts:
+        if not len(part.rows):
+            return None
+        point = part.near(point, (part.middle(point) if anywhere else point)[None])[0]
+    if domain.allows(start := as_point(domain.space.canonical(point))):
+        return start
+    domain.start = start
+    if domain.space.candidates or (domain.declared.parts and domain.declared.listed is not None):
+        listed = np.asarray(domain.declared.listed)
+        order = abs(domain.to_unit(listed) - domain.to_unit(point)).sum(axis=1).argsort(kind="stable")
+        return next(filter(domain.allows, map(as_point, listed[order])), None)
+    return _allowed_point(domain, rng)
+
+
 def _allowed_point(domain: Domain, rng: np.random.Generator) -> Point | None:
     """An allowed point near the domain's start, or None if a bounded search finds none."""
     point: Point | None = domain.start
     if domain.rows:
         point = _nearest_on_rows(domain)
-    if point is not None and domain.rules.bounded:
+    if point is not None and (domain.rules.bounded or domain.rules.texts):
         point = _descend(domain, point, rng)
     if point is None or domain.allows(point):
         return point
@@ -95,7 +116,7 @@ def _scattered(domain: Domain, origin: Point, rng: np.random.Generator, checks: 
         uniform = domain.from_unit(rng.random((100, len(origin))))
         anchor = (here, here, domain.low, domain.low + domain.span)[batch % 4]
         share = 1.0 if batch % 4 == 1 else np.sort(rng.random((100, 1)), axis=0) ** 2
-        for row in domain.snap(here, anchor + share * (uniform - anchor)):
+        for row in domain.nearest(here, anchor + share * (uniform - anchor)):
             if domain.allows(point := as_point(row)):
                 yield point
 
@@ -123,7 +144,7 @@ def _nearest_on_rows(domain: Domain) -> Point | None:
     if solution.x is None:
         return None if solution.status == 2 and not margin.any() else domain.start
     move = np.rint((solution.x[:count] - solution.x[count:]) * unit)
-    return as_point(np.clip(start + move, domain.lower, domain.upper))
+    return as_point(domain.space.canonical(np.clip(start + move, domain.lower, domain.upper)))
 
 
 def _descend(domain: Domain, point: Point, rng: np.random.Generator) -> Point:
@@ -141,6 +162,8 @@ def _descend(domain: Domain, point: Point, rng: np.random.Generator) -> Point:
             direction = as_point(domain.moves[index] * (1 if rng.random() < 0.5 else -1))
             step = int((1 + domain.steps_across(direction)) ** rng.random())
             trial = moved(trial, direction, min(step, domain.longest_step(trial, direction)))
+        if not domain.is_plain:
+            trial = as_point(domain.nearest(np.array(point, float), np.array([trial], float))[0])
         if (excess := violation(trial)) <= least:
             point, least, idle = trial, excess, idle * (excess == least)
     return point

@@ -5,8 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -14,26 +13,19 @@ from typing import Any
 import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
+from bboa.space.clauses import (
+    EQUALITY_TOLERANCE,
+    ROUNDING,
+    Clause,
+    Row,
+    has_numbers,
+    is_number,
+    lattice_line,
+    matrix_clauses,
+    simple,
+    text_clauses,
+)
 from bboa.space.space import Point, Space
-from bboa.space.variables import Listed, Variable
-
-EQUALITY_TOLERANCE = 1e-9
-ROUNDING = 1e-14  # of the size of a linear rule's terms, so that 0.1 + 0.2 <= 0.3
-
-
-@dataclass(frozen=True)
-class Row:
-    """low <= weights · point <= high, in lattice coordinates."""
-
-    weights: tuple[Fraction, ...]
-    low: float
-    high: float
-
-    @property
-    def normal(self) -> list[int]:
-        """The weights as whole numbers."""
-        unit = math.lcm(*(weight.denominator for weight in self.weights))
-        return [int(weight * unit) for weight in self.weights]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +46,19 @@ class Bounded:
             )
         return result
 
-    def violation(self, values: np.ndarray) -> float:
+    def violation(self, values: np.ndarray, inactive: Set[int]) -> float:
+        """An entry holds if it weighs an inactive variable or, as a function of their NaN, is NaN itself."""
         results = self.measured(values).tolist()
+        void = [bool(inactive) and math.isnan(result) for result in results]
+        if inactive and isinstance(self.measure, np.ndarray):
+            void = list(map(any, self.measure[:, list(inactive)]))
         sizes = [0.0] * len(results)
         if isinstance(self.measure, np.ndarray):
             sizes = (abs(self.measure) @ abs(_numbers(values))).tolist()
         total, bounds = 0.0, itertools.cycle(zip(self.low.tolist(), self.high.tolist(), strict=True))
-        for result, size, (low, high) in zip(results, sizes, bounds, strict=False):
+        for result, size, holds, (low, high) in zip(results, sizes, void, bounds, strict=False):
+            if holds:
+                continue
             tolerance = ROUNDING * size + EQUALITY_TOLERANCE * (low == high)
             if math.isnan(result):
                 return math.inf
@@ -70,7 +68,11 @@ class Bounded:
 
 
 class Rules:
-    """Predicates on a point, and scipy's constraint objects and dicts, which see the values as an array."""
+    """Texts, predicates on a point, and scipy's constraint objects and dicts, which see the values as an array.
+
+    Attributes:
+        clauses: The parts of the texts.
+    """
 
     def __init__(self, space: Space, constraints: Any) -> None:
         self.space = space
@@ -84,12 +86,20 @@ class Rules:
         for constraint in self.given:
             if callable(constraint):
                 self.predicates.append(constraint)
-            else:
+            elif not isinstance(constraint, str):
                 self.bounded.append(self._bounded(constraint))
-        self._numeric = all(map(_has_numbers, space.variables))
+        self.texts = [str(constraint) for constraint in self.given if isinstance(constraint, str)]
+        self.clauses = [clause for text in self.texts for clause in text_clauses(space, text)]
+        self._numeric = bool(self.bounded) and all(map(has_numbers, space.variables))
 
     def __bool__(self) -> bool:
-        return bool(self.predicates or self.bounded)
+        return bool(self.given)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"space": self.space, "given": self.given}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__init__(state["space"], state["given"])  # type: ignore[misc]
 
     @property
     def holds_code(self) -> bool:
@@ -99,19 +109,31 @@ class Rules:
     def allow(self, values: Iterable[Any]) -> bool:
         """Whether every rule holds at these values of the variables."""
         values = list(values)
-        return not (self.bounded and self.violation(values)) and all(
-            self._holds(predicate, values) for predicate in self.predicates
+        # A text goes first, so that it can keep a function from a point where that would raise.
+        return (
+            all(clause.formula.holds(values) for clause in self._in_force(values))
+            and not (self.bounded and self._excess(values))
+            and all(self._holds(predicate, values) for predicate in self.predicates)
         )
 
     def violation(self, values: list[Any]) -> float:
         """By how much the rules that have a measure are broken."""
-        array = self._array(values)
-        return sum(rule.violation(array) for rule in self.bounded)
+        return sum(clause.formula.shortfall(values) for clause in self._in_force(values)) + self._excess(values)
+
+    def matrix_clauses(self) -> list[Clause]:
+        """scipy's linear constraints in the form of the texts."""
+        return [
+            clause
+            for rule in self.bounded
+            if isinstance(rule.measure, np.ndarray)
+            for clause in matrix_clauses(self.space, rule.measure, rule.low, rule.high)
+        ]
 
     def rows(self, probes: list[Point]) -> list[Row]:
         """The rules that are linear in the lattice coordinates. A function is one if it is so on all `probes`."""
-        rows = []
-        for rule in self.bounded:
+        rows = [clause.row for clause in self.clauses if clause.row]
+        # Probes could miss the one order, branch or candidate at which a function is not linear.
+        for rule in (rule for rule in self.bounded if self.space.is_box or not callable(rule.measure)):
             found = self._matrix_rows(rule.measure) if isinstance(rule.measure, np.ndarray) else self._fit(rule, probes)
             for k, affine in enumerate(found):
                 if affine is not None:
@@ -121,13 +143,8 @@ class Rules:
 
     def _matrix_rows(self, matrix: np.ndarray) -> Iterable[tuple[tuple[Fraction, ...], float] | None]:
         for row in matrix.tolist():
-            terms = [
-                (_simple(weight), variable.affine if weight else (0, 0))
-                for weight, variable in zip(row, self.space.variables, strict=True)
-            ]
-            affine = [(weight * line[0], weight * line[1]) for weight, line in terms if line]
-            whole = len(affine) == len(terms)
-            yield (tuple(slope for _, slope in affine), float(sum(offset for offset, _ in affine))) if whole else None
+            line = lattice_line(self.space, dict(enumerate(map(simple, row))))
+            yield line and (line[0], float(line[1]))
 
     def _fit(self, rule: Bounded, probes: list[Point]) -> Iterable[tuple[tuple[Fraction, ...], float] | None]:
         def measured(point: Point) -> np.ndarray:
@@ -149,10 +166,21 @@ class Rules:
             if not (straight[k] and np.isfinite(slopes[k]).all() and np.isfinite(base[k])):
                 yield None
                 continue
-            weights = tuple(_simple(slope / unit) * unit for slope, unit in zip(slopes[k].tolist(), units, strict=True))
+            weights = tuple(simple(slope / unit) * unit for slope, unit in zip(slopes[k].tolist(), units, strict=True))
             yield weights, base[k] - float(sum(w * x for w, x in zip(weights, origin, strict=True)))
 
+    def _in_force(self, values: list[Any]) -> list[Clause]:
+        if not self.clauses or not (inactive := self.space.inactive(values)):
+            return self.clauses
+        return [clause for clause in self.clauses if inactive.isdisjoint(clause.formula.positions | clause.guards)]
+
+    def _excess(self, values: list[Any]) -> float:
+        array, inactive = self._array(values), self.space.inactive(values)
+        return sum(rule.violation(array, inactive) for rule in self.bounded)
+
     def _array(self, values: list[Any]) -> np.ndarray:
+        if inactive := self.space.inactive(values):
+            values = [math.nan if position in inactive else value for position, value in enumerate(values)]
         return np.fromiter(values, float if self._numeric else object, len(values))
 
     def _holds(self, predicate: Callable[[Any], Any], values: list[Any]) -> bool:
@@ -180,7 +208,7 @@ class Rules:
             low, high = 0.0, 0.0 if kind == "eq" else math.inf
         else:
             raise InvalidType(
-                f"constraints holds {constraint!r}. Use a predicate on a point, "
+                f"constraints holds {constraint!r}. Use a text such as 'a * b <= 64', a predicate on a point, "
                 "or scipy's LinearConstraint, NonlinearConstraint or dict."
             )
         low, high = np.broadcast_arrays(np.array(low, float).ravel(), np.array(high, float).ravel())
@@ -196,7 +224,7 @@ class Rules:
                 f"Give one finite weight for each of the {len(self.space)} variables."
             )
         for position in np.flatnonzero(matrix.any(axis=0)).tolist():
-            if not _has_numbers(self.space.variables[position]):
+            if not has_numbers(self.space.variables[position]):
                 raise InvalidValue(
                     f"A LinearConstraint weighs {self.space.label(position)}, whose values are not numbers. "
                     "Give it the weight 0, or use a predicate."
@@ -209,21 +237,7 @@ def _with_arguments(function: Callable[..., Any], arguments: tuple[Any, ...], va
 
 
 def _numbers(values: np.ndarray) -> np.ndarray:
-    """The values for a matrix, in which those that are not numbers have the weight 0."""
+    """The values for a matrix: 0 for those that are inactive or no numbers."""
     if values.dtype != object:
-        return values
-    return np.array([value if _is_number(value) else 0 for value in values], float)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and math.isfinite(value)
-
-
-def _has_numbers(variable: Variable) -> bool:
-    return not isinstance(variable, Listed) or all(map(_is_number, variable.levels))
-
-
-def _simple(number: float) -> Fraction:
-    """The simple fraction that a float stands for: a third for 0.333..."""
-    simple = Fraction(number).limit_denominator(10**6)
-    return simple if math.isclose(simple, number, rel_tol=1e-11) else Fraction(f"{number:.12g}")
+        return np.where(values == values, values, 0.0)
+    return np.array([value if is_number(value) else 0 for value in values], float)

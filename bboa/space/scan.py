@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bboa.space.rules import Row
+from bboa.space.clauses import Row
+from bboa.space.listing import Listing
 from bboa.space.space import Point
 
 MOST_VISITS = 150_000  # keeps a hopeless search short; a box without rules is never cut short
@@ -87,3 +88,26 @@ class Scan:
             elif not floor <= 0 <= ceiling:
                 return range(0)
         return range(math.ceil(low), math.floor(high) + 1) if low <= high else range(0)
+
+
+class ListScan(Scan):
+    """A scan of points that are listed, or that a listing finds, for spaces that are no plain box."""
+
+    def __init__(self, source: np.ndarray | Listing, allows: Callable[[Point], bool] | None) -> None:
+        super().__init__((), (), [], allows)
+        self._source = source
+
+    def _points(self) -> Iterator[Point]:
+        source, visits = self._source, 0
+        listed = isinstance(source, np.ndarray)
+        for rows in [source] if isinstance(source, np.ndarray) else source:
+            for first in range(0, len(rows), 256):
+                points = map(tuple, rows[first : first + 256].tolist())
+                yield from points if self._allows is None else filter(self._allows, points)
+                if (
+                    (visits := visits + min(256, len(rows) - first)) > MOST_VISITS
+                    and self._allows is not None
+                    and not listed
+                ):
+                    return
+        self.complete = isinstance(source, np.ndarray) or source.complete

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
@@ -9,12 +11,17 @@ from typing import Any
 import numpy as np
 
 from bboa.errors import BBOAError, InvalidType, InvalidValue
-from bboa.space.variables import Integer, Variable
+from bboa.space.candidates import Candidates
+from bboa.space.conditions import Conditions
+from bboa.space.counting import count_points
+from bboa.space.formula import Scope
+from bboa.space.variables import Integer, Listed, Ordinal, Permutation, Variable
 
 Point = tuple[int, ...]
-"""Lattice coordinates, one per variable."""
+"""Lattice coordinates: one for each variable, and for each item of a permutation."""
 
 MOST_VARIABLES = 2000  # models and bases are dense n-by-n matrices
+_ABSENT = object()
 
 
 class Space:
@@ -23,12 +30,24 @@ class Space:
     >>> space = Space({"nurses": (2, 40), "beds": Integer(10, 50, step=5)})
     >>> space.size
     351
+
+    Attributes:
+        columns: The lattice columns of each variable.
+        lower, upper, continuous, categories: By lattice column.
+        permutations: The columns of each permutation. Each holds the place of one item.
+        rest: The coordinates that inactive variables have in a canonical point: the middle of each range.
+        candidates: The only points, if they were given as a list.
+        is_box: Whether every point between `lower` and `upper` is one of its own.
     """
 
-    def __init__(self, variables: Space | Mapping[str, Any] | Iterable[Any]) -> None:
+    def __init__(self, variables: Space | Candidates | Mapping[str, Any] | Iterable[Any]) -> None:
         self.names: tuple[str, ...] | None = None
+        self.candidates: Candidates | None = None
         if isinstance(variables, Space):
-            self.names, variables = variables.names, variables.variables
+            vars(self).update(vars(variables))
+            return
+        if isinstance(variables, Candidates):
+            self.names, self.candidates, variables = variables.names, variables, variables.variables
         elif isinstance(variables, Mapping):
             self.names, variables = tuple(variables), variables.values()
             if not all(isinstance(name, str) for name in self.names):
@@ -38,75 +57,221 @@ class Space:
         self.variables: tuple[Variable, ...] = tuple(self._variable(i, given) for i, given in enumerate(variables))
         if not self.variables:
             raise InvalidValue("space is empty. Give at least one variable, such as [(0, 10)].")
-        if len(self) > MOST_VARIABLES:
-            raise InvalidValue(f"space has {len(self)} variables; the limit is {MOST_VARIABLES}. Fix some of them.")
-        self.lower: Point = tuple(variable.first for variable in self.variables)
-        self.upper: Point = tuple(variable.last for variable in self.variables)
-        self.size: int = math.prod(high - low + 1 for low, high in zip(self.lower, self.upper, strict=True))
-        self.continuous = np.array([variable.continuous for variable in self.variables])
-        self.categories = [i for i, variable in enumerate(self.variables) if not variable.ordered]
-        self._fine = np.flatnonzero(self.continuous).tolist()
-        self._logarithmic = [
-            (i, float(variable.value(0)), variable.last / math.log1p(variable.last / variable.value(0)))
-            for i, variable in enumerate(self.variables)
-            if isinstance(variable, Integer) and variable.log and variable.last
-        ]
+        self._lay_columns()
+        self._lay_scales()
+        self.scope = Scope(self.names, self.variables, self.columns)
+        self.conditions = Conditions(self.scope, self.label)
+        self.is_box = not (self.conditions or self.permutations or self.candidates)
 
     def __len__(self) -> int:
         return len(self.variables)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Space) and (self.names, self.variables) == (other.names, other.variables)
+        return isinstance(other, Space) and self.__getstate__() == other.__getstate__()
 
     def __repr__(self) -> str:
-        return f"Space({self.pack(self.variables)!r})"
+        return f"Space({self.given!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"names": self.names, "variables": self.variables, "candidates": self.candidates}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.names, self.variables, self.candidates = state["names"], state["variables"], state.get("candidates")
+        self.__init__(self.given)  # type: ignore[misc]
+
+    @property
+    def given(self) -> Any:
+        """What makes this space."""
+        named = dict(zip(self.names, self.variables, strict=True)) if self.names else None
+        return self.candidates or named or list(self.variables)
+
+    @functools.cached_property
+    def size(self) -> int:
+        """How many points there are, whatever the rules. Those that differ only in inactive variables are one."""
+        if self.conditions:
+            return count_points(self.scope, self.conditions)
+        return len(self.candidates) if self.candidates else math.prod(variable.size for variable in self.variables)
+
+    @functools.cached_property
+    def column_names(self) -> tuple[str, ...] | None:
+        """`names` by lattice column."""
+        if not self.names:
+            return None
+        return tuple(
+            f"{name}[{variable.items[k]!r}]" if isinstance(variable, Permutation) else name
+            for name, variable in zip(self.names, self.variables, strict=True)
+            for k in range(variable.width)
+        )
 
     def label(self, position: int) -> str:
         """What messages and figures call a variable."""
         return self.names[position] if self.names else f"x[{position}]"
 
     def pack(self, values: Iterable[Any]) -> Any:
-        """One value per variable, as the user sees a point: a dict or a list."""
-        return dict(zip(self.names, values, strict=True)) if self.names else list(values)
+        """One value per variable, as the user sees a point: a dict, which lacks the inactive ones, or a list."""
+        values = list(values)
+        for position in self._orders:
+            values[position] = None if values[position] is None else list(values[position])
+        if not self.names:
+            return values
+        x = dict(zip(self.names, values, strict=True))
+        for position in self.inactive(values):
+            del x[self.names[position]]
+        return x
 
     def values(self, point: Point) -> list[Any]:
-        """The variables' values at a lattice point, in order."""
-        return [variable.value(index) for variable, index in zip(self.variables, point, strict=True)]
+        """The variables' values at a lattice point, in order: None if inactive, and a tuple for a permutation."""
+        if self._orders:
+            values = [v.at(point[own.start : own.stop]) for v, own in zip(self.variables, self.columns, strict=True)]
+        else:
+            values = [variable.value(index) for variable, index in zip(self.variables, point, strict=True)]
+        inactive: set[int] = set()
+        for position in self.conditions.of:
+            if not self.conditions.holds(position, values, inactive):
+                inactive.add(position)
+                values[position] = None
+        return values
+
+    def inactive(self, values: Sequence[Any]) -> set[int]:
+        """The positions in `values` at which None stands for an inactive variable, and not for a choice."""
+        found = {i for i, value in enumerate(values) if value is None and i not in self._take_none}
+        for position in self.conditions.of if self._take_none else ():
+            if values[position] is None and not self.conditions.holds(position, values, found):
+                found.add(position)
+        return found
 
     def decode(self, point: Point) -> Any:
         """A lattice point as the user sees it."""
         return self.pack(self.values(point))
 
     def read(self, x: Any, argument: str = "x") -> tuple[Point, tuple[Any, ...]]:
-        """Check a user's point. Return its lattice point, and its plain values with continuous ones as given."""
-        given = self._unpack(x, argument)
-        point: list[int] = []
-        try:
-            for variable, value in zip(self.variables, given, strict=True):
-                point.append(variable.index(value))
-        except BBOAError as error:
-            raise type(error)(f"{argument} has a bad value for {self.label(len(point))}: {error}") from None
-        values = self.values(tuple(point))
+        """Check a user's point. Return its canonical lattice point, and its `values` with continuous ones as given.
+
+        Whatever x holds for an inactive variable is left out.
+        """
+        given, point, conditions = self._unpack(x, argument), list(self.rest), self.conditions
+        values: list[Any] = [None] * len(given)
+        inactive: set[int] = set()
+        for position in self._parents_first:
+            variable, own = self.variables[position], self.columns[position]
+            if variable.when is not None and not conditions.holds(position, values, inactive):
+                inactive.add(position)
+                continue
+            if given[position] is _ABSENT:
+                raise InvalidValue(f"{argument} lacks {self.label(position)}. Give it wherever {variable.when}.")
+            try:
+                point[own.start : own.stop] = coordinates = variable.coordinates(given[position])
+            except BBOAError as error:
+                raise type(error)(f"{argument} has a bad value for {self.label(position)}: {error}") from None
+            values[position] = variable.at(coordinates)
         for position in self._fine:
-            values[position] = float(given[position])
+            values[position] = None if position in inactive else float(given[position])
         return tuple(point), tuple(values)
 
-    def warp(self, points: np.ndarray) -> np.ndarray:
-        """Lattice coordinates, with those of log-scaled integers spread evenly by ratio over the same range."""
-        warped = np.array(points, float) if self._logarithmic else points
-        for position, low, scale in self._logarithmic:
-            warped[..., position] = scale * np.log1p(warped[..., position] / low)
+    def holds(self, point: Point) -> bool:
+        """Whether a point of the box has valid permutations and, if there are candidates, is one."""
+        if self.candidates:
+            return bool(self.candidates.holds(np.array(point, np.int64)))
+        return all(len({point[column] for column in own}) == len(own) for own in self.permutations)
+
+    def active(self, points: np.ndarray) -> np.ndarray:
+        """Which coordinates of points, of shape (..., n), belong to active variables."""
+        active = np.ones(np.shape(points), bool)
+        if self.conditions:
+            columns = np.moveaxis(np.clip(points, self.lower, self.upper).astype(np.int64), -1, 0)
+            for position, mask in self.conditions.masks(columns, self.conditions.of).items():
+                active[..., self.columns[position]] = np.asarray(mask)[..., None]
+        return active
+
+    def canonical(self, points: np.ndarray) -> np.ndarray:
+        """Points with their inactive coordinates at `rest`."""
+        return np.where(self.active(points), points, self.rest) if self.conditions else points
+
+    def canonical_point(self, point: Point) -> Point:
+        return tuple(self.canonical(np.array(point, np.int64)).tolist()) if self.conditions else point
+
+    def settled(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Canonical points, in which the items of each permutation stand in the order of their `keys`."""
+        points = np.array(points) if self.permutations else points
+        for own in self.permutations:
+            points[..., own] = keys[..., own].argsort(axis=-1, kind="stable").argsort(axis=-1)
+        return self.canonical(points)
+
+    def warp(self, points: np.ndarray, columns: Sequence[int] | None = None) -> np.ndarray:
+        """Lattice coordinates spread over the same range: by ratio on a log scale, and by value among candidates.
+
+        `columns` says which columns the points hold, if not all.
+        """
+        warped = np.array(points, float) if self._logarithmic or self._uneven else points
+        own = range(len(self.lower)) if columns is None else columns
+        for column, low, scale in self._logarithmic:
+            if column in own:
+                warped[..., own.index(column)] = scale * np.log1p(warped[..., own.index(column)] / low)
+        for column, indices, places in self._uneven:
+            if column in own:
+                warped[..., own.index(column)] = np.interp(warped[..., own.index(column)], indices, places)
         return warped
 
     def unwarp(self, warped: np.ndarray) -> np.ndarray:
         """The inverse of `warp`, not yet rounded."""
-        points = np.array(warped, float) if self._logarithmic else warped
-        for position, low, scale in self._logarithmic:
-            points[..., position] = low * np.expm1(np.minimum(points[..., position] / scale, 700))
+        points = np.array(warped, float) if self._logarithmic or self._uneven else warped
+        for column, low, scale in self._logarithmic:
+            points[..., column] = low * np.expm1(np.minimum(points[..., column] / scale, 700))
+        for column, indices, places in self._uneven:
+            points[..., column] = np.interp(points[..., column], places, indices)
         return points
+
+    @functools.cached_property
+    def rest(self) -> Point:
+        middle = np.floor(self.unwarp((np.array(self.lower, float) + self.upper) / 2) + 1e-9).astype(np.int64)
+        for variable, own in zip(self.variables, self.columns, strict=True):
+            if isinstance(variable, Permutation) or None in (getattr(variable, "low", 0), getattr(variable, "high", 0)):
+                middle[own] = range(len(own))
+        return tuple(middle.tolist())
+
+    @functools.cached_property
+    def _parents_first(self) -> list[int]:
+        return [i for i, variable in enumerate(self.variables) if variable.when is None] + list(self.conditions.of)
+
+    def _lay_columns(self) -> None:
+        ends = list(itertools.accumulate((variable.width for variable in self.variables), initial=0))
+        if ends[-1] > MOST_VARIABLES:
+            raise InvalidValue(
+                f"space has {ends[-1]} variables; the limit is {MOST_VARIABLES}, and each item of a permutation "
+                "counts as one. Fix some of them."
+            )
+        self.columns = tuple(itertools.starmap(range, itertools.pairwise(ends)))
+        owners = [variable for variable in self.variables for _ in range(variable.width)]
+        self.lower: Point = tuple(variable.first for variable in owners)
+        self.upper: Point = tuple(variable.last for variable in owners)
+        self.continuous = np.array([variable.continuous for variable in owners])
+        self.categories = [column for column, variable in enumerate(owners) if not variable.ordered]
+        self._orders = [i for i, variable in enumerate(self.variables) if isinstance(variable, Permutation)]
+        self.permutations = [list(self.columns[position]) for position in self._orders]
+        self._fine = [i for i, variable in enumerate(self.variables) if variable.continuous]
+        listed = ((i, variable) for i, variable in enumerate(self.variables) if isinstance(variable, Listed))
+        self._take_none = {i for i, variable in listed if any(level is None for level in variable.levels)}
+
+    def _lay_scales(self) -> None:
+        self._logarithmic, self._uneven = [], []
+        for variable, (column, *_) in zip(self.variables, self.columns, strict=True):
+            if isinstance(variable, Integer) and variable.log and variable.last:
+                low = variable.value(0)
+                self._logarithmic.append((column, float(low), variable.last / math.log1p(variable.last / low)))
+            elif self.candidates and isinstance(variable, Ordinal) and variable.last > 1:
+                low, high = variable.levels[0], variable.levels[-1]
+                shares = np.array([(level - low) / (high - low) for level in variable.levels], float)
+                indices = np.arange(variable.size, dtype=float)
+                if abs(shares * variable.last - indices).max() > 1e-9:
+                    self._uneven.append((column, indices, shares * variable.last))
 
     def _variable(self, position: int, given: Any) -> Variable:
         if isinstance(given, Variable):
+            if not isinstance(given.when, str | None):
+                raise InvalidType(
+                    f"when must be a text, such as \"model == 'tree'\", not {given.when!r:.200} "
+                    f"for {self.label(position)}."
+                )
             return given
         if isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
             try:
@@ -115,7 +280,8 @@ class Space:
                 raise type(error)(f"space has bad bounds for {self.label(position)}: {error}") from None
         raise InvalidType(
             f"space gives {given!r} for {self.label(position)}. "
-            "Use a (low, high) pair, Integer, Real, Ordinal or Categorical."
+            "Use a (low, high) pair, Integer, Real, Ordinal, Categorical or Permutation; for a list of points, "
+            "give Candidates(rows) as the whole space."
         )
 
     def _unpack(self, x: Any, argument: str) -> Sequence[Any]:
@@ -126,8 +292,9 @@ class Space:
                 raise InvalidValue(f"{argument} has length {len(x)}, but the space has {len(self)} variables.")
             return x
         if self.names and isinstance(x, Mapping):
-            if x.keys() != set(self.names):
+            optional = {self.names[position] for position in self.conditions.of}
+            if x.keys() | optional != set(self.names):
                 raise InvalidValue(f"{argument} has the names {list(x)}. Give exactly these: {list(self.names)}.")
-            return [x[name] for name in self.names]
+            return [x.get(name, _ABSENT) for name in self.names]
         form = "dict" if self.names else "list"
         raise InvalidType(f"{argument} must be a {form} with one value for each variable, not {x!r:.200}.")

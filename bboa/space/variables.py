@@ -1,11 +1,12 @@
-"""The four kinds of variable. Each maps its values to the integers `first..last` and back."""
+"""The kinds of variable. Each maps its values to the integers `first..last` and back."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any
 
@@ -21,10 +22,12 @@ FINE, KNEE = 1e-10, 1e4
 
 
 class Variable:
-    """What every kind of variable tells `Space`."""
+    """What every kind of variable tells `Space`. With `when`, a text, it exists only where that condition holds."""
 
     first: int
     last: int
+    when: str | None
+    width = 1  # how many lattice columns it takes
     continuous = False
     ordered = True
     # (value at index 0, value of one step) where the value is affine in the index.
@@ -32,6 +35,7 @@ class Variable:
     _origin: Any
     _ratio: float
     _whole: tuple[int, int, int]
+    _listed: Listed
 
     def index(self, value: Any) -> int:
         """The lattice coordinate of `value`; an error if the variable cannot take it."""
@@ -41,12 +45,29 @@ class Variable:
         """The plain Python value at a lattice coordinate."""
         raise NotImplementedError
 
-    def _set(self, **fields: Any) -> None:
-        for name, value in fields.items():
+    def coordinates(self, value: Any) -> tuple[int, ...]:
+        """`index` for each of its columns."""
+        return (self.index(value),)
+
+    def at(self, coordinates: Sequence[int]) -> Any:
+        """`value` from all of its columns."""
+        return self.value(coordinates[0])
+
+    @property
+    def size(self) -> int:
+        """How many values it has."""
+        return self.last - self.first + 1
+
+    def __repr__(self) -> str:
+        names = [part.name for part in fields(self) if part.name != "when" or self.when is not None]  # type: ignore[arg-type]
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    def _set(self, **attributes: Any) -> None:
+        for name, value in attributes.items():
             object.__setattr__(self, name, value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Integer(Variable):
     """The integers `low, low + step, ...` up to `high`, both ends included. None leaves a side open.
 
@@ -57,6 +78,7 @@ class Integer(Variable):
     high: int | None
     step: int = 1
     log: bool = False
+    when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         step = whole_number(self.step, "Integer step", 1)
@@ -84,7 +106,7 @@ class Integer(Variable):
         return self._origin + index * self.step
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Real(Variable):
     """The numbers `low, low + step, ...` up to `high`; without a step, any number between the two.
 
@@ -95,6 +117,7 @@ class Real(Variable):
     high: float | None
     step: float | None = None
     log: bool = False
+    when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         low, high = (
@@ -185,8 +208,8 @@ class Listed(Variable):
     levels: tuple[Any, ...]
     _lookup: dict[Any, int]
 
-    def _list(self, values: Iterable[Any], argument: str) -> None:
-        kind = type(self).__name__
+    def take(self, values: Iterable[Any], argument: str, kind: str = "") -> None:
+        kind = kind or type(self).__name__
         if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
             raise InvalidType(f"{kind} {argument} must be a list, such as [8, 16, 32], not {values!r}.")
         levels = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
@@ -194,14 +217,14 @@ class Listed(Variable):
             raise InvalidValue(f"{kind} {argument} is empty. Give at least one value.")
         self._set(**{argument: levels}, levels=levels, first=0, last=len(levels) - 1, _lookup={})
         for index, level in enumerate(levels):
-            key = _lookup_key(level)
+            key = lookup_key(level)
             if key is not None and self._lookup.setdefault(key, index) != index:
                 raise InvalidValue(f"{kind} {argument} holds {level!r} twice. List each value once.")
 
     def index(self, value: Any) -> int:
         value = value.item() if isinstance(value, np.generic) else value
         # The type is part of the key, so that 1, 1.0 and True can be different choices.
-        found = self._lookup.get(_lookup_key(value))
+        found = self._lookup.get(lookup_key(value))
         if found is not None:
             return found
         for matches in (lambda level: level is value, lambda level: (level == value) is True):
@@ -214,28 +237,62 @@ class Listed(Variable):
         return self.levels[index]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Ordinal(Listed):
     """Values in the order given, one step apart: `Ordinal([8, 16, 32])`."""
 
     values: Iterable[Any]
+    when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        self._list(self.values, "values")
+        self.take(self.values, "values")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Categorical(Listed):
     """Choices with no order, each one move from every other: `Categorical(["fifo", "triage"])`."""
 
     choices: Iterable[Any]
+    when: str | None = field(default=None, kw_only=True)
     ordered = False
 
     def __post_init__(self) -> None:
-        self._list(self.choices, "choices")
+        self.take(self.choices, "choices")
 
 
-def _lookup_key(value: Any) -> Any:
+@dataclass(frozen=True, repr=False)
+class Permutation(Variable):
+    """Every order of the items: `Permutation(["i", "j", "k"])`. Its value is a list of them.
+
+    It takes one lattice column for each item, which holds that item's place.
+    """
+
+    items: Sequence[Any]
+    when: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        listed = Listed()
+        listed.take(self.items, "items", "Permutation")
+        self._set(items=listed.levels, _listed=listed, first=0, last=listed.last, width=listed.size)
+
+    @property
+    def size(self) -> int:
+        return math.factorial(self.width)
+
+    def coordinates(self, value: Any) -> tuple[int, ...]:
+        order = []
+        if isinstance(value, list | tuple | np.ndarray | range):
+            with contextlib.suppress(InvalidValue):
+                order = [self._listed.index(item) for item in value]
+        if sorted(order) != list(range(self.width)):
+            raise InvalidValue(f"{value!r:.200} is no order of {list(self.items)!r:.200}. List each item once.")
+        return tuple(sorted(range(self.width), key=order.__getitem__))
+
+    def at(self, coordinates: Sequence[int]) -> tuple[Any, ...]:
+        return tuple([self.items[item] for item in sorted(range(self.width), key=coordinates.__getitem__)])
+
+
+def lookup_key(value: Any) -> Any:
     if isinstance(value, float) and math.isnan(value):
         return "nan"
     try:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import datetime
-import functools
 import json
 import sqlite3
 import threading
@@ -12,7 +11,7 @@ import uuid
 from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
-from bboa.errors import BBOAError, InvalidValue
+from bboa.errors import InvalidValue
 from bboa.evidence.history import TOLD, History
 from bboa.formats import plain
 from bboa.solver import Solver
@@ -20,8 +19,6 @@ from bboa.space import Point
 from bboa.state import State
 from bboa.storage.study_file import StudyFile
 from bboa.strategies.base import Search
-
-_json = functools.partial(json.dumps, allow_nan=False, separators=(",", ":"))
 
 
 class Request(NamedTuple):
@@ -45,12 +42,12 @@ class _Dormant:
 
 def create(file: StudyFile, solver: Solver) -> None:
     """Make a study that begins as a new solver does, unless the file holds something."""
-    file.create(_json(solver.state.settings()), _progress(solver.state))
+    file.create(plain.as_json(solver.state.settings()), _progress(solver.state))
 
 
 def read_settings(file: StudyFile, constraints: Any) -> tuple[str, dict[str, Any]]:
     """A study's settings as they are stored, and as the arguments of a solver."""
-    with file.transaction(write=False) as db, _reading(file):
+    with file.transaction(write=False) as db, file.reading():
         (settings,) = db.execute("SELECT settings FROM settings").fetchone()
         return settings, plain.read_settings(json.loads(settings), constraints)
 
@@ -96,14 +93,15 @@ class Ledger:
         return self._requests("run IS NOT NULL AND state != 'cancelled'")
 
     def _requests(self, condition: str, *values: Any) -> list[Request]:
-        with self.transaction() as db, _reading(self._file):
+        with self.transaction() as db, self._file.reading():
             rows = db.execute(f"SELECT * FROM requests WHERE {condition} ORDER BY id", values)
-            found = [(number, tuple(json.loads(point)), *rest) for number, point, *rest in rows]
+            space = self.solver.space
+            found = [(number, plain.read_point(space, json.loads(point))[0], *rest) for number, point, *rest in rows]
             return [Request._make((*row, self.solver.state.decode(row[1]))) for row in found]
 
     def waiting(self, x: Any) -> int | None:
         """The id of the oldest pending request for a point; one asked for by hand comes before a run's."""
-        requests = self._requests("point = ? AND state = 'pending'", _json(self.solver.space.read(x)[0]))
+        requests = self._requests("point = ? AND state = 'pending'", self._text(self.solver.space.read(x)[0]))
         return min(requests, key=lambda request: request.run is not None).id if requests else None
 
     def ask(self, count: int, run: str | None = None) -> list[Request]:
@@ -125,7 +123,7 @@ class Ledger:
                     self._history.request(point, TOLD)
             self.solver.tell(x, value, constraints, reason=reason)
             row = request.id if request else self._new_id(db), _now()
-            record = _json(plain.describe_evaluation(self._history.evaluations[-1]))
+            record = plain.as_json(plain.describe_evaluation(self._history.evaluations[-1]))
             db.execute("INSERT INTO evaluations VALUES (?, ?, ?, ?)", [len(self._history), *row, record])
             db.execute("DELETE FROM requests WHERE id = ?", [number])
             self.told.append(row)
@@ -153,8 +151,11 @@ class Ledger:
     def add_request(self, point: Point, source: str, run: str | None) -> int:
         with self.transaction(write=True) as db:
             number = self._new_id(db)
-            db.execute("INSERT INTO requests VALUES (?, ?, ?, 'pending', ?)", [number, _json(point), source, run])
+            db.execute("INSERT INTO requests VALUES (?, ?, ?, 'pending', ?)", [number, self._text(point), source, run])
             return number
+
+    def _text(self, point: Point) -> str:
+        return plain.as_json(self.solver.state.describe(point))
 
     @staticmethod
     def _new_id(db: sqlite3.Connection) -> int:
@@ -174,8 +175,9 @@ class Ledger:
                     stamp, self._stamp = self._stamp, None  # memory is trusted again only after the commit
                     if write:
                         self.wake()
+                    migrated = self._db.total_changes
                     yield self._db
-                    if self._db.total_changes:
+                    if self._db.total_changes > migrated:
                         stamp, progress = uuid.uuid4().hex, _progress(self.solver.state)
                         self._db.execute("UPDATE progress SET stamp = ?, progress = ?", [stamp, progress])
                 self._stamp = stamp
@@ -194,7 +196,7 @@ class Ledger:
             self.solver = Solver(**{**self._arguments, "directions": self.solver.directions})
             self.told, known = [], 0
         rows = db.execute("SELECT * FROM evaluations WHERE position > ? ORDER BY position", [known]).fetchall()
-        with _reading(self._file):
+        with self._file.reading():
             stamp, progress = db.execute("SELECT * FROM progress").fetchone()
             if rows and rows[-1][0] != known + len(rows):
                 raise self._file.damaged()
@@ -208,22 +210,12 @@ class Ledger:
     def wake(self) -> None:
         """Restore the strategy's own state, which reading a study leaves dormant."""
         if isinstance(self.solver.state.search, _Dormant):
-            with _reading(self._file):
+            with self._file.reading():
                 self.solver.state.restore_progress(self.solver.state.search.progress)
 
 
-@contextlib.contextmanager
-def _reading(file: StudyFile) -> Iterator[None]:
-    try:
-        yield
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
-        if isinstance(error, BBOAError):
-            raise InvalidValue(f"{file.name} cannot be opened. {error}") from error
-        raise file.damaged() from error
-
-
 def _progress(state: State) -> str:
-    return _json({**state.progress(), "finished": bool(state.search.finished)})
+    return plain.as_json({**state.progress(), "finished": bool(state.search.finished)})
 
 
 def _now() -> str:

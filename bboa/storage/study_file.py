@@ -12,9 +12,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bboa.errors import BBOAError, InvalidType, InvalidValue
+from bboa.storage.migration import migrate
 
 APPLICATION = int.from_bytes(b"bboa")
-VERSION = 1
+VERSION = 2
 PATIENCE = 600.0  # seconds to wait for another process's transaction
 
 # The text columns that are not times hold JSON, as bboa.state writes it.
@@ -81,12 +82,31 @@ class StudyFile:
 
     @contextlib.contextmanager
     def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
-        """All of the block's changes are on disk when it ends, or none if it raises."""
+        """All of the block's changes are on disk when it ends, or none if it raises.
+
+        The block sees the newest format. An older file takes that on with its first change, and not by being read.
+        """
         if not self.path.exists():
             raise StorageError(f"There is no study at {self.name}. Check the path, or create it with its variables.")
         with self._connection("rw", write=write) as db:
-            self._check_format(db)
-            yield db
+            if self._checked_version(db) == VERSION:
+                yield db
+            elif write:
+                yield self._migrated(db)
+            else:
+                with contextlib.closing(sqlite3.connect(":memory:", check_same_thread=False)) as copy:
+                    db.backup(copy)
+                    yield self._migrated(copy)
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        """If the block stumbles over what the tables hold, the file is damaged."""
+        try:
+            yield
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
+            if isinstance(error, BBOAError):
+                raise InvalidValue(f"{self.name} cannot be opened. {error}") from error
+            raise self.damaged() from error
 
     def damaged(self) -> InvalidValue:
         return InvalidValue(f"{self.name} is not a bboa study, or is damaged. Check the path, or restore a copy.")
@@ -112,7 +132,12 @@ class StudyFile:
                 f"Cannot {action} the study {self.name}: {error}. It is unchanged. {remedy}, then try again."
             ) from error
 
-    def _check_format(self, db: sqlite3.Connection) -> None:
+    def _migrated(self, db: sqlite3.Connection) -> sqlite3.Connection:
+        with self.reading():
+            migrate(db)
+        return db
+
+    def _checked_version(self, db: sqlite3.Connection) -> int:
         if db.execute("PRAGMA application_id").fetchone() != (APPLICATION,):
             raise self.damaged()
         (version,) = db.execute("PRAGMA user_version").fetchone()
@@ -125,6 +150,7 @@ class StudyFile:
         found = dict(db.execute("SELECT sql, lower(type) FROM sqlite_master"))
         if version < 1 or "trigger" in found.values() or not found.keys() >= set(SCHEMA):
             raise self.damaged()
+        return version
 
 
 class RunLock:

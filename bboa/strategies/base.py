@@ -33,12 +33,12 @@ class Context:
     noise: Noise | None
 
     def is_open(self, point: Point) -> bool:
-        """Whether the point is unvisited, in the box and allowed."""
-        return point not in self.history and point in self.domain
+        """Whether the point is in the box, allowed, and unvisited whatever its inactive coordinates are."""
+        return self.domain.space.canonical_point(point) not in self.history and point in self.domain
 
     def may_propose(self, point: Point) -> bool:
         """Whether the point is open or, under noise, one that has succeeded before."""
-        row = self.history.rows.get(point) if self.noise else None
+        row = self.history.rows.get(self.domain.space.canonical_point(point)) if self.noise else None
         return self.is_open(point) if row is None else bool(self.history.counts[row]) and point in self.domain
 
 

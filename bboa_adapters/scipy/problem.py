@@ -15,7 +15,8 @@ from scipy.optimize import Bounds, OptimizeWarning
 from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.evidence.history import split_answer
-from bboa.space.rules import EQUALITY_TOLERANCE, Bounded, Rules
+from bboa.space.clauses import EQUALITY_TOLERANCE
+from bboa.space.rules import Bounded, Rules
 from bboa.space.variables import WIDEST, Listed, Variable
 from bboa_adapters.link import enforce
 from bboa_adapters.values import ends, nearest, takes

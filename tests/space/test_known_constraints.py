@@ -115,6 +115,7 @@ def test_rules_that_nothing_satisfies_are_refused_at_the_start(rule):
         (lambda x: x[0] - 3, "True or False"),
         ({"type": "less", "fun": sum}, "'eq' or 'ineq'"),
         ("x < 3", "predicate"),
+        (3, "a text"),
     ],
 )
 def test_a_malformed_rule_is_named(rule, words):
