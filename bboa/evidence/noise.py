@@ -12,6 +12,7 @@ from bboa.models.gaussian import Posterior
 from bboa.models.threads import one_blas_thread
 from bboa.space import Point
 from bboa.space.domain import Domain
+from bboa.space.embedding import Embedding
 from bboa.space.lattice import as_point
 
 MOST_ROWS = 150
@@ -31,11 +32,10 @@ class Smoothing:
     """
 
     def __init__(self, domain: Domain, history: History) -> None:
-        self._domain = domain
         rows = history.ranked(np.flatnonzero(history.counts))
-        good = domain.to_unit(history.points[rows[: max(5, len(rows) // 2)][:MOST_ROWS]])
-        self._centre = np.median(good[:10], axis=0)
-        self.spread = np.sqrt(good.var(axis=0) + np.minimum(1 / (domain.span + 1), 0.5) ** 2 / 4)
+        good = history.points[rows[: max(5, len(rows) // 2)][:MOST_ROWS]]
+        self._embedding = Embedding(domain, good[:10])
+        self.spread = np.sqrt(self._embedding.variances(good) + np.minimum(1 / (domain.span + 1), 0.5) ** 2 / 4)
         if len(rows) > MOST_ROWS:
             distances = (self._features(history.points[rows]) ** 2).sum(axis=1) / history.counts[rows]
             distances[0] = -1
@@ -55,16 +55,13 @@ class Smoothing:
         return self.rows[self._squares(points).argmin(axis=1)]
 
     def _features(self, points: np.ndarray) -> np.ndarray:
-        features = (self._domain.to_unit(points) - self._centre) / self.spread
-        features[:, self._domain.space.categories] = 0
-        return features
+        return self._embedding.offsets(points) / self.spread
 
     def _squares(self, points: np.ndarray) -> np.ndarray:
         # Not `squared_distances`: where the good points lie close, far ones have features too large for it.
         from scipy.spatial.distance import cdist
 
-        kinds = self._domain.space.categories
-        changes = (points[:, None, kinds] != self._points[:, kinds]).sum(axis=2)
+        changes = (self._embedding.kinds(points)[:, None] != self._embedding.kinds(self._points)).sum(axis=2)
         return cdist(self._features(points), self._features(self._points), "sqeuclidean") + 4 * changes
 
     def _fit(self, means: np.ndarray, counts: np.ndarray, scatters: np.ndarray) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
+import operator
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
@@ -67,6 +68,15 @@ class Candidates:
             raise ValueError("The codes do not fit the variables.")
         points = codes.T[np.lexsort(codes[::-1])]
         self.points = points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]]
+
+    def has(self, point: tuple[int, ...]) -> bool:
+        """`holds` for one point. Most that a search tries are ruled out by their key."""
+        weights, keys = self._key_set
+        return sum(map(operator.mul, weights, point)) % 2**64 in keys and bool(self.holds(np.array(point, np.int64)))
+
+    @functools.cached_property
+    def _key_set(self) -> tuple[list[int], set[int]]:
+        return self._index[0].tolist(), set(self._index[1].view(np.uint64).tolist())
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which rows of whole lattice coordinates are candidates."""

@@ -85,7 +85,7 @@ class Domain:
 
     def allows(self, point: Point) -> bool:
         """Whether a point of the box is one of the space, and the known rules hold there."""
-        if not self.space.is_box and not self.space.holds(self.space.canonical_point(point)):
+        if not self.space.is_box and not self.space.holds(point):
             return False
         return not self.rules or self.rules.allow(self.space.values(point))
 

@@ -21,7 +21,7 @@ OnArrays = Callable[[Columns], tuple[Any, Any]]
 
 UNDEFINED = (ArithmeticError, TypeError)  # as from a division by zero, or from a choice of None in a sum
 ROW_BY_ROW = 200  # how many times slower a formula is that arrays cannot hold
-OPERATIONS_PER_COST = 12
+OPERATIONS_PER_COST = 16
 
 
 class Scope(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bboa.space.clauses import Clause, Row
+from bboa.space.intervals import has_intervals, possible
 from bboa.space.space import Point, Space
 
-MOST_WORK = 300_000_000  # trials of a short clause: a few seconds
+MOST_WORK = 1_000_000_000  # trials of a short clause: a few seconds
+MANY_COLUMNS = 40  # beyond them, trying nearly every point is out of reach, and a listing gives up sooner
 GRID = 2**16  # trials at once, so that the arrays stay in the cache
 STAGE = 2**12  # columns that nothing is checked between are tried together, up to so many settings
+COPYING = 3  # the cost of handing one coordinate on
+FORESIGHT = 4  # the cost of asking whether a clause can still hold, over that of checking it
 PROBES = 128  # starts, and settings for each, by which a stage's yield is estimated
 LEAST_HITS = 8  # among them, for the estimate to count
 
@@ -35,6 +40,7 @@ class _Stage:
     distinct_from: Sequence[int] = ()  # the earlier columns of its permutation
     clauses: list[Clause] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    coming: list[Clause] = field(default_factory=list)  # they lack a variable, but may be lost already
 
     @property
     def columns(self) -> list[int]:
@@ -46,9 +52,8 @@ class _Stage:
 
     @property
     def cost(self) -> int:
-        return max(
-            1, sum(clause.formula.cost for clause in self.clauses) + len(self.rows) + len(self.distinct_from) // 4
-        )
+        clauses = sum(clause.formula.cost for clause in [*self.clauses, *self.coming * FORESIGHT])
+        return max(1, clauses + len(self.rows) + len(self.distinct_from) // 4)
 
     def settings(self, indices: np.ndarray) -> np.ndarray:
         """One row for each column."""
@@ -88,19 +93,20 @@ class Listing:
         self._stages = self._lay_stages(positions, clauses, rows, tables)
         self._placed = [column for stage in self._stages for column in stage.columns]
         self.columns = sorted(self._placed)
+        self._budget = MOST_WORK if len(self.columns) <= MANY_COLUMNS else MOST_WORK // 10
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """The settings, as arrays of rows."""
         self.complete, self._work = False, 0
         order, levels = np.argsort(self._placed), [iter([np.zeros((0, 1), np.int64)])]
-        while levels and self._work <= MOST_WORK:
+        while levels and self._work <= self._budget:
             if (starts := next(levels[-1], None)) is None:
                 levels.pop()
             elif len(levels) > len(self._stages):
                 yield starts[order].T
             else:
                 levels.append(self._extended(self._stages[len(levels) - 1], starts))
-        self.complete = self._work <= MOST_WORK
+        self.complete = self._work <= self._budget
 
     def table(self, most: int) -> Table | None:
         """All settings, sorted; None if there are more than `most`, or finding out would take too long."""
@@ -141,11 +147,15 @@ class Listing:
                 stage_of |= dict.fromkeys(stage.columns, len(stages))
                 stages.append(stage)
         for clause in clauses:
-            stages[max((stage_of[space.columns[i][-1]] for i in clause.positions), default=0)].clauses.append(clause)
+            own_stages = [stages[k] for k in sorted({stage_of[space.columns[i][-1]] for i in clause.positions} or {0})]
+            own_stages[-1].clauses.append(clause)
+            if clause.row is None and not clause.guards and has_intervals(clause.formula, space.scope):
+                for stage, following in itertools.pairwise(own_stages):
+                    stage.coming += [clause] * (following.size > 4 * FORESIGHT)
         merged = [stages.pop()]
         for stage in reversed(stages):
             plain = all(each.conditional is None and not each.distinct_from for each in (stage, merged[-1]))
-            if plain and not (stage.clauses or stage.rows) and stage.size * merged[-1].size <= STAGE:
+            if plain and not (stage.clauses or stage.rows or stage.coming) and stage.size * merged[-1].size <= STAGE:
                 merged[-1].tables[:0] = stage.tables
             else:
                 merged.append(stage)
@@ -156,12 +166,12 @@ class Listing:
         most = max(256, 4 * GRID // (len(starts) + 1))  # points handed on at once
         for branch, own in self._branches(stage, starts):
             self._work += own.shape[1] * branch.size * branch.cost
-            for first in range(0, branch.size if self._work <= MOST_WORK else 0, GRID):
+            for first in range(0, branch.size if self._work <= self._budget else 0, GRID):
                 settings = branch.settings(np.arange(first, min(first + GRID, branch.size)))
                 step = max(1, GRID // settings.shape[1])
                 for some in (own[:, k : k + step] for k in range(0, own.shape[1], step)):
                     kept = self._kept(branch, some, settings)
-                    self._work += len(kept) * len(starts) // 4
+                    self._work += COPYING * len(kept) * len(starts)
                     for k in range(0, len(kept), most):
                         yield _joined(some, settings, kept[k : k + most])
 
@@ -189,6 +199,8 @@ class Listing:
             kept &= (totals >= row.low - ends.max(0).sum() - slack) & (totals <= row.high - ends.min(0).sum() + slack)
         for clause in stage.clauses:
             kept &= clause.mask(columns)
+        for clause in stage.coming:
+            kept &= possible(clause.formula, self._space.scope, columns)
         return np.flatnonzero(kept)
 
     def _is_hopeless(self, most: int) -> bool:
@@ -198,7 +210,7 @@ class Listing:
             found, weights = [], []
             for branch, own in self._branches(stage, starts):
                 trials = count * own.shape[1] / starts.shape[1] * branch.size
-                if (work := work + trials * branch.cost) > 2 * MOST_WORK:
+                if (work := work + trials * branch.cost) > self._budget:
                     return True
                 probes = PROBES if branch.cost < PROBES else 8
                 picks = rng.integers(branch.size, size=probes) if branch.size > probes else np.arange(branch.size)

@@ -39,7 +39,7 @@ class Part:
         pool = np.arange(len(self.rows))
         if len(pool) > (half := max(128, MOST_PAIRS // len(targets) // 2)) * 2:
             around = np.argpartition(self._squares(origin[None], slice(None))[0], half)[:half]
-            pool = np.union1d(around, pool[:: len(pool) // half])
+            pool = np.r_[around, pool[:: len(pool) // half]]
         return self._with(targets, self.rows[pool[self._squares(targets, pool).argmin(axis=1)]])
 
     def scatter(self, points: np.ndarray, shares: np.ndarray) -> np.ndarray:

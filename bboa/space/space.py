@@ -169,9 +169,10 @@ class Space:
         return tuple(point), tuple(values)
 
     def holds(self, point: Point) -> bool:
-        """Whether a point of the box has valid permutations and, if there are candidates, is one."""
+        """Whether a point of the box has valid active permutations and, if there are candidates, is one."""
         if self.candidates:
-            return bool(self.candidates.holds(np.array(point, np.int64)))
+            return self.candidates.has(point)
+        point = self.canonical_point(point) if self.permutations else point
         return all(len({point[column] for column in own}) == len(own) for own in self.permutations)
 
     def active(self, points: np.ndarray) -> np.ndarray:
@@ -188,7 +189,10 @@ class Space:
         return np.where(self.active(points), points, self.rest) if self.conditions else points
 
     def canonical_point(self, point: Point) -> Point:
-        return tuple(self.canonical(np.array(point, np.int64)).tolist()) if self.conditions else point
+        if not self.conditions:
+            return point
+        inactive = self.inactive(self.values(tuple(map(min, map(max, point, self.lower), self.upper))))
+        return tuple([(self.rest if i in inactive else point)[j] for i, own in enumerate(self.columns) for j in own])
 
     def settled(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:
         """Canonical points, in which the items of each permutation stand in the order of their `keys`."""

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from bboa.evidence.directions import Direction, DirectionSet
 from bboa.space import Point
 from bboa.space.domain import Domain
-from bboa.space.lattice import as_point, negated
+from bboa.space.lattice import as_point, direction_between, negated
 
 CONTINUOUS_STEP = 1 / 100  # of the range: the first step of a continuous variable, where an integer's is 1
+MANY_CHOICES = 32  # beyond which a choice is tried only where no other variable has to change with it
 
 
 def add_first_directions(directions: DirectionSet, domain: Domain, share: float) -> list[Direction]:
@@ -34,6 +38,25 @@ def is_continuous(domain: Domain, vector: Point) -> bool:
 def changes_category(domain: Domain, vector: Point) -> bool:
     """Whether a direction is the axis of a categorical variable."""
     return any(vector[i] and vector.count(0) == len(vector) - 1 for i in domain.space.categories)
+
+
+class Trial(NamedTuple):
+    point: Point  # x + a·d, or the allowed point that stands in for it
+    vector: Point
+    step: int
+
+
+def reachable_trials(domain: Domain, x: Point, vector: Point, step: int) -> Iterator[Trial]:
+    """Those of `first_trials` that lead somewhere."""
+    trials: Iterable[tuple[Point, int]] = first_trials(domain, x, vector, step)
+    if not domain.is_plain and changes_category(domain, vector):
+        column = next(i for i, entry in enumerate(vector) if entry)
+        if domain.span[column] >= MANY_CHOICES:  # as of a column that names each candidate
+            choices = domain.declared.choices(np.array(x), column)
+            trials = (direction_between(x, (*x[:column], choice, *x[column + 1 :])) for choice in choices)
+    for signed, a in trials:
+        if (point := domain.reach(x, signed, a)) is not None:
+            yield Trial(point, signed, a)
 
 
 def first_trials(domain: Domain, x: Point, vector: Point, step: int) -> Iterator[tuple[Point, int]]:

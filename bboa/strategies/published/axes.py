@@ -14,7 +14,7 @@ from bboa.space.domain import Domain
 from bboa.space.lattice import as_point, moved
 from bboa.strategies.base import Strategy
 from bboa.strategies.published.sequential import SequentialSearch, Steps
-from bboa.strategies.steps import add_first_directions, changes_category, first_trials, is_continuous
+from bboa.strategies.steps import add_first_directions, changes_category, is_continuous, reachable_trials
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,13 +61,13 @@ class Axes:
 
     def neighbours(self, x: Point, axis: int, size: float) -> Iterator[Point]:
         """The points one whole step away along an axis: one on each side, or every other choice of a category."""
-        trials = first_trials(self._domain, x, self._vectors[axis], round(size * self.across[axis]))
-        return (moved(x, vector, step) for vector, step in trials)
+        trials = reachable_trials(self._domain, x, self._vectors[axis], round(size * self.across[axis]))
+        return (point for point, _, _ in trials)
 
     def shifted(self, x: Point, steps: np.ndarray) -> list[Point]:
-        """x moved by each row of steps along the axes, rounded and kept in the box."""
+        """x moved by each row of steps along the axes, rounded, and kept in the box and among listed settings."""
         origin = np.array(x, float)
-        return [as_point(row) for row in self._domain.snap(origin, origin + np.rint(steps) @ self._matrix)]
+        return [as_point(row) for row in self._domain.nearest(origin, origin + np.rint(steps) @ self._matrix)]
 
     def steps_between(self, origin: Point, target: Point) -> np.ndarray:
         """How far a move went along each axis."""

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from bboa.errors import InvalidValue, finite_number
 from bboa.space import Point
-from bboa.space.lattice import moved
 from bboa.strategies.base import Context
 from bboa.strategies.published.axes import Axes, MixedStrategy
-from bboa.strategies.published.primitive import expand, sweeps_ahead
+from bboa.strategies.published.primitive import Move, expand, sweeps_ahead
 from bboa.strategies.published.sequential import SequentialSearch, Steps
-from bboa.strategies.steps import first_trials
+from bboa.strategies.steps import Trial, reachable_trials
 
 # theta = delta = 1/2, so steps halve and double as BBOA's do.
 GAMMA = 1e-6
@@ -69,13 +67,6 @@ class SDFL(DFL):
         return StrongSearch(context, self.tolerance, self.xi, self.nu)
 
 
-class Move(NamedTuple):
-    point: Point
-    value: float
-    vector: Point
-    step: int
-
-
 class DFLSearch(SequentialSearch):
     def __init__(self, context: Context, tolerance: float, xi: float) -> None:
         super().__init__(context)
@@ -122,20 +113,20 @@ class DFLSearch(SequentialSearch):
 
     def line_search(self, y: Point, at_y: float, i: int) -> Steps[Move | None]:
         """Alg 7 and 8, along d and then -d."""
-        for vector, step in self.trials(y, i):
-            if move := (yield from self.along(y, vector, step, self.sufficient(at_y, i))):
+        for trial in self.trials(y, i):
+            if move := (yield from self.along(y, trial, self.sufficient(at_y, i))):
                 return move
         return None
 
-    def trials(self, y: Point, i: int) -> Iterator[tuple[Point, int]]:
-        return first_trials(self.domain, y, self.axes.records[i].vector, self.axes.records[i].step)
+    def trials(self, y: Point, i: int) -> Iterator[Trial]:
+        return reachable_trials(self.domain, y, self.axes.records[i].vector, self.axes.records[i].step)
 
-    def along(self, y: Point, vector: Point, step: int, accepts: Callable[[float, int], bool]) -> Steps[Move | None]:
-        value = yield from self.value(moved(y, vector, step))
+    def along(self, y: Point, trial: Trial, accepts: Callable[[float, int], bool]) -> Steps[Move | None]:
+        point, vector, step = trial
+        value = yield from self.value(point)
         if not accepts(value, step):
             return None
-        step, value = yield from expand(self, y, vector, step, value, accepts)
-        return Move(moved(y, vector, step), value, vector, step)
+        return (yield from expand(self, y, Move(point, value, vector, step), accepts))
 
     def sufficient(self, at_y: float, i: int) -> Callable[[float, int], bool]:
         """The test of a value and its step: a decrease of gamma·a² or of xi. It is strict, or a plateau would cycle."""
@@ -185,11 +176,11 @@ class StrongSearch(DFLSearch):
                 yield from self.advance(i)
                 continue
             self._rest, move = self.axes.records[i:], None
-            for vector, step in self.trials(self.x, i):
-                if move := (yield from self.along(self.x, vector, step, self.sufficient(self.current, i))):
+            for trial in self.trials(self.x, i):
+                if move := (yield from self.along(self.x, trial, self.sufficient(self.current, i))):
                     self.x, self.current, integer_moved = move.point, move.value, True
                     break
-                if (yield from self._escape(moved(self.x, vector, step), i)):
+                if (yield from self._escape(trial.point, i)):
                     return True
             self.update_step(i, move)
         return integer_moved

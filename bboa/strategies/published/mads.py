@@ -143,7 +143,6 @@ class MADSSearch(PollingSearch):
         steps[:, axes.categories] = 0
         (point,) = self._on_mesh(x, steps, FIRST_SIZE)
         for i in axes.categories:
-            if self.rng.random() < size:
-                choices = list(axes.neighbours(point, i, size))
+            if self.rng.random() < size and (choices := list(axes.neighbours(point, i, size))):
                 point = choices[self.rng.integers(len(choices))]
         return point

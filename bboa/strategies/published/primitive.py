@@ -6,6 +6,7 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bboa.errors import InvalidValue, finite_number, whole_number
 from bboa.evidence.directions import Direction
@@ -15,7 +16,7 @@ from bboa.space.lattice import direction_between, moved
 from bboa.strategies.base import Context, Strategy
 from bboa.strategies.generators import Generator
 from bboa.strategies.published.sequential import SequentialSearch, Steps
-from bboa.strategies.steps import add_first_directions, changes_category, first_trials
+from bboa.strategies.steps import add_first_directions, changes_category, reachable_trials
 
 BARREN = 100  # new directions in a row that lead to no allowed point, after which the domain supplies them
 SAMPLES = 1000
@@ -109,17 +110,18 @@ class PrimitiveSearch(SequentialSearch):
     def _search(self, direction: Direction) -> Steps[float | None]:
         """Alg 14 along d, then along -d. On success, move and return the new value."""
         x, reference = self.x, max(self._recent)
-        for vector, step in first_trials(self.domain, x, direction.vector, direction.step):
-            evaluation = yield moved(x, vector, step)
-            value = self.penalty(evaluation)
-            if evaluation is not None and self._barren < BARREN:
+        for point, vector, step in reachable_trials(self.domain, x, direction.vector, direction.step):
+            evaluation = yield point
+            move = Move(point, self.penalty(evaluation), vector, step)
+            # Off the line, any number of directions can lead to the same few points.
+            if evaluation is not None and self._barren < BARREN and point == moved(x, vector, step):
                 self._barren = 0
-            if value < reference:
+            if move.value < reference:
                 if self.settings.expand:
-                    step, value = yield from expand(self, x, vector, step, value, lambda trial, _: trial < reference)
-                self.directions.succeeded(direction, vector, step)
-                self._move(moved(x, vector, step))
-                return value
+                    move = yield from expand(self, x, move, lambda trial, _: trial < reference)
+                self.directions.succeeded(direction, vector, move.step)
+                self._move(move.point)
+                return move.value
         self.directions.failed(direction)
         return None
 
@@ -143,29 +145,34 @@ class PrimitiveSearch(SequentialSearch):
         for point in itertools.chain(domain.samples(self.rng, SAMPLES), domain.scan):
             if point != x:
                 vector, step = direction_between(x, point)
-                if step == 1 or domain.allows(moved(x, vector, 1)):
+                if step == 1 or ((first := domain.reach(x, vector, 1)) and domain.allows(first)):
                     yield vector
 
 
-def expand(
-    search: SequentialSearch, x: Point, vector: Point, step: int, value: float, accepts: Callable[[float, int], bool]
-) -> Steps[tuple[int, float]]:
-    """Double a step that succeeded, up to amax, while `accepts(value, step)`. Return the last such step and value."""
-    longest = step if changes_category(search.domain, vector) else search.domain.longest_step(x, vector)
-    while step < longest:
-        longer = min(2 * step, longest)
-        further = yield from search.value(moved(x, vector, longer))
+class Move(NamedTuple):
+    point: Point
+    value: float
+    vector: Point
+    step: int
+
+
+def expand(search: SequentialSearch, x: Point, move: Move, accepts: Callable[[float, int], bool]) -> Steps[Move]:
+    """Double a step that succeeded, up to amax, while `accepts(value, step)`. Return the last such move."""
+    domain, vector = search.domain, move.vector
+    longest = move.step if changes_category(domain, vector) else domain.longest_step(x, vector)
+    while move.step < longest and (point := domain.reach(x, vector, longer := min(2 * move.step, longest))):
+        further = yield from search.value(point)
         if not accepts(further, longer):
             break
-        step, value = longer, further
-    return step, value
+        move = Move(point, further, vector, longer)
+    return move
 
 
 def sweeps_ahead(domain: Domain, x: Point, rest: Iterable[Direction], whole: Collection[Direction]) -> Iterator[Point]:
     """The trials to come if all fail: the rest of this sweep, then the whole sweeps after it as their steps halve."""
 
     def trials(direction: Direction, step: int) -> Iterator[Point]:
-        return (moved(x, vector, a) for vector, a in first_trials(domain, x, direction.vector, step))
+        return (point for point, _, _ in reachable_trials(domain, x, direction.vector, step))
 
     for direction in rest:
         yield from trials(direction, direction.step)

@@ -31,7 +31,7 @@ class SequentialSearch(Search):
 
     def __init__(self, context: Context) -> None:
         self.context, self.domain, self.directions = context, context.domain, context.directions
-        self._history = context.history
+        self._history, self._canonical = context.history, context.domain.space.canonical_point
         self._leg: dict[str, Any] | None = None  # what a replay starts from
         self._steps: Steps[Point] | None = None
         self._wanted: Point = self.domain.start
@@ -89,7 +89,7 @@ class SequentialSearch(Search):
         steps = self._start(state["leg"])
         try:
             while self._count < state["count"] and (known := self._answer(self._wanted))[0]:
-                self._wanted = steps.send(known[1])
+                self._wanted = self._canonical(steps.send(known[1]))
                 self._count += 1
         except StopIteration:
             self._count = -1
@@ -125,7 +125,7 @@ class SequentialSearch(Search):
         self.rng = np.random.default_rng(leg["seed"])
         self.penalty = Penalty(self._at_origin, self._history.sign)
         self._steps = self.run(origin)
-        self._wanted = next(self._steps)
+        self._wanted = self._canonical(next(self._steps))
         return self._steps
 
     def _drop_leg(self) -> None:
@@ -157,10 +157,10 @@ class SequentialSearch(Search):
                     return
                 self._abandoned.add(self._wanted)
             try:
-                self._wanted = self._steps.send(evaluation)
+                self._wanted = self._canonical(self._steps.send(evaluation))
                 self._count += 1
             except StopIteration as end:
-                self._end_leg(end.value)
+                self._end_leg(self._canonical(end.value))
             except BaseException:  # Ctrl-C kills a generator; the next ask starts another
                 self._drop_leg()
                 raise

@@ -10,6 +10,7 @@ from bboa.evidence.history import History
 from bboa.models.gaussian import squared_distances, squared_lengths
 from bboa.models.rbf import CubicRBF
 from bboa.space import Point
+from bboa.space.embedding import Embedding
 from bboa.space.lattice import as_point
 from bboa.strategies.base import Context
 
@@ -64,10 +65,10 @@ class Sampler:
         for i in space.categories:
             choices = space.upper[i] + 1
             targets[:, i] = (centre[i] + rng.integers(1, max(choices, 2), count)) % choices
-        return domain.snap(centre, np.where(chosen, targets, centre))
+        return domain.nearest(centre, np.where(chosen, targets, centre))
 
     def _placed(self, shares: np.ndarray) -> np.ndarray:
-        return self._domain.snap(np.array(self._domain.start, float), self._domain.from_unit(shares))
+        return self._domain.scatter(shares)
 
 
 class Surrogate:
@@ -75,12 +76,12 @@ class Surrogate:
 
     def __init__(self, context: Context, centre: np.ndarray) -> None:
         self._context, history = context, context.history
-        self._origin = context.domain.to_unit(centre)
-        self._centre = centre
+        self._embedding = Embedding(context.domain, centre[None])
+        self._kinds = self._embedding.kinds(centre)
         count = max(MODEL_POINTS, 3 * len(centre))
-        offsets = self._offsets(history.points)
-        rows = np.argsort(squared_lengths(offsets), kind="stable")[:count]
-        self._choices = {i: np.unique(history.points[rows, i]) for i in context.domain.space.categories}
+        changes = (self._embedding.kinds(history.points) != self._kinds).sum(axis=1)
+        rows = np.argsort(squared_lengths(self._embedding.offsets(history.points)) + changes, kind="stable")[:count]
+        self._choices = list(map(np.unique, self._embedding.kinds(history.points[rows]).T))
         fitted, values = self._features(history.points[rows]), penalised(history)[rows]
         # Values above the median would make the model swing, and hide the differences among the good ones.
         cap = np.median(values)
@@ -99,17 +100,11 @@ class Surrogate:
                 return point
         return None
 
-    def _offsets(self, points: np.ndarray) -> np.ndarray:
-        """Shares of each range from the centre; every other choice of a category is 1 away."""
-        categories = self._context.domain.space.categories
-        offsets = self._context.domain.to_unit(points) - self._origin
-        offsets[:, categories] = points[:, categories] != self._centre[categories]
-        return offsets
-
     def _features(self, points: np.ndarray) -> np.ndarray:
         """The offsets, with a column for each choice of a category, since its index means nothing."""
-        ordered = np.delete(self._offsets(points), list(self._choices), axis=1)
-        return np.hstack([ordered, *((points[:, [i]] == choices) / 2 for i, choices in self._choices.items())])
+        ordered = np.delete(self._embedding.offsets(points), self._context.domain.space.categories, axis=1)
+        kinds = self._embedding.kinds(points)
+        return np.hstack([ordered, *((kinds[:, [k]] == choices) / 2 for k, choices in enumerate(self._choices))])
 
 
 def latin_hypercube(rng: np.random.Generator, count: int, size: int, *, symmetric: bool) -> np.ndarray:
