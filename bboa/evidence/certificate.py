@@ -75,9 +75,9 @@ def certify(
     seen = {evaluation.point: evaluation for evaluation in evaluations if evaluation.allowed}
     steps = (moved(point, x, -1) for point in seen)
     directions = tuple(step for step in steps if math.gcd(*step) == 1)
-    if space.continuous.any():
-        return Certificate("none", "Nothing is proved, because a continuous variable has no next value.", directions)
     active = space.active(np.array(x))
+    if (space.continuous & active).any():
+        return Certificate("none", "Nothing is proved, because a continuous variable has no next value.", directions)
     reach = [0 if not active[i] else math.inf if i in space.categories else 1 for i in range(len(x))]
     lower = tuple(int(max(low, at - r)) for at, r, low in zip(x, reach, space.lower, strict=True))
     upper = tuple(int(min(high, at + r)) for at, r, high in zip(x, reach, space.upper, strict=True))

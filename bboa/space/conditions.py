@@ -71,6 +71,17 @@ class Conditions:
         """Whether a variable is active, given the values of its parents and which of those are not."""
         return self.of[position].decide(lambda test: inactive.isdisjoint(test.positions) and test.holds(values))
 
+    def settle(self, count: int, value_of: Callable[[int], Any]) -> list[Any]:
+        """The values of all variables: None for an inactive one, which `value_of` is not asked for."""
+        values = [None if position in self.of else value_of(position) for position in range(count)]
+        inactive: set[int] = set()
+        for position in self.of:
+            if self.holds(position, values, inactive):
+                values[position] = value_of(position)
+            else:
+                inactive.add(position)
+        return values
+
     def masks(self, columns: Columns, positions: Iterable[int]) -> dict[int, Any]:
         """Where each conditional variable of a lineage is active."""
         active: dict[int, Any] = {}

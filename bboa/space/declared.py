@@ -14,7 +14,7 @@ from bboa.space.parts import Part
 from bboa.space.space import Point, Space
 
 FEW = 100_000  # points, or settings of variables that rules tie together, that are listed
-REACH = 2**16  # steps within which the next allowed value is looked for, where the settings are not listed
+REACH = 4096  # steps within which the next allowed value is looked for, where the settings are not listed
 WAKINGS = 64  # settings tried for variables that a step makes active, if a rule forbids their middle
 
 
@@ -33,6 +33,7 @@ class Declared:
         # The columns along which an allowed value can follow a forbidden one.
         self._gapped = {column for clause in self._curved for i in clause.positions for column in space.columns[i]}
         self._gapped.update(range(len(space.lower)) if space.candidates else ())
+        self._gapped.difference_update(np.flatnonzero(space.continuous).tolist())
         self._always_active = np.array([v.when is None for v in space.variables for _ in range(v.width)])
 
     def mask(self, points: np.ndarray) -> np.ndarray:

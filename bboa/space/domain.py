@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from bboa.space.space import Point, Space
 from bboa.space.variables import FINE, OPEN, WIDEST
 
 OPEN_SPAN = 20  # the least width, in the variable's own steps or units, at which an open side is first explored
+DETOURS = 4096  # that are remembered
 MOST_CALLS = 10_000  # of the rules that are functions, to list a space that has no candidates
 
 
@@ -39,6 +40,7 @@ class Domain:
         self.start = start if start is not None else self._middle()
         self.basis = self._axes = np.eye(len(space.lower), dtype=np.int64)[self.upper > self.lower]
         self.rows: list[Row] = []
+        self._detours = lru_cache(DETOURS)(self._detour)  # a sweep tries the same steps again and again
 
     @property
     def has_equalities(self) -> bool:
@@ -116,13 +118,14 @@ class Domain:
     def reach(self, point: Point, direction: Point, step: int) -> Point | None:
         """Where a step that stays in the box leads: x + a·d, or else an allowed point that way; None if nowhere new."""
         target = moved(point, direction, step)
-        if self.is_plain:
-            return target
+        return target if self.is_plain else self._detours(point, target)
+
+    def _detour(self, point: Point, target: Point) -> Point | None:
         x, wanted = np.array(point, np.int64), np.array(target, np.int64)
         settled = self.space.settled(wanted, wanted + np.sign(wanted - x) / 4)
         if (settled == x).all():
             return None
-        columns = [column for column, entry in enumerate(direction) if entry]
+        columns = np.flatnonzero(wanted - x).tolist()
         if len(columns) == 1:
             found = self.declared.step(x, columns[0], target[columns[0]])
         else:
@@ -232,11 +235,11 @@ class Domain:
         direction = as_point(self.moves[rng.integers(len(self.moves))] * (1 if rng.random() < 0.5 else -1))
         reach = min(self.longest_step(point, direction), max(1, self.steps_across(direction)))
         step = math.ceil(rng.random() * reach)
-        while step:
-            if (target := self.reach(point, direction, step)) and self.allows(target):
-                return target
+        if step and not self.is_plain and (target := self.reach(point, direction, step)) and self.allows(target):
+            return target
+        while step and not self.allows(moved(point, direction, step)):
             step = step // 4 or int(step > 1)
-        return point
+        return self.space.canonical_point(moved(point, direction, step))
 
     def _lay_window(self, start: Point | None) -> None:
         bounds = [(getattr(v, "low", 0) is None, getattr(v, "high", 0) is None) for v in self.space.variables]

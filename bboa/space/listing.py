@@ -135,9 +135,7 @@ class Listing:
             own = space.columns[position]
             for column in (column for column in own if column not in stage_of):
                 if column in listed:
-                    columns, settings = listed[column]
-                    inside = ((settings >= self._lower[columns]) & (settings <= self._upper[columns])).all(axis=1)
-                    stage = _Stage([Table(columns, np.asarray(settings)[inside])])
+                    stage = _Stage([self._narrowed(listed[column])])
                 else:
                     table = Table([column], range(self._lower[column], self._upper[column] + 1))
                     stage = _Stage(
@@ -160,6 +158,15 @@ class Listing:
             else:
                 merged.append(stage)
         return merged[::-1]
+
+    def _narrowed(self, table: Table) -> Table:
+        """The rows whose active coordinates are in the box."""
+        space, columns, rows = self._space, list(table.columns), np.asarray(table.rows)
+        inside = (rows >= self._lower[columns]) & (rows <= self._upper[columns])
+        conditional = [position for position in space.conditions.of if space.columns[position][0] in columns]
+        for position, active in space.conditions.masks(dict(zip(columns, rows.T, strict=True)), conditional).items():
+            inside[:, np.isin(columns, space.columns[position])] |= ~np.reshape(active, (-1, 1))
+        return Table(columns, rows[inside.all(axis=1)])
 
     def _extended(self, stage: _Stage, starts: np.ndarray) -> Iterator[np.ndarray]:
         """Starts hold one row for each column placed so far."""

@@ -103,6 +103,14 @@ class Space:
             for k in range(variable.width)
         )
 
+    def same_candidates(self, other: Space) -> bool:
+        """Whether two spaces of the same variables have the same candidates, or none, whatever the columns' order."""
+        if not (self.candidates and other.candidates):
+            return self.candidates is other.candidates
+        order = [other.names.index(name) for name in self.names] if self.names and other.names else slice(None)
+        rows = other.candidates.points[:, order]
+        return len(rows) == len(self.candidates) and bool(self.candidates.holds(rows).all())
+
     def label(self, position: int) -> str:
         """What messages and figures call a variable."""
         return self.names[position] if self.names else f"x[{position}]"
@@ -125,12 +133,7 @@ class Space:
             values = [v.at(point[own.start : own.stop]) for v, own in zip(self.variables, self.columns, strict=True)]
         else:
             values = [variable.value(index) for variable, index in zip(self.variables, point, strict=True)]
-        inactive: set[int] = set()
-        for position in self.conditions.of:
-            if not self.conditions.holds(position, values, inactive):
-                inactive.add(position)
-                values[position] = None
-        return values
+        return self.conditions.settle(len(values), values.__getitem__) if self.conditions else values
 
     def inactive(self, values: Sequence[Any]) -> set[int]:
         """The positions in `values` at which None stands for an inactive variable, and not for a choice."""
@@ -149,23 +152,21 @@ class Space:
 
         Whatever x holds for an inactive variable is left out.
         """
-        given, point, conditions = self._unpack(x, argument), list(self.rest), self.conditions
-        values: list[Any] = [None] * len(given)
-        inactive: set[int] = set()
-        for position in self._parents_first:
+        given, point = self._unpack(x, argument), list(self.rest)
+
+        def value_of(position: int) -> Any:
             variable, own = self.variables[position], self.columns[position]
-            if variable.when is not None and not conditions.holds(position, values, inactive):
-                inactive.add(position)
-                continue
             if given[position] is _ABSENT:
                 raise InvalidValue(f"{argument} lacks {self.label(position)}. Give it wherever {variable.when}.")
             try:
                 point[own.start : own.stop] = coordinates = variable.coordinates(given[position])
             except BBOAError as error:
                 raise type(error)(f"{argument} has a bad value for {self.label(position)}: {error}") from None
-            values[position] = variable.at(coordinates)
+            return variable.at(coordinates)
+
+        values = self.conditions.settle(len(given), value_of)
         for position in self._fine:
-            values[position] = None if position in inactive else float(given[position])
+            values[position] = None if values[position] is None else float(given[position])
         return tuple(point), tuple(values)
 
     def holds(self, point: Point) -> bool:
@@ -232,10 +233,6 @@ class Space:
             if isinstance(variable, Permutation) or None in (getattr(variable, "low", 0), getattr(variable, "high", 0)):
                 middle[own] = range(len(own))
         return tuple(middle.tolist())
-
-    @functools.cached_property
-    def _parents_first(self) -> list[int]:
-        return [i for i, variable in enumerate(self.variables) if variable.when is None] + list(self.conditions.of)
 
     def _lay_columns(self) -> None:
         ends = list(itertools.accumulate((variable.width for variable in self.variables), initial=0))

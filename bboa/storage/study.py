@@ -9,8 +9,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, overload
 
-import numpy as np
-
 from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.result import Result
 from bboa.solver import Solver
@@ -114,7 +112,7 @@ class Study(Solver):
 
     def _check_space(self, wanted: Solver, space: Space) -> None:
         given, stored = _by_label(wanted.space), _by_label(space)
-        if given == stored and _rows(wanted.space) != _rows(space):
+        if given == stored and not space.same_candidates(wanted.space):
             raise InvalidValue(f"{self._name} holds a study with other candidates. Use its space, or a new file.")
         # Points that are dicts have no order, but the arrays that scipy's constraints see have one.
         if given == stored and (list(given) == list(stored) or not wanted.state.domain.rules.bounded):
@@ -154,11 +152,3 @@ def view(path: str | os.PathLike[str]) -> Study:
 def _by_label(space: Space) -> dict[str, str]:
     """Variables as text, in which a choice of NaN equals itself and 1 is not True."""
     return {space.label(position): repr(variable) for position, variable in enumerate(space.variables)}
-
-
-def _rows(space: Space) -> bytes | None:
-    """The candidates, whatever the order of their columns."""
-    if space.candidates is None:
-        return None
-    columns = space.candidates.points.T[sorted(range(len(space)), key=space.label)]
-    return columns[:, np.lexsort(columns)].tobytes()

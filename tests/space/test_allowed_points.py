@@ -57,6 +57,17 @@ class Shape:
     def allows(self, x):
         return all(not named <= x.keys() or eval(rule, {}, x) for rule, named in self.rules)
 
+    def is_around(self, x, y):
+        """Whether y has no other active variables than x, and each within one step of it."""
+
+        def close(name):
+            if isinstance(self.variables[name], Permutation):
+                return all(abs(x[name].index(item) - y[name].index(item)) <= 1 for item in x[name])
+            gap = self.values[name].index(x[name]) - self.values[name].index(y[name])
+            return abs(gap) <= 1 or isinstance(self.variables[name], Categorical)
+
+        return y.keys() <= x.keys() and all(map(close, y))
+
     def next_to(self, x, points):
         """Points with the same active variables that are one step from x, as the manual defines a step."""
         for name in x:
@@ -112,6 +123,8 @@ def test_a_certificate_claims_no_more_than_was_evaluated():
             assert all(y in near for y in shape.next_to(result.x, allowed))
             assert all(y in allowed and y != result.x for y in near)
             assert (level == "none") == any(y not in told for y in near)
+            if level == "neighbourhood":
+                assert all(y in told for y in allowed if shape.is_around(result.x, y))
             assert (level == "global") == (len(told) == len(allowed))
             levels.add(level)
         assert result.certificate.verify(lambda x, values=values: values[repr(x)])

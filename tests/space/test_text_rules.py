@@ -199,3 +199,19 @@ def test_rules_that_allow_many_points_of_a_far_larger_box_are_sampled_evenly():
     points = np.array([list(x.values()) for x in solver.ask(100)])
     assert not (4096 % points).any()
     assert min(len(set(column)) for column in points.T) >= 11
+
+
+def test_skipping_what_cannot_hold_loses_no_point():
+    space = Space({"a": (-9, 12), "b": Integer(-40, 20, 3), "c": (1, 20)})
+    box = np.array(list(itertools.product(*(range(last + 1) for last in space.upper))))
+    for seed in range(40):
+        rng = random.Random(seed)
+        terms = rng.choices(["a", "b", "c", "(a - c) ** 2", "b ** 3", "(7 - b)", "-a", "0.5", "c"], k=4)
+        rule = "{} * {} - {} * {} ".format(*terms) + f"{rng.choice(['<', '<=', '==', '>', '>='])} {rng.randint(-9, 90)}"
+        domain = Domain(space, Rules(space, rule), None)
+        assert np.array_equal(domain.listed, box[domain.allowed(box)]), rule
+
+
+def test_a_limit_on_a_product_is_listed_in_a_far_larger_box():
+    domain = Solver(dict.fromkeys("abcd", (1, 1000)), constraints="a * b * c * d <= 64").state.domain
+    assert len(domain.listed) == sum(64 // (a * b * c) for a, b, c in itertools.product(range(1, 65), repeat=3))

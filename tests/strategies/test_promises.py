@@ -1,5 +1,6 @@
 """The five promises, for every strategy, on random spaces and random orders of ask and tell."""
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -11,7 +12,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import bboa
-from bboa import Categorical, Exhausted, Integer, Ordinal, Real, Solver, Status
+from bboa import Candidates, Categorical, Exhausted, Integer, Ordinal, Permutation, Real, Solver, Status
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_strategy = pytest.mark.parametrize("strategy", bboa.STRATEGIES)
@@ -103,8 +104,23 @@ class Case:
     def pack(self, values):
         return dict(zip(self.names, values, strict=True)) if self.names else list(values)
 
+    def key(self, x):
+        return values_of(x)
+
+    def holds(self, x):
+        return all(map(has_value, self.variables, values_of(x)))
+
+    def foreign(self, rng):
+        return self.pack([rng.choice(values) for values in self.samples])
+
+    def allowed(self):
+        return {values for values in itertools.product(*self.samples) if self.allows(values)}
+
+    def space(self):
+        return self.pack(self.variables)
+
     def solver(self, strategy):
-        space = self.pack(self.variables)
+        space = self.space()
         return Solver(space, self.x0, strategy=strategy, seed=self.seed, maximize=self.maximize, constraints=self.rules)
 
     def answer(self, x):
@@ -115,6 +131,63 @@ class Case:
         value = sum((number - 1.3) ** 2 for number in numbers) + self.roughness * noise(self.seed, values)
         constraints = [numbers[0] - 2, noise("g", self.seed, values) - 0.8] if self.measured else None
         return -value if self.maximize else value, constraints
+
+
+class Shaped(Case):
+    """A random problem with conditions, an order, text rules with gaps, or candidates, by the seed."""
+
+    def __init__(self, seed, *, finite):
+        rng, self.seed, self.names, self.rows = random.Random(seed), seed, list("abcd"), None
+        top = 5 if finite else rng.choice([40, 10**6])
+        self.variables = [Categorical(["p", "q", None]), Integer(0, top), Integer(1, 3), Ordinal([8, 32])]
+        self.when, self.rules, self.allows = {}, [], lambda x: True
+        if seed % 4 == 0 or rng.random() < 0.3:
+            self.variables[2], self.variables[3] = Permutation(list("ijk" if finite else "ijklm")), Ordinal([8])
+        if seed % 4 == 1 or rng.random() < 0.3:
+            self.when = {"b": ("a != 'q'", lambda x: x["a"] != "q"), "c": ("b > 2", lambda x: x.get("b", 0) > 2)}
+        if seed % 4 == 2 or rng.random() < 0.3:
+            self.rules = ["240 % b == 0 and (a != 'p' or b * d < 100)"]
+            self.allows = lambda x: (
+                "b" not in x or (x["b"] and not 240 % x["b"] and (x["a"] != "p" or x["b"] * x["d"] < 100))
+            )
+        self.samples = [["p", "q", None], list(range(6)), [1, 2, 3], list(self.variables[3].levels)]
+        if isinstance(self.variables[2], Permutation):
+            self.samples[2] = list(map(list, itertools.permutations(self.variables[2].items)))
+        if seed % 4 == 3:
+            self.when, self.samples[2], self.samples[1] = {}, [1, 2, 3], list(range(min(top, 60)))
+            rows = [self.foreign(rng) for _ in range(30 if finite else 200)] + [self.pack(["q", 1, 1, 8])]
+            self.rows, self.samples = rows, [list({row[name]: 0 for row in rows}) for name in self.names]
+            self.allows = lambda x, rule=self.allows: x in rows and rule(x)
+        self.x0 = self.foreign(rng) if rng.random() < 0.5 else None
+        self.maximize, self.measured = rng.random() < 0.4, rng.random() < 0.4
+        self.roughness = rng.choice([0, 0.3, 100])
+
+    def pack(self, values):
+        x = {}
+        for name, value in zip(self.names, values, strict=True):
+            if name not in self.when or self.when[name][1](x):
+                x[name] = value
+        return x
+
+    def key(self, x):
+        return repr(x)
+
+    def holds(self, x):
+        if self.rows or x != self.pack([x.get(name) for name in self.names]):
+            return x in (self.rows or ())
+        variables = dict(zip(self.names, self.variables, strict=True))
+        return all(
+            value in self.samples[2] if name == "c" else has_value(variables[name], value) for name, value in x.items()
+        )
+
+    def allowed(self):
+        return {repr(x) for x in map(self.pack, itertools.product(*self.samples)) if self.allows(x)}
+
+    def space(self):
+        if self.rows:
+            return Candidates(self.rows)
+        pairs = zip(self.names, self.variables, strict=True)
+        return {name: dataclasses.replace(variable, when=self.when.get(name, [None])[0]) for name, variable in pairs}
 
 
 class User:
@@ -134,8 +207,8 @@ class User:
         elif action == "batch":
             self.ask(self.rng.randint(1, 8))
         elif action == "foreign":
-            x = self.case.pack([self.rng.choice(values) for values in self.case.samples])
-            if values_of(x) not in self.taken:
+            x = self.case.foreign(self.rng)
+            if self.case.key(x) not in self.taken:
                 self.tell(x)
         elif self.waiting:
             x = self.waiting.pop(self.rng.randrange(len(self.waiting)))
@@ -147,22 +220,22 @@ class User:
         except Exhausted:
             return False
         for x in points:
-            assert all(map(has_value, self.case.variables, values_of(x))), f"promise 1: {x} is not in the space"
+            assert self.case.holds(x), f"promise 1: {x} is not in the space"
             assert self.case.allows(x), f"promise 1: {x} breaks the rule"
-            assert values_of(x) not in self.taken, f"promise 2: {x} again"
-            self.taken.add(values_of(x))
+            assert self.case.key(x) not in self.taken, f"promise 2: {x} again"
+            self.taken.add(self.case.key(x))
         self.waiting += points
         self.log += points
         return True
 
     def cancel(self, x):
         self.solver.cancel(x)
-        self.taken.remove(values_of(x))
+        self.taken.remove(self.case.key(x))
 
     def tell(self, x):
         value, constraints = self.case.answer(x)
         self.solver.tell(x, value, constraints)
-        self.taken.add(values_of(x))
+        self.taken.add(self.case.key(x))
         if value is not None and self.case.allows(x):
             violation = sum(max(0, g) for g in constraints or ())
             self.told.append((violation, -value if self.case.maximize else value))
@@ -177,10 +250,13 @@ class User:
             assert not result.feasible
 
 
-def seeds(strategy, count):
+def cases(strategy, *, finite):
     """Different cases for each strategy, so that together they cover many."""
     first = zlib.crc32(strategy.encode()) % 10**6
-    return range(first, first + count * (3 if strategy == "auto" else 1))
+    for kind, count in ((Case, 15), (Shaped, 8)) if strategy == "auto" else ((Case, 5), (Shaped, 4)):
+        for seed in range(first, first + count):
+            print(kind.__name__, "seed", seed)
+            yield kind(seed, finite=finite)
 
 
 @every_strategy
@@ -191,9 +267,7 @@ def test_points_are_allowed_and_new_and_the_run_survives_saving(strategy, tmp_pa
         solver.save(tmp_path / "solver.json")
         return Solver.load(tmp_path / "solver.json", constraints=list(filter(callable, case.rules)) or None)
 
-    for seed in seeds(strategy, 5):
-        print("seed", seed)
-        case = Case(seed, finite=False)
+    for case in cases(strategy, finite=False):
         plain, interrupted = User(case, strategy), User(case, strategy, functools.partial(reload, case))
         for _ in range(50):
             plain.act()
@@ -203,10 +277,8 @@ def test_points_are_allowed_and_new_and_the_run_survives_saving(strategy, tmp_pa
 
 @every_strategy
 def test_a_finite_search_ends_and_says_why(strategy):
-    for seed in seeds(strategy, 5):
-        print("seed", seed)
-        case = Case(seed, finite=True)
-        allowed = {values for values in itertools.product(*case.samples) if case.allows(values)}
+    for case in cases(strategy, finite=True):
+        allowed = case.allowed()
         user = User(case, strategy)
         for _ in range(15):
             user.act()
@@ -221,6 +293,8 @@ def test_a_finite_search_ends_and_says_why(strategy):
                 user.tell(user.waiting.pop())
         assert allowed <= user.taken
         assert user.solver.status is Status.EXHAUSTED
+        result = user.solver.result()
+        assert result.certificate.level == ("global" if result.feasible else "none")
 
 
 @every_strategy
