@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
+
+import numpy as np
 
 from bboa import Certificate, DirectionSet, Solver, Space
 from bboa.errors import InvalidType, InvalidValue
 from bboa.space.rules import Rules
+from bboa.space.variables import Listed
 from bboa.strategies import resolve
-from bboa_adapters.values import same_values
+from bboa_adapters.values import covers, same_values
 
 PROBES = 200  # random points at which a host's rules are compared with those of a solver handed in
 
@@ -33,7 +35,7 @@ class Link:
             self._compare_rules()
 
     def to_host(self, x: Any) -> list[Any]:
-        return in_host_order(x, self.positions)
+        return in_host_order(as_list(x, self.solver.space.names), self.positions)
 
     def to_solver(self, values: Sequence[Any]) -> list[Any]:
         return [value for _, value in sorted(zip(self.positions, values, strict=True), key=lambda pair: pair[0])]
@@ -52,11 +54,9 @@ class Link:
         return points
 
     def _compare_rules(self) -> None:
-        rng, space = random.Random(0), self.space
-        for _ in range(PROBES if self.rules else 0):
-            values = space.values(tuple(map(rng.randint, space.lower, space.upper)))
-            if self.solver.allows(self.to_solver(values)):
-                enforce(self.rules, values)
+        if self.rules:
+            for point in self.solver.state.domain.samples(np.random.default_rng(0), PROBES):
+                enforce(self.rules, self.to_host(self.solver.space.decode(point)))
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,12 @@ class HostCertificate(Certificate):
         return super().verify(self.adapt(f))
 
 
-def in_host_order(x: Any, positions: Sequence[int]) -> list[Any]:
-    values = list(x.values()) if isinstance(x, dict) else x
+def as_list(x: Any, names: Iterable[str] | None) -> list[Any]:
+    """A solver's point, with None for each inactive variable. Without names, a dict is taken to lack none."""
+    return [x.get(name) for name in names or x] if isinstance(x, dict) else list(x)
+
+
+def in_host_order(values: Sequence[Any], positions: Sequence[int]) -> list[Any]:
     return [values[position] for position in positions]
 
 
@@ -126,10 +130,17 @@ def _match(host: Space, own: Space) -> list[int]:
     if len(host) != len(own):
         raise InvalidValue(f"solver has {len(own)} variables, not {len(host)}. Use the same space throughout.")
     positions = [own.names.index(name) for name in host.names] if host.names and own.names else list(range(len(own)))
+    if host.candidates and not host.same_candidates(own):
+        raise InvalidValue("The solver handed in does not have these candidates. Use the same space throughout.")
     for i, (variable, position) in enumerate(zip(host.variables, positions, strict=True)):
-        if not same_values(variable, own.variables[position]):
+        theirs = own.variables[position]
+        # A host that cannot state conditions or candidates leaves them to the solver.
+        fits = (
+            covers(variable, theirs) if isinstance(theirs, Listed) and own.candidates else same_values(variable, theirs)
+        )
+        if not fits or variable.when not in (None, theirs.when):
             raise InvalidValue(
-                f"{host.label(i)} is {variable} here, but {own.variables[position]} in the solver handed in. "
+                f"{host.label(i)} is {variable!r:.500} here, but {theirs!r:.500} in the solver handed in. "
                 "Use the same space throughout, or hand in only its directions."
             )
     return positions

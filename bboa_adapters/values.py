@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 import numbers
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa import Integer, Real, Space
+from bboa import Integer, Permutation, Real, Space
 from bboa.errors import BBOAError, InvalidValue
 from bboa.space.variables import Listed, Variable
 
@@ -18,7 +19,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 def takes(variable: Variable, value: Any) -> bool:
     try:
-        variable.index(value)
+        variable.coordinates(value)
     except BBOAError:
         return False
     return True
@@ -28,6 +29,8 @@ def same_values(first: Variable, second: Variable) -> bool:
     """Whether two variables take the same values, whatever their kind, order or scale."""
     if first is second:
         return True
+    if isinstance(first, Permutation) or isinstance(second, Permutation):
+        return isinstance(first, Permutation) and isinstance(second, Permutation) and takes(second, first.items)
     if first.continuous or second.continuous:
         return first.continuous == second.continuous and ends(first) == ends(second)
     if first.last - first.first != second.last - second.first:
@@ -35,6 +38,14 @@ def same_values(first: Variable, second: Variable) -> bool:
     listed = isinstance(first, Listed) or isinstance(second, Listed)
     indices = range(first.first, first.last + 1) if listed else (first.first, first.last)
     return all(takes(second, first.value(index)) for index in indices)
+
+
+def covers(wide: Variable, listed: Listed) -> bool:
+    return all(takes(wide, level) for level in listed.levels)
+
+
+def unconditional(variable: Any) -> Variable:
+    return variable if variable.when is None else dataclasses.replace(variable, when=None)
 
 
 def is_numeric(variable: Variable) -> bool:
@@ -81,6 +92,8 @@ def hull(first: Any, second: Any) -> Variable:
 def spread(variable: Variable, rank: int) -> Any:
     """The middle of a range for rank 0, and for the other ranks values far from each other, each once."""
     count = variable.last + 1
-    middle = math.floor(Space([variable]).unwarp(np.array([(variable.first + variable.last) / 2]))[0] + 1e-9)
+    middle = math.floor(
+        Space([unconditional(variable)]).unwarp(np.array([(variable.first + variable.last) / 2]))[0] + 1e-9
+    )
     stride = next(step for step in itertools.count(round(GOLDEN * count)) if math.gcd(step, count) == 1)
     return variable.value((middle + rank * stride) % count)

@@ -6,6 +6,7 @@ matplotlib figure that it is given, or on a new pyplot one, and returns that fig
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from collections import Counter
@@ -18,7 +19,7 @@ from bboa.errors import InvalidType, InvalidValue, require
 from bboa.evidence.history import Evaluation
 from bboa.result import Result
 from bboa.solver import Solver
-from bboa.space.variables import Listed
+from bboa.space.variables import Listed, Permutation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +107,8 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
     rows = math.ceil(count / columns)
     figure = _figure(figure, max(6, 3 * columns), 2.4 * rows + 1)
     history = [evaluation for evaluation in result.history if evaluation.feasible or evaluation.point == best.point]
-    values, differs = _values(history), np.array([e.point for e in history]) != best.point
+    values, moved = _values(history), np.array([e.point for e in history]) != best.point
+    differs = np.column_stack([moved[:, own].any(axis=1) for own in result.space.columns])
     first = None
     for i in range(count):
         axes = figure.add_subplot(rows, columns, i + 1, sharey=first)
@@ -115,7 +117,8 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
         alone = np.flatnonzero(differs.sum(axis=1) == differs[:, i])
         alone = alone[np.argsort(places[alone], kind="stable")]
         axes.scatter(places, values, s=8, color="#d0d0d0", label="other variables differ too")
-        joined = "-" if result.space.variables[i].ordered and result.stderr is None else ""
+        variable = result.space.variables[i]
+        joined = "-" if variable.ordered and variable.width == 1 and result.stderr is None else ""
         axes.plot(places[alone], values[alone], "o" + joined, color=BLUE, markersize=4, label="only this one differs")
         axes.scatter(_position(best, i), np.clip(result.fun, -LARGEST, LARGEST), **STAR)  # type: ignore[arg-type]
         _label_variable(axes, axes.xaxis, result, i)
@@ -200,7 +203,14 @@ def _improvements(result: Result) -> list[int]:
 
 
 def _position(evaluation: Evaluation, i: int) -> float:
-    return float((evaluation.point if isinstance(evaluation.space.variables[i], Listed) else evaluation.values)[i])
+    """NaN, which is not drawn, where the variable is inactive."""
+    space = evaluation.space
+    variable, own = space.variables[i], [evaluation.point[column] for column in space.columns[i]]
+    if i in space.inactive(evaluation.values):
+        return math.nan
+    if isinstance(variable, Permutation):
+        return float(sum(first > second for first, second in itertools.combinations(own, 2)))
+    return float(own[0] if isinstance(variable, Listed) else evaluation.values[i])
 
 
 def _text(value: Any) -> str:
@@ -218,7 +228,12 @@ def _label_variable(axes: Axes, axis: Any, result: Result, i: int) -> None:
         crowded = axis is axes.xaxis and sum(map(len, labels)) > 28
         axis.set_ticks(ticks, labels, **({"rotation": 25, "ha": "right"} if crowded else {}))
         getattr(axes, f"set_{axis.axis_name}lim")(-0.5, variable.last + 0.5)
+    elif isinstance(variable, Permutation):
+        axis.set_label_text(f"{_text(result.space.label(i))}: pairs out of the given order")
+        axis.get_major_locator().set_params(integer=True)
     elif getattr(variable, "log", False):
+        if variable.when:  # it may have no point, and a log scale needs limits
+            getattr(axes, f"set_{axis.axis_name}lim")(variable.value(0) / 1.2, variable.value(variable.last) * 1.2)
         getattr(axes, f"set_{axis.axis_name}scale")("log")
     elif isinstance(variable.value(0), numbers.Integral):
         axis.get_major_locator().set_params(integer=True)
@@ -242,13 +257,12 @@ def _scale_values(axes: Axes, values: np.ndarray, maximize: bool) -> None:
 
 def _draw_directions(axes: Axes, result: Result, best: Evaluation, pair: list[int], places: np.ndarray) -> None:
     """Arrows of one length from the best point, along the directions that succeeded most often in this plane."""
-    order = [
-        result.directions.names.index(result.space.label(i)) if result.space.names and result.directions.names else i
-        for i in pair
-    ]
-    variables = [result.space.variables[i] for i in pair]
-    if any(getattr(variable, "log", False) for variable in variables):
+    variables, names = [result.space.variables[i] for i in pair], result.directions.names
+    if any(getattr(v, "log", False) or isinstance(v, Permutation) or v.when for v in variables):
         return  # a straight step is no straight line there
+    order = [
+        names.index(result.space.label(i)) if result.space.names and names else result.space.columns[i][0] for i in pair
+    ]
     units = np.array([float(variable.affine[1]) if variable.affine else 1.0 for variable in variables])
     extent, start = np.maximum(np.ptp(places, axis=0), units), np.array([_position(best, i) for i in pair])
     records = [r for r in result.directions.records if r.successes and any(r.vector[i] for i in order)]

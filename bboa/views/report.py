@@ -47,9 +47,11 @@ def page(result: Result, title: str) -> str:
     if result.x is not None:
         error = "" if result.stderr is None else f" ± {result.stderr:.2g}"
         values = result.space.read(result.x)[1]
+        inactive = result.space.inactive(values)
         rows = [
             f"<tr><th>{escape(result.space.label(i))}</th><td>{escape(str(value))}</td></tr>"
             for i, value in enumerate(values)
+            if i not in inactive
         ]
         body += [
             "<h2>Best point</h2>",

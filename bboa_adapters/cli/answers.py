@@ -28,12 +28,14 @@ class Answers:
         self._matched: set[int] = set()  # under noise, each evaluation accounts for one row with no id
 
     def tell(self) -> Counter[str]:
-        """Return how many rows were "new", "known" and "empty"."""
+        """Return how many rows were "new", "known" and "empty", and how many of the new ones are "forbidden"."""
         rows = [row for row in self._sheet.rows if row.cells[self._columns.value] != ""]
         counts = Counter(empty=len(self._sheet.rows) - len(rows))
         numbered = [(self._number(row), row) for row in rows]
+        before = len(self._study.state.history)
         # Rows with an id go first, so that one without cannot take their request.
         counts.update(self._tell(number, row) for number, row in sorted(numbered, key=lambda pair: pair[0] is None))
+        counts["forbidden"] = sum(not new.allowed for new in self._study.state.history.evaluations[before:])
         return counts
 
     def _tell(self, number: int | None, row: Row) -> str:
@@ -70,9 +72,16 @@ class Answers:
                     remedy = "`bboa ask --pending` lists those that wait." if row.number is None else AS_NEW
                     raise InvalidValue(f"The study has no id {cell!r:.80}. {remedy}")
             number = max(known)
-            parts = zip(self._columns.variables, self._study.space.variables, self._values(number), strict=True)
-            for name, variable, value in parts:
-                if (cell := row.cells.get(name, "")) != "" and not cells.shows(cell, variable, value):
+            space, values = self._study.space, self._values(number)
+            inactive = space.inactive(values)
+            for i, (name, variable, value) in enumerate(
+                zip(self._columns.variables, space.variables, values, strict=True)
+            ):
+                if (
+                    (cell := row.cells.get(name, "")) != ""
+                    and i not in inactive
+                    and not cells.shows(cell, variable, value)
+                ):
                     with self._sheet.at(row, name):
                         raise InvalidValue(f"id {number} has {name}={value}, not {cell!r:.80}. {AS_NEW}")
         except InvalidValue:
@@ -91,11 +100,13 @@ class Answers:
         return list(self._study.space.read(self._open[number].x)[1])
 
     def _point(self, row: Row) -> list[Any]:
-        values = []
-        for name, variable in zip(self._columns.variables, self._study.space.variables, strict=True):
-            with self._sheet.at(row, name):
-                values.append(cells.setting(row.cells.get(name, ""), variable, self._sheet.mark(name)))
-        return values
+        space = self._study.space
+
+        def setting(position: int) -> Any:
+            with self._sheet.at(row, name := self._columns.variables[position]):
+                return cells.setting(row.cells.get(name, ""), space.variables[position], self._sheet.mark(name))
+
+        return space.conditions.settle(len(space), setting)
 
     def _answer(self, row: Row) -> tuple[float, list[float]]:
         """The value and the constraints; NaN and none if the evaluation failed."""

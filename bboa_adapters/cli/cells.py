@@ -5,12 +5,12 @@ from __future__ import annotations
 import contextlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.variables import Listed, Variable
+from bboa.space.variables import Listed, Permutation, Variable
 from bboa_adapters.cli.columns import fold
 from bboa_adapters.cli.reading import Cell
 
@@ -40,9 +40,29 @@ def readings(cell: Cell) -> dict[str, Decimal]:
     }
 
 
-def marks_shown(cells: Iterable[str]) -> set[str]:
+def _marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that cells show beyond doubt."""
     return {mark for reading in map(readings, cells) if len(reading) == 1 for mark in reading}
+
+
+def decimal_marks(columns: Mapping[str, Iterable[Cell | None]], separator: str | None) -> dict[str, str]:
+    """What 1,234 means in each column, where the file leaves no doubt.
+
+    It has a decimal mark if the column, or else the sheet, or else the separator speaks for that mark alone.
+    It is a thousand and more only beside a number such as 5,678.9.
+    """
+    texts = {
+        name: [cell for cell in set(own) if isinstance(cell, str) and readings(cell)] for name, own in columns.items()
+    }
+    shown = {name: _marks_shown(texts[name]) for name in columns}
+    elsewhere = set().union(*shown.values()) or {"," if separator == ";" else "."}
+    marks = {}
+    for name in columns:
+        mark, *others = shown[name] or elsewhere
+        grouped = [text for text in texts[name] if {".": ",", ",": "."}[mark] in text]
+        if not others and (not grouped or _marks_shown(grouped)):
+            marks[name] = mark
+    return marks
 
 
 def number(cell: Cell, mark: str | None) -> Decimal:
@@ -78,7 +98,9 @@ def setting(cell: Cell, variable: Variable, mark: str | None) -> Any:
     if isinstance(variable, Listed):
         return _level(cell, variable, mark)
     if cell == "":
-        raise InvalidValue("The cell is empty. A row with no id needs every variable.")
+        raise InvalidValue("The cell is empty. A row with no id needs every active variable.")
+    if isinstance(variable, Permutation):
+        return _order(str(cell), variable)
     valid = set()
     for reading in readings(cell).values():
         with contextlib.suppress(BBOAError):
@@ -99,9 +121,24 @@ def shows(cell: Cell, variable: Variable, value: Any) -> bool:
         return False
     for mark in ".,":
         with contextlib.suppress(BBOAError):
-            if variable.index(setting(cell, variable, mark)) == variable.index(value):
+            if variable.coordinates(setting(cell, variable, mark)) == variable.coordinates(value):
                 return True
     return False
+
+
+def _order(text: str, variable: Permutation) -> list[Any]:
+    """Items between commas, semicolons, arrows or spaces, perhaps as Python or JSON writes a list."""
+    for same in (str, fold):
+        items = {same(str(item)): item for item in variable.items}
+        item = "|".join(map(re.escape, sorted(items, key=len, reverse=True)))
+        parts = re.split(rf"(?<!\w)({item})(?!\w)", same(text))
+        order = [items[part] for part in parts[1::2]]
+        with contextlib.suppress(BBOAError):
+            if not "".join(parts[::2]).strip(" \t\n,;|>-\u2192[]()'\""):
+                return list(variable.at(variable.coordinates(order)))
+    raise InvalidValue(
+        f"{text!r:.80} is not an order. Write each item once, as in: {', '.join(map(str, variable.items)):.300}."
+    )
 
 
 def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from typing import Any
 
 from bboa.solver import Solver
 from bboa.space import Space
@@ -11,6 +12,14 @@ from bboa.space import Space
 
 def labels(space: Space) -> list[str]:
     return list(space.names or (f"x{position}" for position in range(len(space))))
+
+
+def by_label(space: Space, x: Any) -> dict[str, Any]:
+    """The active variables of a point."""
+    if space.names:
+        return x
+    inactive = space.inactive(x)
+    return {label: value for i, (label, value) in enumerate(zip(labels(space), x, strict=True)) if i not in inactive}
 
 
 def fold(text: str) -> str:

@@ -20,13 +20,15 @@ from bboa.formats.document import write_atomically
 from bboa.result import Result, Status
 from bboa.running.loop import drive
 from bboa.solver import Solver
+from bboa.space import Space
 from bboa.storage.study import Study, view
 from bboa.storage.study_file import StudyFile
 from bboa.strategies import STRATEGIES
 from bboa_adapters.cli import writing
 from bboa_adapters.cli.answers import Answers
+from bboa_adapters.cli.catalogue import Catalogue
 from bboa_adapters.cli.cells import MARKS
-from bboa_adapters.cli.columns import labels
+from bboa_adapters.cli.columns import by_label, labels
 from bboa_adapters.cli.program import Program
 from bboa_adapters.cli.sheet import Sheet
 from bboa_adapters.cli.specs import read_space
@@ -68,10 +70,19 @@ def say(message: str) -> None:
 
 
 OUTPUT = option("-o", "--output", metavar="FILE", help="write a new .csv or .xlsx file instead of standard output")
+DECIMAL = option("--decimal", choices=list(MARKS), help="the decimal mark, where a number such as 1,234 leaves it open")
+SHEET = option("--sheet", metavar="NAME", help="the worksheet, if several hold a table")
 
 
 @command(
-    option("--var", action="extend", nargs="+", required=True, metavar="NAME=SPEC", help="a variable; repeat for each"),
+    option("--var", action="extend", nargs="+", default=[], metavar="NAME=SPEC", help="a variable; repeat for each"),
+    option(
+        "--rule", action="append", default=[], metavar="TEXT", help="a rule that every point keeps; repeat for each"
+    ),
+    option("--when", action="append", default=[], metavar="NAME=TEXT", help="a variable exists only where this holds"),
+    option("--candidates", metavar="FILE", help="instead of --var: a .csv or .xlsx sheet of the only points there are"),
+    DECIMAL,
+    SHEET,
     option("--maximize", action="store_true", help="look for the largest value"),
     option("--seed", type=int, metavar="N", help="make the search repeatable"),
     option("--strategy", default="auto", metavar="S", help=f"one of: {', '.join(STRATEGIES)} (default: auto)"),
@@ -88,17 +99,26 @@ def init(arguments: Namespace) -> None:
       0.0..1.0          continuous
       8,16,32           numbers in order
       fifo,triage       choices with no order
+      i,j,k:order       a permutation: every order of these items
+
+    TEXT is an expression as in Python, with a choice in quotation marks:
+      --rule "bx * by <= 1024"  --rule "loops[0] != 'k'"  --when "depth=model == 'tree'"
 
     The same command again changes nothing, so it can stay at the top of a job script.
     """
-    space = read_space(arguments.var)
+    space, description = _new_space(arguments)
     given = {name: getattr(arguments, name) for name in ("maximize", "seed", "strategy", "noisy", "target")}
-    wanted = Solver(space, **given).state.settings()
+    wanted = Solver(space, constraints=arguments.rule, **given).state.settings()
     if StudyFile(arguments.study).is_blank():
-        Study(arguments.study, space, **given)
-        say(f"Created {arguments.study}, with the variables {', '.join(space):.500}.")
+        Study(arguments.study, space, constraints=arguments.rule, **given)
+        say(f"Created {arguments.study}, with {description}")
         return
     stored = Study(arguments.study, space).state.settings()
+    if set(wanted["text_rules"]) != set(stored["text_rules"]):
+        raise InvalidValue(
+            f"{arguments.study} exists, with another --rule: it has {stored['text_rules'] or 'none'}. "
+            "Use it as it is, or a new file."
+        )
     for name in given:
         if wanted[name] != stored[name] and (name != "seed" or arguments.seed is not None):
             raise InvalidValue(f"{arguments.study} exists, with another --{name}. Use it as it is, or a new file.")
@@ -138,8 +158,8 @@ def ask(arguments: Namespace) -> None:
     option("--value", metavar="V", help="its value, or 'failed'"),
     option("--constraints", nargs="+", default=[], metavar="C", help="its measured constraints, kept when <= 0"),
     option("--reason", default="", metavar="TEXT", help="why it failed"),
-    option("--decimal", choices=list(MARKS), help="the decimal mark, where a number such as 1,234 leaves it open"),
-    option("--sheet", metavar="NAME", help="the worksheet, if several hold a table"),
+    DECIMAL,
+    SHEET,
     option("--ignore-ids", action="store_true", help="the file's id column is not this study's"),
 )
 def tell(arguments: Namespace) -> None:
@@ -154,17 +174,17 @@ def tell(arguments: Namespace) -> None:
         raise InvalidValue("Give either FILE, or both --id and --value.")
     study = _open(arguments.study)
     sheet = Sheet(study, arguments.decimal)
-    try:
+    with _naming(arguments.file, "Nothing was recorded."):
         if arguments.file is None:
             sheet.give(arguments.id, arguments.value, arguments.constraints, arguments.reason)
         else:
             sheet.load(arguments.file, arguments.sheet)
         with study.ledger.transaction(write=True):
             counts = Answers(study, sheet, arguments.ignore_ids and arguments.file is not None).tell()
-    except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
-        where = "" if arguments.file is None else f"{arguments.file}: "
-        cause = f"{error.strerror}." if isinstance(error, OSError) else error
-        raise InvalidValue(f"{where}{cause} Nothing was recorded.") from None
+    if counts["forbidden"]:
+        say(
+            f"bboa: warning: Results that break a rule or are no candidates, kept as infeasible: {counts['forbidden']}."
+        )
     print(f"Results: {counts['new']} new, {counts['known']} known already, {counts['empty']} left empty.")
     print(_summary(study))
 
@@ -204,6 +224,9 @@ def run(arguments: Namespace) -> Exit:
     Each {name} in the command becomes that variable's value. No shell is used. The last line of output is the value,
     followed by any measured constraints (kept when <= 0). A non-zero exit, a time-out or unreadable output is a failed
     evaluation. After Ctrl-C or a crash, the same command goes on. Several runs can share a study and its budget.
+
+    An order is written as j,i,k. An inactive variable is empty text, and an option such as --depth={depth} that holds
+    only inactive variables is left out.
 
       bboa run ward.db --budget 200 --workers 4 -- ./simulate --nurses {nurses} --rule={rule}
     """
@@ -285,6 +308,33 @@ def report(arguments: Namespace) -> None:
     say(f"Wrote {output}.")
 
 
+def _new_space(arguments: Namespace) -> tuple[Space, str]:
+    """The space that `init` is given, and words for it."""
+    if arguments.candidates is None:
+        if not arguments.var or arguments.decimal or arguments.sheet:
+            raise InvalidValue("Give either --var NAME=SPEC, or --candidates FILE with any --decimal and --sheet.")
+        space = Space(read_space(arguments.var, arguments.when))
+        return space, f"the variables {', '.join(labels(space)):.500}."
+    if arguments.var or arguments.when:
+        raise InvalidValue("--candidates gives the whole space, so it takes no --var or --when. Add columns and rows.")
+    with _naming(arguments.candidates, "Nothing was created."):
+        catalogue = Catalogue(arguments.candidates, arguments.sheet, arguments.decimal)
+    space = Space(catalogue.candidates)
+    kinds = (f"{v.size} {'numbers' if v.ordered else 'choices'}" for v in space.variables)
+    columns = ", ".join(f"{name} ({kind})" for name, kind in zip(labels(space), kinds, strict=True))
+    return space, "\n".join([f"{space.size} candidates in the variables {columns:.2000}.", *catalogue.remarks])
+
+
+@contextlib.contextmanager
+def _naming(file: str | None, outcome: str) -> Iterator[None]:
+    """Name the file in any error about it."""
+    try:
+        yield
+    except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) else error
+        raise InvalidValue(f"{'' if file is None else f'{file}: '}{cause} {outcome}") from None
+
+
 def _open(path: str, opener: Callable[[str], Study] = Study) -> Study:
     if not StudyFile(path).path.exists():
         raise InvalidValue(f"There is no study at {path}. Check the path, or create one with `bboa init`.")
@@ -295,7 +345,7 @@ def _facts(study: Study) -> dict[str, Any]:
     result = study.result()
     found = result.x is not None
     return {
-        "best": dict(zip(labels(study.space), study.space.read(result.x)[1], strict=True)) if found else None,
+        "best": by_label(study.space, result.x) if found else None,
         "value": result.fun if found else None,
         "nfev": result.nfev,
         "pending": len(study.pending),

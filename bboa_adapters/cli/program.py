@@ -20,12 +20,14 @@ from typing import IO, Any
 from bboa.errors import InvalidValue
 from bboa.running.workers import Failed
 from bboa.space import Space
+from bboa.space.variables import Permutation
 from bboa_adapters.cli import processes
-from bboa_adapters.cli.columns import labels
+from bboa_adapters.cli.columns import by_label, labels
 
 TAIL = 1 << 20  # how many bytes of the output's end are read
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 UNCLEAR_COMMA = re.compile(r"[+-]?(\d+,\d+(e[+-]?\d+)?|[1-9]\d{0,2}(,\d{3})+(\.\d+)?)", re.IGNORECASE)
+OPTION = re.compile(r"--?[^\s-]\S*")
 COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -43,6 +45,8 @@ class Program:
         if not words:
             raise InvalidValue("There is no program to run. Put it after --, as in: -- ./simulate {name}")
         self._words, self._names, self._timeout, self._constraints = words, labels(space), timeout, constraints
+        self._space, pairs = space, zip(self._names, space.variables, strict=True)
+        self._orders = {name for name, variable in pairs if isinstance(variable, Permutation)}
         self._placeholder = re.compile("|".join(re.escape(f"{{{name}}}") for name in self._names))
         self._check_placeholders()
         self._mutex = threading.Lock()
@@ -63,8 +67,7 @@ class Program:
 
     def __call__(self, x: Any) -> tuple[float, list[float] | None]:
         turn = next(self._started)
-        values = dict(zip(self._names, x.values() if isinstance(x, dict) else x, strict=True))
-        words = [self._placeholder.sub(lambda match: str(values[match[0][1:-1]]), word) for word in self._words]
+        words = self._filled(by_label(self._space, x))
         # Files, not pipes: they cannot fill up, and a child that outlives the program cannot keep us waiting.
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             try:
@@ -83,6 +86,20 @@ class Program:
         """The first to start, not the first to end: crashes are quick, and good runs may take hours."""
         ended = dict(self._succeeded)
         return all(turn in ended for turn in range(count)) and not any(ended.values())
+
+    def _filled(self, values: dict[str, Any]) -> list[str]:
+        """An inactive variable leaves its argument empty, so that the others keep their places. Its option goes."""
+        texts = {
+            f"{{{name}}}": ",".join(map(str, value)) if name in self._orders else str(value)
+            for name, value in values.items()
+        }
+
+        def is_void(word: str) -> bool:
+            named = self._placeholder.findall(word)
+            return bool(named and OPTION.fullmatch(self._placeholder.sub("", word))) and texts.keys().isdisjoint(named)
+
+        kept = (word for word in self._words if not is_void(word))
+        return [self._placeholder.sub(lambda match: texts.get(match[0], ""), word) for word in kept]
 
     def _run(self, words: list[str], output: IO[bytes], errors: IO[bytes]) -> None:
         with self._mutex:

@@ -11,14 +11,15 @@ import sys
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from bboa.errors import BBOAError, InvalidValue, require
 
 MOST_BYTES = 50_000_000
 MOST_UNPACKED_BYTES = 200_000_000
-MOST_ROWS = 200_000
+MOST_ROWS = 200_000  # beside the header
 MOST_CELLS = 20_000_000
 HEADER_WITHIN = 200  # rows
 MARKS = {
@@ -33,6 +34,7 @@ CODE_PAGES = "cp1252 mac_roman cp850 cp1250 cp1251 cp1253 cp1254 cp1257 iso8859_
 INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\x1a]")
 
 Cell = str | int | float  # a number only where a workbook stored one
+Fit = Callable[[list[Cell]], tuple[bool, int]]
 
 
 class Table(NamedTuple):
@@ -42,13 +44,12 @@ class Table(NamedTuple):
     separator: str | None
 
 
-def read_table(
-    path: str, fit: Callable[[list[Cell]], tuple[bool, int]], words: Iterable[str], sheet: str | None
-) -> Table:
+def read_table(path: str, fit: Fit | None, words: Sequence[str], sheet: str | None) -> Table:
     """The table whose header fits best.
 
     Args:
-        fit: Whether a row is a whole header, and how many of its cells are known headings.
+        fit: Whether a row is a whole header, and how many of its cells are known headings. With None the
+            headings are unknown, and the header is the first row that is as wide as most.
         words: Text that the file is likely to hold, by which a legacy code page is recognised.
     """
     if path == "-":
@@ -63,13 +64,40 @@ def read_table(
     text = _decode(content, words)
     if text.count("\n") > 10 * MOST_ROWS:  # far more than line breaks inside cells explain
         raise _too_large(f"{MOST_ROWS:,} rows")
-    separators = ",;\t|"
-    fits = [max(map(fit, _top(text, separator)), default=(False, 0)) for separator in separators]
-    separator = separators[fits.index(max(fits))]
+    if fit is None:
+        separator = max("\t;|,", key=lambda separator: _evenness(list(_top(text, separator))))
+    else:
+        separator = max(",;\t|", key=lambda separator: max(map(fit, _top(text, separator)), default=(False, 0)))
     return Table(_from_header(_numbered(_split(text, separator)), fit), separator)
 
 
-def _decode(content: bytes, words: Iterable[str]) -> str:
+def _fit_by_width(rows: list[list[Cell]]) -> Fit:
+    """A title is narrower than the table, and a column of row numbers may have no name."""
+    widths = Counter(_width(row) for row in rows if _width(row) and not str(row[0]).startswith("#"))
+    usual = max(widths, key=lambda width: (widths[width], width), default=0)
+
+    def fit(row: list[Cell]) -> tuple[bool, int]:
+        width = _width(row)
+        return width >= usual > 0 and not str(row[0]).startswith("# "), width
+
+    return fit
+
+
+def _width(row: list[Cell]) -> int:
+    filled = [position for position, cell in enumerate(row) if cell != ""]
+    return filled[-1] + 1 if filled else 0
+
+
+def _evenness(rows: list[list[Cell]]) -> int:
+    """How many rows a separator splits as it splits the header, which is no row of numbers with decimal commas."""
+    fit = _fit_by_width(rows)
+    header = next((row for row in rows if fit(row)[0]), [])
+    if _width(header) < 2 or all(re.fullmatch(r"[\d\W]*", str(cell)) for cell in header):
+        return 0
+    return sum(len(row) == len(header) or _width(row) == _width(header) for row in rows)
+
+
+def _decode(content: bytes, words: Sequence[str]) -> str:
     encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
     if (
         encoding is None and content[:1000].rstrip(b"\0").count(0) > len(content[:1000]) / 8
@@ -87,6 +115,11 @@ def _decode(content: bytes, words: Iterable[str]) -> str:
             return sum(word in sample for word in telling)
 
         text = content.decode(encoding or max([*CODE_PAGES.split(), "utf-8"], key=matches), "replace")
+        if not (encoding or words):
+            warnings.warn(
+                f"the file is not UTF-8, and is read as {CODE_PAGES.split()[0]}. Check its names and choices.",
+                stacklevel=1,
+            )
     text = text.rstrip("\0")
     if content.startswith(OLD_WORKBOOK) or text.count("\0") > 1 + len(text) / 1000:
         raise InvalidValue("This is neither text nor an .xlsx workbook. Save it as CSV or .xlsx, with no password.")
@@ -122,22 +155,21 @@ def _numbered(rows: Iterable[list[Cell]]) -> list[tuple[int, list[Cell]]]:
         cells += len(row) + 1
         if any(cell != "" for cell in row):
             kept.append((number, row))
-        if len(kept) > MOST_ROWS or cells > MOST_CELLS:
+        if len(kept) > MOST_ROWS + 1 or cells > MOST_CELLS:
             raise _too_large(f"{MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
     return kept
 
 
-def _from_header(
-    rows: list[tuple[int, list[Cell]]], fit: Callable[[list[Cell]], tuple[bool, int]]
-) -> list[tuple[int, list[Cell]]]:
+def _from_header(rows: list[tuple[int, list[Cell]]], fit: Fit | None) -> list[tuple[int, list[Cell]]]:
     """From the first whole header on, or else from the row most like one."""
-    fits = [fit(row) for _, row in rows[:HEADER_WITHIN]]
+    top = [row for _, row in rows[:HEADER_WITHIN]]
+    fits = list(map(fit or _fit_by_width(top), top))
     if not fits:
         return []
     return rows[next((i for i, (whole, _) in enumerate(fits) if whole), fits.index(max(fits))) :]
 
 
-def _read_workbook(content: bytes, fit: Callable[[list[Cell]], tuple[bool, int]], wanted: str | None) -> Table:
+def _read_workbook(content: bytes, fit: Fit | None, wanted: str | None) -> Table:
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MOST_UNPACKED_BYTES:
             raise _too_large(f"{MOST_UNPACKED_BYTES // 10**6} MB unpacked")
@@ -155,6 +187,7 @@ def _read_workbook(content: bytes, fit: Callable[[list[Cell]], tuple[bool, int]]
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InvalidValue("This is not an .xlsx workbook, or is damaged. Save it as CSV or .xlsx.") from error
+    fit = fit or (lambda header: (_width(header) > 1, _width(header)))
     fits = {title: fit(rows[0][1]) if rows else (False, -1) for title, rows in tables.items()}
     if len(whole := [title for title in fits if fits[title][0]]) > 1:
         raise InvalidValue(f"The worksheets {whole} each hold a table. Choose one with --sheet.")
@@ -177,4 +210,6 @@ def _cells(shown: Any, typed: Any) -> Iterator[list[Cell]]:
 
 
 def _too_large(limit: str) -> InvalidValue:
-    return InvalidValue(f"The file is too large: the limit is {limit}. Split it, and tell each part.")
+    return InvalidValue(
+        f"The file is too large: the limit is {limit}. Make it smaller; `tell` takes one part at a time."
+    )

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bboa.errors import BBOAError, InvalidValue
+from bboa.space.variables import Permutation
 from bboa.storage.study import Study
 from bboa_adapters.cli import cells
 from bboa_adapters.cli.columns import Columns, fold
@@ -35,7 +36,9 @@ class Sheet:
         self._decimal = None if decimal is None else cells.MARKS[decimal]
         self._marks: dict[str, str] = {}
         self._positions: dict[str, int] = {}
-        self._words = [str(level) for v in study.space.variables for level in getattr(v, "levels", ())]
+        variables = dict(zip(columns.variables, study.space.variables, strict=True))
+        self._words = [str(word) for v in variables.values() for word in getattr(v, "levels", getattr(v, "items", ()))]
+        self._numeric = [name for name, variable in variables.items() if not isinstance(variable, Permutation)]
         own = [columns.id, columns.value, columns.reason, columns.own("source"), columns.own("told")]
         self._known = {*own, *columns.variables, *columns.constraints}
         self._folded: dict[str, str | None] = {}
@@ -53,10 +56,12 @@ class Sheet:
             if self._heading(named[self.columns.value]) == self.columns.value:  # sheets joined end to end
                 if any(self._heading(cell) != name for name, cell in named.items()):
                     raise InvalidValue(f"row {number}: This second header differs. Tell each table as its own file.")
-            elif not _is_comment(row, header):
-                _check_length(number, row, header, table)
+            elif not is_comment(row, header):
+                check_length(number, row, header, table)
                 self.rows.append(Row(number, named))
-        self._find_marks(table.separator)
+        numeric = [self.columns.value, *self.constraints, *self._numeric]
+        shown = {name: [row.cells.get(name) for row in self.rows] for name in numeric}
+        self._marks = cells.decimal_marks(shown, table.separator)
 
     def give(self, number: str, value: str, constraints: list[str], reason: str) -> None:
         """Take one answer from options."""
@@ -78,7 +83,7 @@ class Sheet:
         except BBOAError as error:
             if row.number is None:
                 raise InvalidValue(f"--{'constraints' if column in self.constraints else column}: {error}") from None
-            cell = f" (cell {_letters(self._positions[column])}{row.number})" if column in self._positions else ""
+            cell = f" (cell {letters(self._positions[column])}{row.number})" if column in self._positions else ""
             raise InvalidValue(f"row {row.number}, column {column!r}{cell}: {error}") from None
 
     def _heading(self, cell: Cell) -> str | None:
@@ -99,7 +104,7 @@ class Sheet:
         columns = self.columns
         for position, name in enumerate(map(self._heading, header)):
             if name is not None and self._positions.setdefault(name, position) != position:
-                both = f"{_letters(self._positions[name])} and {_letters(position)}"
+                both = f"{letters(self._positions[name])} and {letters(position)}"
                 raise InvalidValue(f"row {number}, columns {both}: Both are called {name!r}. Rename or delete one.")
         if not self._fit(header)[0]:
             needed = [columns.value, *([] if columns.id in self._positions else columns.variables)]
@@ -116,31 +121,12 @@ class Sheet:
             )
         self.constraints = self.constraints or new
 
-    def _find_marks(self, separator: str | None) -> None:
-        """Settle what 1,234 means in each column, where the file leaves no doubt.
 
-        It has a decimal mark if the column, or else the sheet, or else the separator speaks for that mark alone.
-        It is a thousand and more only beside a number such as 5,678.9.
-        """
-        numeric = [self.columns.value, *self.constraints, *self.columns.variables]
-        texts = {
-            name: {cell for row in self.rows if isinstance(cell := row.cells.get(name), str) and cells.readings(cell)}
-            for name in numeric
-        }
-        shown = {name: cells.marks_shown(texts[name]) for name in numeric}
-        elsewhere = set().union(*shown.values()) or {"," if separator == ";" else "."}
-        for name in numeric:
-            mark, *others = shown[name] or elsewhere
-            grouped = [text for text in texts[name] if {".": ",", ",": "."}[mark] in text]
-            if not others and (not grouped or cells.marks_shown(grouped)):
-                self._marks[name] = mark
-
-
-def _is_comment(row: list[Cell], header: list[Cell]) -> bool:
+def is_comment(row: list[Cell], header: list[Cell]) -> bool:
     return bool(re.match(r"#\s", str(row[0]))) and len(row) != len(header)
 
 
-def _check_length(number: int, row: list[Cell], header: list[Cell], table: Table) -> None:
+def check_length(number: int, row: list[Cell], header: list[Cell], table: Table) -> None:
     """Between commas, an unquoted 1,5 is two cells, and would be read as 1."""
     if table.separator == ",":
         for position, cell in reversed(list(enumerate(row))):
@@ -148,11 +134,11 @@ def _check_length(number: int, row: list[Cell], header: list[Cell], table: Table
             split = position and re.fullmatch(r"[+-]?\d+,\d[\d.eE+-]*", f"{row[position - 1]},{cell}")
             if split and (unnamed or len(row) > len(header)):
                 raise InvalidValue(
-                    f"row {number}, column {_letters(position)}: The row has more cells than the header has names. "
+                    f"row {number}, column {letters(position)}: The row has more cells than the header has names. "
                     "Put a number with a comma in quotation marks, or name the column."
                 )
 
 
-def _letters(position: int) -> str:
+def letters(position: int) -> str:
     """A column as a spreadsheet labels it."""
-    return (_letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
+    return (letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)

@@ -1,19 +1,22 @@
-"""Variables as `--var NAME=SPEC` writes them."""
+"""Variables as `--var NAME=SPEC` and `--when NAME=TEXT` write them."""
 
 from __future__ import annotations
 
+import dataclasses
 import re
+from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.variables import Categorical, Integer, Ordinal, Real, Variable
+from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real, Variable
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
-FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16,32 or fifo,triage."
+ORDER = re.compile(r"\s*:\s*order$")
+FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16,32, fifo,triage or i,j,k:order."
 
 
-def read_space(specs: list[str]) -> dict[str, Variable]:
-    space: dict[str, Variable] = {}
+def read_space(specs: list[str], conditions: list[str]) -> dict[str, Variable]:
+    space: dict[str, Any] = {}
     for given in specs:
         name, _, spec = (part.strip() for part in given.partition("="))
         try:
@@ -26,6 +29,15 @@ def read_space(specs: list[str]) -> dict[str, Variable]:
             space[name] = _variable(spec)
         except (BBOAError, ValueError, OverflowError) as error:
             raise InvalidValue(f"--var {given:.200}: {error}") from None
+    for given in conditions:
+        name, _, text = (part.strip() for part in given.partition("="))
+        if name not in space or not text or text.startswith("="):
+            raise InvalidValue(
+                f"--when {given:.200}: Write NAME=TEXT with a variable's name, as in \"depth=model == 'tree'\"."
+            )
+        if space[name].when is not None:
+            raise InvalidValue(f"--when is given twice for {name}. Join the conditions with `and` or `or`.")
+        space[name] = dataclasses.replace(space[name], when=text)
     return space
 
 
@@ -35,15 +47,16 @@ def _variable(spec: str) -> Variable:
         numbers = [_number(text) for text in match.groups()[: 2 if log else 3] if text]
         kind = Integer if all(isinstance(number, int) for number in numbers) else Real
         return kind(*numbers, log=log)  # type: ignore[arg-type, misc]
+    spec, orders = ORDER.subn("", spec)
     items = [item.strip() for item in spec.split(",")]
     if len(items) < 2 or not all(items) or re.search(r"\d\s*\.\.+\s*[+-]?\d", spec):
         raise InvalidValue(f"This is neither a range nor a list. {FORMS}")
     if not all(re.fullmatch(NUMBER, item) for item in items):
-        return Categorical(items)
+        return Permutation(items) if orders else Categorical(items)
     if len(set(map(float, items))) < len(items):
         raise InvalidValue("A number is listed twice. List each one once.")
     codes = any(re.match(r"0\d", item) for item in items)  # a program that wants 007 must not get 7
-    return Ordinal(items if codes else [_number(item) for item in items])
+    return (Permutation if orders else Ordinal)(items if codes else [_number(item) for item in items])
 
 
 def _number(text: str) -> int | float:

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from bboa.errors import InvalidValue, require
+from bboa.space.variables import Permutation
 from bboa.storage.ledger import Request
 from bboa.storage.study import Study
-from bboa_adapters.cli.columns import Columns
+from bboa_adapters.cli.columns import Columns, by_label, labels
 
 Table = list[list[Any]]
 
@@ -21,7 +22,7 @@ Table = list[list[Any]]
 def blank_sheet(study: Study, requests: list[Request]) -> Table:
     columns = Columns(study)
     answers = [columns.value, *columns.constraints]
-    rows = [[request.id, *_values(study, request), *[""] * len(answers)] for request in requests]
+    rows = [[request.id, *_cells(study, request.x), *[""] * len(answers)] for request in requests]
     return [[columns.id, *columns.variables, *answers], *rows]
 
 
@@ -33,10 +34,12 @@ def history_sheet(study: Study) -> Table:
     for (number, told), e in zip(study.ledger.told, study.state.history.evaluations, strict=True):
         measured = [*e.constraints, *[""] * (len(columns.constraints) - len(e.constraints))]
         status = "failed" if e.failed else "ok" if e.feasible else "infeasible"
-        table.append([number, *e.values, e.value, *measured, status, e.reason or "", e.source, told[:19] + "Z"])
+        table.append(
+            [number, *_cells(study, e.x), e.value, *measured, status, e.reason or "", e.source, told[:19] + "Z"]
+        )
     for request in study.ledger.pending():
         blanks = [""] * (1 + len(columns.constraints))
-        table.append([request.id, *_values(study, request), *blanks, "pending", "", request.source, ""])
+        table.append([request.id, *_cells(study, request.x), *blanks, "pending", "", request.source, ""])
     return table
 
 
@@ -67,8 +70,13 @@ def write(table: Table, path: str | None) -> None:
         file.write(content)
 
 
-def _values(study: Study, request: Request) -> list[Any]:
-    return list(request.x.values()) if study.space.names else request.x
+def _cells(study: Study, x: Any) -> list[Any]:
+    """An inactive variable's is empty. With a space after each comma, no order is taken for a number."""
+    values, pairs = by_label(study.space, x), zip(labels(study.space), study.space.variables, strict=True)
+    return [
+        ", ".join(map(str, values.get(name, ()))) if isinstance(variable, Permutation) else values.get(name, "")
+        for name, variable in pairs
+    ]
 
 
 def _is_workbook(path: str) -> bool:

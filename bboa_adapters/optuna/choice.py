@@ -85,7 +85,7 @@ class Choice:
         mirror = self._mirror
         for _ in range(PROPOSALS):
             try:
-                self._asked += self._link.ask(1)
+                self._asked.append(mirror.from_solver(mirror.to_solver(self._link.ask(1)[0])))
             except Exhausted:
                 return
             point = mirror.overlaid(self._asked[-1], self._fixed)
@@ -120,7 +120,7 @@ class Choice:
 
     def _best(self) -> Values | None:
         best = self._solver.result().x
-        return None if best is None else self._link.to_host(best)
+        return None if best is None else self._mirror.from_solver(best)
 
     def _is_open(self, point: Values) -> bool:
         if point in self._asked or not self._mirror.fits(point):  # an enqueued value may be out of range

@@ -10,11 +10,11 @@ from typing import Any
 
 from bboa import Categorical, DirectionSet, Solver, Space, Status
 from bboa.errors import InvalidValue
-from bboa.space.variables import Variable
+from bboa.space.variables import Listed, Variable
 from bboa_adapters.link import Link, checked
 from bboa_adapters.optuna.tree import Tree
 from bboa_adapters.optuna.trials import Record, decode
-from bboa_adapters.values import hull, same_values, spread, takes
+from bboa_adapters.values import covers, hull, same_values, spread, takes
 
 Values = list[Any]
 
@@ -25,9 +25,9 @@ class Mirror:
     Attributes:
         link: The solver, once a parameter is known.
         names: The parameter at each position of a point. A solver without names gets them as they are suggested.
-        rigid: Whether the space must stay as it is, because a solver or known constraints were given for it.
+        rigid: Whether the space must stay as it is, because it came with a solver, rules, conditions or candidates.
         running: The trials in flight, here and elsewhere.
-        points: The whole point of each, which is pending in the solver.
+        points: The whole point of each, which is pending in the solver. An inactive parameter has its middle value.
         chosen: Those of them whose point this solver chose.
         local: Those of them that run in this process.
         pinned: The values that every trial from now on will have.
@@ -37,7 +37,7 @@ class Mirror:
         self._declared, self._settings = declared, {**settings, "maximize": maximize}
         self.pinned: dict[str, Any] = {}
         self._handed = solver is not None
-        self.rigid = self._handed or bool(settings["constraints"])
+        self.rigid = self._handed or bool(settings["constraints"]) or bool(declared and not declared.is_box)
         self.directions = DirectionSet() if settings["directions"] is None else settings["directions"]
         self.tree = Tree()
         self.running: dict[int, Record] = {}
@@ -150,6 +150,8 @@ class Mirror:
         return "every allowed point has been tried" if used_up and (shown or known) else None
 
     def _use(self, link: Link) -> None:
+        if link.space.permutations:
+            raise InvalidValue("Optuna has no distribution for a Permutation. Use bboa.minimize, or ask and tell.")
         self.link, self.names = link, list(link.space.names or ())
         self.middle = [spread(variable, 0) for variable in link.space.variables]
 
@@ -160,11 +162,11 @@ class Mirror:
             for name, variable in record.variables.items():
                 variables[name] = hull(variables.get(name, variable), variable)
         if self._declared is not None:
-            declared = self._declared.pack(self._declared.variables)
+            declared = self._declared.given
             variables = declared | {name: variable for name, variable in variables.items() if name not in declared}
         variables.update({name: Categorical([value]) for name, value in self.pinned.items() if name in variables})
         known = self._declared is not None or bool(self.tree.shapes)
-        same = self.link is not None and variables == self.space.pack(self.space.variables)
+        same = self.link is not None and variables == self.space.given
         if not variables or (same and self._revision == self.tree.revision and self._shared == known):
             return
         space = Space(variables)
@@ -194,12 +196,22 @@ class Mirror:
             self.names += [name for name in names if name not in self.names][: len(self.space) - len(self.names)]
 
     def _check(self, name: str, variable: Variable) -> None:
-        where = "the solver handed in" if self._handed else "search_space, which constraints are stated for"
+        where = (
+            "the solver handed in"
+            if self._handed
+            else "search_space, which constraints, conditions or candidates are stated for"
+        )
         if name not in self.names:
             raise InvalidValue(f"The parameter {name} is not in {where}: that has {self.names}. Use the same space.")
         own = self.space.variables[self.names.index(name)]
-        if not same_values(own, variable):
-            raise InvalidValue(f"The parameter {name} is {variable} here, but {own} in {where}. Use the same space.")
+        if isinstance(own, Listed) and self.solver.space.candidates:  # a range can hold more than the candidates use
+            fits = variable == self.tree.variables.get(name) or covers(variable, own)
+        else:
+            fits = same_values(own, variable)
+        if not fits:
+            raise InvalidValue(
+                f"The parameter {name} is {variable} here, but {own!r:.500} in {where}. Use the same space."
+            )
 
     def named(self, point: Values) -> dict[str, Any]:
         return dict(zip(self.names, point, strict=False))
@@ -207,13 +219,12 @@ class Mirror:
     def overlaid(self, point: Values, params: Mapping[str, Any]) -> Values:
         """The point, with the values that `params` has for it."""
         named = [params.get(name, value) for name, value in self.named(point).items()]
-        return named + point[len(named) :]
+        point = named + point[len(named) :]
+        return self.from_solver(self.to_solver(point)) if self.solver.space.conditions and self.fits(point) else point
 
     def point_of(self, record: Record) -> Values | None:
         """A trial as a point of the solver, or None if it lies outside. What it did not suggest is filled in."""
         space = self.space
-        if self._handed and not (record.claim or set(self.names) <= {*record.params, *record.fixed}):
-            return None  # a solver that others use is not told a guess
         if self.rigid and any(name not in self.names and v.last for name, v in record.variables.items()):
             return None
         point = list(self.middle)
@@ -222,7 +233,19 @@ class Mirror:
             if entry is not None and takes(variable, claimed := decode(variable, entry)):
                 point[i] = claimed
         point = self.overlaid(point, {**record.fixed, **record.params})
-        return point if self.fits(point) else None
+        if not self.fits(point):
+            return None
+        # A solver that others use is not told a guess.
+        guessed = self._handed and not record.claim and self._active(point) - {*record.params, *record.fixed}
+        return None if guessed else point
+
+    def _active(self, point: Values) -> set[str]:
+        assert self.link is not None
+        own = self.solver.space
+        inactive = own.inactive(own.read(self.to_solver(point))[1])
+        return {
+            name for name, position in zip(self.names, self.link.positions, strict=False) if position not in inactive
+        }
 
     def fits(self, point: Values) -> bool:
         return all(map(takes, self.space.variables, point))
@@ -230,6 +253,10 @@ class Mirror:
     def to_solver(self, point: Values) -> Values:
         assert self.link is not None
         return self.link.to_solver(point)
+
+    def from_solver(self, x: Any) -> Values:
+        assert self.link is not None
+        return self.link.to_host(filled(self.solver.space, x) if self.solver.space.conditions else x)
 
     def _was_held(self, point: Values) -> bool:
         """Whether this is a trial that the solver handed in had been told already."""
@@ -255,3 +282,10 @@ class Mirror:
         if point is not None:
             self.points[number] = point
             self.solver.reserve(self.to_solver(point))
+
+
+def filled(space: Space, x: Any) -> Values:
+    """A solver's point with a value for each inactive parameter too, since an objective may still ask for it."""
+    point, values = space.read(x)
+    inactive = space.inactive(values)
+    return [space.variables[i].value(point[i]) if i in inactive else value for i, value in enumerate(values)]

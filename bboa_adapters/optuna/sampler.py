@@ -21,11 +21,11 @@ from optuna.storages import InMemoryStorage
 from optuna.study import StudyDirection
 from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
-from bboa import Certificate, DirectionSet, Solver
+from bboa import Candidates, Certificate, DirectionSet, Solver, Space
 from bboa.strategies.base import Strategy
-from bboa_adapters.link import HostCertificate, in_host_order
+from bboa_adapters.link import HostCertificate, as_list, in_host_order
 from bboa_adapters.optuna.choice import Choice, logger, value_for
-from bboa_adapters.optuna.mirror import Mirror
+from bboa_adapters.optuna.mirror import Mirror, filled
 from bboa_adapters.optuna.trials import CLAIM, CONSTRAINTS, Reader, as_space, as_variable, claim_of, constraints_of
 from bboa_adapters.values import takes
 
@@ -42,7 +42,7 @@ class BBOASampler(BaseSampler):
     {'nurses': 11}
 
     Args:
-        search_space: Distributions, or bboa's variables, by name. Without it the trials show the space.
+        search_space: Distributions or bboa's variables by name, or `Candidates`. Without it the trials show the space.
         seed, strategy, noisy, target, directions: As for `bboa.Solver`.
         constraints: Known rules, as for `bboa.Solver`; a predicate gets a dict of parameters. They need `search_space`.
         constraints_func: Takes a finished trial and returns measured constraints, each satisfied when <= 0.
@@ -52,7 +52,7 @@ class BBOASampler(BaseSampler):
 
     def __init__(
         self,
-        search_space: Mapping[str, Any] | None = None,
+        search_space: Mapping[str, Any] | Space | Candidates | None = None,
         *,
         seed: int | None = None,
         strategy: str | Strategy = "auto",
@@ -98,7 +98,9 @@ class BBOASampler(BaseSampler):
         mirror = self._mirror
         if mirror.link is None:
             return Certificate("none", "Nothing is proved, because no trial has finished.")
-        adapt = functools.partial(_as_function, list(mirror.names), mirror.link.positions, self._constraints_func)
+        adapt = functools.partial(
+            _as_function, list(mirror.names), mirror.link.positions, self._constraints_func, space=mirror.solver.space
+        )
         return HostCertificate.of(mirror.solver.result().certificate, adapt)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
@@ -257,12 +259,17 @@ class BBOASampler(BaseSampler):
 
 
 def _as_function(
-    names: list[str], positions: list[int], constraints_func: Any, objective: Callable[[Any], Any]
+    names: list[str],
+    positions: list[int],
+    constraints_func: Any,
+    objective: Callable[[Any], Any],
+    space: Space | None = None,
 ) -> Callable[[Any], Any]:
     """An Optuna objective as a function of a solver's point."""
 
     def evaluate(x: Any) -> Any:
-        trial = FixedTrial(dict(zip(names, in_host_order(x, positions), strict=False)))
+        values = as_list(x, None) if space is None else filled(space, x)
+        trial = FixedTrial(dict(zip(names, in_host_order(values, positions), strict=False)))
         try:
             value = objective(trial)
         except TrialPruned:

@@ -9,7 +9,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from bboa import Categorical, Integer, Real, Space
+from bboa import Candidates, Categorical, Integer, Real, Space
 from bboa.errors import InvalidType, InvalidValue
 from bboa.space.variables import WIDEST, Listed, Variable
 from bboa_adapters.values import nearest, takes
@@ -53,7 +53,7 @@ class Reader:
 
     def distributions(self, space: Space) -> dict[str, BaseDistribution]:
         """Those last read that are just what the space has for their name, and leave a choice."""
-        own = space.pack(space.variables) if space.names else {}
+        own = dict(zip(space.names or (), space.variables, strict=False))
         return {
             name: distribution
             for name, (distribution, variable) in self._latest.items()
@@ -101,8 +101,8 @@ def as_variable(name: str, distribution: BaseDistribution) -> Variable:
 
 def as_space(search_space: Any) -> Space:
     """A `search_space` argument: Optuna's distributions or bboa's variables, by name."""
-    if isinstance(search_space, Space) and search_space.names:
-        return search_space
+    if isinstance(search_space, Space | Candidates) and search_space.names:
+        return Space(search_space)
     if not isinstance(search_space, Mapping):
         raise InvalidType(f"search_space must be a dict of distributions by name, not {search_space!r:.200}.")
     return Space(

@@ -70,18 +70,20 @@ def bboa_method(
         raise InvalidValue(f"x0 must hold one number for each variable, not {x0!r:.200}.")
     budget, notify = _budget(options, len(x0)), _notifier(callback)
     solver, settings = options.get("solver"), _settings(options)
-    space = read_space(len(x0), bounds, options, None if solver is None else checked(solver, **settings).space)
-    start = read_start(x0, space)
+    own = None if solver is None else checked(solver, **settings).space
+    space = read_space(len(x0), bounds, options, own)
+    start = read_start(x0, space, own)
     known, costly = _split(constraints, options.get("costly_constraints", False))
     measures = Rules(space, costly).bounded
     link = Link(space, solver, start, constraints=known, **settings)
     # For jac=True scipy wraps fun in a one-point cache, which threads would corrupt and noise would hide behind.
     cached = type(fun).__name__ == "MemoizeJac"
-    objective = Objective(vars(fun)["fun"] if cached else fun, args, measures, link.rules, scalar, cached)
+    conditional = own if own and own.conditions else None
+    objective = Objective(vars(fun)["fun"] if cached else fun, args, measures, link.rules, scalar, cached, conditional)
     before = link.solver.nfev
 
     def summary(result: Result) -> OptimizeResult:
-        x = as_array(start if result.x is None else link.to_host(result.x))
+        x = as_array(start if result.x is None else link.to_host(result.x), conditional)
         count = result.nfev - before
         return OptimizeResult(x=x[0] if scalar else x, fun=result.fun, nfev=count, nit=count)
 
@@ -169,7 +171,7 @@ def _split(constraints: Any, costly: bool) -> tuple[list[Any], list[Any]]:
         constraints = [] if constraints is None else [constraints]
     parts: tuple[list[Any], list[Any]] = [], []
     for constraint in constraints:
-        parts[bool(costly) and not (isinstance(constraint, LinearConstraint) or callable(constraint))].append(
+        parts[bool(costly) and not (isinstance(constraint, LinearConstraint | str) or callable(constraint))].append(
             constraint
         )
     return parts

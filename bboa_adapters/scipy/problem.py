@@ -18,8 +18,8 @@ from bboa.evidence.history import split_answer
 from bboa.space.clauses import EQUALITY_TOLERANCE
 from bboa.space.rules import Bounded, Rules
 from bboa.space.variables import WIDEST, Listed, Variable
-from bboa_adapters.link import enforce
-from bboa_adapters.values import ends, nearest, takes
+from bboa_adapters.link import as_list, enforce
+from bboa_adapters.values import ends, nearest, takes, unconditional
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,12 @@ class Objective:
     rules: Rules | None
     scalar: bool  # minimize_scalar passes a number
     with_gradient: bool  # jac=True: fun returns (value, gradient)
+    space: Space | None = None  # the solver's, if it has conditions
 
     def __call__(self, x: Any) -> Any:
-        values = list(x.values() if isinstance(x, dict) else x)
+        values = as_list(x, self.space.names if self.space else None)
         enforce(self.rules, values)
-        array = as_array(values)
+        array = as_array(values, self.space)
         answer = self.fun(array[0] if self.scalar else array.copy(), *self.args)
         answer = answer[0] if self.with_gradient else answer
         if not self.costly:
@@ -55,8 +56,13 @@ class Objective:
         return replace(self, fun=fun)
 
 
-def as_array(values: Sequence[Any]) -> np.ndarray:
-    """Floats, as in differential_evolution; objects if a solver handed in has choices that are not numbers."""
+def as_array(values: Sequence[Any], space: Space | None) -> np.ndarray:
+    """Floats, as in differential_evolution; objects if a solver handed in has choices that are not numbers.
+
+    A variable that is inactive in its space is NaN.
+    """
+    if space and (inactive := space.inactive(values)):
+        values = [math.nan if position in inactive else value for position, value in enumerate(values)]
     numeric = all(type(value) in (int, float) or isinstance(value, numbers.Real) for value in values)
     return np.fromiter(values, float if numeric else object, len(values))
 
@@ -65,6 +71,8 @@ def read_space(n: int, bounds: Any, options: Mapping[str, Any], own: Space | Non
     """The space that `bounds`, `integrality` and `step` describe. What they leave out comes from `own`, if given."""
     if own is not None and len(own) != n:
         raise InvalidValue(f"x0 has length {n}, but the solver handed in has {len(own)} variables.")
+    if own is not None and own.permutations:
+        raise InvalidValue("scipy's x cannot hold a Permutation. Use bboa.minimize, or ask and tell, with this solver.")
     steps = _each(options.get("step"), n, "step")
     flags = _each(options.get("integrality"), n, "integrality")
     if any(flag not in (None, 0, 1) for flag in flags):
@@ -77,18 +85,22 @@ def read_space(n: int, bounds: Any, options: Mapping[str, Any], own: Space | Non
                 variables.append(_variable(low, high, step or None, whole))
             else:
                 variables.append(
-                    _restated(own.variables[i], None if bounds is None else (low, high), step or None, whole)
+                    _restated(
+                        unconditional(own.variables[i]), None if bounds is None else (low, high), step or None, whole
+                    )
                 )
         except BBOAError as error:
             raise type(error)(f"bounds, step and integrality do not fit for x[{i}]: {error}") from None
     return Space(variables)
 
 
-def read_start(x0: np.ndarray, space: Space) -> list[Any]:
-    """The point of the space that is nearest to x0."""
+def read_start(x0: np.ndarray, space: Space, own: Space | None) -> list[Any]:
+    """The point that is nearest to x0, in the space or among the values of a solver's `own`."""
     start, outside = [], False
-    for variable, value in zip(space.variables, x0.tolist(), strict=True):
-        if not takes(variable, value):
+    for variable, value in zip((own if own and not own.is_box else space).variables, x0.tolist(), strict=True):
+        if variable.when is not None and value != value:  # inactive, as an earlier result has it
+            value = None
+        elif not takes(variable, value):
             value = finite_number(value, "Each entry of x0")
             low, high = ends(variable)
             outside |= not low - 0.5 <= value <= high + 0.5

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from bboa import Categorical, DirectionSet, Integer, Real, Result, Solver, Space, Status
+from bboa import Candidates, Categorical, DirectionSet, Integer, Permutation, Real, Result, Solver, Space, Status
 from bboa.errors import InvalidType, InvalidValue, require, whole_number
 from bboa.evidence.history import split_answer
 from bboa.space.variables import Listed, Variable
 from bboa.strategies.base import Strategy
-from bboa_adapters.link import HostCertificate, Link, checked, in_host_order
+from bboa_adapters.link import HostCertificate, Link, as_list, checked, in_host_order
 from bboa_adapters.skopt.result import SkoptResult, Surrogate
 
 skopt = require("skopt", "skopt")
@@ -38,7 +38,8 @@ class Optimizer:
     The arguments up to `avoid_duplicates` are skopt's, in its order. Those that set up its model have no effect.
 
     Args:
-        dimensions: skopt's dimensions and their shorthands, or bboa's variables. With `solver` it can be left out.
+        dimensions: skopt's dimensions and their shorthands, bboa's variables, or `Candidates`.
+            With `solver` it can be left out.
         random_state: The seed: an integer, a RandomState or a Generator.
         space_constraint: Takes a point as a list, and returns whether it is allowed.
         strategy, noisy, target, directions: As for `bboa.Solver`.
@@ -52,7 +53,7 @@ class Optimizer:
 
     def __init__(
         self,
-        dimensions: Iterable[Any] | None = None,
+        dimensions: Iterable[Any] | Space | Candidates | None = None,
         base_estimator: Any = "gp",
         n_random_starts: int | None = None,
         n_initial_points: int = 10,
@@ -81,10 +82,10 @@ class Optimizer:
             space_constraint = dimensions.constraint
         if space_constraint is not None and not callable(space_constraint):
             raise InvalidType(f"space_constraint must be a function of a point, not {space_constraint!r:.200}.")
-        space, native = _read_dimensions(dimensions, solver)
-        single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
+        space, native = read_dimensions(dimensions, solver)
+        single = isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable)
         rules = [] if constraints is None else [constraints] if single else list(constraints)
-        rules += [] if space_constraint is None else [functools.partial(_allows, space_constraint)]
+        rules += [] if space_constraint is None else [functools.partial(_allows, space_constraint, names=space.names)]
         settings: dict[str, Any] = {"strategy": strategy, "noisy": noisy, "target": target, "directions": directions}
         self._link = Link(space, solver, seed=random_state, constraints=rules, **settings)
         self.space = skopt.Space(native, constraint=space_constraint)
@@ -178,6 +179,8 @@ class Optimizer:
         points, values = list(self.Xi), np.array(self._values)
         # skopt's plots and callbacks take the least of func_vals, which a NaN would spoil.
         values[np.isnan(values)] = math.inf
+        # skopt's space cannot transform an inactive variable or an order.
+        modelled = result.x is not None and not (result.space.conditions or result.space.permutations)
         return SkoptResult(
             functools.partial(_certificate, result, self._link.positions),
             x=None if result.x is None else self._link.to_host(result.x),
@@ -185,7 +188,7 @@ class Optimizer:
             x_iters=points,
             func_vals=values,
             space=self.space,
-            models=[] if result.x is None else [Surrogate(self.space, points, values)],
+            models=[Surrogate(self.space, points, values)] if modelled else [],
             random_state=self.rng,
             specs=self.specs,
             feasible=result.feasible,
@@ -213,7 +216,10 @@ class Optimizer:
         """Does nothing: no proposal is cached."""
 
     def _to_solver(self, x: Any) -> list[Any]:
-        return self._link.to_solver(self._link.space.read(x)[1])
+        link, own = self._link, self.solver.space
+        if own.conditions and _is_list(x) and len(x) == len(own):  # the dimensions may not know the conditions
+            return list(own.read(link.to_solver(x))[1])
+        return link.to_solver(link.space.read(x)[1])
 
     def _check(self, answers: list[tuple[Any, Any, Any]]) -> None:
         """Raise what telling the answers one by one would."""
@@ -228,15 +234,15 @@ class Optimizer:
     def _catch_up(self) -> None:
         if len(self._points) < self.solver.nfev:
             for evaluation in self.solver.result().history[len(self._points) :]:
-                self._points.append(self._link.to_host(evaluation.values))
+                self._points.append(self._link.to_host(evaluation.x))
                 self._values.append(evaluation.value)
 
 
-def _read_dimensions(dimensions: Any, solver: Solver | None) -> tuple[Space, list[Any]]:
+def read_dimensions(dimensions: Any, solver: Solver | None, names: list[str] | None = None) -> tuple[Space, list[Any]]:
     """The space, and the same as skopt's dimensions."""
     if dimensions is None and solver is None:
         raise InvalidType("Optimizer needs dimensions, such as [(0, 10)], or a solver.")
-    if dimensions is None or isinstance(dimensions, Space | Mapping):
+    if dimensions is None or isinstance(dimensions, Space | Candidates | Mapping):
         space = checked(solver).space if dimensions is None else Space(dimensions)
         return space, list(map(_dimension, space.variables, space.names or [None] * len(space)))
     if isinstance(dimensions, str) or not isinstance(dimensions, Iterable):
@@ -248,7 +254,7 @@ def _read_dimensions(dimensions: Any, solver: Solver | None) -> tuple[Space, lis
             variables.append(given if isinstance(given, Variable) else _variable(native[-1]))
         except (ValueError, TypeError) as error:
             raise InvalidValue(f"dimensions[{i}] is unusable: {error}") from None
-    names = [dimension.name for dimension in native]
+    names = names or [dimension.name for dimension in native]
     named = None not in names and len(set(names)) == len(names)
     return Space(dict(zip(names, variables, strict=True)) if named else variables), native
 
@@ -262,6 +268,8 @@ def _variable(dimension: Any) -> Variable:
 
 def _dimension(variable: Any, name: str | None = None) -> Any:
     """The skopt dimension that holds a variable's values. skopt has no steps, open sides or ranges of one value."""
+    if isinstance(variable, Permutation):  # a stand-in: skopt has no such dimension
+        return skopt.space.Categorical([repr(variable)], name=name)
     if isinstance(variable, Listed) or variable.first == variable.last:
         return skopt.space.Categorical([variable.value(i) for i in range(variable.last + 1)], name=name)
     kind = skopt.space.Integer if isinstance(variable, Integer) else skopt.space.Real
@@ -273,13 +281,15 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or np.ndim(value) > 0
 
 
-def _allows(space_constraint: Callable[[list[Any]], Any], x: Any) -> bool:
-    return bool(space_constraint(list(x.values()) if isinstance(x, dict) else x))
+def _allows(space_constraint: Callable[[list[Any]], Any], x: Any, names: Iterable[str] | None = None) -> bool:
+    return bool(space_constraint(as_list(x, names)))
 
 
 def _certificate(result: Result, positions: list[int]) -> HostCertificate:
-    return HostCertificate.of(result.certificate, functools.partial(_as_function, positions))
+    return HostCertificate.of(result.certificate, functools.partial(_as_function, positions, names=result.space.names))
 
 
-def _as_function(positions: list[int], func: Callable[[list[Any]], Any]) -> Callable[[Any], Any]:
-    return lambda x: func(in_host_order(x, positions))
+def _as_function(
+    positions: list[int], func: Callable[[list[Any]], Any], names: Iterable[str] | None = None
+) -> Callable[[Any], Any]:
+    return lambda x: func(in_host_order(as_list(x, names), positions))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bboa.space.variables import Variable
-from bboa_adapters.skopt.optimizer import Optimizer, skopt
+from bboa_adapters.skopt.optimizer import Optimizer, read_dimensions, skopt
 
 ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
 
@@ -33,7 +33,15 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
 
     def _make_optimizer(self, params_space: dict[str, Any]) -> Optimizer:
         names = sorted(params_space)
-        optimizer = Optimizer([params_space[name] for name in names], **self.optimizer_kwargs_)
+        dimensions = [params_space[name] for name in names]
+        rules = self.optimizer_kwargs_.get("constraints")
+        texts = [getattr(given, "when", None) for given in dimensions]
+        texts += rules if isinstance(rules, list | tuple) else [rules]
+        # Texts speak of names. Otherwise the points stay lists, which is what predicates have always got here.
+        named = any(isinstance(text, str) for text in texts)
+        optimizer = Optimizer(
+            read_dimensions(dimensions, None, names)[0] if named else dimensions, **self.optimizer_kwargs_
+        )
         optimizer.space.dimensions = [copy.copy(dimension) for dimension in optimizer.space.dimensions]
         for dimension, name in zip(optimizer.space.dimensions, names, strict=True):
             dimension.name = dimension.name or name
@@ -59,7 +67,7 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
             return optimizer.get_result(), score_name
         points = optimizer.ask(n_points)
         try:
-            results = evaluate_candidates([dict(zip(sorted(search_space), point, strict=True)) for point in points])
+            results = evaluate_candidates([_parameters(sorted(search_space), point, optimizer) for point in points])
         except ValueError as error:
             # Whatever error_score says, scikit-learn raises if every fit of one call fails, here often one candidate's.
             if self.error_score == "raise" or not ALL_FAILED.match(str(error)):
@@ -76,6 +84,12 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
                 self._check_refit_for_multimetric(metrics)
             score_name = f"mean_test_{self.refit if len(metrics) > 1 else metrics[0]}"
         return optimizer.tell(points, -np.asarray(results[score_name][-len(points) :])), score_name
+
+
+def _parameters(names: list[str], point: list[Any], optimizer: Optimizer) -> dict[str, Any]:
+    """An inactive parameter keeps the estimator's own value."""
+    inactive = optimizer.solver.space.inactive(point)
+    return {name: value for i, (name, value) in enumerate(zip(names, point, strict=True)) if i not in inactive}
 
 
 BayesSearchCV = BBOASearchCV

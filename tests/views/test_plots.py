@@ -105,3 +105,18 @@ def test_a_report_without_an_answer_says_so(count, words):
     for x in solver.ask(count):
         solver.tell(x, None)
     assert words in Page(report.page(solver.result(), "empty")).text
+
+
+@pytest.mark.parametrize("evaluations", [1, 30])
+def test_inactive_variables_and_orders_are_drawn(evaluations):
+    space = {
+        "rate": bboa.Integer(1, 1000, log=True, when="on"),
+        "loops": bboa.Permutation(["i", "j", "k"]),
+        "on": bboa.Categorical([False, True]),
+        "size": (1, 9),
+    }
+    result = bboa.minimize(lambda x: x["loops"].index("k") + x["on"] + x["size"], space, maxfev=evaluations, seed=0)
+    drawn(plots.path, result)
+    drawn(plots.path, result, variables=("on", "size"))
+    rates = drawn(plots.slices, result).axes[0].collections[0].get_offsets()[:, 0]
+    assert rates.compressed().tolist() == [e.x["rate"] for e in result.history if "rate" in e.x]
