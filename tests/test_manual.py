@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -36,10 +37,17 @@ def test_the_snippets_of_a_page_run(page, tmp_path):
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_an_example_runs_and_prints_its_finding(example, tmp_path):
+    if example.stem == "gcc_kernel" and not shutil.which("gcc"):
+        pytest.skip("needs gcc")
     assert re.search(r"\d", run(example, tmp_path))
 
 
-@pytest.mark.parametrize("name", ["space.space", "evidence.directions", "solver", "running.loop"])
+def test_the_example_that_needs_a_compiler_says_so_without_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "needs the C compiler gcc" in run(ROOT / "examples" / "gcc_kernel.py", tmp_path)
+
+
+@pytest.mark.parametrize("name", ["space.space", "space.candidates", "evidence.directions", "solver", "running.loop"])
 def test_the_docstrings_examples_hold(name):
     outcome = doctest.testmod(importlib.import_module(f"bboa.{name}"))
     assert outcome.attempted
