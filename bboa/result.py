@@ -42,7 +42,7 @@ class Result:
     """A search at one moment.
 
     Attributes:
-        x: The best point told: the least infeasible if none is feasible, None if none succeeded.
+        x: The best point told: the least infeasible if none is feasible, None if none has a complete result.
         fun: Its value, or NaN. Under noise, its estimated mean.
         nfev: How many evaluations were told, failed ones included.
         feasible: Whether x keeps every constraint.
@@ -69,6 +69,8 @@ class Result:
     def message(self) -> str:
         """The status in words, and what is wrong with the answer if anything is."""
         if self.x is None:
+            if not all(evaluation.failed for evaluation in self.history):
+                return MESSAGES[self.status] + " No allowed point of the space has a complete result."
             return MESSAGES[self.status] + (" Every evaluation failed." if self.nfev else " Nothing was evaluated yet.")
         return MESSAGES[self.status] + ("" if self.feasible else " No feasible point was found.")
 

@@ -5,20 +5,23 @@ from __future__ import annotations
 import functools
 import math
 import os
+from collections.abc import Mapping
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
+from bboa import editing
 from bboa.errors import Exhausted, InvalidValue, whole_number
 from bboa.evidence.certificate import certify
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import TOLD, Evaluation
+from bboa.evidence.history import TOLD, Evaluation, Request
 from bboa.evidence.noise import Noise
 from bboa.formats import document, plain, upgrade
 from bboa.result import Result, Status
-from bboa.space import Point, Space
+from bboa.space import Space
 from bboa.space.lattice import as_point
-from bboa.state import State
+from bboa.space.spots import Spot
+from bboa.state import Revisions, State
 from bboa.strategies.base import Proposal, Strategy
 
 T = TypeVar("T")
@@ -102,7 +105,7 @@ class Solver:
     @property
     def pending(self) -> list[Any]:
         """The points that were asked for and neither told nor cancelled, oldest first."""
-        return [self.state.decode(point) for point, requests in self.state.history.pending.items() for _ in requests]
+        return [request.spot.x for request in self.state.history.requests()]
 
     @property
     def status(self) -> Status:
@@ -112,7 +115,7 @@ class Solver:
             # Under noise one draw can be lucky, so the mean must be clear of the target by its standard error.
             if best and best.feasible and self.state.history.sign * (best.value - self.target) + (error or 0) <= 0:
                 return Status.TARGET
-        if not self.state.history.pending and not self.state.context.unvisited.exist():
+        if not self.state.history.waiting and not self.state.context.unvisited.exist():
             domain = self.state.domain
             counted = domain.space.is_box and not domain.rules
             status = Status.EXHAUSTED if counted or domain.scan.complete else Status.STALLED
@@ -134,7 +137,8 @@ class Solver:
 
     def __contains__(self, x: Any) -> bool:
         """Whether a point of the space is finished, failed or pending."""
-        return self.space.read(x)[0] in self.state.history
+        spot = self.state.locate(x, known=True)
+        return not spot.point or spot.point in self.state.history
 
     def allows(self, x: Any) -> bool:
         """Whether the known rules hold at a point of the space and, if there are candidates, it is one."""
@@ -150,52 +154,89 @@ class Solver:
         """A new point, or a list of up to `n`. It never waits for answers; it raises `Exhausted` if none is left."""
         count = 1 if n is None else whole_number(n, "n", 0)
         self.directions.align(self.space)
-        points: list[Point] = []
+        history = self.state.history
+        asked: list[Spot] = []
         try:
-            while len(points) < count and (proposal := self._propose()):
-                self.state.history.request(*proposal)
-                points.append(proposal.point)
+            while len(asked) < count and (proposal := self._propose()):
+                history.hold(request := Request(proposal.source, len(history), self.state.spot_at(proposal.point)))
+                asked.append(request.spot)
         except BaseException:  # the caller gets none of them, so none is pending
-            for point in points:
-                self.state.history.release(point)
+            for spot in asked:
+                history.release(spot)
             raise
-        if count and not points:
-            waiting = " Tell or cancel the pending ones." if self.state.history.pending else ""
+        if count and not asked:
+            waiting = " Tell or cancel the pending ones." if history.pending else ""
             raise Exhausted(f"No allowed point is left to propose.{waiting}")
-        return self.state.decode(points[0]) if n is None else [self.state.decode(point) for point in points]
+        return asked[0].x if n is None else [spot.x for spot in asked]
 
-    def tell(self, x: Any, value: Any, constraints: Any = None, *, reason: str | None = None) -> None:
+    def tell(
+        self,
+        x: Any,
+        value: Any,
+        constraints: Any = None,
+        *,
+        reason: str | None = None,
+        notes: Mapping[str, Any] | None = None,
+        stopped_at: float | None = None,
+        outside: bool = False,
+    ) -> None:
         """Record an evaluation of any point of the space, asked for or not.
 
         Args:
             value: A number. None, NaN or an infinity is a failed evaluation.
             constraints: Measured values, each satisfied when <= 0: a list of the same length every time, or a dict
                 by name, in which a missing name counts as satisfied.
-            reason: Why the evaluation failed, to keep in the history.
+            reason: Why the evaluation failed, or a remark on one that did not.
+            notes: Anything else worth keeping, by name: numbers, text, or lists and dicts of those.
+            stopped_at: The step at which the run was cut short with this value. It guides the search, below every
+                complete run, and is never the result.
+            outside: Take x even if it is off the lattice or beyond the bounds. There it is kept as told and guides
+                the search, and is never the result.
         """
-        history = self.state.history
-        point, values = self.space.read(x)
-        number, measured, names = history.read_answer(value, constraints)
-        allowed = point in history.pending or self.state.domain.admits(point, values)
-        self.directions.align(self.space)
-        reason = None if reason is None else str(reason)
-        evaluation = Evaluation(number, measured, history.release(point), reason, allowed, values, point, self.space)
-        history.constraint_names = names
-        history.add(evaluation)
-        self.state.search.observe(evaluation)
+        spot = self.state.locate_answer(x, outside)
+        self.state.record(spot, self.state.history.read_answer(value, constraints, reason, notes, stopped_at), spot)
 
     def cancel(self, x: Any) -> None:
         """Give a pending point back unevaluated. It may be proposed again."""
-        point, _ = self.space.read(x)
-        if point not in self.state.history.pending:
+        if self.state.history.release(self.state.locate(x)) is None:
             raise InvalidValue(f"x={x!r} is not pending, so it cannot be cancelled. See solver.pending.")
-        self.state.history.release(point)
 
     def reserve(self, x: Any) -> None:
         """Mark a point that is being evaluated elsewhere as pending, so that it is not proposed."""
-        point, values = self.space.read(x)
-        if point not in self.state.history.pending and self.state.domain.admits(point, values):
-            self.state.history.request(point, TOLD)
+        history, spot = self.state.history, self.state.locate(x)
+        if spot.key not in history.waiting and self.state.admits(spot):
+            history.hold(Request(TOLD, len(history), spot))
+
+    def correct(
+        self,
+        x: Any,
+        value: Any,
+        constraints: Any = None,
+        *,
+        reason: str | None = None,
+        notes: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Replace the answer at x; under noise, the latest one. The arguments are those of `tell`.
+
+        Its constraints and its reason stay unless they are given, and new notes join the old ones.
+        """
+        answer = self.state.history.read_answer(value, constraints, reason, notes)
+        self._revise(editing.corrections(self.state, x, answer, keep_constraints=constraints is None), answer.names)
+
+    def forget(self, x: Any) -> None:
+        """Withdraw the answers at x, which may be proposed again. They no longer count in `nfev`."""
+        self._revise(editing.withdrawals(self.state, x), self.state.history.constraint_names)
+
+    def change(self, space: Any = None, constraints: Any = None, *, was: Mapping[Any, Any] | None = None) -> None:
+        """Go on in another space or under other known rules, with every result and pending point.
+
+        A result that no longer fits is kept, and comes back if the space or the rules do.
+
+        Args:
+            space, constraints: As for `Solver`: the whole space, and all rules. With None they stay.
+            was: The value that each new variable had in the earlier points, by name or position.
+        """
+        self.state = editing.Change(self.state, space, constraints, was).state
 
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""
@@ -243,17 +284,26 @@ class Solver:
         self.__init__(**parts["arguments"])  # type: ignore[misc]
         self.state.fill(parts, directions=False)
 
+    def _revise(self, revisions: Revisions, names: list[str]) -> None:
+        self.state.revise(revisions, names)
+
     @property
     def _has_succeeded(self) -> bool:
         return self.state.history.best is not None and self.state.history.best.allowed
 
     @property
     def _noise(self) -> Noise | None:
-        return self.state.context.noise if self._has_succeeded else None
+        return self.state.context.noise if self._has_succeeded and self._complete else None
+
+    @property
+    def _complete(self) -> Evaluation | None:
+        """The best single evaluation, unless all were cut short."""
+        best = self.state.history.best
+        return best if best and best.stopped_at is None else None
 
     def _best(self) -> tuple[Evaluation | None, float | None]:
         """The best evaluation and, under noise, the standard error of its value."""
-        return self._noise.best() if self._noise else (self.state.history.best, None)
+        return self._noise.best() if self._noise else (self._complete, None)
 
     def _propose(self) -> Proposal | None:
         context, start, noise = self.state.context, self.state.domain.start, self._noise

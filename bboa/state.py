@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from bboa.errors import InvalidType, finite_number, whole_number
+from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number, whole_number
+from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import History, Request
+from bboa.evidence.history import TOLD, Evaluation, History, Request
 from bboa.evidence.noise import Noise
 from bboa.evidence.unvisited import Unvisited
 from bboa.formats import plain
-from bboa.space import Point, Space
+from bboa.space import Point, Space, spots
 from bboa.space.repair import allowed_domain
 from bboa.space.rules import Rules
+from bboa.space.spots import Settings, Spot
 from bboa.strategies import resolve
 from bboa.strategies.base import Context
+
+Revisions = Mapping[int, Evaluation | None]
+"""By position in the history: what takes an evaluation's place, or None if it is withdrawn."""
 
 
 class State:
@@ -51,22 +57,87 @@ class State:
         self.seed = _seed(seed)
         self.directions = DirectionSet() if directions is None else directions
         self.directions.align(self.space)
-        self.history = History(self.space, maximize=self.maximize, noisy=self.noisy)
-        unvisited = Unvisited(self.domain, self.history, self.seed)
-        noise = Noise(self.domain, self.history) if self.noisy else None
-        rng = np.random.default_rng(self.seed)
-        self.context = Context(self.domain, self.history, self.directions, unvisited, rng, noise)
-        self.search = self.strategy.search(self.context)
+        self.begin(self.new_history())
 
-    def decode(self, point: Point) -> Any:
+    def new_history(self) -> History:
+        return History(self.space, maximize=self.maximize, noisy=self.noisy)
+
+    def begin(self, history: History, before: Context | None = None) -> None:
+        """Begin a search on a history. It takes up the random numbers where the one `before` it left them."""
+        unvisited = Unvisited(self.domain, history, self.seed)
+        unvisited.position = before.unvisited.position if before else 0
+        noise = Noise(self.domain, history) if self.noisy else None
+        rng = before.rng if before else np.random.default_rng(self.seed)
+        context = Context(self.domain, history, self.directions, unvisited, rng, noise)
+        self.history, self.context, self.search = history, context, self.strategy.search(context)
+
+    def revise(self, revisions: Revisions, names: list[str]) -> None:
+        """Go on with an edited history, whose constraints have these names."""
+        history = self.new_history()
+        for position, old in enumerate(self.history.evaluations):
+            if (evaluation := revisions.get(position, old)) is not None:
+                history.add(evaluation)
+        for request in self.history.requests():
+            history.hold(request._replace(asked_at=min(request.asked_at, len(history))))
+        history.constraint_names = names[: history.constraints.shape[1]]
+        self.begin(history, self.context)
+
+    def record(self, spot: Spot, answer: Answer, asked: Spot | None) -> None:
+        """Add an evaluation. It ends the request for the spot `asked`, if there is one."""
+        history = self.history
+        requests = history.waiting.get(spot.key) if asked and asked.key == spot.key else None
+        allowed = requests[0].allowed if requests else self.admits(spot)
+        self.directions.align(self.space)
+        request = history.release(asked) if asked else None
+        source, dormant = (request.source, request.spot.dormant) if request and requests else (TOLD, spot.dormant)
+        value, constraints, history.constraint_names, reason, notes, step = answer
+        evaluation = Evaluation(
+            value, constraints, source, reason, allowed, spot.values, spot.point, self.space, step, notes, dormant
+        )
+        history.add(evaluation)
+        if not evaluation.outside:
+            self.search.observe(evaluation)
+
+    def spot_at(self, point: Point) -> Spot:
         """A point as the user gets it. A continuous x0 is evaluated as given, not at the lattice point beside it."""
         if self.x0 is not None and point == self.domain.start and self.space.read(self.x0)[0] == point:
-            return self.space.pack(self.x0)
-        return self.space.decode(point)
+            return Spot(point, self.x0, self.space)
+        return Spot(point, tuple(self.space.values(point)), self.space)
 
-    def describe(self, point: Point) -> dict[str, Any]:
-        """A point as plain data, which is the same wherever the point comes from."""
-        return plain.describe_point(self.space, self.space.values(point))
+    def admits(self, spot: Spot) -> bool:
+        return bool(spot.point) and self.domain.admits(spot.point, spot.values)
+
+    def locate(self, x: Any, *, outside: bool = False, known: bool = False) -> Spot:
+        """A user's point: one of the space, or a pending one as it was handed out before a change.
+
+        With `outside` it may lie anywhere, and with `known` wherever an answer does.
+        """
+        if isinstance(x, Spot):
+            return x
+        try:
+            return spots.inside(self.space, x)
+        except BBOAError as error:
+            refusal = error
+        with contextlib.suppress(BBOAError):
+            settings = spots.read_settings(self.space, x)
+            others = (e.spot for answers in self.history.beyond.values() for e in answers[:1] if known)
+            for request in [*self.history.requests(), *(Request(TOLD, 0, spot) for spot in others)]:
+                if _is_request(settings, request):
+                    return request.spot
+        if outside:
+            return spots.anywhere(self.space, x)
+        raise refusal
+
+    def locate_answer(self, x: Any, outside: bool) -> Spot:
+        """`locate`, with an error that does not only invite writing another value than the one that was run."""
+        try:
+            return self.locate(x, outside=_flag(outside, "outside"))
+        except InvalidValue as error:
+            try:
+                spots.anywhere(self.space, x)
+            except BBOAError:
+                raise error from None
+            raise InvalidValue(f"{error} But if it was really run there, keep it as it is with outside=True.") from None
 
     def arguments(self) -> dict[str, Any]:
         """What makes a solver with these settings, with the user's own objects and the same direction set."""
@@ -78,7 +149,7 @@ class State:
         }
 
     def settings(self) -> dict[str, Any]:
-        """What never changes during a search. `plain.read_settings` turns it back into arguments."""
+        """What only `Solver.change` changes. `plain.read_settings` turns it back into arguments."""
         return plain.describe_settings(self.arguments(), self.domain.rules)
 
     def contents(self) -> dict[str, Any]:
@@ -93,17 +164,14 @@ class State:
 
     def add_evaluations(self, records: Iterable[dict[str, Any]]) -> None:
         """Append described evaluations to the history. `restore_progress` must follow."""
-        for evaluation in plain.read_evaluations(self.space, records):
-            self.history.add(evaluation)
+        for record in records:
+            self.history.add(plain.read_evaluation(self.space, record))
 
     def progress(self) -> dict[str, Any]:
         """All that changes during a search, except the evaluations."""
-        pending = self.history.pending
         self.directions.align(self.space)
         return {
-            "pending": [
-                [self.describe(point), *request] for point, requests in pending.items() for request in requests
-            ],
+            "pending": list(map(plain.describe_request, self.history.requests())),
             "constraint_names": list(self.history.constraint_names),
             "directions": self.directions.state(),
             "rng": self.context.rng.bit_generator.state,
@@ -114,9 +182,9 @@ class State:
     def restore_progress(self, stored: dict[str, Any], *, directions: bool = True) -> None:
         """Bring a state whose evaluations are up to date to the stored `progress`."""
         history, context = self.history, self.context
-        history.pending.clear()
-        for point, source, asked_at in stored["pending"]:
-            history.pending.setdefault(plain.read_point(self.space, point)[0], []).append(Request(source, asked_at))
+        history.release_all()
+        for request in stored["pending"]:
+            history.hold(plain.read_request(self.space, request))
         history.constraint_names = list(stored["constraint_names"])
         if directions:
             self.directions.restore(stored["directions"])
@@ -126,6 +194,17 @@ class State:
         # After another revision of the strategy, the new search starts from the history and the directions.
         if stored["search"]["revision"] == self.strategy.revision:
             self.search.restore(stored["search"]["state"])
+
+
+def _is_request(settings: Settings, request: Request) -> bool:
+    """Whether settings are those of a request, but for the variables that have joined the space since."""
+    spot = request.spot
+    own = spot.settings
+    lacking = own.keys() - settings.keys() - spot.dormant.keys()
+    if not lacking.issubset(request.added) or not settings.keys() <= {*own, *spot.space.labels}:
+        return False
+    same_dormant = all(settings.get(label) in (None, value) for label, value in spot.dormant.items())
+    return same_dormant and spots.fit(spot.space, {**own, **settings}).key == spot.key
 
 
 def _flag(value: Any, name: str) -> bool:

@@ -24,12 +24,14 @@ class Link:
     Variables match by name, or by position where one side has no names.
     """
 
+    _matched: Space | None = None
+
     def __init__(self, space: Space, solver: Solver | None, x0: Any = None, **settings: Any) -> None:
         """Use `solver` in place if it agrees with `space` and `settings`; with None, make one from them."""
         self.space = space
         self.rules: Rules | None = None  # the host's rules, where the solver was not made from them
         self.solver = Solver(space, x0, **settings) if solver is None else checked(solver, **settings)
-        self.positions = _match(space, self.solver.space)
+        self.positions, self._matched = _match(space, self.solver.space), self.solver.space
         if solver is not None:
             self.rules = Rules(space, settings.get("constraints")) or None
             self._compare_rules()
@@ -42,6 +44,7 @@ class Link:
 
     def ask(self, n: int) -> list[list[Any]]:
         """Up to n new points."""
+        self.follow()
         asked = self.solver.ask(n)
         points = [self.to_host(x) for x in asked]
         try:
@@ -52,6 +55,11 @@ class Link:
                 self.solver.cancel(x)
             raise
         return points
+
+    def follow(self) -> None:
+        """Refuse to go on if the solver's space has been changed into one that the host does not have."""
+        if (own := self.solver.space) is not self._matched:
+            self.positions, self._matched = _match(self.space, own), own
 
     def _compare_rules(self) -> None:
         if self.rules:

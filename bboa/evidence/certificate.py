@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -26,6 +27,7 @@ class Certificate:
     Attributes:
         level: "none"; "coordinate" (no unit step on any axis is better); "neighbourhood" (nothing in
             x + {-1, 0, 1}^n is); or "global" (everything was evaluated). `Domain.neighbours` says what a unit step is.
+            A point that failed counts as evaluated, and the sentence says so. One that was cut short does not.
         directions: The primitive directions d, with their signs, for which x + d was evaluated.
         sentence: The claim in plain words.
         evidence: The evaluations that the claim rests on, the best point's first.
@@ -56,7 +58,7 @@ class Certificate:
                 if not old.failed:
                     raise
                 answer = None
-            value, constraints, _ = again.read_answer(*split_answer(answer))
+            value, constraints, *_ = again.read_answer(*split_answer(answer))
             again.add(Evaluation(value, constraints, old.source, None, True, old.values, old.point, old.space))
             if again.best is not again.evaluations[0] or not again.best.feasible:
                 return False
@@ -72,7 +74,11 @@ def certify(
     if best is None or not best.feasible:
         return Certificate("none", "Nothing is proved, because no feasible point has been found.")
     x, space = best.point, domain.space
-    seen = {evaluation.point: evaluation for evaluation in evaluations if evaluation.allowed}
+    # A run that was cut short might have ended better. Where a point failed and also gave a value, the value counts.
+    allowed = sorted((evaluation for evaluation in evaluations if evaluation.allowed), key=lambda e: not e.failed)
+    seen = {evaluation.point: evaluation for evaluation in allowed if evaluation.stopped_at is None}
+    cut = {e.point for e in allowed if e.stopped_at is not None and (e.point not in seen or seen[e.point].failed)}
+    seen = {point: evaluation for point, evaluation in seen.items() if point not in cut}
     steps = (moved(point, x, -1) for point in seen)
     directions = tuple(step for step in steps if math.gcd(*step) == 1)
     active = space.active(np.array(x))
@@ -99,7 +105,8 @@ def certify(
         ("neighbourhood", around, "No {}point within one step in every variable is better" + proviso),
         ("global", lambda: domain.scan, "No {}point is better: this is the global optimum"),
     ]
-    certificate = Certificate("none", "Nothing is proved: some points one step away were not evaluated.", directions)
+    gap = "were cut short" if cut.intersection(near) else "were not evaluated"
+    certificate = Certificate("none", f"Nothing is proved: some points one step away {gap}.", directions)
     for level, points, claim in claims:
         others = covered(points())
         if others is None:
@@ -109,9 +116,20 @@ def certify(
         failures = sum(other.failed for other in others)
         counts = f"other points evaluated: {len(others)}" + (f", of which {failures} failed" if failures else "")
         kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
+        if failures and level == "global":
+            claim = "Every {}point was tried. None that gave a value is better; nothing is known of those that failed"
         sentence = f"{claim.format(kind)} ({counts})."
         if not others and level != "global":  # as under a fixed total, where no variable can change alone
             limits = "candidates" if space.candidates else "known constraints"
             sentence = f"{claim.format(kind)}, but only because the {limits} allow none."
         certificate = Certificate(level, sentence, directions, (best, *others), maximize)
-    return certificate
+    return dataclasses.replace(certificate, sentence=certificate.sentence + _caveats(evaluations, best, cut, maximize))
+
+
+def _caveats(evaluations: Sequence[Evaluation], best: Evaluation, cut: set[Point], maximize: bool) -> str:
+    """What was seen, and is no part of any claim."""
+    sign = -1 if maximize else 1
+    outside = (e for e in evaluations if e.outside and e.stopped_at is None and not e.excess)
+    better = sum(sign * evaluation.value < sign * best.value for evaluation in outside)
+    counts = {"Points cut short, which might have ended better": len(cut), "Better results outside the space": better}
+    return "".join(f" {what}: {count}." for what, count in counts.items() if count)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
+from bboa.evidence.answers import Answer, read_notes, read_number, read_step
 from bboa.space import Point, Space
+from bboa.space.spots import Key, Settings, Spot
 
 TOLD = "told"  # the source of a point that the solver did not propose
+COLUMNS = 5  # of the table, before the constraints: value, violation, count, scatter, stop
+
+Rank = tuple[float, float, float]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Evaluation:
     """One answer.
 
@@ -25,10 +29,11 @@ class Evaluation:
         value: The objective's value as told; NaN if the evaluation failed.
         constraints: The measured constraints, each satisfied when <= 0.
         source: What proposed the point, such as "start" or "poll"; "told" if the solver did not.
-        reason: Why the evaluation failed, if that is known.
-        allowed: Whether the known rules hold. Only a point that the solver did not propose can break them.
-        values: The variables' values, in the space's order, as `Space.values` gives them.
-        point: The lattice coordinates.
+        reason: Why the evaluation failed, if that is known; or a remark on one that did not.
+        allowed: Whether it is in the space and the known rules hold. A proposed point is, until those change.
+        values, point, dormant: As a `Spot` has them.
+        stopped_at: The step at which the run was cut short, if it was.
+        notes: Whatever else was told. A duration differs from run to run, so comparisons leave them out.
     """
 
     value: float
@@ -39,6 +44,13 @@ class Evaluation:
     values: tuple[Any, ...]
     point: Point = field(repr=False)
     space: Space = field(repr=False, compare=False)
+    stopped_at: float | None = None
+    notes: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    dormant: Settings = field(default_factory=dict, repr=False, compare=False)
+
+    def __setstate__(self, state: dict[str, Any] | list[Any]) -> None:
+        """Release 0.1 pickled a list of the first eight fields."""
+        vars(self).update(state if isinstance(state, dict) else vars(Evaluation(*state)))
 
     @property
     def x(self) -> Any:
@@ -50,13 +62,48 @@ class Evaluation:
         return math.isnan(self.value)
 
     @property
+    def outside(self) -> bool:
+        """Whether x lies off the lattice or beyond the bounds."""
+        return not self.point
+
+    @property
+    def excess(self) -> float:
+        """The sum of the measured constraints' excesses."""
+        return sum([excess for excess in self.constraints if excess > 0], 0.0)
+
+    @property
     def violation(self) -> float:
-        """The sum of the measured constraints' excesses; infinite where a known rule is broken."""
-        return sum([excess for excess in self.constraints if excess > 0], 0.0) if self.allowed else math.inf
+        """`excess`; but infinite outside the space, and where a known rule is broken."""
+        return self.excess if self.allowed else math.inf
 
     @property
     def feasible(self) -> bool:
-        return not self.failed and self.violation == 0
+        """Whether it is a complete run, in the space, that keeps every constraint."""
+        return not self.failed and self.stopped_at is None and self.violation == 0
+
+    @property
+    def status(self) -> str:
+        """The first that holds of "failed", "stopped", "outside", "infeasible" and "ok"."""
+        if self.failed or self.stopped_at is not None:
+            return "failed" if self.failed else "stopped"
+        return "outside" if self.outside else "ok" if self.feasible else "infeasible"
+
+    @property
+    def step(self) -> float:
+        """How far the run got: infinitely far unless it was cut short."""
+        return math.inf if self.stopped_at is None else self.stopped_at
+
+    @property
+    def spot(self) -> Spot:
+        return Spot(self.point, self.values, self.space, self.dormant)
+
+    @property
+    def key(self) -> Key:
+        return self.point or self.spot
+
+    def at(self, spot: Spot, allowed: bool) -> Evaluation:
+        """The same answer at another spot."""
+        return dataclasses.replace(self, **vars(spot), allowed=allowed)
 
 
 class Request(NamedTuple):
@@ -64,25 +111,48 @@ class Request(NamedTuple):
 
     source: str
     asked_at: int  # how many evaluations there were then
+    spot: Spot
+    allowed: bool = True
+    added: tuple[str, ...] = ()  # the variables that have joined the space since, and that its holder may not know
+
+
+class Outside(NamedTuple):
+    """Complete results outside the space, for models to learn from. The arrays are like the table's."""
+
+    points: np.ndarray  # lattice coordinates, which are fractions or beyond the bounds
+    values: np.ndarray
+    violations: np.ndarray  # of the measured constraints alone
+    constraints: np.ndarray
 
 
 class History:
-    """Every evaluation in the order told, and a table with one row for each distinct point.
+    """Every evaluation in the order told, and a table with one row for each distinct point of the lattice.
 
-    A row holds the point's best evaluation or, under noise, the mean of those that succeeded.
+    A row holds the point's best evaluation or, under noise, the mean of those that succeeded and got furthest.
     The table's values are always to be minimised, and NaN where the point failed.
+    It only grows: an edit makes a new history.
+
+    Attributes:
+        best: The evaluation that ranks first. It may have been cut short, and is never outside.
+        pending: The requests for each lattice point.
+        waiting: Those, and the requests that a change has left outside the space.
     """
 
     def __init__(self, space: Space, *, maximize: bool, noisy: bool) -> None:
         self.space, self.sign, self.noisy = space, -1.0 if maximize else 1.0, noisy
         self.evaluations: list[Evaluation] = []
         self.pending: dict[Point, list[Request]] = {}
+        self.waiting: dict[Key, list[Request]] = {}
         self.rows: dict[Point, int] = {}
         self.answers: list[list[Evaluation]] = []  # by row
+        self.beyond: dict[Key, list[Evaluation]] = {}  # the answers outside the space
         self.best: Evaluation | None = None
         self.constraint_names: list[str] = []
+        self._best_rank = self.rank(None)
         self._points = np.empty((16, len(space.lower)))
-        self._table = np.empty((16, 4))  # value, violation, count, scatter, then the constraints
+        self._table = np.empty((16, COLUMNS))
+        self._placed: list[tuple[list[float], Evaluation]] = []
+        self._outside: Outside | None = None
 
     def __len__(self) -> int:
         return len(self.evaluations)
@@ -105,7 +175,7 @@ class History:
 
     @property
     def counts(self) -> np.ndarray:
-        """How many evaluations of each row succeeded."""
+        """How many evaluations of each row succeeded, and got as far as its best."""
         return self._table[: len(self.rows), 2]
 
     @property
@@ -114,46 +184,95 @@ class History:
         return self._table[: len(self.rows), 3]
 
     @property
+    def stops(self) -> np.ndarray:
+        """The step at which each row was cut short; infinite if it is complete, or failed."""
+        return self._table[: len(self.rows), 4]
+
+    @property
     def constraints(self) -> np.ndarray:
         """One column for each measured constraint; 0 where it was not told."""
-        return self._table[: len(self.rows), 4:]
+        return self._table[: len(self.rows), COLUMNS:]
 
-    def rank(self, evaluation: Evaluation | None) -> tuple[float, float]:
-        """Smaller is better: a feasible point beats an infeasible one, which beats a failed one."""
+    @property
+    def outside(self) -> Outside:
+        """One entry for each such evaluation whose values have a place, in the order told."""
+        if self._outside is None:
+            count, answers = len(self._placed), [answer for _, answer in self._placed]
+            self._outside = Outside(
+                np.array([point for point, _ in self._placed], float).reshape(count, len(self.space.lower)),
+                np.array([self.sign * answer.value for answer in answers], float),
+                np.array([answer.excess for answer in answers], float),
+                np.array(list(map(self._padded, answers)), float).reshape(count, self.constraints.shape[1]),
+            )
+        return self._outside
+
+    @property
+    def furthest(self) -> np.ndarray:
+        """Which rows have values that can be compared with the best one's: those that succeeded and got as far."""
+        return (self.counts > 0) & (self.stops == (math.inf if self.best is None else self.best.step))
+
+    def rank(self, evaluation: Evaluation | None) -> Rank:
+        """Smaller is better: complete runs, then those cut short, the later the better; then forbidden and failed ones.
+
+        Among those that got as far, the smaller violation wins, and then the better value.
+        """
         if evaluation is None or evaluation.failed:
-            return math.inf, math.inf
-        return evaluation.violation, self.sign * evaluation.value
+            return math.inf, math.inf, math.inf
+        violation = evaluation.violation
+        return math.inf if violation == math.inf else -evaluation.step, violation, self.sign * evaluation.value
 
     def order(self, rows: np.ndarray) -> np.ndarray:
         """The positions in `rows` from the best row to the worst, as `rank` orders evaluations."""
-        return np.lexsort((self.values[rows], self.violations[rows]))
+        violations = self.violations[rows]
+        return np.lexsort((self.values[rows], violations, np.where(violations == np.inf, np.inf, -self.stops[rows])))
 
     def ranked(self, rows: np.ndarray) -> np.ndarray:
         """Rows from the best to the worst; the failed ones come last."""
         return rows[self.order(rows)]
 
+    def told_at(self, spot: Spot) -> list[Evaluation]:
+        return self.answers[self.rows[spot.point]] if spot.point in self.rows else self.beyond.get(spot.key, [])
+
     def awaits(self, point: Point) -> bool:
         """Whether the point is pending and has no answer yet."""
         return point in self.pending and point not in self.rows
 
-    def request(self, point: Point, source: str) -> None:
-        self.pending.setdefault(point, []).append(Request(source, len(self.evaluations)))
+    def requests(self) -> list[Request]:
+        return [request for requests in self.waiting.values() for request in requests]
 
-    def release(self, point: Point) -> str:
-        """End the oldest request for a point, and return its source."""
-        requests = self.pending.get(point)
+    def request(self, point: Point, source: str) -> None:
+        self.hold(Request(source, len(self), Spot(point, tuple(self.space.values(point)), self.space)))
+
+    def hold(self, request: Request) -> None:
+        requests = self.waiting.setdefault(request.spot.key, [])
+        requests.append(request)
+        if request.spot.point:
+            self.pending[request.spot.point] = requests
+
+    def release(self, spot: Spot) -> Request | None:
+        """End the oldest request for a spot. A change can merge points, so one with the same settings comes first."""
+        requests = self.waiting.get(spot.key)
         if not requests:
-            return TOLD
+            return None
         if len(requests) == 1:
-            del self.pending[point]
-        return requests.pop(0).source
+            del self.waiting[spot.key]
+            self.pending.pop(spot.point, None)
+            return requests[0]
+        return requests.pop(next((k for k, other in enumerate(requests) if other.spot.settings == spot.settings), 0))
+
+    def release_all(self) -> None:
+        self.pending.clear()
+        self.waiting.clear()
 
     def add(self, evaluation: Evaluation) -> None:
+        if (missing := COLUMNS + len(evaluation.constraints) - self._table.shape[1]) > 0:
+            self._table, self._outside = np.pad(self._table, ((0, 0), (0, missing))), None
+        if evaluation.outside:
+            self._add_outside(evaluation)
+            return
         row = self.rows.get(evaluation.point, len(self.rows))
         if row == len(self._points):
             self._points, self._table = (np.concatenate([array, array]) for array in (self._points, self._table))
-        if (missing := 4 + len(evaluation.constraints) - self._table.shape[1]) > 0:
-            self._table = np.pad(self._table, ((0, 0), (0, missing)))
         if row == len(self.rows):
             self._points[row] = evaluation.point
             self.answers.append([])
@@ -161,35 +280,53 @@ class History:
         self.answers[row].append(evaluation)
         self.evaluations.append(evaluation)
         self._summarise(row)
-        if self.rank(evaluation) < self.rank(self.best):
-            self.best = evaluation
+        if (rank := self.rank(evaluation)) < self._best_rank:
+            self.best, self._best_rank = evaluation, rank
+
+    def _add_outside(self, evaluation: Evaluation) -> None:
+        self.beyond.setdefault(evaluation.key, []).append(evaluation)
+        self.evaluations.append(evaluation)
+        if not evaluation.failed and evaluation.stopped_at is None and (point := evaluation.spot.coordinates()):
+            self._placed.append((point, evaluation))
+            self._outside = None
+
+    def _padded(self, answer: Evaluation) -> list[float]:
+        return [*answer.constraints, *[0.0] * (self._table.shape[1] - COLUMNS - len(answer.constraints))]
 
     def _summarise(self, row: int) -> None:
         answers = [answer for answer in self.answers[row] if not answer.failed]
-        width = self._table.shape[1] - 4
-
-        def padded(answer: Evaluation) -> list[float]:
-            return [*answer.constraints, *[0.0] * (width - len(answer.constraints))]
-
         if not answers:
-            self._table[row] = [math.nan, math.inf, 0, 0, *[0.0] * width]
-        elif self.noisy and len(answers) > 1:
+            self._table[row] = [math.nan, math.inf, 0, 0, math.inf, *[0.0] * self.constraints.shape[1]]
+            return
+        best = answers[0]
+        if len(answers) > 1:
+            best = min(answers, key=self.rank)
+            answers = [answer for answer in answers if answer.step == best.step]
+        value, violation, scatter, measured = best.value, best.violation, 0.0, self._padded(best)
+        if self.noisy and len(answers) > 1:
             with np.errstate(invalid="ignore"):
-                value, *measured = (np.array([[a.value, *padded(a)] for a in answers]) / len(answers)).sum(0).tolist()
-            violation = sum(excess for excess in measured if not excess <= 0) if answers[0].allowed else math.inf
+                shares = np.array([[answer.value, *self._padded(answer)] for answer in answers]) / len(answers)
+                value, *measured = shares.sum(axis=0).tolist()
+            excess = sum(excess for excess in measured if not excess <= 0)
+            violation = min(math.inf, excess) if answers[0].allowed else math.inf
             scatter = min(math.hypot(*(answer.value - value for answer in answers)), 1e300)
-            self._table[row] = [self.sign * value, min(math.inf, violation), len(answers), scatter, *measured]
-        else:
-            best = min(answers, key=self.rank) if len(answers) > 1 else answers[0]
-            self._table[row] = [self.sign * best.value, best.violation, len(answers), 0, *padded(best)]
+        self._table[row] = [self.sign * value, violation, len(answers), scatter, best.step, *measured]
 
-    def read_answer(self, value: Any, constraints: Any) -> tuple[float, tuple[float, ...], list[str]]:
-        """Check an answer. Return its value (NaN if it failed), its constraints and the constraints' names so far.
+    def read_answer(
+        self, value: Any, constraints: Any, reason: Any = None, notes: Any = None, stopped_at: Any = None
+    ) -> Answer:
+        """Check what `Solver.tell` is given."""
+        (number, measured, names), step = self._read_numbers(value, constraints), read_step(stopped_at)
+        reason = None if reason is None else str(reason)
+        return Answer(number, measured, names, reason, read_notes(notes), None if math.isnan(number) else step)
+
+    def _read_numbers(self, value: Any, constraints: Any) -> tuple[float, tuple[float, ...], list[str]]:
+        """The value (NaN if it failed), the constraints and the constraints' names so far.
 
         This is the one place that decides what failure is: a value of None, NaN or an infinity, or a constraint of
         None or NaN.
         """
-        number, names = _number(value, "value"), self.constraint_names
+        number, names = read_number(value, "value"), self.constraint_names
         if constraints is None:
             return number if math.isfinite(number) else math.nan, (), names
         if isinstance(constraints, Mapping):
@@ -205,7 +342,7 @@ class History:
                 )
         if any(isinstance(entry, bool | np.bool_) for entry in entries):
             raise InvalidType("constraints must be measured numbers that are <= 0 when satisfied, not True or False.")
-        measured = tuple(_number(entry, "each of constraints") for entry in entries)
+        measured = tuple(read_number(entry, "each of constraints") for entry in entries)
         if not math.isfinite(number) or any(map(math.isnan, measured)):
             return math.nan, (), self.constraint_names
         return number, measured, names
@@ -214,18 +351,3 @@ class History:
 def split_answer(answer: Any) -> tuple[Any, Any]:
     """What an objective returned, as (value, constraints)."""
     return answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
-
-
-def _number(value: Any, argument: str) -> float:
-    if type(value) is float:
-        return value
-    if hasattr(value, "item") and math.prod(getattr(value, "shape", (0,))) == 1:
-        value = value.item()
-    if value is None:
-        return math.nan
-    if not isinstance(value, numbers.Real | Decimal):
-        raise InvalidType(f"{argument} must be one number, or None for a failed evaluation, not {value!r:.200}.")
-    try:
-        return float(value)
-    except OverflowError:
-        return -math.inf if value < 0 else math.inf

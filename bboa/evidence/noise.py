@@ -32,7 +32,7 @@ class Smoothing:
     """
 
     def __init__(self, domain: Domain, history: History) -> None:
-        rows = history.ranked(np.flatnonzero(history.counts))
+        rows = history.ranked(np.flatnonzero(history.furthest))
         good = history.points[rows[: max(5, len(rows) // 2)][:MOST_ROWS]]
         self._embedding = Embedding(domain, good[:10])
         self.spread = np.sqrt(self._embedding.variances(good) + np.minimum(1 / (domain.span + 1), 0.5) ** 2 / 4)
@@ -128,7 +128,7 @@ class Noise:
         rows = self._ranked(self.smoothing.mean + 0.5 * self.smoothing.deviation)
         rivals = rows[history.violations[rows] == history.violations[rows[0]]][: 3 * len(self._domain.start) + 3]
         row = rivals[np.argmax(history.counts[rivals] > 1)]
-        draw = next(answer for answer in history.answers[row] if not answer.failed)
+        draw = next(answer for answer in history.answers[row] if not answer.failed and answer.stopped_at is None)
         value, constraints = history.sign * float(history.values[row]), tuple(history.constraints[row].tolist())
         return dataclasses.replace(draw, value=value, constraints=constraints), float(self._errors(rows[:20], row))
 
@@ -145,7 +145,7 @@ class Noise:
     def undecided(self) -> Point | None:
         """The least evaluated among the leader and the points that may still beat it; None if there is no such race."""
         history, leader = self._history, self.leader
-        rows = np.flatnonzero((history.counts > 0) & np.isfinite(history.violations))
+        rows = np.flatnonzero(history.furthest & np.isfinite(history.violations))
         errors = self._errors(rows, rows)
         margin = 3 * np.hypot(errors, self._errors(rows, leader))
         rivals = (history.values[rows] - margin < history.values[leader]) & (history.violations[rows] == 0)
@@ -164,7 +164,7 @@ class Noise:
         """Standard errors of means. A row's own scatter is steadied by that of its peers, worth four repeats."""
         counts, scatters = self._history.counts, np.minimum(self._history.scatters, 1e150)
         if not (counts[peers] > 1).any():
-            peers = np.flatnonzero(counts)
+            peers = np.flatnonzero(self._history.furthest)
         repeats = (counts[peers] - 1).sum()
         pooled = (scatters[peers] ** 2).sum() / repeats if repeats else math.nan
         return np.sqrt((scatters[rows] ** 2 + 4 * pooled) / (counts[rows] + 3) / counts[rows])

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
-from bboa.evidence.history import Evaluation
-from bboa.space import Point, Space
+from bboa.evidence.history import Evaluation, Request
+from bboa.space import Space, spots
 from bboa.space.candidates import Candidates
 from bboa.space.rules import Rules
-from bboa.space.variables import Categorical, Integer, Listed, Ordinal, Permutation, Real, Variable
+from bboa.space.spots import Spot
+from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real, Variable
 from bboa.strategies import STRATEGIES
 
 VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Integer, Real, Ordinal, Categorical, Permutation)}
 
-as_json = functools.partial(json.dumps, allow_nan=False, separators=(",", ":"))
+
+def as_json(data: Any) -> str:
+    return json.dumps(data, allow_nan=False, separators=(",", ":"), default=_refuse)
 
 
 def describe_settings(arguments: dict[str, Any], rules: Rules) -> dict[str, Any]:
@@ -53,7 +54,7 @@ def read_settings(stored: dict[str, Any], constraints: Any = None) -> dict[str, 
                 "This search has known constraints that are functions, which a file cannot hold. "
                 "Pass all of its known constraints again as constraints=."
             )
-        constraints = [_linear_rule(*_rich(rule)) for rule in stored["linear_rules"]] + stored["text_rules"]
+        constraints = read_rules(stored)
     kind, fields = stored["strategy"]
     return {
         "space": read_space(stored),
@@ -62,6 +63,11 @@ def read_settings(stored: dict[str, Any], constraints: Any = None) -> dict[str, 
         "constraints": constraints,
         **{name: stored[name] for name in ("seed", "maximize", "target", "noisy")},
     }
+
+
+def read_rules(settings: dict[str, Any]) -> list[Any]:
+    """The known rules that are not functions."""
+    return [_linear_rule(*_rich(rule)) for rule in settings["linear_rules"]] + settings["text_rules"]
 
 
 def read_space(settings: dict[str, Any]) -> Space:
@@ -74,35 +80,59 @@ def read_space(settings: dict[str, Any]) -> Space:
     return Space(dict(zip(settings["names"], variables, strict=True)) if settings["names"] else variables)
 
 
-def describe_point(space: Space, values: Sequence[Any]) -> dict[str, Any]:
-    """The values of the active variables by their labels, so that the record does not depend on the lattice."""
-    inactive, pairs = space.inactive(values), enumerate(zip(space.variables, values, strict=True))
-    return {space.label(i): _describe_value(variable, value) for i, (variable, value) in pairs if i not in inactive}
+def describe_spot(spot: Spot) -> dict[str, Any]:
+    """The settings by label, so that the record does not depend on the lattice."""
+    space, inactive = spot.space, spot.space.inactive(spot.values)
+    pairs = enumerate(zip(space.variables, spot.values, strict=True))
+    active = {space.label(i): _describe_value(variable, value) for i, (variable, value) in pairs if i not in inactive}
+    return active | {label: _describe_value(None, value) for label, value in spot.dormant.items()}
 
 
-def read_point(space: Space, stored: dict[str, Any]) -> tuple[Point, tuple[Any, ...]]:
-    """What `Space.read` gives for a described point."""
-    return space.read([_read_value(variable, stored.get(space.label(i))) for i, variable in enumerate(space.variables)])
+def read_spot(space: Space, stored: dict[str, Any]) -> Spot:
+    rich = {label: _read_value(space, label, value) for label, value in stored.items() if type(value) in (list, dict)}
+    return spots.fit(space, stored | rich)
+
+
+def describe_request(request: Request) -> list[Any]:
+    more = [] if request.allowed and not request.added else [request.allowed, list(request.added)]
+    return [describe_spot(request.spot), request.source, request.asked_at, *more]
+
+
+def read_request(space: Space, stored: list[Any]) -> Request:
+    where, source, asked_at, *more = stored
+    allowed, added = more or (True, ())
+    return Request(source, asked_at, read_spot(space, where), allowed, tuple(added))
 
 
 def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
+    """What few evaluations have is left out of the others, so a new key needs no migration."""
+    optional = {
+        "stopped_at": evaluation.stopped_at,
+        "notes": {name: _plain(note) for name, note in evaluation.notes.items()} or None,
+    }
     return {
-        "x": describe_point(evaluation.space, evaluation.values),
+        "x": describe_spot(evaluation.spot),
         "value": None if evaluation.failed else evaluation.value,
         "constraints": _plain(list(evaluation.constraints)),
         "source": evaluation.source,
         "reason": evaluation.reason,
         "allowed": evaluation.allowed,
+        **{name: entry for name, entry in optional.items() if entry is not None},
     }
 
 
-def read_evaluations(space: Space, records: Iterable[dict[str, Any]]) -> Iterator[Evaluation]:
-    for record in records:
-        point, values = read_point(space, record["x"])
-        value = math.nan if record["value"] is None else float(record["value"])
-        constraints = tuple(map(float, _rich(record["constraints"])))
-        source, reason, allowed = record["source"], record["reason"], record["allowed"]
-        yield Evaluation(value, constraints, source, reason, allowed, values, point, space)
+def read_evaluation(space: Space, record: dict[str, Any]) -> Evaluation:
+    spot = read_spot(space, record["x"])
+    if record["allowed"] and not spot.point:
+        raise ValueError("The record does not fit the space.")
+    return Evaluation(
+        value=math.nan if record["value"] is None else float(record["value"]),
+        constraints=tuple(map(float, _rich(record["constraints"]))),
+        notes={name: _rich(note) for name, note in record.get("notes", {}).items()},
+        stopped_at=record.get("stopped_at"),
+        **{name: record[name] for name in ("source", "reason", "allowed")},
+        **vars(spot),
+    )
 
 
 def _strategy_kinds() -> dict[str, Any]:
@@ -121,20 +151,22 @@ def _describe(variable: Any) -> list[Any]:
     return [type(variable).__name__, plain]
 
 
-def _describe_value(variable: Variable, value: Any) -> Any:
+def _describe_value(variable: Variable | None, value: Any) -> Any:
     """A choice that JSON cannot hold, as in a pickle, or cannot tell from another one, goes by its coordinates."""
-    if type(value) in (int, str) or not isinstance(variable, Listed | Permutation):
+    if type(value) in (int, str) or (type(value) is float and math.isfinite(value)):
         return value
-    coordinates = variable.coordinates(value)
+    coordinates = variable.coordinates(value) if variable and spots.takes(variable, value) else None
     with contextlib.suppress(InvalidType, InvalidValue):
-        stored = _plain(list(value) if isinstance(variable, Permutation) else value)
-        if variable.coordinates(_rich(stored)) == coordinates:
+        stored = _plain(list(value) if isinstance(variable, Permutation) and isinstance(value, tuple) else value)
+        if variable is None or coordinates is None or variable.coordinates(_rich(stored)) == coordinates:
             return stored
-    return {"at": list(coordinates)}
+    return {"object": value} if coordinates is None else {"at": list(coordinates)}
 
 
-def _read_value(variable: Variable, stored: Any) -> Any:
-    return variable.at(stored["at"]) if isinstance(stored, dict) and "at" in stored else _rich(stored)
+def _read_value(space: Space, label: str, stored: Any) -> Any:
+    if isinstance(stored, dict) and "at" in stored:
+        return space.variables[space.labels.index(label)].at(stored["at"])
+    return stored["object"] if isinstance(stored, dict) and "object" in stored else _rich(stored)
 
 
 def _linear_rule(matrix: Any, low: Any, high: Any) -> Any:
@@ -155,6 +187,10 @@ def _plain(value: Any) -> Any:
         return {"tuple": _plain(list(value))}
     if type(value) is dict:
         return {"dict": [_plain(list(item)) for item in value.items()]}
+    return _refuse(value)
+
+
+def _refuse(value: Any) -> NoReturn:
     raise InvalidType(
         f"A file cannot hold the value {value!r:.200}. Use numbers, strings, None, or tuples, lists and dicts of those "
         "as choices, and look objects up by name in the objective."

@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from bboa.formats import plain
-from bboa.space import Space
+from bboa.space import Space, spots
 from bboa.space.variables import Listed
 
 
@@ -16,18 +16,21 @@ def settings(stored: dict[str, Any]) -> dict[str, Any]:
     return {**stored, "text_rules": [], "candidates": None}
 
 
-def point(space: Space, stored: list[int]) -> dict[str, Any]:
-    return plain.describe_point(space, space.values(tuple(stored)))
+def point(space: Space, x0: Any, stored: list[int]) -> dict[str, Any]:
+    """A continuous x0 was handed out as given, not as the lattice point beside it."""
+    start = None if x0 is None else spots.inside(space, x0)
+    spot = start if start and list(start.point) == stored else spots.inside(space, space.values(tuple(stored)))
+    return plain.describe_spot(spot)
 
 
 def evaluation(space: Space, stored: dict[str, Any]) -> dict[str, Any]:
     entries = zip(space.variables, stored["x"], strict=True)
     values = [variable.value(entry) if isinstance(variable, Listed) else entry for variable, entry in entries]
-    return {**stored, "x": plain.describe_point(space, values)}
+    return {**stored, "x": plain.describe_spot(spots.inside(space, values))}
 
 
-def progress(space: Space, stored: dict[str, Any]) -> dict[str, Any]:
-    return {**stored, "pending": [[point(space, where), *request] for where, *request in stored["pending"]]}
+def progress(space: Space, x0: Any, stored: dict[str, Any]) -> dict[str, Any]:
+    return {**stored, "pending": [[point(space, x0, where), *request] for where, *request in stored["pending"]]}
 
 
 def document(stored: dict[str, Any]) -> dict[str, Any]:
@@ -36,6 +39,10 @@ def document(stored: dict[str, Any]) -> dict[str, Any]:
         return stored
     if "settings" in stored:
         stored = {**stored, "settings": settings(stored["settings"])}
-    space = plain.read_space(stored["settings"]) if "settings" in stored else Space(stored["arguments"]["space"])
-    evaluations = [evaluation(space, record) for record in stored["evaluations"]]
-    return {**stored, "version": 2, "evaluations": evaluations, "progress": progress(space, stored["progress"])}
+    arguments = plain.read_settings(stored["settings"], ()) if "settings" in stored else stored["arguments"]
+    space = Space(arguments["space"])
+    return stored | {
+        "version": 2,
+        "evaluations": [evaluation(space, record) for record in stored["evaluations"]],
+        "progress": progress(space, arguments["x0"], stored["progress"]),
+    }

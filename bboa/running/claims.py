@@ -7,8 +7,10 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
-from bboa.errors import Exhausted
+from bboa.errors import Exhausted, InvalidValue
+from bboa.evidence.history import split_answer
 from bboa.result import Status
+from bboa.running.workers import Outcome
 from bboa.solver import Solver
 from bboa.storage.study import Study
 from bboa.storage.study_file import RunLock
@@ -42,13 +44,14 @@ class Claims:
         """A block whose changes are stored at once."""
         return contextlib.nullcontext()
 
-    def tell(self, number: int, value: Any, constraints: Any, reason: str | None) -> None:
-        self._solver.tell(self.held[number], value, constraints, reason=reason)
+    def tell(self, number: int, outcome: Outcome) -> None:
+        more: dict[str, Any] = {"reason": outcome.reason, "notes": outcome.notes, "stopped_at": outcome.stopped_at}
+        self._solver.tell(self.held[number], *split_answer(outcome.answer), **more)
         del self.held[number]
 
     def give_back(self, number: int) -> None:
         x = self.held.pop(number)
-        if self._solver.space.read(x)[0] in self._solver.state.history.pending:  # a callback may have told it
+        with contextlib.suppress(InvalidValue):  # a callback may have told it
             self._solver.cancel(x)
 
     def close(self) -> None:
@@ -62,12 +65,17 @@ class SharedClaims(Claims):
 
     def __init__(self, study: Study, maxfev: int) -> None:
         super().__init__(study, maxfev)
-        self._study = study
+        self._study, self._labels = study, set(study.state.space.labels)
         self._lock: RunLock | None = None
 
     def take(self, most: int) -> list[int]:
         study, before = self._study, len(self.held)
         with self.together():
+            if differing := self._labels ^ set(study.space.labels):
+                raise InvalidValue(
+                    f"The study's variables were changed during this run: {', '.join(sorted(differing)):.300}. "
+                    "Start it again with an objective that takes the new ones."
+                )
             alive = RunLock.alive(study.path)
             of_runs = study.ledger.of_runs()
             busy = {request.id for request in of_runs if request.state == "pending" and request.run in alive}
@@ -95,8 +103,13 @@ class SharedClaims(Claims):
             self.held = before
             raise
 
-    def tell(self, number: int, value: Any, constraints: Any, reason: str | None) -> None:
-        self._study.ledger.tell(number, self.held[number], value, constraints, reason)
+    def tell(self, number: int, outcome: Outcome) -> None:
+        with self.together():
+            ledger, state = self._study.ledger, self._study.state
+            request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
+            spot = request.spot if request else state.locate(self.held[number], outside=True)
+            more = outcome.reason, outcome.notes, outcome.stopped_at
+            ledger.tell(number, spot, state.history.read_answer(*split_answer(outcome.answer), *more))
         del self.held[number]
 
     def give_back(self, number: int) -> None:

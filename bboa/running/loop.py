@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import os
 import signal
 import threading
@@ -11,11 +12,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidType, require, whole_number
-from bboa.evidence.history import split_answer
 from bboa.result import Result, Status
 from bboa.running.claims import Claims, SharedClaims
 from bboa.running.progress import Progress
-from bboa.running.workers import Call, Ended, hire
+from bboa.running.workers import Call, Ended, Job, hire
 from bboa.solver import Solver
 from bboa.storage.study import Study
 
@@ -59,7 +59,7 @@ def minimize(
 
 def drive(
     solver: Solver,
-    f: Callable[[Any], Any],
+    f: Callable[[Any], Any] | Job,
     *,
     maxfev: int,
     workers: Any = 1,
@@ -131,7 +131,8 @@ class _Run:
     def _start(self, numbers: list[int]) -> None:
         try:
             while numbers:
-                self._workers.start(numbers[0], Call(self._f, self._claims.held[numbers[0]], self._catch))
+                f = functools.partial(self._f, numbers[0]) if isinstance(self._f, Job) else self._f
+                self._workers.start(numbers[0], Call(f, self._claims.held[numbers[0]], self._catch))
                 numbers.pop(0)
         finally:
             for number in numbers:
@@ -156,7 +157,7 @@ class _Run:
             with self._keeping_errors(), claims.together():
                 for number, outcome in answers.items():
                     with self._keeping_errors(BBOAError):  # an unusable answer has changed nothing
-                        claims.tell(number, *split_answer(outcome.answer), outcome.reason)
+                        claims.tell(number, outcome)
                         if self._callback is not None:
                             results.append(self._solver.result())
         self._refused += [f"f({claims.held[n]!r}) = {answers[n].answer!r:.500}" for n in answers if n in claims.held]

@@ -11,23 +11,29 @@ import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
-from bboa.errors import BBOAError, InvalidType, InvalidValue, whole_number
+from bboa.errors import InvalidType, InvalidValue, whole_number
 
 TICK = 1.0  # seconds between looks at the size of a cluster, while nothing arrives
-
-
-class Failed(BBOAError):
-    """An evaluation failed, for the reason given. The loop always catches it."""
 
 
 class Outcome(NamedTuple):
     answer: Any = None
     reason: str | None = None  # why the evaluation failed
     error: BaseException | None = None  # what ends the run
+    notes: Mapping[str, Any] | None = None
+    stopped_at: float | None = None
+
+
+class Job(ABC):
+    """An objective of bboa's own, which knows the id of each evaluation and can say more than its answer."""
+
+    @abstractmethod
+    def __call__(self, number: int, x: Any) -> Outcome:
+        """Evaluate a point."""
 
 
 Ended = dict[int, Outcome]
@@ -43,10 +49,15 @@ class Call:
         self.f, self.x, self.catch = f, x, catch
 
     def __call__(self) -> Outcome:
+        began = time.perf_counter()
+        outcome = self._evaluate()
+        duration = float(f"{time.perf_counter() - began:.6g}")
+        return outcome._replace(notes={"duration": duration, **(outcome.notes or {})})
+
+    def _evaluate(self) -> Outcome:
         try:
-            return Outcome(self.f(self.x.copy()))
-        except Failed as failure:
-            return Outcome(reason=str(failure))
+            answer = self.f(self.x.copy())
+            return answer if isinstance(answer, Outcome) else Outcome(answer)
         except KeyboardInterrupt:
             raise
         except self.catch as error:

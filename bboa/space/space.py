@@ -15,7 +15,7 @@ from bboa.space.candidates import Candidates
 from bboa.space.conditions import Conditions
 from bboa.space.counting import count_points
 from bboa.space.formula import Scope
-from bboa.space.variables import Integer, Listed, Ordinal, Permutation, Variable
+from bboa.space.variables import Integer, Listed, Ordinal, Permutation, Variable, extended
 
 Point = tuple[int, ...]
 """Lattice coordinates: one for each variable, and for each item of a permutation."""
@@ -103,6 +103,11 @@ class Space:
             for k in range(variable.width)
         )
 
+    def same_columns(self, other: Space) -> bool:
+        """Whether a direction in one space is one in the other."""
+        mine, theirs = ((s.column_names, s.columns, s.categories, s.continuous.tolist()) for s in (self, other))
+        return mine == theirs
+
     def same_candidates(self, other: Space) -> bool:
         """Whether two spaces of the same variables have the same candidates, or none, whatever the columns' order."""
         if not (self.candidates and other.candidates):
@@ -115,11 +120,15 @@ class Space:
         """What messages and figures call a variable."""
         return self.names[position] if self.names else f"x[{position}]"
 
+    @functools.cached_property
+    def labels(self) -> list[str]:
+        return list(map(self.label, range(len(self))))
+
     def pack(self, values: Iterable[Any]) -> Any:
         """One value per variable, as the user sees a point: a dict, which lacks the inactive ones, or a list."""
         values = list(values)
         for position in self._orders:
-            values[position] = None if values[position] is None else list(values[position])
+            values[position] = list(order) if isinstance(order := values[position], tuple) else order
         if not self.names:
             return values
         x = dict(zip(self.names, values, strict=True))
@@ -152,7 +161,7 @@ class Space:
 
         Whatever x holds for an inactive variable is left out.
         """
-        given, point = self._unpack(x, argument), list(self.rest)
+        given, point = self.unpack(x, argument), list(self.rest)
 
         def value_of(position: int) -> Any:
             variable, own = self.variables[position], self.columns[position]
@@ -214,7 +223,7 @@ class Space:
                 warped[..., own.index(column)] = scale * np.log1p(warped[..., own.index(column)] / low)
         for column, indices, places in self._uneven:
             if column in own:
-                warped[..., own.index(column)] = np.interp(warped[..., own.index(column)], indices, places)
+                warped[..., own.index(column)] = extended(warped[..., own.index(column)], indices, places)
         return warped
 
     def unwarp(self, warped: np.ndarray) -> np.ndarray:
@@ -285,7 +294,8 @@ class Space:
             "give Candidates(rows) as the whole space."
         )
 
-    def _unpack(self, x: Any, argument: str) -> Sequence[Any]:
+    def unpack(self, x: Any, argument: str) -> Sequence[Any]:
+        """A user's point with one entry for each variable. Its form is checked, and its values are not."""
         if isinstance(x, np.ndarray) and x.ndim == 1:
             x = x.tolist()
         if isinstance(x, list | tuple):

@@ -53,6 +53,12 @@ class Variable:
         """`value` from all of its columns."""
         return self.value(coordinates[0])
 
+    def position(self, number: float) -> float | None:
+        """Where any number lies among the lattice coordinates; None if numbers have no place there."""
+        if not math.isfinite(number) or self.affine is None or (getattr(self, "log", False) and number <= 0):
+            return None
+        return float((Fraction(number) - self.affine[0]) / self.affine[1])
+
     @property
     def size(self) -> int:
         """How many values it has."""
@@ -166,14 +172,16 @@ class Real(Variable):
         unit = math.lcm(origin.denominator, step.denominator)
         self._set(affine=(origin, step), _whole=(int(origin * unit), int(step * unit), unit))
 
+    def position(self, number: float) -> float | None:
+        if self.affine:
+            return super().position(number)
+        if self.log:
+            return (math.log(number) - self._origin) / self._ratio if number > 0 else None
+        return math.asinh((number - self._origin) / KNEE) * KNEE / FINE
+
     def index(self, value: Any) -> int:
         number = finite_number(value, "the value")
-        if self.affine:
-            position = float((Fraction(number) - self.affine[0]) / self.affine[1])
-        elif self.log:
-            position = (math.log(number) - self._origin) / self._ratio if number > 0 else -1
-        else:
-            position = math.asinh((number - self._origin) / KNEE) * KNEE / FINE
+        position = self.position(number) or 0.0  # one that has none is below the range
         index = min(max(round(position), self.first), self.last)
         if self.step is not None:
             if abs(number - self.value(index)) > 1e-6 * self.step + 2 * math.ulp(number):
@@ -247,6 +255,14 @@ class Ordinal(Listed):
     def __post_init__(self) -> None:
         self.take(self.values, "values")
 
+    def position(self, number: float) -> float | None:
+        if len(self.levels) < 2 or not all(isinstance(level, numbers.Real) for level in self.levels):
+            return None
+        levels, sign = np.array(self.levels, float), 1 if self.levels[0] < self.levels[1] else -1
+        if not (np.isfinite(levels).all() and (sign * np.diff(levels) > 0).all()):
+            return None
+        return float(extended(np.array(sign * number), sign * levels, np.arange(len(levels), dtype=float)))
+
 
 @dataclass(frozen=True, repr=False)
 class Categorical(Listed):
@@ -290,6 +306,12 @@ class Permutation(Variable):
 
     def at(self, coordinates: Sequence[int]) -> tuple[Any, ...]:
         return tuple([self.items[item] for item in sorted(range(self.width), key=coordinates.__getitem__)])
+
+
+def extended(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The broken line through some points, which goes straight on beyond the first and the last."""
+    below, above = ((heights[j] - heights[i]) / (knots[j] - knots[i] or 1.0) for i, j in ((0, 1), (-2, -1)))
+    return np.interp(x, knots, heights) + below * np.minimum(x - knots[0], 0) + above * np.maximum(x - knots[-1], 0)
 
 
 def lookup_key(value: Any) -> Any:

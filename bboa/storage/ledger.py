@@ -8,28 +8,47 @@ import json
 import sqlite3
 import threading
 import uuid
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Set
 from typing import Any, NamedTuple, cast
 
-from bboa.errors import InvalidValue
-from bboa.evidence.history import TOLD, History
+from bboa.editing import Change
+from bboa.evidence import history
+from bboa.evidence.answers import Answer
+from bboa.evidence.history import TOLD, Evaluation, History
 from bboa.formats import plain
 from bboa.solver import Solver
-from bboa.space import Point
-from bboa.state import State
+from bboa.space import Space
+from bboa.space.spots import Spot
+from bboa.state import Revisions, State
+from bboa.storage.settings import Settings
 from bboa.storage.study_file import StudyFile
 from bboa.strategies.base import Search
 
 
 class Request(NamedTuple):
-    """A point that was handed out and has no answer."""
+    """An id that has no answer."""
 
     id: int
-    point: Point
+    spot: Spot
     source: str
     state: str  # "pending"; "cancelled"; or "interrupted": given back by a run, for the next run to take first
     run: str | None  # the run that evaluates it; None if it was asked for by hand
-    x: Any
+
+    @property
+    def x(self) -> Any:
+        return self.spot.x
+
+
+class Withdrawn(NamedTuple):
+    """An evaluation as it was before an edit, in the space of that time."""
+
+    id: int
+    told: str
+    withdrawn: str
+    action: str  # "replaced"; "forgotten"; or "given up", by a run
+    evaluation: Evaluation
+    constraint_names: list[str]
 
 
 class _Dormant:
@@ -42,125 +61,199 @@ class _Dormant:
 
 def create(file: StudyFile, solver: Solver) -> None:
     """Make a study that begins as a new solver does, unless the file holds something."""
-    file.create(plain.as_json(solver.state.settings()), _progress(solver.state))
-
-
-def read_settings(file: StudyFile, constraints: Any) -> tuple[str, dict[str, Any]]:
-    """A study's settings as they are stored, and as the arguments of a solver."""
-    with file.transaction(write=False) as db, file.reading():
-        (settings,) = db.execute("SELECT settings FROM settings").fetchone()
-        return settings, plain.read_settings(json.loads(settings), constraints)
+    file.create(plain.as_json(solver.state.settings()), _progress(solver.state, None))
 
 
 class Ledger:
-    """Requests and answers by id, since under noise one point can be out several times.
+    """Requests and answers by id, since under noise one point can be out several times. No id is given out twice.
 
     Attributes:
         solver: The search in memory. It is up to date inside a transaction.
         told: The id and the time of each of its evaluations.
     """
 
-    def __init__(self, file: StudyFile, settings: str, arguments: dict[str, Any]) -> None:
-        self._file, self._settings, self._arguments = file, settings, arguments
+    def __init__(self, file: StudyFile, settings: Settings) -> None:
+        self._file, self.settings = file, settings
         self._mutex = threading.RLock()
         self._db: sqlite3.Connection | None = None
         self._stamp: str | None = None  # of the progress that memory holds
-        self.solver = Solver(**arguments)
+        self._edition: str | None = None  # new after every edit. Within one edition the evaluations only grow
+        self.solver, self._built_from = Solver(**settings.arguments), settings.text
         self.told: list[tuple[int, str]] = []
         with self.transaction():
             pass
 
     @property
+    def _state(self) -> State:
+        return self.solver.state
+
+    @property
     def _history(self) -> History:
         return self.solver.state.history
-
-    def reserve(self, x: Any) -> None:
-        with self.transaction(write=True):
-            if self.waiting(x) is None:
-                self.solver.reserve(x)
-                if (point := self.solver.space.read(x)[0]) in self._history.pending:
-                    self.add_request(point, TOLD, None)
 
     def pending(self) -> list[Request]:
         return self._requests("state = 'pending'")
 
     def unanswered(self) -> list[Request]:
-        """The pending requests, and those that were given back."""
+        """The pending requests, those that were given back, and those whose answer was withdrawn."""
         return self._requests("1")
 
     def of_runs(self) -> list[Request]:
         """The requests that a run holds, or has left for the next one."""
         return self._requests("run IS NOT NULL AND state != 'cancelled'")
 
+    def request(self, number: int | None) -> Request | None:
+        return next(iter(self._requests("id = ?", number)), None)
+
+    def waiting(self, spot: Spot) -> int | None:
+        """The id of the oldest pending request for a spot; one asked for by hand comes before a run's."""
+        texts = {_text(request.spot) for request in self._history.waiting.get(spot.key, ())}
+        requests = [request for text in texts for request in self._requests("point = ? AND state = 'pending'", text)]
+        return min(requests, key=lambda request: (request.run is not None, request.id)).id if requests else None
+
     def _requests(self, condition: str, *values: Any) -> list[Request]:
         with self.transaction() as db, self._file.reading():
-            rows = db.execute(f"SELECT * FROM requests WHERE {condition} ORDER BY id", values)
-            space = self.solver.space
-            found = [(number, plain.read_point(space, json.loads(point))[0], *rest) for number, point, *rest in rows]
-            return [Request._make((*row, self.solver.state.decode(row[1]))) for row in found]
+            rows, space = db.execute(f"SELECT * FROM requests WHERE {condition} ORDER BY id", values), self._state.space
+            return [Request(number, plain.read_spot(space, json.loads(point)), *rest) for number, point, *rest in rows]
 
-    def waiting(self, x: Any) -> int | None:
-        """The id of the oldest pending request for a point; one asked for by hand comes before a run's."""
-        requests = self._requests("point = ? AND state = 'pending'", self._text(self.solver.space.read(x)[0]))
-        return min(requests, key=lambda request: request.run is not None).id if requests else None
+    def last_id(self) -> int:
+        with self.transaction() as db, self._file.reading():
+            return int(db.execute("SELECT last FROM ids").fetchone()[0])
+
+    def skip_ids(self, last: int) -> None:
+        """Give out no id up to `last`."""
+        with self.transaction(write=True) as db:
+            db.execute("UPDATE ids SET last = ? WHERE last < ?", [last, last])
+
+    def _new_id(self) -> int:
+        self.skip_ids(number := self.last_id() + 1)
+        return number
 
     def ask(self, count: int, run: str | None = None) -> list[Request]:
         with self.transaction(write=True):
-            requests = []
-            for x in self.solver.ask(count):
-                point = self.solver.space.read(x)[0]
-                source = self._history.pending[point][-1].source
-                requests.append(Request(self.add_request(point, source, run), point, source, "pending", run, x))
-            return requests
+            self.settings.check_rules()
+            spots = [self._state.locate(x) for x in self.solver.ask(count)]
+            # Under noise a batch can hold one point twice.
+            held = {key: self._history.waiting[key][-n:] for key, n in Counter(spot.key for spot in spots).items()}
+            return [self._insert(held[spot.key].pop(0), "pending", run) for spot in spots]
 
-    def tell(self, number: int | None, x: Any, value: Any, constraints: Any, reason: str | None) -> None:
-        """Answer a request, even a cancelled one. With none, or one that is answered already, this gets a new id."""
+    def reserve(self, x: Any) -> None:
+        with self.transaction(write=True):
+            spot = self._state.locate(x)
+            if spot.key not in self._history.waiting and self._state.admits(spot):
+                self.add_request(spot)
+
+    def add_request(self, spot: Spot, number: int | None = None, state: str = "pending") -> None:
+        """A request that the solver did not make, under a new id or under one that is not in use."""
+        with self.transaction(write=True):
+            request = history.Request(TOLD, len(self._history), spot, self._state.admits(spot))
+            if state == "pending":
+                self._history.hold(request)
+            self._insert(request, state, None, number)
+
+    def _insert(self, held: history.Request, state: str, run: str | None, number: int | None = None) -> Request:
         with self.transaction(write=True) as db:
-            request = next(iter(self._requests("id = ?", number)), None)
-            if request is None or request.state != "pending":  # so that another request for the point stays pending
-                point = self.solver.space.read(x)[0]
-                if point in self._history.pending:
-                    self._history.request(point, TOLD)
-            self.solver.tell(x, value, constraints, reason=reason)
-            row = request.id if request else self._new_id(db), _now()
-            record = plain.as_json(plain.describe_evaluation(self._history.evaluations[-1]))
-            db.execute("INSERT INTO evaluations VALUES (?, ?, ?, ?)", [len(self._history), *row, record])
+            request = Request(self._new_id() if number is None else number, held.spot, held.source, state, run)
+            self.skip_ids(request.id)
+            db.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?)", request._replace(spot=_text(held.spot)))  # type: ignore[arg-type]
+            return request
+
+    def tell(self, number: int | None, spot: Spot, answer: Answer) -> int:
+        """Answer a request, even a cancelled one, or one that was run at another spot. Return the evaluation's id.
+
+        With no request, or one that is answered already, that is a new id.
+        """
+        with self.transaction(write=True) as db:
+            request = self.request(number)
+            self._state.record(spot, answer, request.spot if request and request.state == "pending" else None)
+            self.told.append((request.id if request else self._new_id(), _now()))
+            self._store_evaluations(db, len(self.told) - 1)
             db.execute("DELETE FROM requests WHERE id = ?", [number])
-            self.told.append(row)
+            return self.told[-1][0]
 
     def withdraw(self, number: int, state: str) -> None:
         with self.transaction(write=True) as db:
             for request in self._requests("id = ? AND state != 'cancelled'", number):
                 if request.state == "pending":
-                    self.solver.cancel(request.x)
+                    self._history.release(request.spot)
                 db.execute("UPDATE requests SET state = ? WHERE id = ?", [state, number])
 
     def resume(self, request: Request, run: str) -> bool:
-        """Hand a run what another one left undone, unless it has been evaluated or handed out since."""
+        """Hand a run what another one left undone, unless it has been evaluated, handed out or ruled out since."""
         with self.transaction(write=True) as db:
-            history, point = self._history, request.point
-            known = point in (history.rows if request.state == "pending" else history)
-            if (known and not self.solver.noisy) or not self.solver.state.domain.allows(point):
+            self.settings.check_rules()
+            point = request.spot.point
+            known = point in (self._history.rows if request.state == "pending" else self._history)
+            if (known and not self.solver.noisy) or not (point and self._state.domain.allows(point)):
                 self.withdraw(request.id, "cancelled")
                 return False
             if request.state != "pending":
-                history.request(point, request.source)
+                self._history.hold(history.Request(request.source, len(self._history), request.spot))
             db.execute("UPDATE requests SET state = 'pending', run = ? WHERE id = ?", [run, request.id])
             return True
 
-    def add_request(self, point: Point, source: str, run: str | None) -> int:
+    def revise(self, revisions: Revisions, names: list[str]) -> None:
+        """`State.revise`. What it takes away is kept, and an id that loses its answer can get another."""
+        self._revise(revisions, names, "forgotten", "cancelled", None)
+
+    def give_up(self, numbers: Set[int]) -> None:
+        """Withdraw answers that were not their points' fault. The next run takes those points first."""
+        with self.transaction(write=True):
+            revisions = {position: None for position, (number, _) in enumerate(self.told) if number in numbers}
+            self._revise(revisions, self._history.constraint_names, "given up", "interrupted", "")
+
+    def _revise(self, revisions: Revisions, names: list[str], action: str, state: str, run: str | None) -> None:
+        if not revisions:
+            return
         with self.transaction(write=True) as db:
-            number = self._new_id(db)
-            db.execute("INSERT INTO requests VALUES (?, ?, ?, 'pending', ?)", [number, self._text(point), source, run])
-            return number
+            before, now, self._edition = self._history, _now(), uuid.uuid4().hex
+            (changes,) = db.execute("SELECT count(*) FROM changes").fetchone()
+            for position in sorted(revisions):
+                old, (number, told) = before.evaluations[position], self.told[position]
+                record = plain.describe_evaluation(old) | {"changes": changes, "names": before.constraint_names}
+                row = number, told, now, "replaced" if revisions[position] else action, plain.as_json(record)
+                db.execute("INSERT INTO withdrawn VALUES (?, ?, ?, ?, ?)", row)
+                if revisions[position] is None:
+                    self._insert(history.Request(old.source, 0, old.spot), state, run, number)
+            self._state.revise(revisions, names)
+            self.told = [row for position, row in enumerate(self.told) if revisions.get(position, True)]
+            self._store_evaluations(db, min(revisions))
 
-    def _text(self, point: Point) -> str:
-        return plain.as_json(self.solver.state.describe(point))
+    def change(self, space: Any, constraints: Any, was: Any) -> None:
+        with self.transaction(write=True) as db:
+            if constraints is None:
+                self.settings.check_rules(stored=self._state)
+            requests = self.unanswered()
+            change = Change(self._state, space, constraints, was, [request.spot for request in requests])
+            moved = [(_text(change.move(request.spot)), request.id) for request in requests]
+            before, self._edition = self.settings.text, uuid.uuid4().hex
+            self.settings.change(change.state, new_rules=constraints is not None)
+            self._built_from, self.solver.state = self.settings.text, change.state
+            db.execute("INSERT INTO changes VALUES (?, ?)", [_now(), before])
+            db.execute("UPDATE settings SET settings = ?", [self.settings.text])
+            db.executemany("UPDATE requests SET point = ? WHERE id = ?", moved)
+            self._store_evaluations(db, 0)
 
-    @staticmethod
-    def _new_id(db: sqlite3.Connection) -> int:
-        last = (db.execute(f"SELECT max(id) FROM {table}").fetchone()[0] for table in ("requests", "evaluations"))
-        return 1 + max(number or 0 for number in last)
+    def earlier_settings(self) -> list[dict[str, Any]]:
+        """The settings before each change, oldest first."""
+        with self.transaction() as db, self._file.reading():
+            return [json.loads(text) for (text,) in db.execute("SELECT settings FROM changes ORDER BY rowid")]
+
+    def withdrawn(self) -> list[Withdrawn]:
+        with self.transaction() as db, self._file.reading():
+            spaces = [*map(plain.read_space, self.earlier_settings()), self._state.space]
+            rows = [(*row, json.loads(text)) for *row, text in db.execute("SELECT * FROM withdrawn ORDER BY rowid")]
+            return [
+                Withdrawn._make([*row, plain.read_evaluation(spaces[record["changes"]], record), record["names"]])
+                for *row, record in rows
+            ]
+
+    def _store_evaluations(self, db: sqlite3.Connection, first: int) -> None:
+        """Write those in memory, from a position on."""
+        db.execute("DELETE FROM evaluations WHERE position > ?", [first])
+        records = (plain.as_json(plain.describe_evaluation(e)) for e in self._history.evaluations[first:])
+        rows = ((k + 1, *self.told[k], record) for k, record in enumerate(records, first))
+        db.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?)", rows)
 
     @contextlib.contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
@@ -178,7 +271,7 @@ class Ledger:
                     migrated = self._db.total_changes
                     yield self._db
                     if self._db.total_changes > migrated:
-                        stamp, progress = uuid.uuid4().hex, _progress(self.solver.state)
+                        stamp, progress = uuid.uuid4().hex, _progress(self._state, self._edition)
                         self._db.execute("UPDATE progress SET stamp = ?, progress = ?", [stamp, progress])
                 self._stamp = stamp
             finally:
@@ -188,24 +281,37 @@ class Ledger:
         if self._stamp is not None and db.execute("SELECT stamp FROM progress").fetchone() == (self._stamp,):
             return
         self._stamp = None
-        if db.execute("SELECT settings FROM settings").fetchone() != (self._settings,):
-            raise InvalidValue(f"{self._file.name} was replaced by another study. Open it again.")
-        known = len(self._history)
-        last = db.execute("SELECT id, told FROM evaluations WHERE position = ?", [known]).fetchall()
-        if len(self.told) != known or last != self.told[-1:]:  # a write failed, or an older copy was put back
-            self.solver = Solver(**{**self._arguments, "directions": self.solver.directions})
-            self.told, known = [], 0
-        rows = db.execute("SELECT * FROM evaluations WHERE position > ? ORDER BY position", [known]).fetchall()
         with self._file.reading():
             stamp, progress = db.execute("SELECT * FROM progress").fetchone()
+            stored = json.loads(progress)
+            edition = stored.get("edition")
+        self.settings.follow(db)
+        known = len(self._history)
+        last = db.execute("SELECT id, told FROM evaluations WHERE position = ?", [known]).fetchall()
+        # There was an edit, or a write failed, or an older copy was put back.
+        if edition != self._edition or len(self.told) != known or last != self.told[-1:]:
+            self._start_anew()
+            self.told, known, self._edition = [], 0, edition
+        rows = db.execute("SELECT * FROM evaluations WHERE position > ? ORDER BY position", [known]).fetchall()
+        with self._file.reading():
             if rows and rows[-1][0] != known + len(rows):
                 raise self._file.damaged()
             self.solver.state.add_evaluations(json.loads(row[3]) for row in rows)
             self.told += [row[1:3] for row in rows]
-            stored = json.loads(progress)
             self.solver.state.restore_progress({**stored, "search": {"revision": None}})
             self.solver.state.search = cast(Search, _Dormant(stored, self.solver.strategy.revision))
         self._stamp = stamp
+
+    def _start_anew(self) -> None:
+        """A solver that holds nothing. Laying out a space can take seconds, so only other settings do that again."""
+        if self._built_from == self.settings.text:
+            self._state.begin(self._state.new_history())
+            return
+        arguments = self.settings.arguments
+        same = Space(arguments["space"]).same_columns(self._state.space)
+        shared: dict[str, Any] = {"directions": self.solver.directions if same else None}
+        self.solver = Solver(**arguments | shared)
+        self._built_from = self.settings.text
 
     def wake(self) -> None:
         """Restore the strategy's own state, which reading a study leaves dormant."""
@@ -214,8 +320,12 @@ class Ledger:
                 self.solver.state.restore_progress(self.solver.state.search.progress)
 
 
-def _progress(state: State) -> str:
-    return plain.as_json({**state.progress(), "finished": bool(state.search.finished)})
+def _progress(state: State, edition: str | None) -> str:
+    return plain.as_json({**state.progress(), "finished": bool(state.search.finished), "edition": edition})
+
+
+def _text(spot: Spot) -> str:
+    return plain.as_json(plain.describe_spot(spot))
 
 
 def _now() -> str:

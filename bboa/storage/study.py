@@ -6,16 +6,19 @@ import functools
 import numbers
 import os
 import warnings
-from collections.abc import Mapping
-from typing import Any, overload
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast, overload
 
 from bboa.errors import InvalidType, InvalidValue, whole_number
-from bboa.result import Result
 from bboa.solver import Solver
 from bboa.space import Space
-from bboa.state import State
-from bboa.storage.ledger import Ledger, create, read_settings
+from bboa.state import Revisions, State
+from bboa.storage.ledger import Ledger, create
+from bboa.storage.settings import Settings
 from bboa.storage.study_file import StudyFile
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+OTHER_SPACE = "Use its space, or a new file; or go on in this one with Study(path).change(space) or `bboa change`."
 
 
 def _fresh(inherited: Any) -> Any:
@@ -28,16 +31,27 @@ def _fresh(inherited: Any) -> Any:
     return property(read, doc=inherited.__doc__)
 
 
+def _inside(method: Method, *, write: bool = False) -> Method:
+    """A method of `Solver` as one transaction."""
+
+    @functools.wraps(method)
+    def call(study: Study, *arguments: Any, **keywords: Any) -> Any:
+        with study.ledger.transaction(write=write):
+            return method(study, *arguments, **keywords)
+
+    return cast(Method, call)
+
+
 class Study(Solver):
-    """A `Solver` in one SQLite file. Each `ask`, `tell` and `cancel` is on disk before it returns.
+    """A `Solver` in one SQLite file. Each `ask`, `tell`, `cancel` and edit is on disk before it returns.
 
     The first call creates the file, and every later one goes on with it. Processes and threads can share it.
 
     Args:
         path: The file.
         space, x0, solver_arguments: As for `Solver`. An existing study needs none of them, except known constraints
-            that are functions. Its space, `maximize` and `noisy` cannot change; `target` and `constraints` replace
-            the stored ones for this object; `x0`, `seed` and `strategy` count only when the study is created.
+            that are functions. Its space, `maximize` and `noisy` must be the stored ones; `target` and `constraints`
+            replace those for this object; `x0`, `seed` and `strategy` count only when the study is created.
     """
 
     def __init__(self, path: str | os.PathLike[str], space: Any = None, x0: Any = None, **solver_arguments: Any):
@@ -48,11 +62,11 @@ class Study(Solver):
         wanted = None if space is None else Solver(space, x0, **solver_arguments)
         if wanted is not None:
             create(file, wanted)
-        settings, arguments = read_settings(file, solver_arguments.get("constraints"))
+        settings = Settings(file, solver_arguments.get("constraints"))
         if wanted is not None:
-            self._check_space(wanted, arguments["space"])
-        self._take_up(arguments, {**solver_arguments, "x0": x0}, wanted)
-        self.ledger = Ledger(file, settings, arguments)
+            self._check_space(wanted, settings.arguments["space"])
+        self._take_up(settings.arguments, {**solver_arguments, "x0": x0}, wanted)
+        self.ledger = Ledger(file, settings)
 
     @property
     def state(self) -> State:  # type: ignore[override]
@@ -70,13 +84,12 @@ class Study(Solver):
     status = _fresh(Solver.status)
     can_ask = _fresh(Solver.can_ask)
 
-    def __contains__(self, x: Any) -> bool:
-        with self.ledger.transaction():
-            return super().__contains__(x)
-
-    def result(self) -> Result:
-        with self.ledger.transaction():
-            return super().result()
+    space = _fresh(property(lambda study: study.state.space))
+    __contains__ = _inside(Solver.__contains__)
+    allows = _inside(Solver.allows)
+    result = _inside(Solver.result)
+    correct = _inside(Solver.correct, write=True)
+    forget = _inside(Solver.forget, write=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         if os.path.exists(path) and self.path.samefile(path):
@@ -96,13 +109,25 @@ class Study(Solver):
         points = [request.x for request in self.ledger.ask(1 if n is None else whole_number(n, "n", 0))]
         return points[0] if n is None else points
 
-    def tell(self, x: Any, value: Any, constraints: Any = None, *, reason: str | None = None) -> None:
+    def tell(
+        self,
+        x: Any,
+        value: Any,
+        constraints: Any = None,
+        *,
+        reason: str | None = None,
+        notes: Mapping[str, Any] | None = None,
+        stopped_at: float | None = None,
+        outside: bool = False,
+    ) -> None:
         with self.ledger.transaction(write=True):
-            self.ledger.tell(self.ledger.waiting(x), x, value, constraints, reason)
+            spot = self.state.locate_answer(x, outside)
+            answer = self.state.history.read_answer(value, constraints, reason, notes, stopped_at)
+            self.ledger.tell(self.ledger.waiting(spot), spot, answer)
 
     def cancel(self, x: Any) -> None:
         with self.ledger.transaction(write=True):
-            number = self.ledger.waiting(x)
+            number = self.ledger.waiting(self.state.locate(x))
             if number is None:
                 raise InvalidValue(f"x={x!r} is not pending, so it cannot be cancelled. See study.pending.")
             self.ledger.withdraw(number, "cancelled")
@@ -110,10 +135,17 @@ class Study(Solver):
     def reserve(self, x: Any) -> None:
         self.ledger.reserve(x)
 
+    def change(self, space: Any = None, constraints: Any = None, *, was: Mapping[Any, Any] | None = None) -> None:
+        """As `Solver.change`. Other processes follow at their next call."""
+        self.ledger.change(space, constraints, was)
+
+    def _revise(self, revisions: Revisions, names: list[str]) -> None:
+        self.ledger.revise(revisions, names)
+
     def _check_space(self, wanted: Solver, space: Space) -> None:
         given, stored = _by_label(wanted.space), _by_label(space)
         if given == stored and not space.same_candidates(wanted.space):
-            raise InvalidValue(f"{self._name} holds a study with other candidates. Use its space, or a new file.")
+            raise InvalidValue(f"{self._name} holds a study with other candidates. {OTHER_SPACE}")
         # Points that are dicts have no order, but the arrays that scipy's constraints see have one.
         if given == stored and (list(given) == list(stored) or not wanted.state.domain.rules.bounded):
             return
@@ -123,9 +155,7 @@ class Study(Solver):
             if label is None
             else f"{label} is {stored.get(label, 'absent'):.200} there and {given.get(label, 'absent'):.200} here"
         )
-        raise InvalidValue(
-            f"{self._name} holds a study with a different space: {difference}. Use its space, or a new file."
-        )
+        raise InvalidValue(f"{self._name} holds a study with a different space: {difference}. {OTHER_SPACE}")
 
     def _take_up(self, stored: dict[str, Any], given: Mapping[str, Any], wanted: Solver | None) -> None:
         """Combine the caller's arguments with the stored ones."""

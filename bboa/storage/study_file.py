@@ -12,24 +12,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bboa.errors import BBOAError, InvalidType, InvalidValue
-from bboa.storage.migration import migrate
+from bboa.storage.schema import SCHEMAS, VERSION, migrate
 
 APPLICATION = int.from_bytes(b"bboa")
-VERSION = 2
 PATIENCE = 600.0  # seconds to wait for another process's transaction
-
-# The text columns that are not times hold JSON, as bboa.state writes it.
-SCHEMA = (
-    "CREATE TABLE settings (settings TEXT NOT NULL)",
-    # The stamp is new after every write, so a process can tell whether it must catch up.
-    "CREATE TABLE progress (stamp TEXT NOT NULL, progress TEXT NOT NULL)",
-    "CREATE TABLE evaluations (position INTEGER PRIMARY KEY, id INTEGER NOT NULL UNIQUE, told TEXT NOT NULL, "
-    "evaluation TEXT NOT NULL)",
-    # The points handed out that have no answer. A state is "pending", "cancelled" or "interrupted".
-    "CREATE TABLE requests (id INTEGER PRIMARY KEY, point TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL, "
-    "run TEXT)",
-    "CREATE INDEX requests_by_point ON requests (point)",
-)
 
 
 class StorageError(BBOAError, OSError):
@@ -69,8 +55,9 @@ class StudyFile:
                     return False
                 db.execute(f"PRAGMA application_id = {APPLICATION}")
                 db.execute(f"PRAGMA user_version = {VERSION}")
-                for statement in SCHEMA:
+                for statement in SCHEMAS[VERSION]:
                     db.execute(statement)
+                db.execute("INSERT INTO ids VALUES (0)")
                 db.execute("INSERT INTO settings VALUES (?)", [settings])
                 db.execute("INSERT INTO progress VALUES (?, ?)", [uuid.uuid4().hex, progress])
         except StorageError:
@@ -148,7 +135,7 @@ class StudyFile:
             )
         # A trigger, or a view in place of a table, would be code from the file.
         found = dict(db.execute("SELECT sql, lower(type) FROM sqlite_master"))
-        if version < 1 or "trigger" in found.values() or not found.keys() >= set(SCHEMA):
+        if version < 1 or "trigger" in found.values() or not found.keys() >= set(SCHEMAS[version]):
             raise self.damaged()
         return version
 

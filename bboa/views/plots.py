@@ -27,23 +27,21 @@ if TYPE_CHECKING:
 
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#a6a6a6"
 STAR = {"marker": "*", "s": 220, "color": RED, "edgecolor": "white", "zorder": 5, "label": "best"}
+MARKS = {"failed": ("x", RED), "infeasible": ("^", ORANGE), "cut short": ("|", GREY), "outside": ("D", ORANGE)}
 MOST_SLICES, MOST_DIRECTIONS = 24, 10
 LARGEST = 1e150  # matplotlib overflows on ranges near the largest float
 
 
 def convergence(result: Any, *, figure: Figure | None = None) -> Figure:
-    """Every value and the best so far, with the failed and the infeasible evaluations marked."""
+    """Every value and the best so far. Evaluations that failed, are infeasible, cut short or outside are marked."""
     result = _result(result)
     figure = _figure(figure, 8, 4.5)
     axes, history = figure.subplots(), result.history
     counts, values = np.arange(1, len(history) + 1), _values(history)
     feasible, failed = np.array([[e.feasible, e.failed] for e in history]).T
-    for chosen, style in (
-        (feasible, {"color": GREY, "label": "evaluated"}),
-        (~feasible & ~failed, {"color": ORANGE, "marker": "^", "label": "infeasible"}),
-    ):
-        if chosen.any():
-            axes.scatter(counts[chosen], values[chosen], s=16, **style)  # type: ignore[arg-type]
+    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKS}.items():
+        if kind != "failed" and (chosen := _are(history, kind)).any():
+            axes.scatter(counts[chosen], values[chosen], s=16, color=colour, marker=marker, label=kind)
     if failed.any():
         top = np.full(failed.sum(), 0.98)
         axes.plot(counts[failed], top, "x", color=RED, label="failed", transform=axes.get_xaxis_transform())
@@ -70,7 +68,6 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
     axes, history = figure.subplots(), result.history
     places = np.array([[_position(e, i) for i in pair] for e in history])
     values, good = _values(history), np.array([evaluation.feasible for evaluation in history])
-    failed = np.isnan(values)
     if good.any():
         # Colours go by rank, since one huge value would make all others look alike.
         levels = np.unique(values[good])
@@ -80,9 +77,9 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
         )
         ticks = np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))
         figure.colorbar(dots, label="value").set_ticks(ticks.tolist(), labels=[f"{levels[t]:.4g}" for t in ticks])
-    for chosen, marker, colour, label in ((failed, "x", RED, "failed"), (~good & ~failed, "^", ORANGE, "infeasible")):
-        if chosen.any():
-            axes.plot(*places[chosen].T, marker, color=colour, markersize=5, label=label)
+    for kind, (marker, colour) in MARKS.items():
+        if (chosen := _are(history, kind)).any():
+            axes.plot(*places[chosen].T, marker, color=colour, markersize=5, label=kind)
     records = places[_improvements(result)]
     axes.plot(*records.T, color="black", linewidth=1, marker="o", fillstyle="none", label="path of the best point")
     if result.x is not None:
@@ -101,7 +98,9 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
     """For each variable, the evaluations that differ from the best point in it alone. Nothing is modelled."""
     result = _result(result)
     if result.x is None:
-        raise InvalidValue("Every evaluation failed, so there is no best point to slice through. See convergence().")
+        raise InvalidValue(
+            "Every evaluation failed or does not count, so no best point can be sliced. See convergence()."
+        )
     best, count = _best(result), min(len(result.space), MOST_SLICES)
     columns = count if count < 4 else min(math.ceil(math.sqrt(count)), 4)
     rows = math.ceil(count / columns)
@@ -186,6 +185,11 @@ def _values(history: Sequence[Evaluation]) -> np.ndarray:
     return np.clip([evaluation.value for evaluation in history], -LARGEST, LARGEST)
 
 
+def _are(history: Sequence[Evaluation], kind: str) -> np.ndarray:
+    names = {"ok": "evaluated", "stopped": "cut short"}
+    return np.array([names.get(evaluation.status, evaluation.status) == kind for evaluation in history])
+
+
 def _best(result: Result) -> Evaluation:
     point = result.space.read(result.x)[0]
     return next(evaluation for evaluation in result.history if evaluation.point == point and not evaluation.failed)
@@ -196,18 +200,19 @@ def _improvements(result: Result) -> list[int]:
     found, least = [], (math.inf, math.inf)
     for index, evaluation in enumerate(result.history):
         merit = evaluation.violation, -evaluation.value if result.maximize else evaluation.value
-        if not evaluation.failed and merit < least:
+        if evaluation.status in ("ok", "infeasible") and merit < least:
             found.append(index)
             least = merit
     return found
 
 
 def _position(evaluation: Evaluation, i: int) -> float:
-    """NaN, which is not drawn, where the variable is inactive."""
+    """NaN, which is not drawn, where the variable is inactive or the point has no place."""
     space = evaluation.space
-    variable, own = space.variables[i], [evaluation.point[column] for column in space.columns[i]]
-    if i in space.inactive(evaluation.values):
+    point = evaluation.point or evaluation.spot.coordinates()
+    if point is None or i in space.inactive(evaluation.values):
         return math.nan
+    variable, own = space.variables[i], [point[column] for column in space.columns[i]]
     if isinstance(variable, Permutation):
         return float(sum(first > second for first, second in itertools.combinations(own, 2)))
     return float(own[0] if isinstance(variable, Listed) else evaluation.values[i])
@@ -264,6 +269,7 @@ def _draw_directions(axes: Axes, result: Result, best: Evaluation, pair: list[in
         names.index(result.space.label(i)) if result.space.names and names else result.space.columns[i][0] for i in pair
     ]
     units = np.array([float(variable.affine[1]) if variable.affine else 1.0 for variable in variables])
+    places = places[~np.isnan(places).any(axis=1)]
     extent, start = np.maximum(np.ptp(places, axis=0), units), np.array([_position(best, i) for i in pair])
     records = [r for r in result.directions.records if r.successes and any(r.vector[i] for i in order)]
     for record in sorted(records, key=lambda record: -record.successes)[:MOST_DIRECTIONS]:

@@ -12,6 +12,7 @@ from typing import Any
 from bboa.errors import require
 from bboa.result import Result
 from bboa.views import plots
+from bboa.views.words import tally
 
 # The policy keeps a browser from running or fetching anything, whatever the page holds.
 PAGE = """<!doctype html>
@@ -42,8 +43,7 @@ img {{ max-width: 100%; }}
 def page(result: Result, title: str) -> str:
     """The best point, the certificate and the figures. All of the user's text is escaped."""
     require("matplotlib", "plots")
-    failed = sum(evaluation.failed for evaluation in result.history)
-    body = [f"<p>Evaluations: {result.nfev}, of which {failed} failed. {escape(result.message)}</p>"]
+    body = [f"<p>{tally(result.history)} {escape(result.message)}</p>"]
     if result.x is not None:
         error = "" if result.stderr is None else f" ± {result.stderr:.2g}"
         values = result.space.read(result.x)[1]

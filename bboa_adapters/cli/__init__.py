@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Sequence
 
 from bboa.errors import BBOAError, Exhausted
-from bboa_adapters.cli.commands import COMMANDS, Exit, say
+from bboa_adapters.cli.commands import COMMANDS
+from bboa_adapters.cli.commands.shared import Exit, say
 
 __all__ = ["main"]
 
@@ -22,6 +23,7 @@ Minimise a costly function that lives outside Python. A study is one file that h
   bboa tell oven.db sheet.csv
   bboa run oven.db --budget 50 -- ./bake {minutes} {rack}
   bboa status oven.db
+  bboa change oven.db --var minutes=10..90:5
 """
 EXIT_CODES = """\
 exit codes: 0 done; 1 the program kept failing, or a file could not be read or written;
@@ -62,9 +64,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
 
 
+class _Version(argparse.Action):
+    """Looks the version up only when it is asked for, which keeps every other start quick."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata
+
+        try:
+            print(f"bboa {metadata.version('bboa')}")
+        except metadata.PackageNotFoundError:
+            print("bboa, run from a clone that is not installed")
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
     style = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser("bboa", description=OVERVIEW, epilog=EXIT_CODES, formatter_class=style)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for function, description, usage, options in COMMANDS:
         subparser = subparsers.add_parser(

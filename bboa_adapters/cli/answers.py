@@ -1,164 +1,287 @@
-"""Tells a study the answers in a sheet, leaving out those that it has already."""
+"""Tells a study the answers in a sheet: new ones, and additions to those that it has already."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from typing import Any
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
 
+from bboa.editing import corrected
 from bboa.errors import InvalidValue
+from bboa.evidence.answers import Answer
 from bboa.evidence.history import Evaluation
-from bboa.space import Point
+from bboa.space.spots import Key, Spot
+from bboa.storage.ledger import Withdrawn
 from bboa.storage.study import Study
-from bboa_adapters.cli import cells
+from bboa_adapters.cli.columns import fold
+from bboa_adapters.cli.rows import Reader
 from bboa_adapters.cli.sheet import Row, Sheet
+from bboa_adapters.cli.writing import notes_of
 
 AS_NEW = "To record a row as a result of its own, clear its id; for all rows, pass --ignore-ids."
+REMARKS = {
+    "replaced": "Replaced, and kept for `bboa export --withdrawn`",
+    "completed": "Earlier answers that gained a value, constraints or notes",
+    "pending": "Pending points taken over with their ids",
+    "renumbered": "Results with a new id, as theirs or their point is in use here",
+    "moved": "Results at other settings than their id was asked for",
+    "outside": "Results outside the space, which guide the search and are never the best",
+}
+WARNINGS = {
+    "forbidden": "Results that break a rule or are no candidates, kept as infeasible",
+    "by status": "Rows that count as failed by their status, with their value kept as the note 'reading'",
+    "withdrawn": "Rows left out, as these answers were forgotten; --replace takes them again",
+    "unkept": "Rows with no value, whose notes and constraints are not kept until they have one",
+    "unconstrained": "Results that have no measured constraints, and count as keeping them",
+}
+
+
+class Options(NamedTuple):
+    ignore_ids: bool
+    replace: bool
+    keep_outside: bool
+    as_run: bool
 
 
 class Answers:
-    """Use it inside a writing transaction of the study, so that a bad row undoes those before it."""
+    """Use it inside a writing transaction of the study, so that a bad row undoes those before it.
 
-    def __init__(self, study: Study, sheet: Sheet, ignore_ids: bool) -> None:
-        self._study, self._sheet, self._columns, self._ignore_ids = study, sheet, sheet.columns, ignore_ids
-        self._told = dict(
-            zip((number for number, _ in study.ledger.told), study.state.history.evaluations, strict=True)
-        )
-        self._open = {request.id: request for request in study.ledger.unanswered()}
-        self._matched: set[int] = set()  # under noise, each evaluation accounts for one row with no id
+    Attributes:
+        counts: Of the rows that were "new", "known" and "empty", and of those in `REMARKS` and `WARNINGS`.
+    """
 
-    def tell(self) -> Counter[str]:
-        """Return how many rows were "new", "known" and "empty", and how many of the new ones are "forbidden"."""
-        rows = [row for row in self._sheet.rows if row.cells[self._columns.value] != ""]
-        counts = Counter(empty=len(self._sheet.rows) - len(rows))
-        numbered = [(self._number(row), row) for row in rows]
-        before = len(self._study.state.history)
-        # Rows with an id go first, so that one without cannot take their request.
-        counts.update(self._tell(number, row) for number, row in sorted(numbered, key=lambda pair: pair[0] is None))
-        counts["forbidden"] = sum(not new.allowed for new in self._study.state.history.evaluations[before:])
-        return counts
+    def __init__(self, study: Study, sheet: Sheet, options: Options) -> None:
+        self._ledger, self._state, self._sheet, self._options = study.ledger, study.state, sheet, options
+        self._columns, self._history = sheet.columns, study.state.history
+        self._reader = Reader(sheet, self._history, options.keep_outside)
+        self._evaluations = list(self._history.evaluations)  # as they will be
+        self._positions = {number: position for position, (number, _) in enumerate(self._ledger.told)}
+        self._at: dict[Key, list[int]] = defaultdict(list)
+        for position, evaluation in enumerate(self._evaluations):
+            self._at[evaluation.key].append(position)
+        self._open = {request.id: request.spot for request in self._ledger.unanswered()}
+        self._withdrawn: dict[str, list[Withdrawn]] = defaultdict(list)
+        for old in self._ledger.withdrawn():
+            self._withdrawn[f"{old.evaluation.value:.9g}"].append(old)
+        self._matched: set[int] = set()  # the positions that rows of this sheet stand for
+        self._taken_over: set[int] = set()  # the ids that are pending in this sheet, and were not here
+        self._names = self._history.constraint_names
+        self.counts: Counter[str] = Counter()
 
-    def _tell(self, number: int | None, row: Row) -> str:
-        study = self._study
-        value, constraints = self._answer(row)
-        x = self._point(row) if number is None else self._values(number)
+    def tell(self) -> None:
+        rows, before = self._sheet.rows, len(self._evaluations)
+        if self._sheet.exported and not self._options.ignore_ids:
+            columns = self._columns.id, self._columns.last_id
+            self._ledger.skip_ids(
+                max((n for row in rows for c in columns for n in self._reader.ids(row, c)), default=0)
+            )
+        numbered = [(*self._identify(row), row) for row in rows if self._reader.has_answer(row)]
+        self.counts.update(self._leave(row) for row in rows if not self._reader.has_answer(row))
+        # Rows with one of the study's ids go first, so that no other can take their request.
+        for number, spot, row in sorted(numbered, key=lambda entry: entry[0] is None or not self._spot_of(entry[0])):
+            self.counts[self._tell(row, number, spot)] += 1
+        pairs = enumerate(zip(self._history.evaluations, self._evaluations, strict=True))
+        revisions = {position: new for position, (old, new) in pairs if new is not old}
+        self._ledger.revise(revisions, max(self._names, self._history.constraint_names, key=len))
+        self.counts["outside"] = sum(new.outside for new in self._evaluations[before:])
+        self.counts["forbidden"] = sum(not new.allowed and not new.outside for new in self._evaluations[before:])
+        if not self._columns.constraints and self._state.history.constraints.shape[1]:
+            self.counts["unconstrained"] = sum(not e.failed and not e.constraints for e in self._evaluations)
+
+    def _leave(self, row: Row) -> str:
+        """A row with no answer. One that is pending in an export is pending here too, under the same id."""
+        columns = self._columns
+        filled = (row.cells.get(name, "") != "" for name in [*self._sheet.constraints, columns.reason])
+        self.counts["unkept"] += bool(row.notes) or any(filled)
+        if not self._sheet.exported or self._reader.status(row) != "pending":
+            return "empty"
+        number = self._number(row)
         if number is None:
-            known = self._is_known(row, study.space.read(x)[0], value, constraints)
-            number = study.ledger.waiting(x)
-        elif known := number in self._told:
-            self._check_same(row, self._told[number], value, constraints, f"id {number}", "")
-            self._matched.add(id(self._told[number]))
-        if known:
-            return "known"
-        reason = str(row.cells.get(self._columns.reason, "")).removeprefix("'") if math.isnan(value) else ""
-        names = study.state.history.constraint_names
-        with self._sheet.at(row, self._columns.value):
-            measured = dict(zip(names, constraints, strict=True)) if names and constraints else constraints or None
-            study.ledger.tell(number, x, value, measured, reason or None)
-        self._told[study.ledger.told[-1][0]] = evaluation = study.state.history.evaluations[-1]
-        self._matched.add(id(evaluation))
-        return "new"
+            return "empty"
+        if (asked := self._spot_of(number)) is None:
+            self._open[number] = self._reader.spot(row)
+            self._ledger.add_request(self._open[number], number)
+            self._taken_over.add(number)
+            return "pending"
+        if self._reader.differing(row, asked):
+            with self._sheet.at(row, columns.id):
+                raise InvalidValue(
+                    f"id {number} is another point in this study, so the row's late result would land on that one. "
+                    "Go on in the first study with `bboa change`; or leave the pending rows out with --ignore-ids."
+                )
+        return "empty"
 
-    def _number(self, row: Row) -> int | None:
-        """The row's id, once it is clear that the row is about that point."""
-        cell = row.cells.get(self._columns.id, "")
-        if (cell == "" and row.number is not None) or self._ignore_ids:
-            return None
-        try:
-            with self._sheet.at(row, self._columns.id):
-                whole = {int(n) for n in cells.readings(cell).values() if n == int(n)}
-                known = [number for number in whole if number in self._told or number in self._open]
-                if not known:
-                    remedy = "`bboa ask --pending` lists those that wait." if row.number is None else AS_NEW
-                    raise InvalidValue(f"The study has no id {cell!r:.80}. {remedy}")
-            number = max(known)
-            space, values = self._study.space, self._values(number)
-            inactive = space.inactive(values)
-            for i, (name, variable, value) in enumerate(
-                zip(self._columns.variables, space.variables, values, strict=True)
-            ):
-                if (
-                    (cell := row.cells.get(name, "")) != ""
-                    and i not in inactive
-                    and not cells.shows(cell, variable, value)
-                ):
-                    with self._sheet.at(row, name):
-                        raise InvalidValue(f"id {number} has {name}={value}, not {cell!r:.80}. {AS_NEW}")
-        except InvalidValue:
-            if self._is_history(row):
-                return None
-            raise
-        return number
-
-    def _is_history(self, row: Row) -> bool:
-        """Whether `export` wrote the row with its answer. If its id does not fit, it is from another study."""
-        return self._sheet.exported and row.cells[self._columns.own("told")] != ""
-
-    def _values(self, number: int) -> list[Any]:
-        if number in self._told:
-            return list(self._told[number].values)
-        return list(self._study.space.read(self._open[number].x)[1])
-
-    def _point(self, row: Row) -> list[Any]:
-        space = self._study.space
-
-        def setting(position: int) -> Any:
-            with self._sheet.at(row, name := self._columns.variables[position]):
-                return cells.setting(row.cells.get(name, ""), space.variables[position], self._sheet.mark(name))
-
-        return space.conditions.settle(len(space), setting)
-
-    def _answer(self, row: Row) -> tuple[float, list[float]]:
-        """The value and the constraints; NaN and none if the evaluation failed."""
-        names = self._sheet.constraints
-        if not self._columns.constraints and all(row.cells.get(name, "") == "" for name in names):
-            names = []
-        numbers: list[float] = []
-        for name in [self._columns.value, *names]:
-            cell = row.cells.get(name, "")
-            if cell == "" and self._is_history(row):
-                return numbers[0], []  # told before the study had constraints
-            with self._sheet.at(row, name):
-                if cell == "":
-                    raise InvalidValue("This constraint is missing. Give its measured value, <= 0 where it is kept.")
-                numbers.append(cells.measurement(cell, self._sheet.mark(name)))
-            if math.isnan(numbers[-1]) or math.isinf(numbers[0]):
-                return math.nan, []
-        return numbers[0], numbers[1:]
-
-    def _is_known(self, row: Row, point: Point, value: float, constraints: list[float]) -> bool:
-        """For a row with no id. A point that has only failed so far may still get a value."""
-        history = self._study.state.history
-        earlier = history.answers[history.rows[point]] if point in history.rows else []
-        for evaluation in earlier:
-            if _differs(evaluation, value, constraints) is None and not (
-                history.noisy and id(evaluation) in self._matched
-            ):
-                self._matched.add(id(evaluation))
-                return True
-        succeeded = [evaluation for evaluation in earlier if not evaluation.failed]
-        if succeeded and not history.noisy:
-            remedy = " Repeated measurements need a study made with --noisy."
-            self._check_same(row, succeeded[0], value, constraints, "this point", remedy)
-        return False
-
-    def _check_same(
-        self, row: Row, earlier: Evaluation, value: float, constraints: list[float], subject: str, remedy: str
-    ) -> None:
-        position = _differs(earlier, value, constraints)
-        if position is not None:
-            name = [self._columns.value, *self._sheet.constraints][position]
-            had = "failed" if earlier.failed else f"has {name} {(earlier.value, *earlier.constraints)[position]}"
+    def _identify(self, row: Row) -> tuple[int | None, Spot]:
+        """The row's id, once it is clear that the row is about that id; and where it was run."""
+        number, reader = self._number(row), self._reader
+        asked = None if number is None else self._spot_of(number)
+        if asked is None:
+            return number, reader.spot(row)
+        if not (differing := reader.differing(row, asked)):
+            return number, asked
+        if reader.is_history(row) and not self._options.as_run:
+            return None, reader.spot(row)
+        spot = reader.spot(row, asked)
+        if not self._options.as_run and (spot.point or not self._options.keep_outside):
+            name, value = next(iter(differing.items()))
             with self._sheet.at(row, name):
                 raise InvalidValue(
-                    f"{row.cells[name]!r} conflicts with an earlier answer: {subject} already {had}. "
-                    f"Correct or remove this one.{remedy}"
+                    f"id {number} has {name}={value}, not {row.cells[name]!r:.80}. "
+                    f"If it was run at the row's settings, pass --as-run. {AS_NEW}"
                 )
+        return number, spot
+
+    def _number(self, row: Row) -> int | None:
+        """One of the study's ids; or, in an export, one that is free here."""
+        cell = row.cells.get(self._columns.id, "")
+        if (cell == "" and row.number is not None) or self._options.ignore_ids:
+            return None
+        numbers = self._reader.ids(row, self._columns.id)
+        known = [number for number in numbers if self._spot_of(number)]
+        if known or (numbers and self._sheet.exported):
+            return max(known or numbers)
+        if self._reader.is_history(row):
+            return None
+        with self._sheet.at(row, self._columns.id):
+            remedy = "`bboa ask --pending` lists those that wait." if row.number is None else AS_NEW
+            raise InvalidValue(f"The study has no id {cell!r:.80}. {remedy}")
+
+    def _spot_of(self, number: int) -> Spot | None:
+        return self._evaluations[self._positions[number]].spot if number in self._positions else self._open.get(number)
+
+    def _tell(self, row: Row, number: int | None, spot: Spot) -> str:
+        answer = self._reader.answer(row)
+        self.counts["by status"] += self._reader.is_overruled(row)
+        if number in self._positions:
+            return self._amend(row, self._positions[number], spot, answer, number)
+        if number not in self._open and (outcome := self._match(row, spot, answer)):
+            return outcome
+        if self._was_forgotten(row, number, spot, answer):
+            return "withdrawn"
+        self._check_constraints(row, answer)
+        waiting = None if number in self._open else self._ledger.waiting(spot)
+        if number is None or (waiting is not None and not self._history.noisy and waiting not in self._taken_over):
+            number = waiting
+            self.counts["renumbered"] += row.cells.get(self._columns.id, "") != "" and not self._options.ignore_ids
+        elif number not in self._open:
+            self._ledger.add_request(spot, number, "cancelled")
+        elif spot.key != self._open[number].key:
+            answer = self._moved(answer, self._open[number])
+        position = self._positions[self._ledger.tell(number, spot, answer)] = len(self._evaluations)
+        self._evaluations.append(self._history.evaluations[-1])
+        self._at[spot.key].append(position)
+        self._matched.add(position)
+        return "new"
+
+    def _match(self, row: Row, spot: Spot, answer: Answer) -> str | None:
+        """For a row with none of the study's ids: what became of it, or None if it is an evaluation of its own."""
+        noisy, told = self._history.noisy, self._evaluations
+        # Under noise, and in an export, each row is one evaluation.
+        single = noisy or self._reader.is_history(row)
+        earlier = [k for k in self._at[spot.key] if not (single and k in self._matched)]
+        if same := [k for k in earlier if self._conflict(told[k], answer) is None]:
+            return self._amend(row, same[0], told[same[0]].spot, answer, None)
+        # A point that has only failed, or got less far, may still get a value.
+        rivals = [k for k in earlier if not told[k].failed and told[k].step >= answer.step]
+        if noisy and rivals and self._options.replace:
+            with self._sheet.at(row, self._columns.value):
+                raise InvalidValue("Under noise a point has many values, so --replace needs the id of the one to go.")
+        if noisy or not rivals:
+            return None
+        return [self._amend(row, k, told[k].spot, answer, None) for k in rivals][-1]
+
+    def _amend(self, row: Row, position: int, spot: Spot, answer: Answer, number: int | None) -> str:
+        """Take what a row adds to an earlier answer. To take anything away, it needs --replace."""
+        old, again = self._evaluations[position], position in self._matched
+        self._matched.add(position)
+        conflict, moved = self._conflict(old, answer), spot.key != old.key
+        # The same value with no step is more likely the same run, in a sheet that lacks that column.
+        further = answer.step > old.step and not _is_same(old.value, answer.value)
+        went_on = not math.isnan(answer.value) and (old.failed or further)
+        replaces = moved or bool(conflict and not went_on)
+        if replaces and (again or not self._options.replace):
+            if not moved and self._is_superseded(number, answer):
+                return "known"
+            self._refuse(row, old, conflict, number, again)
+        if old.failed and went_on:
+            self._check_constraints(row, answer)
+        notes = {name: note for name, note in answer.notes.items() if not _is_same(notes_of(old).get(name), note)}
+        reason = None if _is_same(old.reason or "", answer.reason or "") and not conflict else answer.reason
+        gains = bool(answer.constraints and not old.constraints)
+        if not (conflict or moved or gains or notes or reason):
+            return "known"
+        answer = answer._replace(notes=notes, reason=reason)
+        if not conflict:  # a spreadsheet may have dropped digits
+            answer = answer._replace(value=old.value, constraints=old.constraints or answer.constraints)
+        elif not answer.constraints and not math.isnan(answer.value):
+            answer = answer._replace(constraints=old.constraints)
+        if moved:
+            answer, old = self._moved(answer, old.spot), old.at(spot, self._state.admits(spot))
+        self._evaluations[position], self._names = corrected(old, answer), max(self._names, answer.names, key=len)
+        return "replaced" if replaces else "completed"
+
+    def _moved(self, answer: Answer, asked: Spot) -> Answer:
+        self.counts["moved"] += 1
+        settings = ", ".join(f"{label}={value}" for label, value in asked.settings.items())
+        return answer._replace(notes={**answer.notes, "asked": settings})
+
+    def _conflict(self, old: Evaluation, answer: Answer) -> tuple[str, Any] | None:
+        """The first column that differs, beyond the digits that a spreadsheet drops; and what the study has there."""
+        columns = self._columns
+        if old.failed or math.isnan(answer.value):
+            return None if old.failed and math.isnan(answer.value) else (columns.value, old.value)
+        if old.stopped_at != answer.stopped_at:
+            return columns.stopped_at, old.stopped_at
+        names = [columns.value, *self._sheet.constraints]
+        numbers = zip(names, (old.value, *old.constraints), (answer.value, *answer.constraints), strict=False)
+        return next(((name, had) for name, had, new in numbers if not _is_same(had, new)), None)
+
+    def _refuse(
+        self, row: Row, old: Evaluation, conflict: tuple[str, Any] | None, number: int | None, again: bool
+    ) -> None:
+        column, had = conflict or next(iter(self._reader.differing(row, old.spot).items()))
+        subject = "this point" if number is None else f"id {number}"
+        state = "failed" if old.failed and conflict else "is complete" if had is None else f"has {column} {had}"
+        remedy = "Correct or remove this one" + (
+            ": the other is in this file too."
+            if again
+            else "; or, if the earlier one is wrong, pass --replace (in Python, `correct`)."
+        )
+        repeats = " Repeated measurements need a study made with --noisy." * (number is None)
+        with self._sheet.at(row, column):
+            cell = row.cells.get(column, "")
+            raise InvalidValue(
+                f"{cell!r} conflicts with an earlier answer: {subject} already {state}. {remedy}{repeats}"
+            )
+
+    def _check_constraints(self, row: Row, answer: Answer) -> None:
+        """Once a study has constraints, every value needs them. An export may hold some from before."""
+        known = self._columns.constraints
+        if known and not (answer.constraints or math.isnan(answer.value) or self._reader.is_history(row)):
+            self._reader.refuse_missing(row, known[0])
+
+    def _is_superseded(self, number: int | None, answer: Answer) -> bool:
+        """Whether this is the failure, or the run cut short, that an id had before it was repeated."""
+        partial = math.isnan(answer.value) or answer.stopped_at is not None
+        return partial and any(old.id == number for old in self._like(answer))
+
+    def _was_forgotten(self, row: Row, number: int | None, spot: Spot, answer: Answer) -> bool:
+        """A sheet that is told every day must not bring back what was withdrawn."""
+        if self._options.replace or row.number is None or (number is None and spot.key in self._history.waiting):
+            return False
+        for old in self._like(answer):
+            same_place = all(spot.settings.get(k, v) == v for k, v in old.evaluation.spot.settings.items())
+            if old.action != "given up" and same_place and number in (None, old.id):
+                return True
+        return False
+
+    def _like(self, answer: Answer) -> list[Withdrawn]:
+        alike = self._withdrawn.get(f"{answer.value:.9g}", ())
+        return [old for old in alike if self._conflict(old.evaluation, answer) is None]
 
 
-def _differs(earlier: Evaluation, value: float, constraints: list[float]) -> int | None:
-    """The position of the first number that differs, beyond the digits that a spreadsheet drops on saving."""
-    if earlier.failed or math.isnan(value):
-        return None if earlier.failed and math.isnan(value) else 0
-    pairs = zip((earlier.value, *earlier.constraints), (value, *constraints), strict=False)
-    return next((k for k, (old, new) in enumerate(pairs) if not math.isclose(old, new, rel_tol=1e-13)), None)
+def _is_same(had: Any, cell: Any) -> bool:
+    """Beyond the digits and the spacing that a spreadsheet drops on saving."""
+    if type(had) in (int, float) and type(cell) in (int, float):
+        return had == cell or (float in (type(had), type(cell)) and math.isclose(had, cell, rel_tol=1e-13))
+    return fold(str(had)) == fold(str(cell))

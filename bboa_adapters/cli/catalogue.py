@@ -9,8 +9,9 @@ from typing import Any
 from bboa.errors import InvalidValue
 from bboa.space.candidates import Candidates
 from bboa_adapters.cli import cells
+from bboa_adapters.cli.columns import letters
 from bboa_adapters.cli.reading import Cell, read_table
-from bboa_adapters.cli.sheet import check_length, is_comment, letters
+from bboa_adapters.cli.sheet import check_length, is_comment
 
 # Beside numbers, these are slips and no choices: a missing value, a spreadsheet's error or formula, a unit.
 SLIP = re.compile(r"(?i)|na|n/a|nan|null|-?inf|-|\?|[#=].*|[$€£<>~(]\s*[\d.,]+\)?|[+-]?[\d.,]+(\s+\D.*|[%-])")
@@ -24,9 +25,9 @@ class Catalogue:
         remarks: What was left out, or may have been meant otherwise.
     """
 
-    def __init__(self, path: str, worksheet: str | None, decimal: str | None) -> None:
+    def __init__(self, content: bytes, worksheet: str | None, decimal: str | None) -> None:
         self.remarks: list[str] = []
-        table = read_table(path, None, (), worksheet)
+        table = read_table(content, None, (), worksheet)
         (self._top, self._header), *body = table.rows or [(1, [])]
         heading = _texts(self._header)
         body = [(number, row) for number, row in body if not is_comment(row, self._header)]

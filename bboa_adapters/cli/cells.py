@@ -10,9 +10,11 @@ from decimal import Decimal
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
+from bboa.space.spots import takes
 from bboa.space.variables import Listed, Permutation, Variable
 from bboa_adapters.cli.columns import fold
 from bboa_adapters.cli.reading import Cell
+from bboa_adapters.cli.specs import spec_of
 
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
 INFINITY = re.compile(r"[+-]?inf(inity)?")
@@ -93,37 +95,66 @@ def measurement(cell: Cell, mark: str | None) -> float:
     return float(number(cell, mark))
 
 
+class Elsewhere(InvalidValue):
+    """A cell holds a setting that its variable does not take. It may be a slip, or what was really run."""
+
+    def __init__(self, message: str, value: Any) -> None:
+        super().__init__(message)
+        self.value = value
+
+
 def setting(cell: Cell, variable: Variable, mark: str | None) -> Any:
     """The value of a variable that a cell stands for."""
+    if cell == "" and not has_blank(variable):
+        raise InvalidValue("The cell is empty. A row with no id needs every active variable.")
     if isinstance(variable, Listed):
         return _level(cell, variable, mark)
-    if cell == "":
-        raise InvalidValue("The cell is empty. A row with no id needs every active variable.")
     if isinstance(variable, Permutation):
         return _order(str(cell), variable)
-    valid = set()
-    for reading in readings(cell).values():
-        with contextlib.suppress(BBOAError):
-            variable.index(_plain(reading))
-            valid.add(reading)
+    valid = {reading for reading in readings(cell).values() if takes(variable, _plain(reading))}
     value = _plain(valid.pop() if len(valid) == 1 else number(cell, mark))
-    index = variable.index(value)
-    return value if variable.continuous else variable.value(index)
+    if not takes(variable, value):
+        raise Elsewhere(f"{value} is not one of this variable's values, {spec_of(variable)}.", value)
+    return value if variable.continuous else variable.value(variable.index(value))
+
+
+def has_blank(variable: Variable) -> bool:
+    """Whether an empty cell is one of its choices."""
+    return any(isinstance(level, str | None) and not level for level in getattr(variable, "levels", ()))
 
 
 def shows(cell: Cell, variable: Variable, value: Any) -> bool:
     """Whether a cell can be this value. Spreadsheets round long numbers to the digits that they display."""
-    if variable.continuous:
+    if variable.continuous and isinstance(value, int | float):
         for reading in readings(cell).values():
             last_digit = 10.0 ** min(300, int(reading.as_tuple().exponent))
             if abs(float(reading) - value) <= min(0.51 * last_digit, 0.01 * abs(value)) + 1e-12 * abs(value):
                 return True
         return False
+    if not takes(variable, value):
+        same_number = type(value) in (int, float) and value in map(float, readings(cell).values())
+        return same_number or fold(str(cell)) == fold(written(variable, value))
     for mark in ".,":
         with contextlib.suppress(BBOAError):
             if variable.coordinates(setting(cell, variable, mark)) == variable.coordinates(value):
                 return True
     return False
+
+
+def written(variable: Variable, value: Any) -> str:
+    is_order = isinstance(variable, Permutation) and isinstance(value, list | tuple)
+    return ", ".join(map(str, value)) if is_order else str(value)
+
+
+def note(cell: Cell) -> Cell:
+    """As it was typed; a number only if that loses nothing, as it would of 007 or 1.50."""
+    if not isinstance(cell, str):
+        return cell
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            if str(kind(cell)) == cell and abs(kind(cell)) < 1e300:
+                return kind(cell)
+    return cell.removeprefix("'")
 
 
 def _order(text: str, variable: Permutation) -> list[Any]:
@@ -136,9 +167,10 @@ def _order(text: str, variable: Permutation) -> list[Any]:
         with contextlib.suppress(BBOAError):
             if not "".join(parts[::2]).strip(" \t\n,;|>-\u2192[]()'\""):
                 return list(variable.at(variable.coordinates(order)))
-    raise InvalidValue(
-        f"{text!r:.80} is not an order. Write each item once, as in: {', '.join(map(str, variable.items)):.300}."
-    )
+    known = {str(item): item for item in variable.items}
+    order = [known.get(item, note(item)) for item in re.findall(r"[^\s,;|>]+", text)]
+    problem = f"{text!r:.80} is not an order. Write each item once, as in: {written(variable, variable.items):.300}."
+    raise Elsewhere(problem, order)
 
 
 def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
@@ -146,7 +178,7 @@ def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
     chosen = [found[mark]] if mark in found else []
     for same in (
         lambda level: str(level) == text and (isinstance(level, str) or len(set(found.values())) < 2),
-        lambda level: f"'{level}" == text,
+        lambda level: f"'{level}" == text or (level is None and not text),
         lambda level: not found and fold(str(level)) == fold(text),
         lambda level: readings(str(level)).get(".") in found.values(),
         lambda level: readings(str(level)).get(".") in chosen,
@@ -154,7 +186,10 @@ def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
         if len(levels := list(filter(same, variable.levels))) == 1:
             return levels[0]
     choices = ", ".join(map(str, variable.levels))
-    raise InvalidValue(f"{cell!r:.80} is not clearly one of this variable's values. Write one of: {choices:.300}.")
+    problem = f"{cell!r:.80} is not clearly one of this variable's values, which are: {choices:.300}."
+    numeric = all(type(level) in (int, float) for level in variable.levels)
+    value = (_plain(number(cell, mark)) if found else None) if numeric else text.removeprefix("'")
+    raise InvalidValue(problem) if value is None or takes(variable, value) else Elsewhere(problem, value)
 
 
 def _plain(reading: Decimal) -> int | float:

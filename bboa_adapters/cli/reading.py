@@ -1,4 +1,4 @@
-"""Finds the table in a file as people save it: any common encoding and separator, or a workbook."""
+"""Finds the table in a file as people save it: any common encoding and separator, a workbook, or JSON."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import codecs
 import csv
 import io
 import itertools
+import json
+import math
 import re
 import sys
 import unicodedata
@@ -29,9 +31,13 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+WORKBOOK = b"PK\x03\x04"
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook with a password
 CODE_PAGES = "cp1252 mac_roman cp850 cp1250 cp1251 cp1253 cp1254 cp1257 iso8859_2 iso8859_15 cp932 gbk cp949 cp950"
-INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\x1a]")
+# Between two letters that are not ASCII, a joiner is part of the text.
+INVISIBLE = re.compile(
+    "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\x1a]|(?<![^\0-\x7f])[\u200c\u200d]|[\u200c\u200d](?![^\0-\x7f])"
+)
 
 Cell = str | int | float  # a number only where a workbook stored one
 Fit = Callable[[list[Cell]], tuple[bool, int]]
@@ -44,14 +50,8 @@ class Table(NamedTuple):
     separator: str | None
 
 
-def read_table(path: str, fit: Fit | None, words: Sequence[str], sheet: str | None) -> Table:
-    """The table whose header fits best.
-
-    Args:
-        fit: Whether a row is a whole header, and how many of its cells are known headings. With None the
-            headings are unknown, and the header is the first row that is as wide as most.
-        words: Text that the file is likely to hold, by which a legacy code page is recognised.
-    """
+def read_file(path: str, encoding: str | None) -> bytes:
+    """The content of a file; of standard input, for -. Text in a given encoding comes as UTF-8."""
     if path == "-":
         content = sys.stdin.buffer.read(MOST_BYTES + 1)
     else:
@@ -59,9 +59,27 @@ def read_table(path: str, fit: Fit | None, words: Sequence[str], sheet: str | No
             content = file.read(MOST_BYTES + 1)
     if len(content) > MOST_BYTES:
         raise _too_large(f"{MOST_BYTES // 10**6} MB")
-    if content.startswith(b"PK\x03\x04"):
+    if encoding is None or content.startswith(WORKBOOK):
+        return content
+    try:
+        return content.decode(encoding).encode()
+    except (LookupError, UnicodeError) as error:
+        raise InvalidValue(f"--encoding {encoding}: {error}. Give another, such as cp1251 or shift_jis.") from None
+
+
+def read_table(content: bytes, fit: Fit | None, words: Sequence[str], sheet: str | None) -> Table:
+    """The table whose header fits best.
+
+    Args:
+        fit: Whether a row is a whole header, and how many of its cells are known headings. With None the
+            headings are unknown, and the header is the first row that is as wide as most.
+        words: Text that the file is likely to hold, by which a legacy code page is recognised.
+    """
+    if content.startswith(WORKBOOK):
         return _read_workbook(content, fit, sheet)
     text = _decode(content, words)
+    if re.match(r'\s*\[\s*(\{\s*"|\]\s*$)', text):
+        return _read_json(text)
     if text.count("\n") > 10 * MOST_ROWS:  # far more than line breaks inside cells explain
         raise _too_large(f"{MOST_ROWS:,} rows")
     if fit is None:
@@ -108,22 +126,31 @@ def _decode(content: bytes, words: Sequence[str]) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        telling = [word.casefold() for word in words if not word.isascii()][:200]
-
-        def matches(page: str) -> int:
-            sample = content[:200_000].decode(page, "replace").casefold()
-            return sum(word in sample for word in telling)
-
-        text = content.decode(encoding or max([*CODE_PAGES.split(), "utf-8"], key=matches), "replace")
-        if not (encoding or words):
-            warnings.warn(
-                f"the file is not UTF-8, and is read as {CODE_PAGES.split()[0]}. Check its names and choices.",
-                stacklevel=1,
-            )
+        text = content.decode(encoding or _likeliest_encoding(content, words), "replace")
     text = text.rstrip("\0")
     if content.startswith(OLD_WORKBOOK) or text.count("\0") > 1 + len(text) / 1000:
         raise InvalidValue("This is neither text nor an .xlsx workbook. Save it as CSV or .xlsx, with no password.")
     return unicodedata.normalize("NFC", INVISIBLE.sub("", text)).replace("\r\r\n", "\n")
+
+
+def _likeliest_encoding(content: bytes, words: Sequence[str]) -> str:
+    """Of a file that is not UTF-8 throughout. Where no known word bears a guess out, it comes with a warning."""
+    telling = [word.casefold() for word in words if not word.isascii()][:200]
+
+    def matches(page: str) -> int:
+        sample = content[:200_000].decode(page, "replace").casefold()
+        return sum(word in sample for word in telling)
+
+    if matches(page := max([*CODE_PAGES.split(), "utf-8"], key=matches)):
+        return page
+    letters = re.findall(r"[^\x00-\x7f]", content[:200_000].decode("utf-8", "replace"))
+    page = "utf-8" if 3 * letters.count("\ufffd") < len(letters) else page  # with a stray byte
+    if not content.startswith(OLD_WORKBOOK):
+        warnings.warn(
+            f"the file is not all UTF-8, and is read as {page}. Check its text; if that is wrong, give --encoding.",
+            stacklevel=1,
+        )
+    return page
 
 
 def _top(text: str, separator: str) -> Iterator[list[Cell]]:
@@ -167,6 +194,23 @@ def _from_header(rows: list[tuple[int, list[Cell]]], fit: Fit | None) -> list[tu
     if not fits:
         return []
     return rows[next((i for i, (whole, _) in enumerate(fits) if whole), fits.index(max(fits))) :]
+
+
+def _read_json(text: str) -> Table:
+    """A list of objects, each a row. They are numbered as in a sheet, whose first row is the header."""
+    try:
+        records = json.loads(text)
+        header = list(dict.fromkeys(name for record in records for name, _ in record.items()))
+    except (ValueError, AttributeError, RecursionError) as error:
+        raise InvalidValue(f"This is not a JSON list of objects, one for each point ({error}).") from None
+
+    def cell(value: Any) -> Cell:
+        if type(value) is int or (type(value) is float and math.isfinite(value)):
+            return value
+        return "" if value is None else str(value).strip()
+
+    rows = ([cell(record.get(name)) for name in header] for record in records)
+    return Table(_numbered(itertools.chain([header], rows)), None)
 
 
 def _read_workbook(content: bytes, fit: Fit | None, wanted: str | None) -> Table:

@@ -1,76 +1,80 @@
-"""A filled-in sheet: which column is which, and which decimal mark each one uses."""
+"""A filled-in sheet: its rows of answers, and which decimal mark each column uses."""
 
 from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.variables import Permutation
+from bboa.space.variables import Listed, Permutation
 from bboa.storage.study import Study
 from bboa_adapters.cli import cells
-from bboa_adapters.cli.columns import Columns, fold
+from bboa_adapters.cli.columns import Columns, fold, letters
+from bboa_adapters.cli.header import Header
 from bboa_adapters.cli.reading import Cell, Table, read_table
+from bboa_adapters.cli.specs import pairs
+
+TOTAL = re.compile(r"(?i)((grand|sub) ?)?(totals?|totale|sums?|summe|gesamt|mean|average|avg|\u03c3)\b[^\d]*")
 
 
 class Row(NamedTuple):
     number: int | None  # in the file; None for an answer given as options
     cells: dict[str, Cell]  # by our name for the column
+    notes: dict[str, Cell]
 
 
 class Sheet:
-    """The rows under the header, with the columns that the study knows.
+    """The rows under the header.
 
     Attributes:
-        constraints: The constraints' columns in order: the study's, or the sheet's if the study has none yet.
-        exported: Whether this is a history that `export` wrote, perhaps from another study.
+        constraints, exported: As a `Header` has them.
+        remarks: What was made of each column, and which rows were left out.
     """
 
     def __init__(self, study: Study, decimal: str | None) -> None:
-        self.columns = columns = Columns(study)
-        self.constraints = columns.constraints
+        self.columns = Columns(study)
+        self.constraints = self.columns.constraints
+        self.variables = dict(zip(self.columns.variables, study.space.variables, strict=True))
         self.rows: list[Row] = []
+        self.remarks: list[str] = []
         self.exported = False
         self._decimal = None if decimal is None else cells.MARKS[decimal]
         self._marks: dict[str, str] = {}
         self._positions: dict[str, int] = {}
-        variables = dict(zip(columns.variables, study.space.variables, strict=True))
-        self._words = [str(word) for v in variables.values() for word in getattr(v, "levels", getattr(v, "items", ()))]
-        self._numeric = [name for name, variable in variables.items() if not isinstance(variable, Permutation)]
-        own = [columns.id, columns.value, columns.reason, columns.own("source"), columns.own("told")]
-        self._known = {*own, *columns.variables, *columns.constraints}
-        self._folded: dict[str, str | None] = {}
-        for name in self._known:  # variables such as t and T must be written exactly
-            self._folded[fold(name)] = None if fold(name) in self._folded else name
 
-    def load(self, path: str, worksheet: str | None) -> None:
-        table = read_table(path, self._fit, [*self.columns.variables, *self._words], worksheet)
+    def load(self, content: bytes, worksheet: str | None, notes: Sequence[str]) -> None:
+        columns = self.columns
+        words = [str(word) for v in self.variables.values() for word in getattr(v, "levels", getattr(v, "items", ()))]
+        table = read_table(content, columns.fit, [*columns.variables, *words], worksheet)
         if not table.rows:
             raise InvalidValue("The file is empty. Give a sheet that `bboa ask` wrote, with its values filled in.")
-        (number, header), *body = table.rows
-        self._read_header(number, header)
-        for number, row in body:
-            named = {name: row[i] if i < len(row) else "" for name, i in self._positions.items()}
-            if self._heading(named[self.columns.value]) == self.columns.value:  # sheets joined end to end
-                if any(self._heading(cell) != name for name, cell in named.items()):
-                    raise InvalidValue(f"row {number}: This second header differs. Tell each table as its own file.")
-            elif not is_comment(row, header):
-                check_length(number, row, header, table)
-                self.rows.append(Row(number, named))
-        numeric = [self.columns.value, *self.constraints, *self._numeric]
-        shown = {name: [row.cells.get(name) for row in self.rows] for name in numeric}
+        header = Header(columns, *table.rows[0], notes)
+        self._positions, self.constraints, self.exported = header.positions, header.constraints, header.exported
+        self._read_rows(header, table)
+        kept = list(dict.fromkeys(name for row in self.rows for name in row.notes))
+        for name in header.notes:
+            if name in kept:
+                header.check_stranger(name)
+        self.remarks[:0] = self._describe(header, kept)
+        numeric = [name for name, variable in self.variables.items() if not isinstance(variable, Permutation)]
+        shown = {
+            name: [row.cells.get(name) for row in self.rows] for name in [columns.value, *self.constraints, *numeric]
+        }
         self._marks = cells.decimal_marks(shown, table.separator)
 
-    def give(self, number: str, value: str, constraints: list[str], reason: str) -> None:
+    def give(
+        self, number: str, value: str, constraints: list[str], reason: str, notes: list[str], settings: list[str]
+    ) -> None:
         """Take one answer from options."""
         if self.constraints and constraints and len(constraints) != len(self.constraints):
             raise InvalidValue(f"--constraints needs {len(self.constraints)} numbers, as in earlier answers.")
-        self.constraints = self.constraints or [f"constraint_{k + 1}" for k in range(len(constraints))]
-        given = {self.columns.id: number, self.columns.value: value, self.columns.reason: reason}
-        self.rows = [Row(None, {**given, **dict(zip(self.constraints, constraints, strict=False))})]
-        self._marks = {name: "." for name, cell in self.rows[0].cells.items() if "," not in str(cell)}
+        self.constraints = self.constraints or self.columns.numbered(len(constraints))
+        given: dict[str, Cell] = {self.columns.id: number, self.columns.value: value, self.columns.reason: reason}
+        given |= dict(zip(self.constraints, constraints, strict=False)) | pairs("--at", settings, self.variables)
+        self.rows = [Row(None, given, {name: cells.note(text) for name, text in pairs("--note", notes).items()})]
+        self._marks = {name: "." for name, cell in given.items() if "," not in str(cell)}
 
     def mark(self, column: str) -> str | None:
         return self._decimal or self._marks.get(column)
@@ -82,44 +86,76 @@ class Sheet:
             yield
         except BBOAError as error:
             if row.number is None:
-                raise InvalidValue(f"--{'constraints' if column in self.constraints else column}: {error}") from None
+                flag = "constraints" if column in self.constraints else "at" if column in self.variables else column
+                raise InvalidValue(f"--{flag}: {error}") from None
             cell = f" (cell {letters(self._positions[column])}{row.number})" if column in self._positions else ""
             raise InvalidValue(f"row {row.number}, column {column!r}{cell}: {error}") from None
 
-    def _heading(self, cell: Cell) -> str | None:
-        text = str(cell)
-        if text in self._known:
-            return text
-        if (folded := fold(text)) in self._folded:
-            return self._folded[folded]
-        numbered = re.fullmatch(r"constraint ?([1-9]\d{0,3})", folded)
-        return self.columns.own(f"constraint_{numbered[1]}") if numbered else None
+    def _read_rows(self, header: Header, table: Table) -> None:
+        names = {position: name for name, position in header.notes.items()}
+        headings = {name: fold(str(header.cells[position])) for name, position in header.positions.items()}
+        read, under_header = set(header.positions.values()), True
+        for number, line in table.rows[1:]:
+            named = {name: line[i] if i < len(line) else "" for name, i in header.positions.items()}
+            others = ((i, cell) for i, cell in enumerate(line) if i not in read and cell != "")
+            row = Row(number, named, {names.get(i, f"column {letters(i)}"): cells.note(cell) for i, cell in others})
+            if fold(str(named[self.columns.value])) == headings[self.columns.value]:  # sheets joined end to end
+                if any(fold(str(cell)) != headings[name] for name, cell in named.items()):
+                    raise InvalidValue(f"row {number}: This second header differs. Tell each table as its own file.")
+                under_header = True
+            elif is_comment(line, header.cells):
+                self.remarks.append(f"Row {number} is a comment, and is left out.")
+            else:
+                if under_header and self._holds_units(row):
+                    self.remarks.append(f"Row {number} holds units, and is left out.")
+                else:
+                    check_length(number, line, header.cells, table)
+                    self.rows.append(row)
+                under_header = False
+        totals = []
+        while self.rows and self._is_total(self.rows[-1]):
+            totals.append(f"Row {self.rows.pop().number} is a total, and is left out.")
+        self.remarks += reversed(totals)
 
-    def _fit(self, row: list[Cell]) -> tuple[bool, int]:
-        found = set(map(self._heading, row)) - {None}
-        identified = self.columns.id in found or found.issuperset(self.columns.variables)
-        return self.columns.value in found and identified, len(found)
+    def _holds_units(self, row: Row) -> bool:
+        """Nothing in it is an id, a setting or an answer."""
+        value = str(row.cells[self.columns.value])
+        if any(map(cells.readings, row.cells.values())) or fold(value) in cells.FAILURES:
+            return False
+        numbered = re.search(r"\d", str(row.cells.get(self.columns.id, "")))
+        return not numbered and not any(self._is_setting(row, name) for name in self.variables)
 
-    def _read_header(self, number: int, header: list[Cell]) -> None:
+    def _is_total(self, row: Row) -> bool:
+        """A row with an id is none, nor one with a whole point, whatever its notes say."""
+        if cells.readings(row.cells.get(self.columns.id, "")):
+            return False
+        own = [row.cells.get(self.columns.id, "")]
+        own += [row.cells.get(name, "") for name in self.variables if not self._is_setting(row, name)]
+        blank = all(row.cells.get(name, "") == "" for name in self.variables)
+        return any(TOTAL.fullmatch(str(cell)) for cell in [*own, *(row.notes.values() if blank else ())])
+
+    def _is_setting(self, row: Row, name: str) -> bool:
+        variable, cell = self.variables[name], row.cells.get(name, "")
+        if cell == "" or not isinstance(variable, Listed | Permutation):
+            return bool(cells.readings(cell))
+        with contextlib.suppress(BBOAError):
+            cells.setting(cell, variable, ".")
+            return True
+        return False
+
+    def _describe(self, header: Header, notes: list[str]) -> list[str]:
         columns = self.columns
-        for position, name in enumerate(map(self._heading, header)):
-            if name is not None and self._positions.setdefault(name, position) != position:
-                both = f"{letters(self._positions[name])} and {letters(position)}"
-                raise InvalidValue(f"row {number}, columns {both}: Both are called {name!r}. Rename or delete one.")
-        if not self._fit(header)[0]:
-            needed = [columns.value, *([] if columns.id in self._positions else columns.variables)]
-            missing = ", ".join(repr(name) for name in needed if name not in self._positions)
-            raise InvalidValue(
-                f"row {number}: The header lacks the column {missing:.300}. It needs {columns.value!r}, and either "
-                f"{columns.id!r} or every variable. It has: {', '.join(map(repr, header)):.300}."
-            )
-        self.exported = self._positions.keys() >= {columns.own("source"), columns.own("told")}
-        new = sorted(self._positions.keys() - self._known, key=lambda name: int(name.rpartition("_")[2]))
-        if new and self.constraints:
-            raise InvalidValue(
-                f"row {number}, column {new[0]!r}: The study has only {', '.join(self.constraints)}. Rename the column."
-            )
-        self.constraints = self.constraints or new
+        unread = [name for name in header.positions if name in (columns.source, columns.told)]
+        shown = {
+            name: str(header.cells[position]) for name, position in sorted(header.positions.items(), key=lambda p: p[1])
+        }
+        read = [
+            name if fold(text) == fold(name) else f"{text} as {name}"
+            for name, text in shown.items()
+            if name not in unread
+        ]
+        parts = {"Columns read": read, "Kept as notes": notes, "Left out, as each study writes its own": unread}
+        return [" ".join(f"{words}: {', '.join(names):.1000}." for words, names in parts.items() if names)]
 
 
 def is_comment(row: list[Cell], header: list[Cell]) -> bool:
@@ -137,8 +173,3 @@ def check_length(number: int, row: list[Cell], header: list[Cell], table: Table)
                     f"row {number}, column {letters(position)}: The row has more cells than the header has names. "
                     "Put a number with a comma in quotation marks, or name the column."
                 )
-
-
-def letters(position: int) -> str:
-    """A column as a spreadsheet labels it."""
-    return (letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)

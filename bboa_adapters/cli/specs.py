@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import re
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
@@ -11,52 +14,133 @@ from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Rea
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
-ORDER = re.compile(r"\s*:\s*order$")
+KIND = re.compile(r"(?s)(.*?)(?:\s*:\s*(order|text))?")
+DOTS = r"\.{3,}|\u2026"
 FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16,32, fifo,triage or i,j,k:order."
+MOST_TERMS = 10_000
 
 
-def read_space(specs: list[str], conditions: list[str]) -> dict[str, Variable]:
-    space: dict[str, Any] = {}
+def read_variables(specs: list[str], earlier: Mapping[str, Iterable[Any]]) -> dict[str, Variable]:
+    """`earlier` has the values that each variable of a study has had. An item written like one of them is that one."""
+    space: dict[str, Variable] = {}
     for given in specs:
         name, _, spec = (part.strip() for part in given.partition("="))
         try:
             if not (name and spec and name.isprintable()) or set(name) & set("{}"):
                 raise InvalidValue("Write NAME=SPEC, such as nurses=2..40, with no braces in the name.")
-            if name.casefold() in ("id", "value"):
+            if name.casefold() in ("id", "value") and name not in earlier:
                 raise InvalidValue("A sheet has columns of its own called id and value. Choose another name.")
             if name in space:
                 raise InvalidValue(f"{name} is given twice. Give each variable once.")
-            space[name] = _variable(spec)
-        except (BBOAError, ValueError, OverflowError) as error:
+            space[name] = _variable(spec, {str(value): value for value in earlier.get(name, ())})
+        except (BBOAError, ValueError, ArithmeticError) as error:
             raise InvalidValue(f"--var {given:.200}: {error}") from None
-    for given in conditions:
-        name, _, text = (part.strip() for part in given.partition("="))
-        if name not in space or not text or text.startswith("="):
-            raise InvalidValue(
-                f"--when {given:.200}: Write NAME=TEXT with a variable's name, as in \"depth=model == 'tree'\"."
-            )
-        if space[name].when is not None:
-            raise InvalidValue(f"--when is given twice for {name}. Join the conditions with `and` or `or`.")
-        space[name] = dataclasses.replace(space[name], when=text)
     return space
 
 
-def _variable(spec: str) -> Variable:
+def with_conditions(space: Mapping[str, Any], conditions: list[str]) -> dict[str, Variable]:
+    """NAME= with no text takes a variable's condition away."""
+    space, seen = dict(space), set()
+    for given in conditions:
+        name, equals, text = (part.strip() for part in given.partition("="))
+        if name not in space or not equals or not (text or space[name].when) or text.startswith("="):
+            raise InvalidValue(
+                f"--when {given:.200}: Write NAME=TEXT with a variable's name, as in \"depth=model == 'tree'\"."
+            )
+        if name in seen:
+            raise InvalidValue(f"--when is given twice for {name}. Join the conditions with `and` or `or`.")
+        seen.add(name)
+        space[name] = dataclasses.replace(space[name], when=text or None)
+    return space
+
+
+def pairs(flag: str, given: list[str], names: Collection[str] | None = None) -> dict[str, str]:
+    """Options of the form NAME=VALUE, where a name may have to be one of `names`."""
+    found: dict[str, str] = {}
+    for pair in given:
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not (name and equals) or name in found or (names is not None and name not in names):
+            among = "" if names is None else f" of {', '.join(names):.300}"
+            raise InvalidValue(f"{flag} {pair:.200}: Write NAME=VALUE, at most once for each name{among}.")
+        found[name] = text
+    return found
+
+
+def spec_of(variable: Any) -> str:
+    """A variable as `--var` takes it."""
+    if isinstance(variable, Integer | Real):
+        low, high = ("" if bound is None else bound for bound in (variable.low, variable.high))
+        plain = variable.step is None or (isinstance(variable, Integer) and variable.step == 1)
+        return f"{low}..{high}" + (":log" if variable.log else "" if plain else f":{variable.step}")
+    if isinstance(variable, Permutation):
+        return ",".join(map(str, variable.items)) + ":order"
+    return ",".join(map(str, variable.levels))
+
+
+def _variable(spec: str, earlier: Mapping[str, Any]) -> Variable:
     if match := RANGE.fullmatch(spec):
         log = match[3] == "log"
         numbers = [_number(text) for text in match.groups()[: 2 if log else 3] if text]
         kind = Integer if all(isinstance(number, int) for number in numbers) else Real
         return kind(*numbers, log=log)  # type: ignore[arg-type, misc]
-    spec, orders = ORDER.subn("", spec)
-    items = [item.strip() for item in spec.split(",")]
-    if len(items) < 2 or not all(items) or re.search(r"\d\s*\.\.+\s*[+-]?\d", spec):
+    listed, suffix = KIND.fullmatch(spec).groups()  # type: ignore[union-attr]
+    items = _items(listed, earlier)
+    numeric = all(re.fullmatch(NUMBER, item) for item in items)
+    values: list[Any] = items
+    was_text = bool(earlier) and all(isinstance(value, str) for value in earlier.values())
+    if numeric and not (suffix == "text" or was_text or _are_codes(items)):
+        values = list(map(_number, items))
+        if len(set(values)) < len(values):
+            raise InvalidValue("A number is listed twice. List each one once.")
+        if item := next(filter(re.compile(r"[1-9]\d*\.[1-9]\d*0").fullmatch, items), None):
+            warnings.warn(
+                f"{item} is taken as {float(item)}. To keep its spelling, end the list with :text.", stacklevel=1
+            )
+    values = [earlier.get(item, value) for item, value in zip(items, values, strict=True)]
+    return (Permutation if suffix == "order" else Ordinal if numeric else Categorical)(values)
+
+
+def _items(listed: str, earlier: Mapping[str, Any]) -> list[str]:
+    items = [item.strip() for item in listed.split(",")]
+    numbers = sum(bool(re.fullmatch(NUMBER, item)) for item in items)
+    if any(re.search(rf"^({DOTS})|({DOTS})$", item) or (item == ".." and numbers) for item in items):
+        return _series(items)
+    # An empty choice stands first, or last of two; any other is more likely a stray comma.
+    filled = items[1:] if not items[0] else items[:1] if items[1:] == [""] else items
+    is_list = len(items) > 1 or items[0] in earlier
+    if not (is_list and filled and all(filled)) or re.search(r"\d\s*\.\.+\s*[+-]?\d", listed):
         raise InvalidValue(f"This is neither a range nor a list. {FORMS}")
-    if not all(re.fullmatch(NUMBER, item) for item in items):
-        return Permutation(items) if orders else Categorical(items)
-    if len(set(map(float, items))) < len(items):
-        raise InvalidValue("A number is listed twice. List each one once.")
-    codes = any(re.match(r"0\d", item) for item in items)  # a program that wants 007 must not get 7
-    return (Permutation if orders else Ordinal)(items if codes else [_number(item) for item in items])
+    return items
+
+
+def _series(items: list[str]) -> list[str]:
+    """1,2,4,...,64 and 5,10,...,50 written out, where only one rule leads from the first numbers to the last."""
+    *first, dots, last = items if len(items) > 3 else ["", "", ""]
+    found = []
+    if re.fullmatch(rf"{DOTS}|\.\.", dots) and all(re.fullmatch(NUMBER, item) for item in [*first, last]):
+        known, end = list(map(Decimal, first)), Decimal(last)
+        a, b = known[:2]
+        for following in (lambda term: term + b - a, lambda term: term * b / (a or 1)):
+            terms = [a]
+            while len(terms) < MOST_TERMS and terms[-1] != end and min(a, end) <= terms[-1] <= max(a, end):
+                terms.append(following(terms[-1]))
+            if terms[-1] == end and terms[: len(known)] == known and terms not in found:
+                found.append(terms)
+    if len(found) != 1 or any(re.match(r"0\d", item) for item in first):
+        raise InvalidValue("It is not clear what the dots stand for. List every value, or give more of the first ones.")
+    whole = all(isinstance(_number(item), int) for item in [*first, last]) and all(t == int(t) for t in found[0])
+    return [str(int(term) if whole else float(term)) for term in found[0]]
+
+
+def _are_codes(items: list[str]) -> bool:
+    """A program that wants 007 or version 3.10 must not get 7 or 3.1. Rising decimals such as 0.25,0.50 are numbers."""
+    if any(re.match(r"0\d", item) for item in items):
+        return True
+    if not all(re.fullmatch(r"\d+(\.(0|[1-9]\d*))?", item) for item in items):
+        return False
+    rising = list(map(float, items)) == sorted(set(map(float, items)))
+    round_decimals = rising and all(item[-1] in "05" for item in items if "." in item)
+    return any(re.search(r"\.\d+0$", item) for item in items) and not round_decimals
 
 
 def _number(text: str) -> int | float:

@@ -3,95 +3,183 @@
 from __future__ import annotations
 
 import io
+import json
 import math
 import os
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue, require
+from bboa.evidence.history import Evaluation
+from bboa.space.spots import Spot
 from bboa.space.variables import Permutation
 from bboa.storage.ledger import Request
 from bboa.storage.study import Study
-from bboa_adapters.cli.columns import Columns, by_label, labels
+from bboa_adapters.cli.columns import Columns, labels
 
-Table = list[list[Any]]
+# A file with one of these endings would be CSV in name only. Any unknown one, such as .txt or .dat, may hold CSV.
+OTHER_FORMATS = (
+    "xls xlsm xlsb ods numbers parquet feather arrow h5 hdf5 mat npy npz pkl pickle db sqlite jsonl ndjson "
+    "yaml yml toml xml html htm md tex pdf docx png zip gz bz2 xz"
+)
+
+Record = dict[str, Any]
+BLANK = object()  # an empty cell, and null in JSON. None may be a choice
+
+
+class Order(list[Any]):
+    """The value of a permutation, which a sheet does not write as it writes other lists."""
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self))  # with the spaces, no order is taken for a number
+
+
+class Table(NamedTuple):
+    """Records by column. Each may lack some columns, such as an inactive variable's."""
+
+    header: list[str]
+    records: list[Record]
 
 
 def blank_sheet(study: Study, requests: list[Request]) -> Table:
     columns = Columns(study)
-    answers = [columns.value, *columns.constraints]
-    rows = [[request.id, *_cells(study, request.x), *[""] * len(answers)] for request in requests]
-    return [[columns.id, *columns.variables, *answers], *rows]
+    answers = dict.fromkeys([columns.value, *columns.constraints], BLANK)
+    records = [{columns.id: request.id, **_settings(request.spot), **answers} for request in requests]
+    return Table([columns.id, *columns.variables, *answers], records)
 
 
 def history_sheet(study: Study) -> Table:
     """Every evaluation in the order told, then the pending points. `tell` reads it back."""
-    columns = Columns(study)
-    notes = map(columns.own, ("status", "reason", "source", "told"))
-    table: Table = [[columns.id, *columns.variables, columns.value, *columns.constraints, *notes]]
-    for (number, told), e in zip(study.ledger.told, study.state.history.evaluations, strict=True):
-        measured = [*e.constraints, *[""] * (len(columns.constraints) - len(e.constraints))]
-        status = "failed" if e.failed else "ok" if e.feasible else "infeasible"
-        table.append(
-            [number, *_cells(study, e.x), e.value, *measured, status, e.reason or "", e.source, told[:19] + "Z"]
-        )
-    for request in study.ledger.pending():
-        blanks = [""] * (1 + len(columns.constraints))
-        table.append([request.id, *_cells(study, request.x), *blanks, "pending", "", request.source, ""])
-    return table
+    columns, ledger = Columns(study), study.ledger
+    evaluations = zip(ledger.told, study.state.history.evaluations, strict=True)
+    records = [_record(columns, columns.constraints, *told, evaluation) for told, evaluation in evaluations]
+    for request in ledger.pending():
+        state = {columns.value: BLANK, columns.status: "pending", columns.source: request.source, columns.told: BLANK}
+        records.append({columns.id: request.id, **_settings(request.spot), **state})
+    # A cancelled id has no row, and a study that is filled from this one must not give it out again.
+    if records and (last := ledger.last_id()) > max(record[columns.id] for record in records):
+        records[0][columns.last_id] = last
+    return _table(columns, records)
 
 
-def check_output(path: str | None) -> None:
+def withdrawn_sheet(study: Study) -> Table:
+    """What edits have taken away, in their order, with the variables and constraints of that time."""
+    columns, records = Columns(study), []
+    for old in study.ledger.withdrawn():
+        constraints = columns.named(old.constraint_names) or columns.numbered(len(old.evaluation.constraints))
+        edit = {columns.status: old.action, columns.own("withdrawn"): _time(old.withdrawn)}
+        records.append(_record(columns, constraints, old.id, old.told, old.evaluation) | edit)
+    return _table(columns, records, columns.own("withdrawn"))
+
+
+def notes_of(evaluation: Evaluation) -> Record:
+    """With the values of variables that a change has made inactive, or dropped."""
+    return {**evaluation.dormant, **evaluation.notes}
+
+
+def _record(columns: Columns, constraints: list[str], number: int, told: str, evaluation: Evaluation) -> Record:
+    return {
+        columns.id: number,
+        **_settings(evaluation.spot),
+        columns.value: evaluation.value,
+        **dict(zip(constraints, evaluation.constraints, strict=False)),
+        columns.status: evaluation.status,
+        columns.reason: evaluation.reason or BLANK,
+        columns.source: evaluation.source,
+        columns.told: _time(told),
+        **({} if evaluation.stopped_at is None else {columns.stopped_at: evaluation.stopped_at}),
+        **{columns.of_note(name): note for name, note in notes_of(evaluation).items()},
+    }
+
+
+def _table(columns: Columns, records: list[Record], *more: str) -> Table:
+    own = [columns.value, *columns.constraints, columns.status, columns.reason, columns.source, columns.told, *more]
+    others = (name for record in records for name in record)
+    return Table(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
+
+
+def _settings(spot: Spot) -> Record:
+    inactive, named = spot.space.inactive(spot.values), zip(labels(spot.space), spot.space.variables, strict=True)
+    return {
+        name: Order(value) if isinstance(variable, Permutation) and isinstance(value, tuple) else value
+        for i, ((name, variable), value) in enumerate(zip(named, spot.values, strict=True))
+        if i not in inactive
+    }
+
+
+def _time(stored: str) -> str:
+    return stored[:19] + "Z"
+
+
+def output_format(path: str | None, as_json: bool) -> str:
     """Refuse, before anything is asked for, a file that could not be written or that may hold results."""
+    ending = "" if path is None else Path(path).suffix.lower().removeprefix(".")
+    if ending in OTHER_FORMATS.split() or (as_json and ending in ("csv", "tsv", "xlsx")):
+        wanted = ".json, or leave out --json" if as_json else ".csv, .tsv, .xlsx or .json"
+        raise InvalidValue(f"{path} would not be the .{ending} file that it seems. End the name with {wanted}.")
     if path is not None:
         if os.path.lexists(path):
             raise InvalidValue(f"{path} exists, and may hold results. Choose another name, or delete it first.")
         if not Path(path).parent.is_dir():
             raise InvalidValue(f"Cannot write {path}: there is no folder {Path(path).parent}. Create it first.")
-        if _is_workbook(path):
-            require("openpyxl", "sheets")
+    if ending == "xlsx":
+        require("openpyxl", "sheets")
+    return "json" if as_json else ending if ending in ("json", "tsv", "xlsx") else "csv"
 
 
-def write(table: Table, path: str | None) -> None:
+def write(table: Table, path: str | None, form: str) -> None:
     """To a new file, or as UTF-8 to standard output."""
-    if path is not None and _is_workbook(path):
-        content = _workbook(table)
+    if form == "xlsx":
+        content = _workbook(_rows(table))
     else:
-        text = "".join(",".join(map(_csv_cell, row)) + "\n" for row in table)
+        text = _json(table) if form == "json" else _separated(table, "\t" if form == "tsv" else ",")
         if path is None:
             if hasattr(sys.stdout, "reconfigure"):
                 sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
             print(text, end="", flush=True)
             return
         content = text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")  # Excel needs the mark
-    with open(path, "xb") as file:
+    with open(str(path), "xb") as file:
         file.write(content)
 
 
-def _cells(study: Study, x: Any) -> list[Any]:
-    """An inactive variable's is empty. With a space after each comma, no order is taken for a number."""
-    values, pairs = by_label(study.space, x), zip(labels(study.space), study.space.variables, strict=True)
-    return [
-        ", ".join(map(str, values.get(name, ()))) if isinstance(variable, Permutation) else values.get(name, "")
-        for name, variable in pairs
-    ]
+def _rows(table: Table) -> Iterable[list[Any]]:
+    yield table.header
+    for record in table.records:
+        yield ["" if (value := record.get(name, BLANK)) is BLANK else value for name in table.header]
 
 
-def _is_workbook(path: str) -> bool:
-    return path.lower().endswith(".xlsx")
+def _separated(table: Table, separator: str) -> str:
+    return "".join(separator.join(map(_csv_cell, row)) + "\n" for row in _rows(table))
+
+
+def _json(table: Table) -> str:
+    return "[" + ",".join(f"\n  {json.dumps(_strict(record))}" for record in table.records) + "\n]\n"
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN, which becomes null, and no infinity, which becomes text."""
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_strict, value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return None if value is BLANK else value
 
 
 def _csv_cell(value: Any) -> str:
     text = str(value)
-    if isinstance(value, str) and re.match(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n']", text):
+    if not isinstance(value, int | float) and re.match(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n']", text):
         text = "'" + text  # or a spreadsheet runs it as a formula
     # Semicolons and tabs separate cells in some locales, and what follows one could be a formula again.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
 
 
-def _workbook(table: Table) -> bytes:
+def _workbook(rows: Iterable[list[Any]]) -> bytes:
     openpyxl = require("openpyxl", "sheets")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("bboa")
@@ -107,7 +195,7 @@ def _workbook(table: Table) -> bytes:
         text.data_type = "s"
         return text
 
-    for row in table:
+    for row in rows:
         sheet.append(list(map(cell, row)))
     book.save(content := io.BytesIO())
     return content.getvalue()

@@ -133,7 +133,7 @@ def _visit(solver: Solver, x0: list[Any], run: Callable[..., Result]) -> bool:
         raise
     finally:
         for done in courier.result().history:
-            solver.tell(x0, done.value, done.constraints or None, reason=done.reason)
+            solver.tell(x0, done.value, done.constraints or None, reason=done.reason, notes=done.notes)
     return True
 
 

@@ -6,6 +6,7 @@ import array
 import copy
 import functools
 import math
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy.optimize import OptimizeResult
 
 from bboa import Candidates, Categorical, DirectionSet, Integer, Permutation, Real, Result, Solver, Space, Status
 from bboa.errors import InvalidType, InvalidValue, require, whole_number
-from bboa.evidence.history import split_answer
+from bboa.evidence.history import History, split_answer
 from bboa.space.variables import Listed, Variable
 from bboa.strategies.base import Strategy
 from bboa_adapters.link import HostCertificate, Link, as_list, checked, in_host_order
@@ -50,6 +51,8 @@ class Optimizer:
         Xi, yi: The points and values that the solver holds, in the order told. A failed evaluation is NaN.
         space: The dimensions as a `skopt.space.Space`.
     """
+
+    _history: weakref.ref[History] | None = None  # which `_points` and `_values` were read from
 
     def __init__(
         self,
@@ -95,6 +98,9 @@ class Optimizer:
         self.base_estimator_, self.n_initial_points_ = None, n_initial_points
         self._points: list[list[Any]] = []
         self._values = array.array("d")  # which numpy copies at once, for the result of every tell
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_history": None}
 
     @property
     def solver(self) -> Solver:
@@ -200,16 +206,17 @@ class Optimizer:
     def copy(self, random_state: Any = None) -> Optimizer:
         """An independent optimizer with the same history. Without `random_state` it goes on just as this one."""
         twin, link = copy.copy(self), copy.copy(self._link)
-        vars(twin).update(_link=link, _points=[], _values=array.array("d"), rng=copy.deepcopy(self.rng))
+        vars(twin).update(_link=link, rng=copy.deepcopy(self.rng))
         if random_state is None and type(self.solver) is Solver:  # the copy of a study would share its file
             link.solver = copy.deepcopy(self.solver)
         else:
-            arguments = self.solver.state.arguments() | {"directions": copy.deepcopy(self.directions)}
+            arguments: dict[str, Any] = self.solver.state.arguments() | {"directions": copy.deepcopy(self.directions)}
             link.solver = Solver(**arguments | ({} if random_state is None else {"seed": random_state}))
             for old in self.solver.result().history:
-                twin.solver.tell(old.values, old.value, dict(enumerate(old.constraints)), reason=old.reason)
-            for x in self.solver.pending:
-                twin.solver.reserve(x)
+                more = {name: getattr(old, name) for name in ("reason", "notes", "stopped_at")}
+                twin.solver.tell(old.spot, old.value, dict(enumerate(old.constraints)), **more)
+            for request in self.solver.state.history.requests():
+                twin.solver.reserve(request.spot)
         return twin
 
     def update_next(self) -> None:
@@ -226,16 +233,22 @@ class Optimizer:
         rehearsal = Solver(self.solver.space, strategy="m-fs", seed=0)
         for old in self.solver.result().history[::-1]:
             if old.constraints:
-                rehearsal.tell(old.values, old.value, old.constraints)
+                rehearsal.tell(old.spot, old.value, old.constraints)
                 break
         for answer in answers:
             rehearsal.tell(*answer)
 
     def _catch_up(self) -> None:
-        if len(self._points) < self.solver.nfev:
-            for evaluation in self.solver.result().history[len(self._points) :]:
+        """skopt takes the least value for the best, and cannot place a point outside its space."""
+        self._link.follow()
+        count, history = self.solver.nfev, self.solver.state.history
+        if self._history is None or self._history() is not history:  # the solver was edited
+            self._history, self._seen, self._points, self._values = weakref.ref(history), 0, [], array.array("d")
+        for evaluation in history.evaluations[self._seen : count]:
+            if not evaluation.outside:
                 self._points.append(self._link.to_host(evaluation.x))
-                self._values.append(evaluation.value)
+                self._values.append(evaluation.value if evaluation.stopped_at is None else math.nan)
+        self._seen = count
 
 
 def read_dimensions(dimensions: Any, solver: Solver | None, names: list[str] | None = None) -> tuple[Space, list[Any]]:

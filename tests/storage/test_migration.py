@@ -89,9 +89,13 @@ def test_files_of_format_2_open_whole(tmp_path):
     study = Study(shutil.copy(DATA / "study-2.db", tmp_path))
     assert (study.space, study.nfev, len(study.pending)) == (Solver(SPACE).space, 12, 2)
     assert all(evaluation.value == f(evaluation.x) for evaluation in study.result().history)
+    outside, *_ = history = study.result().history
+    assert (outside.outside, outside.notes) == (True, {"operator": "A", "readings": [124.5, 125.5]})
+    assert [e.stopped_at for e in history if e.stopped_at] == [3]
+    assert [(old.id, old.action) for old in study.ledger.withdrawn()] == [(4, "replaced"), (13, "forgotten")]
     assert all(64 % x["tile"] == 0 and x.get("max depth", -99) + x["tile"] <= 40 for x in study.ask(30))
     solver = Solver.load(DATA / "solver-2.json")
-    assert [(e.x, e.value) for e in solver.result().history] == [(PARTS[0], 3.0)]
+    assert [(e.x, e.value) for e in solver.result().history] == [(PARTS[0], 3.0), ({"metal": "zinc", "mm": 1.5}, 2.0)]
     assert (solver.pending, solver.ask(9)) == ([PARTS[1]], [PARTS[3]])
 
 

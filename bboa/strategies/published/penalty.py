@@ -10,15 +10,15 @@ SMALLEST_TOLERANCE = 1e-8
 
 
 class Penalty:
-    """P = f + sum_j max(0, g_j) / eps_j, to be minimised."""
+    """P = f + sum_j max(0, g_j) / eps_j, to be minimised. Only runs that got as far as the start's compare."""
 
     def __init__(self, start: Evaluation, sign: float) -> None:
-        self._sign = sign
+        self._sign, self._step = sign, start.step
         self._scales = {j: 1e-3 if excess < 1 else 1e-1 for j, excess in enumerate(start.constraints)}  # eps
         self._tolerance = 1.0  # mu
 
     def __call__(self, evaluation: Evaluation | None) -> float:
-        if evaluation is None or evaluation.failed:
+        if evaluation is None or evaluation.failed or evaluation.step != self._step:
             return math.inf
         value = self._sign * evaluation.value
         for j, excess in enumerate(evaluation.constraints):

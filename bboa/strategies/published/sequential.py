@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import TOLD, Evaluation
+from bboa.evidence.history import TOLD, Evaluation, Rank
 from bboa.space import Point
 from bboa.strategies.base import Context, Proposal, Search
 from bboa.strategies.published.penalty import Penalty
@@ -37,7 +37,8 @@ class SequentialSearch(Search):
         self._wanted: Point = self.domain.start
         self._count = 0
         self._abandoned: set[Point] = set()
-        self._first_leg = True
+        # After an edit the history holds the method's own steps, and it goes on from the best of them.
+        self._first_leg = not any(e.source in ("search", "ahead") for e in context.history.evaluations)
 
     @abstractmethod
     def run(self, x: Point) -> Steps[Point]:
@@ -65,6 +66,7 @@ class SequentialSearch(Search):
 
     def observe(self, evaluation: Evaluation) -> None:
         unexpected = self.finished or evaluation.source == TOLD or evaluation.point in self._abandoned
+        unexpected |= self._leg is not None and evaluation.step > self._at_origin.step
         if unexpected and evaluation is self._history.best and not self._first_leg:
             self._drop_leg()
         self._advance()
@@ -115,7 +117,7 @@ class SequentialSearch(Search):
         answer = min(range(len(self._history.answers[row])), key=lambda k: self._rank(row, k))
         self._start({"origin": list(origin), "answer": answer, "seed": seed, "directions": self.directions.state()})
 
-    def _rank(self, row: int, answer: int) -> tuple[float, float]:
+    def _rank(self, row: int, answer: int) -> Rank:
         return self._history.rank(self._history.answers[row][answer])
 
     def _start(self, leg: dict[str, Any]) -> Steps[Point]:

@@ -117,11 +117,15 @@ def latin_hypercube(rng: np.random.Generator, count: int, size: int, *, symmetri
 
 
 def penalised(history: History) -> np.ndarray:
-    """For each row, f if it is feasible, else f_max + p·sum_j max(0, g_j)² (eq. 2.13). A failure gets the worst."""
-    values, feasible = np.clip(history.values, -HUGE, HUGE), history.violations == 0
+    """For each row, f if it is feasible, else f_max + p·sum_j max(0, g_j)² (eq. 2.13).
+
+    A failure gets the worst, and so does a run that was cut short before the best one.
+    """
+    furthest = history.furthest
+    values, feasible = np.clip(history.values, -HUGE, HUGE), furthest & (history.violations == 0)
     worst = values[feasible].max() if feasible.any() else 0.0
     values = np.where(feasible, values, worst + PENALTY * (np.clip(history.constraints, 0, HUGE) ** 2).sum(axis=1))
-    usable = np.isfinite(history.violations) & np.isfinite(values)
+    usable = furthest & np.isfinite(history.violations) & np.isfinite(values)
     return np.where(usable, values, values[usable].max() if usable.any() else 0.0)
 
 

@@ -1,4 +1,5 @@
 import html
+import importlib.metadata
 import json
 import os
 import signal
@@ -50,6 +51,13 @@ def is_running(pid):
         ("0.0..1.0", Real(0, 1)),
         ("8,16,32.5", Ordinal([8, 16, 32.5])),
         ("007,010", Ordinal(["007", "010"])),
+        ("3.9,3.10,3.11", Ordinal(["3.9", "3.10", "3.11"])),
+        ("3.10,3.11", Ordinal(["3.10", "3.11"])),
+        ("3.10,3.15:text", Ordinal(["3.10", "3.15"])),
+        ("0.25,0.50,1.0", Ordinal([0.25, 0.5, 1.0])),
+        ("1,2,4,...,64", Ordinal([1, 2, 4, 8, 16, 32, 64])),
+        ("0.3,0.2,…,0", Ordinal([0.3, 0.2, 0.1, 0.0])),
+        (",--fast", Categorical(["", "--fast"])),
         ("fifo, triage", Categorical(["fifo", "triage"])),
         ("../a,../b", Categorical(["../a", "../b"])),
     ],
@@ -61,7 +69,26 @@ def test_specs(cli, spec, variable):
 
 @pytest.mark.parametrize(
     "bad",
-    ["x", "x=", "=1..2", "x=2-40", "x=9..1", "x=1...5", "x=0,5..1,5", "x=0..9:log", "x=a,,b", "x=1,1.0", "Value=1..2"],
+    [
+        "x",
+        "x=",
+        "=1..2",
+        "x=2-40",
+        "x=9..1",
+        "x=1...5",
+        "x=0,5..1,5",
+        "x=0..9:log",
+        "x=a,,b",
+        "x=1,1.0",
+        "Value=1..2",
+        "x=2,4,...,64",
+        "x=1,2,4,...,60",
+        "x=1,2,...",
+        "x=a,b,...,z",
+        "x=1,2,4...64",
+        "x=a,b,",
+        "x=,",
+    ],
 )
 def test_a_bad_spec_is_named_and_creates_nothing(cli, bad):
     assert f"--var {bad}:" in cli("init s.db --var", bad, code=2).err
@@ -73,6 +100,7 @@ def test_help_and_exit_codes(cli):
         assert function.__name__ in cli("--help").out
         assert "exit codes" in cli(f"{function.__name__} --help").out
     cli("", code=2)
+    assert cli("--version").out == f"bboa {importlib.metadata.version('bboa')}\n"
     assert "bboa init" in cli("status s.db", code=2).err
     cli("init s.db --var a=0..1 --maximize"), cli("ask s.db -n 5"), cli("init s.db --var a=0..1 --maximize")
     assert "another --maximize" in cli("init s.db --var a=0..1", code=2).err
@@ -137,7 +165,9 @@ def test_values_reach_the_program_as_they_are(cli):
 def test_failures_keep_their_reason_and_five_stop_the_run(cli, script, reason):
     cli("init s.db --var a=0..99")
     assert reason in cli("run s.db --budget 50 -- sh -c", script, "{a}", code=1).err
-    assert [e.failed and e.reason.startswith(reason) for e in history()] == [True] * 5
+    withdrawn = json.loads(cli("export s.db --withdrawn --json").out)
+    assert [(row["status"], row["reason"].startswith(reason)) for row in withdrawn] == [("given up", True)] * 5
+    assert history() == ()
 
 
 def test_quick_failures_do_not_stop_a_run_whose_first_points_are_still_going(cli):

@@ -1,0 +1,77 @@
+"""A study's settings as one object sees them: the stored ones, with its own rules and target."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import uuid
+from typing import Any, NamedTuple
+
+from bboa.errors import InvalidValue
+from bboa.formats import plain
+from bboa.state import State
+from bboa.storage.study_file import StudyFile
+
+RULES = ("rules_hold_code", "text_rules", "linear_rules")
+
+
+class _Version(NamedTuple):
+    arguments: dict[str, Any]
+    rules_stamp: str | None  # new whenever the rules are given, since a change of functions does not show otherwise
+    lacks_code: bool
+
+
+class Settings:
+    """It follows the changes that any process makes. It remembers each version, so a failed one is soon undone.
+
+    Attributes:
+        text: The settings as they are stored.
+    """
+
+    def __init__(self, file: StudyFile, constraints: Any) -> None:
+        self._file = file
+        with file.transaction(write=False) as db, file.reading():
+            (self.text,) = db.execute("SELECT settings FROM settings").fetchone()
+            stored = json.loads(self.text)
+            first = _Version(plain.read_settings(stored, constraints), stored.get("rules_stamp"), False)
+        self._versions: dict[str, _Version] = {self.text: first}
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of a solver."""
+        return self._versions[self.text].arguments
+
+    def follow(self, db: sqlite3.Connection) -> None:
+        """Take up the stored settings. Rules that another process has given replace this object's own."""
+        with self._file.reading():
+            (text,) = db.execute("SELECT settings FROM settings").fetchone()
+        if text not in self._versions:
+            if not db.execute("SELECT 1 FROM changes WHERE settings = ?", [next(iter(self._versions))]).fetchone():
+                raise InvalidValue(f"{self._file.name} was replaced by another study. Open it again.")
+            with self._file.reading():
+                stored = json.loads(text)
+                stamp = stored["rules_stamp"]
+                same = next((old for old in self._versions.values() if old.rules_stamp == stamp), None)
+                arguments = plain.read_settings(
+                    stored, same.arguments["constraints"] if same else plain.read_rules(stored)
+                )
+                lacks_code = same.lacks_code if same else stored["rules_hold_code"]
+            self._versions[text] = _Version(arguments | {"target": self.arguments["target"]}, stamp, lacks_code)
+        self.text = text
+
+    def change(self, state: State, *, new_rules: bool) -> None:
+        """Become the settings of a changed search. The file keeps its own target."""
+        stamp = uuid.uuid4().hex if new_rules else self._versions[self.text].rules_stamp
+        text = plain.as_json(state.settings() | {"target": json.loads(self.text)["target"], "rules_stamp": stamp})
+        self._versions[text], self.text = _Version(state.arguments(), stamp, False), text
+
+    def check_rules(self, stored: State | None = None) -> None:
+        """Refuse to go on without the study's rules; with a state, also if that has others than the file."""
+        if self._versions[self.text].lacks_code:
+            raise InvalidValue(
+                f"The rules of {self._file.name} were changed, and include functions. Open it again with constraints=."
+            )
+        if stored and any(stored.settings()[name] != json.loads(self.text)[name] for name in RULES):
+            raise InvalidValue(
+                f"{self._file.name} was opened with other rules than it holds. Give constraints, to say which go on."
+            )

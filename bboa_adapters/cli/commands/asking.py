@@ -1,0 +1,158 @@
+"""`ask` and `tell`, and their undoing: `cancel` and `forget`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from bboa.errors import InvalidValue, whole_number
+from bboa_adapters.cli import writing
+from bboa_adapters.cli.answers import REMARKS, WARNINGS, Answers, Options
+from bboa_adapters.cli.commands.shared import (
+    DECIMAL,
+    ENCODING,
+    JSON,
+    OUTPUT,
+    SHEET,
+    command,
+    naming,
+    open_study,
+    option,
+    say,
+    summary,
+)
+from bboa_adapters.cli.reading import read_file
+from bboa_adapters.cli.sheet import Sheet
+
+MOST_ASKED = 10_000
+
+
+@command(
+    option("-n", type=int, default=1, help="how many points (default: 1)"),
+    option("--pending", action="store_true", help="write the points that wait for an answer, and no new ones"),
+    OUTPUT,
+    JSON,
+)
+def ask(arguments: Namespace) -> None:
+    """Write a sheet of points to evaluate.
+
+    The sheet is CSV with an id, the variables and an empty value column. Its points stay pending until they are told
+    or cancelled, however long that takes.
+    """
+    if whole_number(arguments.n, "-n", 1) > MOST_ASKED:
+        raise InvalidValue(f"-n is {arguments.n}; the limit is {MOST_ASKED}. The search learns only from answers.")
+    form = writing.output_format(arguments.output, arguments.json)
+    study = open_study(arguments.study)
+    with study.ledger.transaction(write=not arguments.pending):
+        requests = study.ledger.pending() if arguments.pending else study.ledger.ask(arguments.n)
+        table = writing.blank_sheet(study, requests)
+    try:
+        writing.write(table, arguments.output, form)
+    except OSError as error:
+        error.add_note("The points are pending; `bboa ask --pending` writes them again.")
+        raise
+    if not arguments.pending and len(requests) < arguments.n:
+        say(f"Only {len(requests)} points were left.")
+    if study.done:
+        say(study.result().message)
+
+
+@command(
+    option("file", nargs="?", metavar="FILE", help="a .csv, .xlsx or .json sheet; - reads standard input"),
+    option("--id", help="instead of a file: the id of one point"),
+    option("--value", metavar="V", help="its value, or 'failed'"),
+    option("--constraints", nargs="+", default=[], metavar="C", help="its measured constraints, kept when <= 0"),
+    option("--reason", default="", metavar="TEXT", help="why it failed, or a remark"),
+    option("--at", action="append", default=[], metavar="NAME=VALUE", help="a setting at which it was really run"),
+    option(
+        "--note",
+        action="append",
+        default=[],
+        metavar="NAME[=TEXT]",
+        help="with --id, a note to keep; with a file, a column to keep as notes whatever it is called",
+    ),
+    DECIMAL,
+    ENCODING,
+    SHEET,
+    option("--ignore-ids", action="store_true", help="the file's id column is not this study's"),
+    option("--replace", action="store_true", help="where the study has another answer, this one is right"),
+    option("--keep-outside", action="store_true", help="keep results that are off the grid or beyond the bounds"),
+    option("--as-run", action="store_true", help="where a row has other settings than its id, it was run at those"),
+)
+def tell(arguments: Namespace) -> None:
+    """Record results, from a sheet or one at a time.
+
+    In the value column write a number, 'failed', or nothing to leave the point pending. Measured constraints go in
+    columns such as constraint_1 or constraint_purity. Other columns are kept as notes. A row with no id is an old
+    result, and needs every variable. A file is taken whole or not at all, and telling it again changes nothing.
+    """
+    file, single = arguments.file, [arguments.id, arguments.value]
+    if not all(single) if file is None else any([*single, arguments.constraints, arguments.reason, arguments.at]):
+        raise InvalidValue("Give either FILE, or both --id and --value.")
+    ignore_ids, as_run = arguments.ignore_ids and file is not None, arguments.as_run or bool(arguments.at)
+    study = open_study(arguments.study)
+    with naming(file, "Nothing was recorded."):
+        content = None if file is None else read_file(file, arguments.encoding)
+        with study.ledger.transaction(write=True):
+            sheet = Sheet(study, arguments.decimal)
+            if content is None:
+                sheet.give(
+                    arguments.id, arguments.value, arguments.constraints, arguments.reason, arguments.note, arguments.at
+                )
+            else:
+                sheet.load(content, arguments.sheet, arguments.note)
+            answers = Answers(study, sheet, Options(ignore_ids, arguments.replace, arguments.keep_outside, as_run))
+            answers.tell()
+    counts = answers.counts
+    for kind, words in WARNINGS.items():
+        if counts[kind]:
+            say(f"bboa: warning: {words}: {counts[kind]}.")
+    print(f"Results: {counts['new']} new, {counts['known']} known already, {counts['empty']} left empty.")
+    remarks = (f"{words}: {counts[kind]}." for kind, words in REMARKS.items() if counts[kind])
+    print(*remarks, *sheet.remarks, summary(study), sep="\n")
+
+
+@command(
+    option("--id", type=int, action="extend", nargs="+", default=[], help="the points to give back"),
+    option("--all", action="store_true", help="give back every pending point"),
+)
+def cancel(arguments: Namespace) -> None:
+    """Give pending points back unevaluated.
+
+    They may be proposed again. If a result does turn up, it can still be told under its old id.
+    """
+    if bool(arguments.id) == arguments.all:
+        raise InvalidValue("Give either --id or --all. `bboa ask --pending` lists the ids.")
+    study = open_study(arguments.study)
+    with study.ledger.transaction(write=True):
+        unanswered = {request.id for request in study.ledger.unanswered()}
+        if unknown := sorted(set(arguments.id) - unanswered):
+            raise InvalidValue(f"id {unknown[0]} is not pending, so nothing was cancelled. See `bboa ask --pending`.")
+        numbers = set(arguments.id) or {request.id for request in study.ledger.pending()}
+        for number in numbers:
+            study.ledger.withdraw(number, "cancelled")
+    print(f"Cancelled {len(numbers)}; {len(study.pending)} still pending.")
+
+
+@command(
+    option("--id", type=int, action="extend", nargs="+", default=[], help="the results to withdraw"),
+    option("--failed", action="store_true", help="withdraw every failed evaluation"),
+)
+def forget(arguments: Namespace) -> None:
+    """Withdraw results, so that their points can run again.
+
+    They no longer count against a budget, and each id can be told again. `bboa export --withdrawn` still has them.
+    """
+    if bool(arguments.id) == arguments.failed:
+        raise InvalidValue("Give either --id or --failed. `bboa export` lists the ids.")
+    study = open_study(arguments.study)
+    with study.ledger.transaction(write=True):
+        history, positions = study.state.history, {number: k for k, (number, _) in enumerate(study.ledger.told)}
+        if unknown := sorted(set(arguments.id) - positions.keys()):
+            raise InvalidValue(
+                f"id {unknown[0]} has no result, so nothing was forgotten. `bboa export` lists those that have, "
+                "and `bboa cancel` gives a pending point back."
+            )
+        failed = [position for position, evaluation in enumerate(history.evaluations) if evaluation.failed]
+        revisions = dict.fromkeys(failed if arguments.failed else map(positions.__getitem__, arguments.id))
+        study.ledger.revise(revisions, history.constraint_names)
+    print(f"Forgot {len(revisions)}.", summary(study), sep="\n")

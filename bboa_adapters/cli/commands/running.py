@@ -1,0 +1,138 @@
+"""`run`."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from bboa.errors import InvalidValue, whole_number
+from bboa.result import Result, Status
+from bboa.running.loop import drive
+from bboa.storage.study import Study
+from bboa_adapters.cli import outputs
+from bboa_adapters.cli.commands.shared import Exit, command, open_study, option, say, summary
+from bboa_adapters.cli.invocation import Invocation
+from bboa_adapters.cli.outage import Series
+from bboa_adapters.cli.program import Program
+
+MOST_SHOWN = 5  # of the failures
+
+
+@command(
+    option("--budget", type=int, required=True, metavar="N", help="stop when the study holds N evaluations in all"),
+    option("--workers", type=int, default=1, metavar="W", help="how many programs run at once (default: 1)"),
+    option("--timeout", type=float, metavar="S", help="end a program, and its children, after S seconds"),
+    option(
+        "--give-up",
+        type=int,
+        default=5,
+        metavar="K",
+        help="stop if the first K all fail, or later a longer series (default: 5; 0: never)",
+    ),
+    option("--value", metavar="REGEX", help="the value is the first group of the last match in the output"),
+    option(
+        "--json", nargs="?", const="", metavar="KEY", help="the output ends in a JSON object, with the value at KEY"
+    ),
+    option("--template", action="append", default=[], metavar="FILE", help="a file to fill in and write to {dir}"),
+    option(
+        "--folder", metavar="PATH", help="keep each evaluation's folder here (default: STUDY.runs, if {dir} is used)"
+    ),
+    usage="%(prog)s STUDY --budget N [options] -- COMMAND {name} {id} {dir} ...",
+)
+def run(arguments: Namespace) -> Exit:
+    """Evaluate points by running a program.
+
+    Each {name} in the command becomes that variable's value, {id} the evaluation's id, and {dir} a folder of its own,
+    which also keeps its output. No shell is used. The last line of output is the value, followed by any measured
+    constraints (kept when <= 0); for other output see --value and --json. A non-zero exit, a time-out or unreadable
+    output is a failed evaluation. If the run gives up on a series of failures, their points stay open. After Ctrl-C
+    or a crash, the same command goes on. Several runs can share a study and its budget.
+
+    An order is written as j,i,k. An inactive variable is empty text, and an option such as --depth={depth} that holds
+    only inactive variables is left out. So is an argument that is an empty choice.
+
+      bboa run ward.db --budget 200 --workers 4 -- ./simulate --nurses {nurses} --rule={rule}
+      bboa run db.db --budget 60 --template my.cnf --value 'time: (\\S+) ms' -- ./bench --config {dir}/my.cnf
+    """
+    budget, give_up = whole_number(arguments.budget, "--budget", 1), whole_number(arguments.give_up, "--give-up", 0)
+    if arguments.timeout is not None and not 0 < arguments.timeout < math.inf:
+        raise InvalidValue(f"--timeout must be a positive number of seconds, not {arguments.timeout}.")
+    study = open_study(arguments.study)
+    root = Path(arguments.folder or f"{study.path}.runs")
+    invocation = Invocation(arguments.program, arguments.template, study.space, root, arguments.folder is not None)
+    series = Series(study, give_up)
+    program = Program(study, invocation, _reader(arguments, study), series, arguments.timeout)
+    try:
+        with _signals_as_ctrl_c(), program:
+            result = _drive(study, program, series, budget, arguments.workers)
+    except KeyboardInterrupt:
+        say(f"Interrupted. Every finished evaluation is saved; the same command goes on.\n{summary(study)}")
+        return Exit.INTERRUPTED
+    except Exception as error:  # of the notes, only that on an unrecorded answer is of use outside Python
+        error.__notes__ = [note for note in getattr(error, "__notes__", ()) if ".result" not in note]
+        raise
+    if invocation.root and invocation.root.exists():
+        say(f"Each evaluation's output is in {invocation.root}, under its id.")
+    return _conclude(study, result, program.failures, series.hopeless())
+
+
+def _reader(arguments: Namespace, study: Study) -> outputs.Reader:
+    if arguments.value is None:
+        return outputs.last_line if arguments.json is None else outputs.JsonObject(arguments.json or None)
+    if arguments.json is not None:
+        raise InvalidValue("Give either --value or --json.")
+    if study.state.history.constraints.shape[1]:
+        raise InvalidValue(
+            "This study has measured constraints, which --value cannot read. Use --json, or the last line."
+        )
+    return outputs.Pattern(arguments.value)
+
+
+def _drive(study: Study, program: Program, series: Series, budget: int, workers: int) -> Result:
+    """If an evaluation that was still under way breaks the series, the run goes on."""
+    while True:
+        result = drive(study, program, maxfev=budget, workers=workers, callback=lambda _: series.hopeless())
+        if result.status is not Status.STOPPED or series.hopeless():
+            return result
+
+
+def _conclude(study: Study, result: Result, failures: dict[int, str], hopeless: list[int]) -> Exit:
+    if hopeless:
+        study.ledger.give_up(set(hopeless))
+        say(
+            f"bboa: error: {len(hopeless)} evaluations failed in a row. Their points stay open, and use none of the "
+            "budget. Fix the command or what it needs, and run it again; or, if the points are at fault, go on with "
+            "--give-up 0."
+        )
+    elif failures and all(evaluation.failed for evaluation in result.history):
+        say("bboa: error: All evaluations failed. If the command is at fault, fix it and run `bboa forget --failed`.")
+    else:
+        if failures:
+            say(f"{len(failures)} of this run's evaluations failed. The last: {list(failures.values())[-1]}")
+        print(summary(study))
+        print("The remaining points are pending elsewhere." if result.status is Status.RUNNING else result.message)
+        return Exit.DONE
+    for number in (hopeless or list(failures))[:MOST_SHOWN]:
+        say(f"  id {number}: {failures[number]}")
+    return Exit.FAILED
+
+
+@contextlib.contextmanager
+def _signals_as_ctrl_c() -> Iterator[None]:
+    """A scheduler's SIGTERM and a closed terminal stop a run as cleanly as Ctrl-C; nohup is respected."""
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        before[signal.SIGINT] = signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in (signal.SIGTERM, getattr(signal, "SIGHUP", None)):
+            if number is not None and signal.getsignal(number) is signal.SIG_DFL:
+                before[number] = signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,104 @@
+"""What the subcommands share: how one is declared, and how it opens a study and speaks of it."""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import inspect
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from bboa.errors import InvalidValue
+from bboa.storage.study import Study
+from bboa.storage.study_file import StudyFile
+from bboa.views.words import tally
+from bboa_adapters.cli.cells import MARKS
+from bboa_adapters.cli.columns import by_label
+
+
+class Exit(enum.IntEnum):
+    DONE = 0
+    FAILED = 1
+    INPUT = 2
+    EXHAUSTED = 3
+    INTERRUPTED = 130
+
+
+Option = tuple[tuple[str, ...], dict[str, Any]]
+Function = Callable[[Namespace], Exit | None]
+
+
+class Command(NamedTuple):
+    function: Function
+    description: str
+    usage: str | None
+    options: tuple[Option, ...]
+
+
+def option(*names: str, **settings: Any) -> Option:
+    """The arguments of argparse's `add_argument`."""
+    return names, settings
+
+
+def command(*options: Option, usage: str | None = None) -> Callable[[Function], Command]:
+    """Make a function a subcommand, which takes STUDY and these options. Its docstring is its help."""
+    return lambda function: Command(function, inspect.getdoc(function) or function.__name__, usage, options)
+
+
+def say(message: str) -> None:
+    """Standard output is kept for data."""
+    print(message, file=sys.stderr)
+
+
+OUTPUT = option(
+    "-o", "--output", metavar="FILE", help="write a new .csv, .tsv, .xlsx or .json file instead of standard output"
+)
+JSON = option("--json", action="store_true", help="write a JSON list with an object for each row, instead of CSV")
+DECIMAL = option("--decimal", choices=list(MARKS), help="the decimal mark, where a number such as 1,234 leaves it open")
+ENCODING = option("--encoding", metavar="NAME", help="that of a file in a legacy code page, such as cp1251")
+SHEET = option("--sheet", metavar="NAME", help="the worksheet, if several hold a table")
+
+
+@contextlib.contextmanager
+def naming(file: str | None, outcome: str) -> Iterator[None]:
+    """Name the file in any error about it."""
+    try:
+        yield
+    except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) else error
+        raise InvalidValue(f"{'' if file is None else f'{file}: '}{cause} {outcome}") from None
+
+
+def open_study(path: str, opener: Callable[[str], Study] = Study) -> Study:
+    if not StudyFile(path).path.exists():
+        raise InvalidValue(f"There is no study at {path}. Check the path, or create one with `bboa init`.")
+    return opener(path)
+
+
+def facts_of(study: Study) -> dict[str, Any]:
+    result = study.result()
+    found = result.x is not None
+    return {
+        "best": by_label(study.space, result.x) if found else None,
+        "value": result.fun if found else None,
+        "nfev": result.nfev,
+        "pending": len(study.pending),
+        "failed": sum(evaluation.failed for evaluation in result.history),
+        "feasible": result.feasible,
+        "stderr": result.stderr if math.isfinite(result.stderr or 0) else None,
+        "status": result.status.value,
+    }
+
+
+def summary(study: Study) -> str:
+    with study.ledger.transaction():
+        facts = facts_of(study)
+        counts = f"{tally(study.state.history.evaluations)} Pending: {facts['pending']}."
+    if facts["best"] is None:
+        return counts
+    point = ", ".join(f"{name}={value}" for name, value in facts["best"].items())
+    error = "" if facts["stderr"] is None else f" ± {facts['stderr']:.2g}"
+    return f"Best value {facts['value']:.10g}{error} at {point}{'' if facts['feasible'] else ' (infeasible)'}\n{counts}"

@@ -1,0 +1,65 @@
+"""`status`, `export` and `report`, which only read a study."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from bboa.errors import InvalidValue
+from bboa.formats.document import write_atomically
+from bboa.storage.study import view
+from bboa_adapters.cli import writing
+from bboa_adapters.cli.commands.shared import JSON, OUTPUT, command, facts_of, open_study, option, say, summary
+
+
+@command(option("--json", action="store_true", help="print one JSON object"))
+def status(arguments: Namespace) -> None:
+    """Show the best point and how far the search is.
+
+    The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status.
+    """
+    study = open_study(arguments.study, view)
+    with study.ledger.transaction():
+        result, facts, text, withdrawn = study.result(), facts_of(study), summary(study), study.ledger.withdrawn()
+    if arguments.json:
+        print(json.dumps(facts))
+        return
+    print(text, result.message, sep="\n")
+    if result.x is not None:
+        print(result.certificate)
+    if reasons := [evaluation.reason for evaluation in result.history if evaluation.failed and evaluation.reason]:
+        print(f"Last failure: {reasons[-1]}")
+    if withdrawn:
+        print(f"Replaced or withdrawn: {len(withdrawn)}. See `bboa export --withdrawn`.")
+
+
+@command(
+    OUTPUT, JSON, option("--withdrawn", action="store_true", help="write what was replaced or withdrawn, and when")
+)
+def export(arguments: Namespace) -> None:
+    """Write the whole history, as CSV unless the file's name says otherwise.
+
+    One row for each evaluation, in the order told, then one for each pending point. A failed one has the value nan.
+    """
+    form = writing.output_format(arguments.output, arguments.json)
+    study = open_study(arguments.study, view)
+    with study.ledger.transaction():
+        table = writing.withdrawn_sheet(study) if arguments.withdrawn else writing.history_sheet(study)
+    writing.write(table, arguments.output, form)
+
+
+@command(option("-o", "--output", required=True, metavar="FILE", help="the page to write; an older one is replaced"))
+def report(arguments: Namespace) -> None:
+    """Write one HTML page with the best point, what is proved about it, and figures.
+
+    The page needs no other file and no network. This command needs: pip install matplotlib
+    """
+    from bboa.views.report import page
+
+    study, output = open_study(arguments.study, view), Path(arguments.output)
+    # Any other file that exists may be a study or a sheet of results.
+    if output.exists() and (output.samefile(study.path) or output.resolve().suffix.lower() not in (".html", ".htm")):
+        raise InvalidValue(f"{output} exists, and is not an older report. Choose another name, such as report.html.")
+    write_atomically(output, page(study.result(), Path(arguments.study).name))
+    say(f"Wrote {output}.")
