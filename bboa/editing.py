@@ -37,6 +37,7 @@ def corrected(old: Evaluation, answer: Answer) -> Evaluation:
     return dataclasses.replace(
         old,
         value=answer.value,
+        outputs=answer.outputs,
         constraints=answer.constraints,
         stopped_at=answer.stopped_at,
         reason=reason,

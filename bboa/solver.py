@@ -62,6 +62,7 @@ class Solver:
             objects and dicts.
         noisy: The same point can give different values, so repeat points and judge them by their means.
         directions: A `DirectionSet` to use in place.
+        objectives: Several values to trade against each other, such as {"time": "min", "yield": "max"}.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Solver:
         constraints: Any = (),
         noisy: bool = False,
         directions: DirectionSet | None = None,
+        objectives: Mapping[str, str] | None = None,
     ) -> None:
         self.state = State(
             space,
@@ -87,6 +89,7 @@ class Solver:
             constraints=constraints,
             noisy=noisy,
             directions=directions,
+            objectives=objectives,
         )
 
     space = _Setting[Space]()
@@ -96,6 +99,7 @@ class Solver:
     maximize = _Setting[bool]()
     target = _Setting[float | None]()
     noisy = _Setting[bool]()
+    objectives = _Setting[dict[str, str] | None]()
 
     @property
     def nfev(self) -> int:
@@ -183,7 +187,8 @@ class Solver:
         """Record an evaluation of any point of the space, asked for or not.
 
         Args:
-            value: A number. None, NaN or an infinity is a failed evaluation.
+            value: A number; with `objectives`, a dict by name or a sequence in their order. None, NaN or an infinity,
+                in any of them, is a failed evaluation.
             constraints: Measured values, each satisfied when <= 0: a list of the same length every time, or a dict
                 by name, in which a missing name counts as satisfied.
             reason: Why the evaluation failed, or a remark on one that did not.
@@ -241,7 +246,7 @@ class Solver:
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""
         best, error = self._best()
-        history = tuple(self.state.history.evaluations)
+        history, objectives = tuple(self.state.history.evaluations), self.state.history.objectives
         return Result(
             x=None if best is None else best.x,
             fun=math.nan if best is None else best.value,
@@ -254,9 +259,9 @@ class Solver:
             space=self.space,
             maximize=self.maximize,
             directions=self.directions,
-            _certify=functools.partial(
-                certify, self.state.domain, history, best, maximize=self.maximize, noisy=self.noisy
-            ),
+            _certify=functools.partial(certify, self.state.domain, history, best, objectives, noisy=self.noisy),
+            objectives=self.objectives,
+            _means=self._noise.front() if self._noise else None,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

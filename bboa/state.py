@@ -12,7 +12,8 @@ from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number, who
 from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.history import TOLD, Evaluation, History, Request
-from bboa.evidence.noise import Noise
+from bboa.evidence.noise import FrontNoise, Noise
+from bboa.evidence.objectives import Objectives
 from bboa.evidence.unvisited import Unvisited
 from bboa.formats import plain
 from bboa.space import Point, Space, spots
@@ -44,11 +45,13 @@ class State:
         constraints: Any,
         noisy: bool,
         directions: DirectionSet | None = None,
+        objectives: Any = None,
     ) -> None:
         self.space = Space(space)
         self.strategy = resolve(strategy)
         self.maximize, self.noisy = _flag(maximize, "maximize"), _flag(noisy, "noisy")
         self.target = None if target is None else finite_number(target, "target")
+        self._take_objectives(objectives, strategy)
         if not isinstance(directions, DirectionSet | None):
             raise InvalidType(f"directions must be a DirectionSet, such as solver.directions, not {directions!r:.200}.")
         self.x0: tuple[Any, ...] | None
@@ -59,14 +62,28 @@ class State:
         self.directions.align(self.space)
         self.begin(self.new_history())
 
+    def _take_objectives(self, given: Any, strategy: Any) -> None:
+        objectives = self._objectives = Objectives(given, self.maximize)
+        if objectives.names and self.maximize:
+            raise InvalidValue("maximize cannot go with objectives. Leave it out, and give 'max' for each such name.")
+        if len(objectives) > 1 and not self.strategy.several_objectives:
+            raise InvalidValue(f"The strategy {strategy!r} takes one objective, not several objectives. Use 'auto'.")
+        if len(objectives) > 1 and self.target is not None:
+            raise InvalidValue("target is one value, and cannot go with several objectives. Leave it out.")
+        self.maximize = objectives.signs[0] < 0
+
+    @property
+    def objectives(self) -> dict[str, str] | None:
+        return self._objectives.senses
+
     def new_history(self) -> History:
-        return History(self.space, maximize=self.maximize, noisy=self.noisy)
+        return History(self.space, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
 
     def begin(self, history: History, before: Context | None = None) -> None:
         """Begin a search on a history. It takes up the random numbers where the one `before` it left them."""
         unvisited = Unvisited(self.domain, history, self.seed)
         unvisited.position = before.unvisited.position if before else 0
-        noise = Noise(self.domain, history) if self.noisy else None
+        noise = (FrontNoise if len(history.objectives) > 1 else Noise)(self.domain, history) if self.noisy else None
         rng = before.rng if before else np.random.default_rng(self.seed)
         context = Context(self.domain, history, self.directions, unvisited, rng, noise)
         self.history, self.context, self.search = history, context, self.strategy.search(context)
@@ -90,10 +107,9 @@ class State:
         self.directions.align(self.space)
         request = history.release(asked) if asked else None
         source, dormant = (request.source, request.spot.dormant) if request and requests else (TOLD, spot.dormant)
-        value, constraints, history.constraint_names, reason, notes, step = answer
-        evaluation = Evaluation(
-            value, constraints, source, reason, allowed, spot.values, spot.point, self.space, step, notes, dormant
-        )
+        value, constraints, history.constraint_names, reason, notes, step, outputs = answer
+        place = spot.values, spot.point, self.space
+        evaluation = Evaluation(value, constraints, source, reason, allowed, *place, step, notes, dormant, outputs)
         history.add(evaluation)
         if not evaluation.outside:
             self.search.observe(evaluation)
@@ -145,7 +161,8 @@ class State:
             "space": self.space.given,
             "x0": self.x0,
             "constraints": self.domain.rules.given,
-            **{name: getattr(self, name) for name in ("strategy", "seed", "maximize", "target", "noisy", "directions")},
+            "maximize": self.maximize and not self.objectives,
+            **{n: getattr(self, n) for n in ("strategy", "seed", "target", "noisy", "directions", "objectives")},
         }
 
     def settings(self) -> dict[str, Any]:
@@ -165,7 +182,10 @@ class State:
     def add_evaluations(self, records: Iterable[dict[str, Any]]) -> None:
         """Append described evaluations to the history. `restore_progress` must follow."""
         for record in records:
-            self.history.add(plain.read_evaluation(self.space, record))
+            evaluation = plain.read_evaluation(self.space, record)
+            if tuple(evaluation.outputs) != self._objectives.names:
+                raise ValueError("The record does not fit the objectives.")
+            self.history.add(evaluation)
 
     def progress(self) -> dict[str, Any]:
         """All that changes during a search, except the evaluations."""

@@ -168,7 +168,7 @@ def test_models_get_the_results_outside_that_have_a_place(variable, value, place
     assert history.outside.points.shape == (place is not None, len(solver.space.lower))
     if place is not None:
         assert history.outside.points[0] == pytest.approx([place, 0, 4])
-        assert [array.tolist() for array in history.outside[1:]] == [[-3], [2], [[2, -1]]]
+        assert [array.tolist() for array in history.outside[1:]] == [[-3], [2], [[2, -1]], [[-3]]]
 
 
 def test_a_result_beyond_the_candidates_keeps_its_distance():

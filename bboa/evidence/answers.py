@@ -24,6 +24,7 @@ class Answer(NamedTuple):
     reason: str | None
     notes: dict[str, Any]
     stopped_at: float | None
+    outputs: dict[str, float]
 
     @property
     def step(self) -> float:

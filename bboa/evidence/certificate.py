@@ -1,9 +1,8 @@
-"""What the evaluations prove about the best point."""
+"""What the evaluations prove about the best point, or about the front."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -11,13 +10,32 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bboa.evidence.history import Evaluation, History, split_answer
+from bboa.evidence.front import dominates
+from bboa.evidence.history import Evaluation, History, front_of
+from bboa.evidence.objectives import Objectives
 from bboa.space import Point
 from bboa.space.domain import Domain
 from bboa.space.lattice import moved
 from bboa.space.scan import Scan
 
 Level = Literal["none", "coordinate", "neighbourhood", "global"]
+
+# For one objective, and for several.
+CLAIMS: dict[Level, tuple[str, str]] = {
+    "coordinate": (
+        "No {}change of one variable by one step is better",
+        "No {}change of one variable by one step from a member of the front dominates it",
+    ),
+    "neighbourhood": (
+        "No {}point within one step in every variable is better",
+        "No {}point within one step in every variable of a member of the front dominates it",
+    ),
+    "global": ("No {}point is better: this is the global optimum", "Every {}point was tried: this is the whole front"),
+}
+DESPITE_FAILURES = (
+    "Every {}point was tried. None that gave a value is better; nothing is known of those that failed",
+    "Every {}point was tried. This is the front of those that gave values; nothing is known of those that failed",
+)
 
 
 @dataclass(frozen=True)
@@ -28,9 +46,11 @@ class Certificate:
         level: "none"; "coordinate" (no unit step on any axis is better); "neighbourhood" (nothing in
             x + {-1, 0, 1}^n is); or "global" (everything was evaluated). `Domain.neighbours` says what a unit step is.
             A point that failed counts as evaluated, and the sentence says so. One that was cut short does not.
+            Among several objectives it holds for every member of the front, with "dominates" for "is better".
         directions: The primitive directions d, with their signs, for which x + d was evaluated.
         sentence: The claim in plain words.
-        evidence: The evaluations that the claim rests on, the best point's first.
+        evidence: The evaluations that the claim rests on, the best point's or the front's first.
+        members: How many of them the claim is about.
     """
 
     level: Level
@@ -38,6 +58,8 @@ class Certificate:
     directions: tuple[Point, ...] = field(default=(), repr=False)
     evidence: tuple[Evaluation, ...] = field(default=(), repr=False)
     maximize: bool = field(default=False, repr=False)
+    objectives: dict[str, str] | None = field(default=None, repr=False, hash=False)
+    members: int = field(default=1, repr=False)
 
     def __str__(self) -> str:
         return self.sentence
@@ -50,25 +72,34 @@ class Certificate:
         """
         if not self.evidence:
             return True
-        again = History(self.evidence[0].space, maximize=self.maximize, noisy=False)
-        for old in self.evidence:
+        again = History(self.evidence[0].space, maximize=self.maximize, noisy=False, objectives=self.objectives)
+        objectives, front = again.objectives, np.empty((0, len(again.objectives)))
+        for k, old in enumerate(self.evidence):
             try:
                 answer = f(old.x)
             except Exception:
                 if not old.failed:
                     raise
                 answer = None
-            value, constraints, *_ = again.read_answer(*split_answer(answer))
-            again.add(Evaluation(value, constraints, old.source, None, True, old.values, old.point, old.space))
-            if again.best is not again.evaluations[0] or not again.best.feasible:
+            told = again.read_answer(*objectives.split(answer))
+            new = dataclasses.replace(old, value=told.value, constraints=told.constraints, outputs=told.outputs)
+            again.add(new)
+            again.constraint_names, outputs = told.names, objectives.minimised([new.vector])
+            if new.feasible and dominates(outputs, front).any():
+                return False
+            if k < self.members:
+                if not new.feasible or dominates(front, outputs).any():
+                    return False
+                front = np.vstack([front, outputs])
+            elif new.feasible and self.level == "global" and not (front <= outputs).all(axis=1).any():
                 return False
         return True
 
 
 def certify(
-    domain: Domain, evaluations: Sequence[Evaluation], best: Evaluation | None, *, maximize: bool, noisy: bool
+    domain: Domain, evaluations: Sequence[Evaluation], best: Evaluation | None, objectives: Objectives, *, noisy: bool
 ) -> Certificate:
-    """The certificate of `best`, which none of `evaluations` beats."""
+    """The certificate of `best`, which none of `evaluations` beats; or, among several objectives, of their front."""
     if noisy:
         return Certificate("none", "Nothing is proved, because the values are noisy.")
     if best is None or not best.feasible:
@@ -81,55 +112,79 @@ def certify(
     seen = {point: evaluation for point, evaluation in seen.items() if point not in cut}
     steps = (moved(point, x, -1) for point in seen)
     directions = tuple(step for step in steps if math.gcd(*step) == 1)
-    active = space.active(np.array(x))
-    if (space.continuous & active).any():
+    several = len(objectives) > 1
+    members = {member.point: member for member in (front_of(evaluations, objectives) if several else [best])}
+    active = {point: space.active(np.array(point)) for point in members}
+    if any((space.continuous & own).any() for own in active.values()):
         return Certificate("none", "Nothing is proved, because a continuous variable has no next value.", directions)
-    reach = [0 if not active[i] else math.inf if i in space.categories else 1 for i in range(len(x))]
-    lower = tuple(int(max(low, at - r)) for at, r, low in zip(x, reach, space.lower, strict=True))
-    upper = tuple(int(min(high, at + r)) for at, r, high in zip(x, reach, space.upper, strict=True))
 
-    def covered(points: Iterable[Point]) -> list[Evaluation] | None:
+    def covered(groups: Iterable[Iterable[Point]]) -> list[Evaluation] | None:
         found = []
-        for point in points:
-            if point not in seen:
+        for points in groups:
+            for point in points:
+                if point not in seen:
+                    return None
+                found += [seen[point]] * (point not in members)
+            if isinstance(points, Scan) and not points.complete:
                 return None
-            found += [seen[point]] * (point != x)
-        return None if isinstance(points, Scan) and not points.complete else found
+        return found
 
-    near = domain.neighbours(x)
-    woken = any((space.active(np.array(point)) & ~active).any() for point in near)
+    near = {point: domain.neighbours(point) for point in members}
+    woken = any((space.active(np.array(point)) & ~active[own]).any() for own in members for point in near[own])
     proviso = ", with a variable that becomes active tried at one value" if woken else ""
-    around = functools.partial(domain.scan_within, lower, upper)
-    claims: list[tuple[Level, Callable[[], Iterable[Point]], str]] = [
-        ("coordinate", lambda: near, "No {}change of one variable by one step is better" + proviso),
-        ("neighbourhood", around, "No {}point within one step in every variable is better" + proviso),
-        ("global", lambda: domain.scan, "No {}point is better: this is the global optimum"),
-    ]
-    gap = "were cut short" if cut.intersection(near) else "were not evaluated"
-    certificate = Certificate("none", f"Nothing is proved: some points one step away {gap}.", directions)
-    for level, points, claim in claims:
-        others = covered(points())
+    reached: dict[Level, Callable[[], Iterable[Iterable[Point]]]] = {
+        "coordinate": near.values,
+        "neighbourhood": lambda: (_around(domain, point, active[point]) for point in members),
+        "global": lambda: [domain.scan],
+    }
+    gap = "were cut short" if any(map(cut.intersection, near.values())) else "were not evaluated"
+    sentence = f"Nothing is proved: some points one step away {gap}."
+    if several:
+        sentence = f"Nothing is proved of the front as a whole: some points one step from a member {gap}."
+        if settled := sum(covered([points]) is not None for points in near.values()):
+            sentence += f" Members that no such step dominates: {settled} of {len(members)}."
+    certificate = Certificate("none", sentence, directions)
+    for level, groups in reached.items():
+        others = covered(groups())
         if others is None:
             break
         # The next allowed value can lie beyond the neighbourhood.
-        others = list({other.point: other for other in (*others, *certificate.evidence[1:])}.values())
+        others = list({other.point: other for other in (*others, *certificate.evidence[len(members) :])}.values())
         failures = sum(other.failed for other in others)
-        counts = f"other points evaluated: {len(others)}" + (f", of which {failures} failed" if failures else "")
+        counts = f"members: {len(members)}; " * several + f"other points evaluated: {len(others)}"
+        counts += f", of which {failures} failed" if failures else ""
         kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
+        claim = CLAIMS[level][several] + proviso * (level != "global")
         if failures and level == "global":
-            claim = "Every {}point was tried. None that gave a value is better; nothing is known of those that failed"
+            claim = DESPITE_FAILURES[several]
         sentence = f"{claim.format(kind)} ({counts})."
-        if not others and level != "global":  # as under a fixed total, where no variable can change alone
+        # As under a fixed total, where no variable can change alone.
+        if not others and level != "global" and all({*g} <= {own} for own, g in zip(members, groups(), strict=True)):
             limits = "candidates" if space.candidates else "known constraints"
             sentence = f"{claim.format(kind)}, but only because the {limits} allow none."
-        certificate = Certificate(level, sentence, directions, (best, *others), maximize)
-    return dataclasses.replace(certificate, sentence=certificate.sentence + _caveats(evaluations, best, cut, maximize))
+        evidence = (*members.values(), *others)
+        certificate = Certificate(
+            level, sentence, directions, evidence, objectives.signs[0] < 0, objectives.senses, len(members)
+        )
+    caveats = _caveats(evaluations, members.values(), cut, objectives)
+    return dataclasses.replace(certificate, sentence=certificate.sentence + caveats)
 
 
-def _caveats(evaluations: Sequence[Evaluation], best: Evaluation, cut: set[Point], maximize: bool) -> str:
+def _around(domain: Domain, x: Point, active: np.ndarray) -> Scan:
+    space = domain.space
+    reach = [0 if not active[i] else math.inf if i in space.categories else 1 for i in range(len(x))]
+    lower = tuple(int(max(low, at - r)) for at, r, low in zip(x, reach, space.lower, strict=True))
+    upper = tuple(int(min(high, at + r)) for at, r, high in zip(x, reach, space.upper, strict=True))
+    return domain.scan_within(lower, upper)
+
+
+def _caveats(
+    evaluations: Sequence[Evaluation], members: Iterable[Evaluation], cut: set[Point], objectives: Objectives
+) -> str:
     """What was seen, and is no part of any claim."""
-    sign = -1 if maximize else 1
-    outside = (e for e in evaluations if e.outside and e.stopped_at is None and not e.excess)
-    better = sum(sign * evaluation.value < sign * best.value for evaluation in outside)
-    counts = {"Points cut short, which might have ended better": len(cut), "Better results outside the space": better}
+    front = objectives.minimised(member.vector for member in members)
+    outside = (e for e in evaluations if e.outside and not e.failed and e.stopped_at is None and not e.excess)
+    better = sum(not (front <= row).all(axis=1).any() for row in objectives.minimised(e.vector for e in outside))
+    beyond = "Better results outside the space" if len(objectives) == 1 else "Undominated results outside the space"
+    counts = {"Points cut short, which might have ended better": len(cut), beyond: better}
     return "".join(f" {what}: {count}." for what, count in counts.items() if count)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,13 +12,15 @@ import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.answers import Answer, read_notes, read_number, read_step
+from bboa.evidence.front import Front, undominated
+from bboa.evidence.objectives import Objectives
 from bboa.space import Point, Space
 from bboa.space.spots import Key, Settings, Spot
 
 TOLD = "told"  # the source of a point that the solver did not propose
-COLUMNS = 5  # of the table, before the constraints: value, violation, count, scatter, stop
+COLUMNS = 3  # of the table, before the outputs, their scatters and the constraints: violation, count, stop
 
-Rank = tuple[float, float, float]
+Rank = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Evaluation:
     """One answer.
 
     Attributes:
-        value: The objective's value as told; NaN if the evaluation failed.
+        value: The objective's value as told, or the first one's; NaN if the evaluation failed.
         constraints: The measured constraints, each satisfied when <= 0.
         source: What proposed the point, such as "start" or "poll"; "told" if the solver did not.
         reason: Why the evaluation failed, if that is known; or a remark on one that did not.
@@ -34,6 +36,7 @@ class Evaluation:
         values, point, dormant: As a `Spot` has them.
         stopped_at: The step at which the run was cut short, if it was.
         notes: Whatever else was told. A duration differs from run to run, so comparisons leave them out.
+        outputs: The value of each objective, by name. Empty unless the solver was given `objectives`.
     """
 
     value: float
@@ -47,6 +50,7 @@ class Evaluation:
     stopped_at: float | None = None
     notes: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     dormant: Settings = field(default_factory=dict, repr=False, compare=False)
+    outputs: dict[str, float] = field(default_factory=dict, hash=False)
 
     def __setstate__(self, state: dict[str, Any] | list[Any]) -> None:
         """Release 0.1 pickled a list of the first eight fields."""
@@ -56,6 +60,11 @@ class Evaluation:
     def x(self) -> Any:
         """The point as the objective saw it: a dict or a list."""
         return self.space.pack(self.values)
+
+    @property
+    def vector(self) -> tuple[float, ...]:
+        """The value of each objective, in their order."""
+        return tuple(self.outputs.values()) or (self.value,)
 
     @property
     def failed(self) -> bool:
@@ -123,13 +132,14 @@ class Outside(NamedTuple):
     values: np.ndarray
     violations: np.ndarray  # of the measured constraints alone
     constraints: np.ndarray
+    outputs: np.ndarray
 
 
 class History:
     """Every evaluation in the order told, and a table with one row for each distinct point of the lattice.
 
     A row holds the point's best evaluation or, under noise, the mean of those that succeeded and got furthest.
-    The table's values are always to be minimised, and NaN where the point failed.
+    The table's outputs are always to be minimised, and NaN where the point failed.
     It only grows: an edit makes a new history.
 
     Attributes:
@@ -138,8 +148,11 @@ class History:
         waiting: Those, and the requests that a change has left outside the space.
     """
 
-    def __init__(self, space: Space, *, maximize: bool, noisy: bool) -> None:
-        self.space, self.sign, self.noisy = space, -1.0 if maximize else 1.0, noisy
+    def __init__(
+        self, space: Space, *, maximize: bool, noisy: bool, objectives: Mapping[str, str] | None = None
+    ) -> None:
+        self.space, self.noisy, self.objectives = space, noisy, Objectives(objectives, maximize)
+        self.sign = self.objectives.signs[0]
         self.evaluations: list[Evaluation] = []
         self.pending: dict[Point, list[Request]] = {}
         self.waiting: dict[Key, list[Request]] = {}
@@ -150,7 +163,10 @@ class History:
         self.constraint_names: list[str] = []
         self._best_rank = self.rank(None)
         self._points = np.empty((16, len(space.lower)))
-        self._table = np.empty((16, COLUMNS))
+        self._width = len(self.objectives)
+        self._measured = COLUMNS + 2 * self._width  # the first column of the constraints
+        self._table = np.empty((16, self._measured))
+        self._front = Front(self._width)
         self._placed: list[tuple[list[float], Evaluation]] = []
         self._outside: Outside | None = None
 
@@ -166,43 +182,61 @@ class History:
         return self._points[: len(self.rows)]
 
     @property
+    def outputs(self) -> np.ndarray:
+        """One column for each objective."""
+        return self._table[: len(self.rows), COLUMNS : COLUMNS + self._width]
+
+    @property
     def values(self) -> np.ndarray:
-        return self._table[: len(self.rows), 0]
+        """The first column of `outputs`."""
+        return self._table[: len(self.rows), COLUMNS]
+
+    @property
+    def front(self) -> np.ndarray:
+        """The rows that are complete, feasible, and dominated by no other such row."""
+        return self._front.rows(self.outputs, lambda rows: (self.violations[rows] == 0) & (self.stops[rows] == np.inf))
 
     @property
     def violations(self) -> np.ndarray:
-        return self._table[: len(self.rows), 1]
+        return self._table[: len(self.rows), 0]
 
     @property
     def counts(self) -> np.ndarray:
         """How many evaluations of each row succeeded, and got as far as its best."""
-        return self._table[: len(self.rows), 2]
+        return self._table[: len(self.rows), 1]
 
     @property
     def scatters(self) -> np.ndarray:
         """Under noise, the root of the sum of squared differences between a row's values and their mean."""
-        return self._table[: len(self.rows), 3]
+        return self.output_scatters[:, 0]
+
+    @property
+    def output_scatters(self) -> np.ndarray:
+        """`scatters`, with one column for each objective."""
+        return self._table[: len(self.rows), COLUMNS + self._width : self._measured]
 
     @property
     def stops(self) -> np.ndarray:
         """The step at which each row was cut short; infinite if it is complete, or failed."""
-        return self._table[: len(self.rows), 4]
+        return self._table[: len(self.rows), 2]
 
     @property
     def constraints(self) -> np.ndarray:
         """One column for each measured constraint; 0 where it was not told."""
-        return self._table[: len(self.rows), COLUMNS:]
+        return self._table[: len(self.rows), self._measured :]
 
     @property
     def outside(self) -> Outside:
         """One entry for each such evaluation whose values have a place, in the order told."""
         if self._outside is None:
             count, answers = len(self._placed), [answer for _, answer in self._placed]
+            outputs = self.objectives.minimised(answer.vector for answer in answers)
             self._outside = Outside(
                 np.array([point for point, _ in self._placed], float).reshape(count, len(self.space.lower)),
-                np.array([self.sign * answer.value for answer in answers], float),
+                outputs[:, 0],
                 np.array([answer.excess for answer in answers], float),
                 np.array(list(map(self._padded, answers)), float).reshape(count, self.constraints.shape[1]),
+                outputs,
             )
         return self._outside
 
@@ -214,21 +248,30 @@ class History:
     def rank(self, evaluation: Evaluation | None) -> Rank:
         """Smaller is better: complete runs, then those cut short, the later the better; then forbidden and failed ones.
 
-        Among those that got as far, the smaller violation wins, and then the better value.
+        Among those that got as far, the smaller violation wins, and then the better value, objective by objective.
         """
         if evaluation is None or evaluation.failed:
             return math.inf, math.inf, math.inf
         violation = evaluation.violation
-        return math.inf if violation == math.inf else -evaluation.step, violation, self.sign * evaluation.value
+        return math.inf if violation == math.inf else -evaluation.step, violation, *self._signed(evaluation.vector)
 
     def order(self, rows: np.ndarray) -> np.ndarray:
         """The positions in `rows` from the best row to the worst, as `rank` orders evaluations."""
         violations = self.violations[rows]
-        return np.lexsort((self.values[rows], violations, np.where(violations == np.inf, np.inf, -self.stops[rows])))
+        progress = np.where(violations == np.inf, np.inf, -self.stops[rows])
+        return np.lexsort((*self.outputs[rows].T[::-1], violations, progress))
 
     def ranked(self, rows: np.ndarray) -> np.ndarray:
         """Rows from the best to the worst; the failed ones come last."""
         return rows[self.order(rows)]
+
+    def summary(self, row: int) -> Evaluation:
+        """A complete row as one evaluation: under noise, with its means in place of one draw."""
+        draw = next(answer for answer in self.answers[row] if not answer.failed and answer.stopped_at is None)
+        vector, constraints = self._signed(self.outputs[row].tolist()), tuple(self.constraints[row].tolist())
+        return dataclasses.replace(
+            draw, value=vector[0], constraints=constraints, outputs=self.objectives.by_name(vector)
+        )
 
     def told_at(self, spot: Spot) -> list[Evaluation]:
         return self.answers[self.rows[spot.point]] if spot.point in self.rows else self.beyond.get(spot.key, [])
@@ -265,7 +308,7 @@ class History:
         self.waiting.clear()
 
     def add(self, evaluation: Evaluation) -> None:
-        if (missing := COLUMNS + len(evaluation.constraints) - self._table.shape[1]) > 0:
+        if (missing := self._measured + len(evaluation.constraints) - self._table.shape[1]) > 0:
             self._table, self._outside = np.pad(self._table, ((0, 0), (0, missing))), None
         if evaluation.outside:
             self._add_outside(evaluation)
@@ -280,6 +323,7 @@ class History:
         self.answers[row].append(evaluation)
         self.evaluations.append(evaluation)
         self._summarise(row)
+        self._front.touch(row)
         if (rank := self.rank(evaluation)) < self._best_rank:
             self.best, self._best_rank = evaluation, rank
 
@@ -291,44 +335,59 @@ class History:
             self._outside = None
 
     def _padded(self, answer: Evaluation) -> list[float]:
-        return [*answer.constraints, *[0.0] * (self._table.shape[1] - COLUMNS - len(answer.constraints))]
+        return [*answer.constraints, *[0.0] * (self._table.shape[1] - self._measured - len(answer.constraints))]
+
+    def _signed(self, vector: Iterable[float]) -> list[float]:
+        return [sign * value for sign, value in zip(self.objectives.signs, vector, strict=True)]
 
     def _summarise(self, row: int) -> None:
-        answers = [answer for answer in self.answers[row] if not answer.failed]
+        answers, width = [answer for answer in self.answers[row] if not answer.failed], self._width
         if not answers:
-            self._table[row] = [math.nan, math.inf, 0, 0, math.inf, *[0.0] * self.constraints.shape[1]]
+            self._table[row] = [
+                math.inf,
+                0,
+                math.inf,
+                *[math.nan] * width,
+                *[0.0] * (width + self.constraints.shape[1]),
+            ]
             return
         best = answers[0]
         if len(answers) > 1:
             best = min(answers, key=self.rank)
             answers = [answer for answer in answers if answer.step == best.step]
-        value, violation, scatter, measured = best.value, best.violation, 0.0, self._padded(best)
+        vector, violation, scatters, measured = list(best.vector), best.violation, [0.0] * width, self._padded(best)
         if self.noisy and len(answers) > 1:
+            draws = np.array([[*answer.vector, *self._padded(answer)] for answer in answers])
             with np.errstate(invalid="ignore"):
-                shares = np.array([[answer.value, *self._padded(answer)] for answer in answers]) / len(answers)
-                value, *measured = shares.sum(axis=0).tolist()
+                means = (draws / len(answers)).sum(axis=0)
+            # Rounding must not break a tie in an objective that has no noise, such as a cost.
+            means = np.where((draws == draws[0]).all(axis=0), draws[0], means).tolist()
+            vector, measured = means[:width], means[width:]
             excess = sum(excess for excess in measured if not excess <= 0)
             violation = min(math.inf, excess) if answers[0].allowed else math.inf
-            scatter = min(math.hypot(*(answer.value - value for answer in answers)), 1e300)
-        self._table[row] = [self.sign * value, violation, len(answers), scatter, best.step, *measured]
+            columns = zip(draws.T.tolist(), vector, strict=False)
+            scatters = [min(math.hypot(*(draw - mean for draw in column)), 1e300) for column, mean in columns]
+        self._table[row] = [violation, len(answers), best.step, *self._signed(vector), *scatters, *measured]
 
     def read_answer(
         self, value: Any, constraints: Any, reason: Any = None, notes: Any = None, stopped_at: Any = None
     ) -> Answer:
-        """Check what `Solver.tell` is given."""
-        (number, measured, names), step = self._read_numbers(value, constraints), read_step(stopped_at)
-        reason = None if reason is None else str(reason)
-        return Answer(number, measured, names, reason, read_notes(notes), None if math.isnan(number) else step)
+        """Check what `Solver.tell` is given.
 
-    def _read_numbers(self, value: Any, constraints: Any) -> tuple[float, tuple[float, ...], list[str]]:
-        """The value (NaN if it failed), the constraints and the constraints' names so far.
-
-        This is the one place that decides what failure is: a value of None, NaN or an infinity, or a constraint of
-        None or NaN.
+        This is the one place that decides what failure is: any objective of None, NaN or an infinity, or a constraint
+        of None or NaN.
         """
-        number, names = read_number(value, "value"), self.constraint_names
+        vector, (measured, names) = self.objectives.read(value), self._read_constraints(constraints)
+        step, reason = read_step(stopped_at), None if reason is None else str(reason)
+        if not all(map(math.isfinite, vector)) or any(map(math.isnan, measured)):
+            vector, measured, names, step = (math.nan,) * len(vector), (), self.constraint_names, None
+        return Answer(vector[0], measured, names, reason, read_notes(notes), step, self.objectives.by_name(vector))
+
+    def _read_constraints(self, constraints: Any) -> tuple[tuple[float, ...], list[str]]:
+        """The constraints, and the names of all so far."""
+        names = self.constraint_names
         if constraints is None:
-            return number if math.isfinite(number) else math.nan, (), names
+            return (), names
         if isinstance(constraints, Mapping):
             names = names + [str(name) for name in constraints if str(name) not in names]
             named = {str(name): entry for name, entry in constraints.items()}
@@ -342,12 +401,20 @@ class History:
                 )
         if any(isinstance(entry, bool | np.bool_) for entry in entries):
             raise InvalidType("constraints must be measured numbers that are <= 0 when satisfied, not True or False.")
-        measured = tuple(read_number(entry, "each of constraints") for entry in entries)
-        if not math.isfinite(number) or any(map(math.isnan, measured)):
-            return math.nan, (), self.constraint_names
-        return number, measured, names
+        return tuple(read_number(entry, "each of constraints") for entry in entries), names
+
+
+def front_of(evaluations: Iterable[Evaluation], objectives: Objectives) -> tuple[Evaluation, ...]:
+    """The feasible ones that no other dominates, in the order of `History.rank`. An answer told twice stands once."""
+    distinct: dict[tuple[Point, tuple[float, ...]], Evaluation] = {}
+    for evaluation in evaluations:
+        if evaluation.feasible:
+            distinct.setdefault((evaluation.point, evaluation.vector), evaluation)
+    feasible, outputs = list(distinct.values()), objectives.minimised(vector for _, vector in distinct)
+    order = np.lexsort(outputs.T[::-1])
+    return tuple(feasible[k] for k in order[undominated(outputs)[order]])
 
 
 def split_answer(answer: Any) -> tuple[Any, Any]:
-    """What an objective returned, as (value, constraints)."""
-    return answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+    """What a function with one objective returned, as (value, constraints)."""
+    return Objectives().split(answer)

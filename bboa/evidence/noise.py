@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
 
+from bboa.evidence.front import dominates
 from bboa.evidence.history import Evaluation, History
 from bboa.models.gaussian import Posterior
 from bboa.models.threads import one_blas_thread
@@ -20,6 +20,7 @@ LENGTHS = (0.5, 2.0, 6.0, 18.0)  # of the kernel, in standard deviations of the 
 NOISE_RATIOS = (1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # the noise's variance over the signal's
 KNEES = np.array([0.5, 4.0, 1e3])  # where the scale of values turns logarithmic, in typical gaps above the least
 ENOUGH = 100  # evaluations of each of two points, after which they count as tied
+REPEAT_SHARE = 0.4  # the most of the evaluations that go to repeating members of a front
 
 
 class Smoothing:
@@ -128,9 +129,11 @@ class Noise:
         rows = self._ranked(self.smoothing.mean + 0.5 * self.smoothing.deviation)
         rivals = rows[history.violations[rows] == history.violations[rows[0]]][: 3 * len(self._domain.start) + 3]
         row = rivals[np.argmax(history.counts[rivals] > 1)]
-        draw = next(answer for answer in history.answers[row] if not answer.failed and answer.stopped_at is None)
-        value, constraints = history.sign * float(history.values[row]), tuple(history.constraints[row].tolist())
-        return dataclasses.replace(draw, value=value, constraints=constraints), float(self._errors(rows[:20], row))
+        return history.summary(row), float(self._errors(rows[:20], row))
+
+    def front(self) -> tuple[Evaluation, ...]:
+        """The means of the points that no other dominates."""
+        return (self.best()[0],)
 
     def worth_repeating(self, rng: np.random.Generator) -> Point | None:
         """The leader, when too few evaluations back it: the more the noise matters, the more often."""
@@ -152,22 +155,60 @@ class Noise:
         racing = rows[rivals | (history.counts[rows] < 2)]
         if racing.tolist() == [leader] and history.counts[leader] > 1:
             return None
-        points = [as_point(point) for point in history.points[racing]]
+        return self._least_tried(racing, ENOUGH)
+
+    def _least_tried(self, rows: np.ndarray, enough: float) -> Point | None:
+        history = self._history
+        points = [as_point(point) for point in history.points[rows]]
         tries = [len(history.answers[history.rows[point]]) + len(history.pending.get(point, ())) for point in points]
-        return points[np.argmin(tries)] if tries and min(tries) < ENOUGH else None
+        return points[np.argmin(tries)] if tries and min(tries) < enough else None
 
     def _ranked(self, scores: np.ndarray) -> np.ndarray:
         rows = self.smoothing.rows
         return rows[np.lexsort((scores, self._history.violations[rows]))]
 
-    def _errors(self, peers: np.ndarray, rows: np.ndarray | int) -> np.ndarray:
+    def _errors(self, peers: np.ndarray, rows: np.ndarray | int, objective: int = 0) -> np.ndarray:
         """Standard errors of means. A row's own scatter is steadied by that of its peers, worth four repeats."""
-        counts, scatters = self._history.counts, np.minimum(self._history.scatters, 1e150)
+        counts, scatters = self._history.counts, np.minimum(self._history.output_scatters[:, objective], 1e150)
         if not (counts[peers] > 1).any():
             peers = np.flatnonzero(self._history.furthest)
         repeats = (counts[peers] - 1).sum()
         pooled = (scatters[peers] ** 2).sum() / repeats if repeats else math.nan
         return np.sqrt((scatters[rows] ** 2 + 4 * pooled) / (counts[rows] + 3) / counts[rows])
+
+
+class FrontNoise(Noise):
+    """The same among several objectives. The front is that of the plain means, so its members are repeated."""
+
+    def best(self) -> tuple[Evaluation, float]:
+        history = self._history
+        rows = history.ranked(history.front if len(history.front) else np.flatnonzero(history.furthest))
+        return history.summary(rows[0]), float(self._errors(rows, rows[0]))
+
+    def front(self) -> tuple[Evaluation, ...]:
+        return tuple(map(self._history.summary, self._history.front))
+
+    def worth_repeating(self, rng: np.random.Generator) -> Point | None:
+        """The member that the fewest evaluations back, since a lucky draw is the easiest way onto the front."""
+        history = self._history
+        if len(history) < 2 * len(self._domain.start) + 4 or rng.random() >= REPEAT_SHARE:
+            return None
+        return self._least_tried(history.front, 2 + REPEAT_SHARE * len(history) / max(4, 2 * len(history.front)))
+
+    def undecided(self) -> Point | None:
+        """The least evaluated among the points whose place on or off the front may still change."""
+        history, members = self._history, self._history.front
+        rows = np.flatnonzero(history.furthest & np.isfinite(history.violations))
+        if point := self._least_tried(rows[history.counts[rows] < 2], ENOUGH):
+            return point
+        rows = rows[history.violations[rows] == 0]
+        errors = np.column_stack([self._errors(rows, rows, k) for k in range(len(history.objectives))])
+        low, high = history.outputs[rows] - 2 * errors, history.outputs[rows] + 2 * errors
+        own = np.isin(rows, members)
+        threats = dominates(low, high[own]) & (rows[:, None] != rows[own])
+        racing = ~own & ~dominates(high[own], low).any(axis=0)
+        racing[own] = threats.any(axis=0) | dominates(low[own], high[racing]).any(axis=1)
+        return self._least_tried(rows[racing | threats.any(axis=1)], ENOUGH)
 
 
 def _smooth_kernel(squares: np.ndarray) -> np.ndarray:

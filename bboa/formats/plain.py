@@ -36,6 +36,7 @@ def describe_settings(arguments: dict[str, Any], rules: Rules) -> dict[str, Any]
         "x0": arguments["x0"] and _plain(list(arguments["x0"])),
         "strategy": _describe_strategy(arguments["strategy"]),
         **{name: arguments[name] for name in ("seed", "maximize", "target", "noisy")},
+        **({"objectives": list(map(list, arguments["objectives"].items()))} if arguments["objectives"] else {}),
         "rules_hold_code": rules.holds_code,
         "text_rules": rules.texts,
         "linear_rules": [
@@ -61,6 +62,7 @@ def read_settings(stored: dict[str, Any], constraints: Any = None) -> dict[str, 
         "x0": _rich(stored["x0"]),
         "strategy": _strategy_kinds()[kind](**fields),
         "constraints": constraints,
+        "objectives": dict(stored.get("objectives", ())) or None,
         **{name: stored[name] for name in ("seed", "maximize", "target", "noisy")},
     }
 
@@ -109,6 +111,7 @@ def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     optional = {
         "stopped_at": evaluation.stopped_at,
         "notes": {name: _plain(note) for name, note in evaluation.notes.items()} or None,
+        "outputs": [[name, None if evaluation.failed else value] for name, value in evaluation.outputs.items()] or None,
     }
     return {
         "x": describe_spot(evaluation.spot),
@@ -126,13 +129,18 @@ def read_evaluation(space: Space, record: dict[str, Any]) -> Evaluation:
     if record["allowed"] and not spot.point:
         raise ValueError("The record does not fit the space.")
     return Evaluation(
-        value=math.nan if record["value"] is None else float(record["value"]),
+        value=_number(record["value"]),
+        outputs={name: _number(value) for name, value in record.get("outputs", ())},
         constraints=tuple(map(float, _rich(record["constraints"]))),
         notes={name: _rich(note) for name, note in record.get("notes", {}).items()},
         stopped_at=record.get("stopped_at"),
         **{name: record[name] for name in ("source", "reason", "allowed")},
         **vars(spot),
     )
+
+
+def _number(stored: Any) -> float:
+    return math.nan if stored is None else float(stored)
 
 
 def _strategy_kinds() -> dict[str, Any]:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
-from bboa.evidence.history import split_answer
 from bboa.result import Status
 from bboa.running.workers import Outcome
 from bboa.solver import Solver
@@ -46,7 +45,7 @@ class Claims:
 
     def tell(self, number: int, outcome: Outcome) -> None:
         more: dict[str, Any] = {"reason": outcome.reason, "notes": outcome.notes, "stopped_at": outcome.stopped_at}
-        self._solver.tell(self.held[number], *split_answer(outcome.answer), **more)
+        self._solver.tell(self.held[number], *self._solver.state.history.objectives.split(outcome.answer), **more)
         del self.held[number]
 
     def give_back(self, number: int) -> None:
@@ -109,7 +108,7 @@ class SharedClaims(Claims):
             request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
             spot = request.spot if request else state.locate(self.held[number], outside=True)
             more = outcome.reason, outcome.notes, outcome.stopped_at
-            ledger.tell(number, spot, state.history.read_answer(*split_answer(outcome.answer), *more))
+            ledger.tell(number, spot, state.history.read_answer(*state.history.objectives.split(outcome.answer), *more))
         del self.held[number]
 
     def give_back(self, number: int) -> None:

@@ -41,7 +41,8 @@ def minimize(
     An exception that ends the run, Ctrl-C included, carries the search so far as `.result` and `.solver`.
 
     Args:
-        f: Takes a point, and returns its value or `(value, constraints)`.
+        f: Takes a point, and returns its value or `(value, constraints)`. With `objectives`, the value is a dict by
+            name or a sequence in their order.
         space, x0, solver_arguments: As for `Solver`.
         maxfev: The most evaluations, those that a study already holds included.
         workers: How many threads evaluate at once (-1: one for each core), or a `concurrent.futures.Executor`, or a

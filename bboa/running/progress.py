@@ -12,7 +12,10 @@ DELAY = 0.5  # seconds; a shorter run shows no bar unless one is asked for
 
 
 class Progress:
-    """Evaluations so far and the best value. With `wanted=None`, only on a terminal and only if tqdm is there."""
+    """Evaluations so far and the best value, or the size of the front.
+
+    With `wanted=None`, only on a terminal and only if tqdm is there.
+    """
 
     def __init__(self, solver: Solver, total: int, wanted: bool | None) -> None:
         self._solver = solver
@@ -32,7 +35,9 @@ class Progress:
             result = self._solver.result()
             if result.x is not None:
                 note = "" if result.feasible else " (infeasible)"
-                self._bar.set_postfix_str(f"best={result.fun:.6g}{note}", refresh=False)
+                history = self._solver.state.history
+                found = f"front={len(history.front)}" if len(history.objectives) > 1 else f"best={result.fun:.6g}"
+                self._bar.set_postfix_str(found + note, refresh=False)
             self._bar.update(result.nfev - self._bar.n)
 
     def close(self) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast, overload
 
 from bboa.errors import InvalidType, InvalidValue, whole_number
+from bboa.evidence.objectives import Objectives
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.state import Revisions, State
@@ -50,8 +51,8 @@ class Study(Solver):
     Args:
         path: The file.
         space, x0, solver_arguments: As for `Solver`. An existing study needs none of them, except known constraints
-            that are functions. Its space, `maximize` and `noisy` must be the stored ones; `target` and `constraints`
-            replace those for this object; `x0`, `seed` and `strategy` count only when the study is created.
+            that are functions. Its space, `objectives`, `maximize` and `noisy` must be the stored ones; `target` and
+            `constraints` replace those for this object; `x0`, `seed` and `strategy` count only when it is created.
     """
 
     def __init__(self, path: str | os.PathLike[str], space: Any = None, x0: Any = None, **solver_arguments: Any):
@@ -160,6 +161,15 @@ class Study(Solver):
     def _take_up(self, stored: dict[str, Any], given: Mapping[str, Any], wanted: Solver | None) -> None:
         """Combine the caller's arguments with the stored ones."""
         given = {name: value for name, value in given.items() if value is not None}
+        own = stored["objectives"]
+        # Their order says what a sequence of values means.
+        if "objectives" in given and list((Objectives(given["objectives"]).senses or {}).items()) != list(
+            (own or {}).items()
+        ):
+            held = f"objectives={own}" if own else "one objective, and no objectives="
+            raise InvalidValue(f"{self._name} holds a study with {held}. Use that, or a new file.")
+        if own and given.pop("maximize", False):
+            raise InvalidValue(f"{self._name} holds a study with objectives={own}. Leave maximize out.")
         wanted = wanted or Solver(**{**stored, **given})
         for name in ("maximize", "noisy"):
             if name in given and getattr(wanted, name) != stored[name]:

@@ -72,6 +72,7 @@ class Strategy(ABC):
 
     # Raise it when a search's saved state changes its meaning: older states are then rebuilt from their history.
     revision = 1
+    several_objectives = False  # whether it can search for a front
 
     @abstractmethod
     def search(self, context: Context) -> Search:

@@ -62,6 +62,8 @@ class Auto(Strategy):
 
     revision = 2
 
+    several_objectives = True
+
     def search(self, context: Context) -> AutoSearch:
         return AutoSearch(context, self)
 
