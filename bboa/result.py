@@ -111,10 +111,7 @@ class Result:
         shown = sorted({round(k * (count - 1) / (MOST_SHOWN - 1)) for k in range(MOST_SHOWN)})
         some = f", of which {len(shown)} are shown" if len(shown) < count else ""
         lines = [f"Points on the front after {self.nfev} evaluations{means}: {count}{some}."]
-        for member in (self.front[k] for k in shown):
-            lines.append(
-                f"  {', '.join(f'{name}={value:.10g}' for name, value in member.outputs.items())} at {member.x}"
-            )
+        lines += [f"  {outputs_in_words(self.front[k].outputs)} at {self.front[k].x}" for k in shown]
         return "\n".join(lines)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -126,3 +123,7 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         # The known rules may be functions that do not pickle; the certificate needs them only once.
         return {**vars(self), "certificate": self.certificate, "_certify": None}
+
+
+def outputs_in_words(outputs: dict[str, float]) -> str:
+    return ", ".join(f"{name}={value:.10g}" for name, value in outputs.items())

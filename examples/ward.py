@@ -46,9 +46,13 @@ class Ward:
         self.clock.run(until=24 * DAYS)
 
     @property
-    def daily_cost(self):
+    def fixed_cost(self):
         wages = sum(self.plan[shift] * wage for shift, wage in zip(SHIFTS, NURSE_SHIFT, strict=True))
-        return wages + self.plan["beds"] * BED_DAY + (self.turned_away * TURNED_AWAY + self.waiting_cost) / DAYS
+        return wages + self.plan["beds"] * BED_DAY
+
+    @property
+    def daily_cost(self):
+        return self.fixed_cost + (self.turned_away * TURNED_AWAY + self.waiting_cost) / DAYS
 
     def roster(self):
         while True:

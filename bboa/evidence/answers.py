@@ -27,6 +27,10 @@ class Answer(NamedTuple):
     outputs: dict[str, float]
 
     @property
+    def vector(self) -> tuple[float, ...]:
+        return tuple(self.outputs.values()) or (self.value,)
+
+    @property
     def step(self) -> float:
         return math.inf if self.stopped_at is None else self.stopped_at
 

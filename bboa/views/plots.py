@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#a6a6a6"
 STAR = {"marker": "*", "s": 220, "color": RED, "edgecolor": "white", "zorder": 5, "label": "best"}
 MARKS = {"failed": ("x", RED), "infeasible": ("^", ORANGE), "cut short": ("|", GREY), "outside": ("D", ORANGE)}
-MOST_SLICES, MOST_DIRECTIONS = 24, 10
+MOST_SLICES, MOST_DIRECTIONS, MOST_OBJECTIVES = 24, 10, 5
 LARGEST = 1e150  # matplotlib overflows on ranges near the largest float
 
 
@@ -51,7 +51,7 @@ def convergence(result: Any, *, figure: Figure | None = None) -> Figure:
     if noisy:
         axes.axhline(result.fun, color=RED, linestyle="--", label="mean of the best point")
     _scale_values(axes, values, result.maximize)
-    axes.set(xlabel="evaluation", ylabel="value", title="Convergence")
+    axes.set(xlabel="evaluation", ylabel=_value_name(result), title="Convergence")
     axes.locator_params(axis="x", integer=True)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure
@@ -76,7 +76,8 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
             places[good, 0], places[good, 1], c=np.searchsorted(levels, values[good]), s=28, cmap=colours, zorder=2
         )
         ticks = np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))
-        figure.colorbar(dots, label="value").set_ticks(ticks.tolist(), labels=[f"{levels[t]:.4g}" for t in ticks])
+        bar = figure.colorbar(dots, label=_value_name(result))
+        bar.set_ticks(ticks.tolist(), labels=[f"{levels[t]:.4g}" for t in ticks])
     for kind, (marker, colour) in MARKS.items():
         if (chosen := _are(history, kind)).any():
             axes.plot(*places[chosen].T, marker, color=colour, markersize=5, label=kind)
@@ -124,7 +125,7 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
         if i % columns:
             axes.tick_params(which="both", labelleft=False)
         else:
-            axes.set_ylabel("value")
+            axes.set_ylabel(_value_name(result))
     assert first is not None
     _scale_values(first, values, result.maximize)
     cut = f" (the first {count} of {len(result.space)} variables)" if count < len(result.space) else ""
@@ -149,6 +150,51 @@ def payoff(result: Any, *, figure: Figure | None = None) -> Figure:
     _bars(right, [row for row in tried if row[2]], "succeeded")
     right.set(title="Most successful directions, in steps", xlabel="searches")
     return figure
+
+
+def front(result: Any, objectives: Sequence[str] | None = None, *, figure: Figure | None = None) -> Figure:
+    """The trade-off between each two objectives: every evaluation, and the front. `objectives` picks some by name."""
+    result = _result(result)
+    senses = result.objectives or {}
+    if len(senses) < 2:
+        raise InvalidValue("A front needs several objectives, and this search has one. See convergence().")
+    names = list(senses)[:MOST_OBJECTIVES] if objectives is None else list(objectives)
+    if len(names) < 2 or len(set(names) & set(senses)) < len(names):
+        raise InvalidValue(f"objectives must be two or more different ones of {list(senses)}, not {objectives!r}.")
+    side = len(names) - 1
+    figure = _figure(figure, max(7, 3.4 * side), max(5, 3 * side))
+    for (column, across), (row, up) in itertools.combinations(enumerate(names), 2):
+        axes = figure.add_subplot(side, side, (row - 1) * side + column + 1)
+        _draw_trade_off(axes, result, across, up)
+    cut = f" (in {len(names)} of {len(senses)} objectives)" if len(names) < len(senses) else ""
+    figure.suptitle(f"The front{cut}")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    return figure
+
+
+def _draw_trade_off(axes: Axes, result: Result, across: str, up: str) -> None:
+    def places(evaluations: Sequence[Evaluation]) -> np.ndarray:
+        return np.clip([[e.outputs[across], e.outputs[up]] for e in evaluations], -LARGEST, LARGEST).reshape(-1, 2)
+
+    senses, seen, members = result.objectives or {}, places(result.history), places(result.front)
+    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKS}.items():
+        if kind != "failed" and (chosen := _are(result.history, kind)).any():
+            axes.scatter(seen[chosen, 0], seen[chosen, 1], s=14, color=colour, marker=marker, label=kind)
+    # With two objectives, the stairs bound what the front dominates. In a projection they would mean nothing.
+    stairs = "steps-post" if across == next(iter(senses)) else "steps-pre"
+    label = "front" if result.stderr is None else "front of the means"
+    line = "-" if len(senses) == 2 else ""
+    axes.plot(members[:, 0], members[:, 1], "o" + line, drawstyle=stairs, color=BLUE, markersize=5, label=label)
+    for name, axis, values in zip((across, up), "xy", seen.T, strict=True):
+        axes.set(**{f"{axis}label": f"{_text(name)} ({'less' if senses[name] == 'min' else 'more'} is better)"})
+        values = values[~np.isnan(values)]
+        if len(values) and senses[name] == "min" and 0 < 50 * values.min() < values.max():
+            axes.set(**{f"{axis}scale": "log"})
+
+
+def _value_name(result: Result) -> str:
+    """The figures of one value show the first objective."""
+    return _text(next(iter(result.objectives or ["value"])))
 
 
 def _result(source: Any) -> Result:

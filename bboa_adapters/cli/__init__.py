@@ -35,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # argparse would drop a second "--", and take options from among the program's own arguments.
     split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    if words[:1] == ["tell"] and words[1:] and words[1].startswith("-") and "--value" in words[:-1]:
+        at = words.index("--value")  # it takes several words, and must not take a STUDY that comes after it
+        words[at : at + 2] = [f"--value={words[at + 1]}"]
     try:
         arguments = _parser().parse_args(words[:split])
     except SystemExit as stop:

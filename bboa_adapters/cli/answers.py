@@ -196,7 +196,7 @@ class Answers:
         self._matched.add(position)
         conflict, moved = self._conflict(old, answer), spot.key != old.key
         # The same value with no step is more likely the same run, in a sheet that lacks that column.
-        further = answer.step > old.step and not _is_same(old.value, answer.value)
+        further = answer.step > old.step and not all(map(_is_same, old.vector, answer.vector))
         went_on = not math.isnan(answer.value) and (old.failed or further)
         replaces = moved or bool(conflict and not went_on)
         if replaces and (again or not self._options.replace):
@@ -212,7 +212,8 @@ class Answers:
             return "known"
         answer = answer._replace(notes=notes, reason=reason)
         if not conflict:  # a spreadsheet may have dropped digits
-            answer = answer._replace(value=old.value, constraints=old.constraints or answer.constraints)
+            constraints = old.constraints or answer.constraints
+            answer = answer._replace(value=old.value, outputs=old.outputs, constraints=constraints)
         elif not answer.constraints and not math.isnan(answer.value):
             answer = answer._replace(constraints=old.constraints)
         if moved:
@@ -232,8 +233,8 @@ class Answers:
             return None if old.failed and math.isnan(answer.value) else (columns.value, old.value)
         if old.stopped_at != answer.stopped_at:
             return columns.stopped_at, old.stopped_at
-        names = [columns.value, *self._sheet.constraints]
-        numbers = zip(names, (old.value, *old.constraints), (answer.value, *answer.constraints), strict=False)
+        names = [*columns.values, *self._sheet.constraints]
+        numbers = zip(names, (*old.vector, *old.constraints), (*answer.vector, *answer.constraints), strict=False)
         return next(((name, had) for name, had, new in numbers if not _is_same(had, new)), None)
 
     def _refuse(

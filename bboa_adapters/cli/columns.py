@@ -43,16 +43,23 @@ def letters(position: int) -> str:
 
 
 class Columns:
-    """The variables keep their names. One of our own columns that has the same name gets the prefix `bboa_`."""
+    """Variables and objectives keep their names. One of our own columns with the same name gets the prefix `bboa_`.
+
+    Attributes:
+        values: The column of each objective. `value` is the first.
+    """
 
     def __init__(self, solver: Solver) -> None:
         self.variables = labels(solver.space)
         self._taken = set(map(fold, self.variables))
-        own = list(map(self.own, ("id", "value", "status", "reason", "source", "told", "stopped_at", "last_id")))
-        self.id, self.value, self.status, self.reason, self.source, self.told, self.stopped_at, self.last_id = own
+        self.values = list(map(self.own, solver.objectives or ["value"]))
+        self.value = self.values[0]
+        self._taken |= set(map(fold, self.values))
+        own = list(map(self.own, ("id", "status", "reason", "source", "told", "stopped_at", "last_id")))
+        self.id, self.status, self.reason, self.source, self.told, self.stopped_at, self.last_id = own
         history = solver.state.history
         self.constraints = self.named(history.constraint_names) or self.numbered(history.constraints.shape[1])
-        self.known = {*own, *self.variables, *self.constraints}
+        self.known = {*own, *self.values, *self.variables, *self.constraints}
         self._folded: dict[str, str | None] = {}
         for name in self.known:  # variables such as t and T must be written exactly
             self._folded[fold(name)] = None if fold(name) in self._folded else name
@@ -83,7 +90,7 @@ class Columns:
     def fit(self, row: Iterable[object]) -> tuple[bool, int]:
         """Whether a row is a whole header, and how many of its cells are headings."""
         found = {self.heading(cell) or self.heading_with_unit(cell) for cell in row} - {None}
-        return self.value in found and (self.id in found or found.issuperset(self.variables)), len(found)
+        return found.issuperset(self.values) and (self.id in found or found.issuperset(self.variables)), len(found)
 
     def of_note(self, name: str) -> str:
         """A note's column. One that could be taken for another gets the prefix `note_`."""

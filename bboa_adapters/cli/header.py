@@ -73,10 +73,11 @@ class Header:
 
     def _check_whole(self) -> None:
         columns = self._columns
-        needed = [columns.value, *([] if columns.id in self.positions else columns.variables)]
+        needed = [*columns.values, *([] if columns.id in self.positions else columns.variables)]
         if missing := ", ".join(repr(name) for name in needed if name not in self.positions):
+            values = ", ".join(map(repr, columns.values))
             raise InvalidValue(
-                f"row {self._number}: The header lacks the column {missing:.300}. It needs {columns.value!r}, and "
+                f"row {self._number}: The header lacks the column {missing:.300}. It needs {values:.300}, and "
                 f"either {columns.id!r} or every variable. It has: {', '.join(map(repr, self.cells)):.300}."
             )
 

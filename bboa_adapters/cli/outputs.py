@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import collections
 import json
 import math
 import os
@@ -31,47 +32,78 @@ class Failed(BBOAError):
     """An evaluation failed, for the reason given."""
 
 
-def last_line(output: IO[bytes], _: IO[bytes]) -> Outcome:
-    """The value, then any constraints."""
-    line = last_lines(output, 1)
-    if not line:
-        raise Failed("no output; the last line must be the value")
-    if any(UNCLEAR_COMMA.fullmatch(word) for word in re.split(r"[;\s]+", line)):
-        raise Failed(f"unclear comma in the output {line[:200]!r}; use decimal points, and spaces between numbers")
-    words = re.split(r"\s*[,;]\s*|\s+", line)
-    if not all(map(NUMBER.fullmatch, words)):
-        raise Failed(f"the last line of output is not a number: {line[:200]!r}; see --value and --json")
-    value, *constraints = map(_float, words)
-    return Outcome(_checked(value, constraints, line))
+class LastLine:
+    """The value of each objective, then any constraints."""
+
+    def __init__(self, objectives: list[str]) -> None:
+        self._objectives, self._count = objectives, len(objectives) or 1
+
+    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Outcome:
+        line = last_lines(output, 1)
+        if not line:
+            raise Failed("no output; the last line must be the value")
+        if any(UNCLEAR_COMMA.fullmatch(word) for word in re.split(r"[;\s]+", line)):
+            raise Failed(f"unclear comma in the output {line[:200]!r}; use decimal points, and spaces between numbers")
+        words = re.split(r"\s*[,;]\s*|\s+", line)
+        if not all(map(NUMBER.fullmatch, words)):
+            raise Failed(f"the last line of output is not a number: {line[:200]!r}; see --value and --json")
+        numbers = list(map(_float, words))
+        if len(numbers) < self._count and all(map(math.isfinite, numbers)):
+            raise Failed(
+                f"the last line of output is {line[:200]!r}, and needs a number for each of {self._objectives}"
+            )
+        return Outcome(_checked(numbers[: self._count], numbers[self._count :], line))
 
 
-class Pattern:
-    """The first group of the last match, in standard output or else in standard error."""
+class Patterns:
+    """A group of the last match for each objective, in standard output or else in standard error.
 
-    def __init__(self, pattern: str) -> None:
-        try:
-            self._pattern = re.compile(pattern, re.MULTILINE)
-        except (re.error, OverflowError, RecursionError) as error:
-            raise InvalidValue(f"--value is not a regular expression: {error}.") from None
-        if not self._pattern.groups:
-            raise InvalidValue(r"--value needs a group round the number, as in --value 'time: (\S+) ms'.")
+    A group that is named after an objective is that one's, and the others go in order.
+    """
+
+    def __init__(self, texts: list[str], objectives: list[str]) -> None:
+        patterns, count = list(map(self._compile, texts)), len(objectives) or 1
+        if len(patterns) == count:
+            groups = [(p, next((p.groupindex[n] for n in objectives if n in p.groupindex), 1)) for p in patterns]
+        elif len(patterns) == 1 and patterns[0].groups == count:
+            groups = [(patterns[0], k + 1) for k in range(count)]
+        else:
+            several = f" for each of {', '.join(objectives):.300}; or once, with a group for each" * (count > 1)
+            raise InvalidValue(f"Give --value once{several}.")
+        named = {name: (p, k) for p, k in groups for name in objectives if p.groupindex.get(name) == k}
+        for group in named.values():
+            groups.remove(group)
+        self._groups = [named.get(name) or groups.pop(0) for name in objectives] or groups
 
     def __call__(self, output: IO[bytes], errors: IO[bytes]) -> Outcome:
-        for file in (output, errors):
-            text, last = _tail(file, SEARCHED), None
-            for match in self._pattern.finditer(text):
-                last = match
-            if last is not None:
-                return Outcome(_checked(self._number(text, last), [], last[0]))
-        raise Failed(f"--value matches nothing; the last line of output is {last_lines(output, 1)[:200]!r}")
+        found = [(self._last(pattern, output, errors), group) for pattern, group in self._groups]
+        shown = " ".join(dict.fromkeys(match[0] for match, _ in found))
+        return Outcome(_checked([self._number(match, group) for match, group in found], [], shown))
 
     @staticmethod
-    def _number(text: str, match: re.Match[str]) -> float:
-        word = (match[1] or "").strip()
+    def _compile(text: str) -> re.Pattern[str]:
+        try:
+            pattern = re.compile(text, re.MULTILINE)
+        except (re.error, OverflowError, RecursionError) as error:
+            raise InvalidValue(f"--value is not a regular expression: {error}.") from None
+        if not pattern.groups:
+            raise InvalidValue(r"--value needs a group round the number, as in --value 'time: (\S+) ms'.")
+        return pattern
+
+    def _last(self, pattern: re.Pattern[str], output: IO[bytes], errors: IO[bytes]) -> re.Match[str]:
+        for file in (output, errors):
+            if last := collections.deque(pattern.finditer(_tail(file, SEARCHED)), maxlen=1):
+                return last[0]
+        which = f" {pattern.pattern!r}" * (len(self._groups) > 1)
+        raise Failed(f"--value{which} matches nothing; the last line of output is {last_lines(output, 1)[:200]!r}")
+
+    @staticmethod
+    def _number(match: re.Match[str], group: int) -> float:
+        text, word = match.string, (match[group] or "").strip()
         if not NUMBER.fullmatch(word):
             raise Failed(f"--value found {word[:200]!r}, which is not a number")
         # ([\d.]+) would make 1.5 of 1.5e-03, and (\d+) 3 of 3.8.
-        start, end = match.span(1)
+        start, end = match.span(group)
         before, after = text[max(0, start - 4) : start], text[end : end + 4]
         cut_before = match.start() == start and re.search(r"(?i)(\d[.,]?|\de[+-]?|(^|[\s:=(])-)\Z", before)
         if cut_before or (match.end() == end and re.match(r"(?i)\d|\.\d|,\d{3}|e[+-]?\d", after)):
@@ -83,28 +115,32 @@ class JsonObject:
     """The last object in standard output. All but its value, constraints, reason and stopped_at are notes.
 
     Args:
-        key: That of the value. With None it is "value", or else the only number in the first answer.
+        keys: That of each objective. With none it is "value", or else the only number in the first answer.
     """
 
-    def __init__(self, key: str | None) -> None:
-        self._key = key
+    def __init__(self, keys: list[str]) -> None:
+        self._keys = keys
 
     def __call__(self, output: IO[bytes], _: IO[bytes]) -> Outcome:
         notes = _last_object(_tail(output, TAIL))
-        shown, reason, step = json.dumps(notes), notes.pop("reason", None), notes.pop("stopped_at", None)
+        shown, keys = json.dumps(notes), self._keys
+        values = {key: notes.pop(key) for key in keys if key in notes}
+        reason, step = notes.pop("reason", None), notes.pop("stopped_at", None)
         if fold(str(notes.get("status"))) in FAILED:
             raise Failed(f"the output is {shown[:500]}")
         constraints = self._constraints(notes)
         more = notes.pop("notes") if isinstance(notes.get("notes"), dict) else {}
-        key = self._key or self._only_key(notes)
-        if key not in notes:
-            raise Failed(f"the output has no {key!r}: {shown[:500]}")
-        answer = _checked(_number(notes.pop(key), key), constraints, shown)
+        if not keys:
+            keys = [self._only_key(notes)]
+            values = {key: notes.pop(key) for key in keys if key in notes}
+        if missing := [key for key in keys if key not in values]:
+            raise Failed(f"the output has no {missing[0]!r}: {shown[:500]}")
+        answer = _checked([_number(values[key], key) for key in keys], constraints, shown)
         if step is not None and not math.isfinite(step := _number(step, "stopped_at")):
             raise Failed(f"the output is {shown[:500]}")
-        if self._key is None and key != "value":
-            warnings.warn(f"the value is read from {key!r}, the only number in the output.", stacklevel=1)
-        self._key = key
+        if not self._keys and keys != ["value"]:
+            warnings.warn(f"the value is read from {keys[0]!r}, the only number in the output.", stacklevel=1)
+        self._keys = keys
         kept = {name or "note": note for name, note in (notes | more).items()}
         return Outcome(answer, None if reason is None else str(reason), notes=kept, stopped_at=step)
 
@@ -163,8 +199,8 @@ def _float(word: str) -> float:
     return float(word.lower().replace("d", "e"))
 
 
-def _checked(value: float, constraints: Any, shown: str) -> tuple[float, Any]:
+def _checked(values: list[float], constraints: Any, shown: str) -> tuple[Any, Any]:
     measured = constraints.values() if isinstance(constraints, dict) else constraints
-    if not math.isfinite(value) or any(map(math.isnan, measured)):
+    if not all(map(math.isfinite, values)) or any(map(math.isnan, measured)):
         raise Failed(f"the output is {shown[:200]!r}")
-    return value, constraints or None
+    return values if len(values) > 1 else values[0], constraints or None

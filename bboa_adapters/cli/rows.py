@@ -35,11 +35,11 @@ class Reader:
         return fold(str(row.cells.get(self._columns.status, ""))).rstrip(".!")
 
     def has_answer(self, row: Row) -> bool:
-        return row.cells[self._columns.value] != "" or self.status(row) in FAILED
+        return any(row.cells[name] != "" for name in self._columns.values) or self.status(row) in FAILED
 
     def is_overruled(self, row: Row) -> bool:
         """Whether the row has a value, and failed by its status."""
-        return self.status(row) in FAILED and bool(cells.readings(row.cells[self._columns.value]))
+        return self.status(row) in FAILED and any(cells.readings(row.cells[name]) for name in self._columns.values)
 
     def is_history(self, row: Row) -> bool:
         """Whether `export` wrote the row with its answer. If its id does not fit, it is from another study."""
@@ -90,11 +90,20 @@ class Reader:
     def answer(self, row: Row) -> Answer:
         """It has no constraints if all of their cells are empty."""
         columns = self._columns
-        value = self._number(row, columns.value)
+        values = {name: self._number(row, name) for name in columns.values}
         step, notes = self._step(row), row.notes
-        if self.is_overruled(row):
-            value, notes = math.nan, {**notes, "reading": value}
-        measured = self._constraints(row) if math.isfinite(value) else []
+        readings = {name: value for name, value in values.items() if math.isfinite(value)}
+        blank = [name for name in values if row.cells[name] == ""]
+        failed = self.status(row) in FAILED or len(readings) + len(blank) < len(values)
+        if failed:
+            notes = notes | {"reading" if len(values) == 1 else f"reading_{name}": v for name, v in readings.items()}
+        elif blank:
+            with self._sheet.at(row, blank[0]):
+                raise InvalidValue(
+                    "This objective is missing. Give its value, write 'failed', or leave all of them empty until then."
+                )
+        value = None if failed else list(values.values()) if self._history.objectives.names else values[columns.value]
+        measured = [] if failed else self._constraints(row)
         given = dict(zip(self._names, measured, strict=True)) if self._names and measured else measured or None
         reason = str(row.cells.get(columns.reason, "")).removeprefix("'")
         with self._sheet.at(row, columns.value):

@@ -60,21 +60,33 @@ class Sheet:
         self.remarks[:0] = self._describe(header, kept)
         numeric = [name for name, variable in self.variables.items() if not isinstance(variable, Permutation)]
         shown = {
-            name: [row.cells.get(name) for row in self.rows] for name in [columns.value, *self.constraints, *numeric]
+            name: [row.cells.get(name) for row in self.rows] for name in [*columns.values, *self.constraints, *numeric]
         }
         self._marks = cells.decimal_marks(shown, table.separator)
 
     def give(
-        self, number: str, value: str, constraints: list[str], reason: str, notes: list[str], settings: list[str]
+        self, number: str, values: list[str], constraints: list[str], reason: str, notes: list[str], settings: list[str]
     ) -> None:
         """Take one answer from options."""
         if self.constraints and constraints and len(constraints) != len(self.constraints):
             raise InvalidValue(f"--constraints needs {len(self.constraints)} numbers, as in earlier answers.")
         self.constraints = self.constraints or self.columns.numbered(len(constraints))
-        given: dict[str, Cell] = {self.columns.id: number, self.columns.value: value, self.columns.reason: reason}
+        given: dict[str, Cell] = {self.columns.id: number, **self._by_objective(values), self.columns.reason: reason}
         given |= dict(zip(self.constraints, constraints, strict=False)) | pairs("--at", settings, self.variables)
         self.rows = [Row(None, given, {name: cells.note(text) for name, text in pairs("--note", notes).items()})]
         self._marks = {name: "." for name, cell in given.items() if "," not in str(cell)}
+
+    def _by_objective(self, values: list[str]) -> dict[str, str]:
+        """In order or by name. One word of failure stands for them all."""
+        names = self.columns.values
+        if any("=" in value for value in values):
+            return dict.fromkeys(names, "") | pairs("--value", values, names)
+        if len(values) == 1 and fold(values[0]) in cells.FAILURES:
+            return dict.fromkeys(names, values[0])
+        if len(values) != len(names):
+            wanted = "one number" if len(names) == 1 else f"a number for each of {', '.join(names):.300}"
+            raise InvalidValue(f"--value needs {wanted}, or 'failed'. It has {len(values)}.")
+        return dict(zip(names, values, strict=True))
 
     def mark(self, column: str) -> str | None:
         return self._decimal or self._marks.get(column)
@@ -87,6 +99,8 @@ class Sheet:
         except BBOAError as error:
             if row.number is None:
                 flag = "constraints" if column in self.constraints else "at" if column in self.variables else column
+                if column in self.columns.values:
+                    flag = "value" if len(self.columns.values) == 1 else f"value {column}"
                 raise InvalidValue(f"--{flag}: {error}") from None
             cell = f" (cell {letters(self._positions[column])}{row.number})" if column in self._positions else ""
             raise InvalidValue(f"row {row.number}, column {column!r}{cell}: {error}") from None
@@ -119,8 +133,8 @@ class Sheet:
 
     def _holds_units(self, row: Row) -> bool:
         """Nothing in it is an id, a setting or an answer."""
-        value = str(row.cells[self.columns.value])
-        if any(map(cells.readings, row.cells.values())) or fold(value) in cells.FAILURES:
+        failed = any(fold(str(row.cells[name])) in cells.FAILURES for name in self.columns.values)
+        if failed or any(map(cells.readings, row.cells.values())):
             return False
         numbered = re.search(r"\d", str(row.cells.get(self.columns.id, "")))
         return not numbered and not any(self._is_setting(row, name) for name in self.variables)

@@ -46,7 +46,7 @@ class Table(NamedTuple):
 
 def blank_sheet(study: Study, requests: list[Request]) -> Table:
     columns = Columns(study)
-    answers = dict.fromkeys([columns.value, *columns.constraints], BLANK)
+    answers = dict.fromkeys([*columns.values, *columns.constraints], BLANK)
     records = [{columns.id: request.id, **_settings(request.spot), **answers} for request in requests]
     return Table([columns.id, *columns.variables, *answers], records)
 
@@ -57,8 +57,9 @@ def history_sheet(study: Study) -> Table:
     evaluations = zip(ledger.told, study.state.history.evaluations, strict=True)
     records = [_record(columns, columns.constraints, *told, evaluation) for told, evaluation in evaluations]
     for request in ledger.pending():
-        state = {columns.value: BLANK, columns.status: "pending", columns.source: request.source, columns.told: BLANK}
-        records.append({columns.id: request.id, **_settings(request.spot), **state})
+        state = {columns.status: "pending", columns.source: request.source, columns.told: BLANK}
+        blank = dict.fromkeys(columns.values, BLANK)
+        records.append({columns.id: request.id, **_settings(request.spot), **blank, **state})
     # A cancelled id has no row, and a study that is filled from this one must not give it out again.
     if records and (last := ledger.last_id()) > max(record[columns.id] for record in records):
         records[0][columns.last_id] = last
@@ -84,7 +85,7 @@ def _record(columns: Columns, constraints: list[str], number: int, told: str, ev
     return {
         columns.id: number,
         **_settings(evaluation.spot),
-        columns.value: evaluation.value,
+        **dict(zip(columns.values, evaluation.vector, strict=True)),
         **dict(zip(constraints, evaluation.constraints, strict=False)),
         columns.status: evaluation.status,
         columns.reason: evaluation.reason or BLANK,
@@ -96,7 +97,7 @@ def _record(columns: Columns, constraints: list[str], number: int, told: str, ev
 
 
 def _table(columns: Columns, records: list[Record], *more: str) -> Table:
-    own = [columns.value, *columns.constraints, columns.status, columns.reason, columns.source, columns.told, *more]
+    own = [*columns.values, *columns.constraints, columns.status, columns.reason, columns.source, columns.told, *more]
     others = (name for record in records for name in record)
     return Table(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
 

@@ -35,8 +35,8 @@ MOST_ASKED = 10_000
 def ask(arguments: Namespace) -> None:
     """Write a sheet of points to evaluate.
 
-    The sheet is CSV with an id, the variables and an empty value column. Its points stay pending until they are told
-    or cancelled, however long that takes.
+    The sheet is CSV with an id, the variables and an empty value column, or one for each objective. Its points stay
+    pending until they are told or cancelled, however long that takes.
     """
     if whole_number(arguments.n, "-n", 1) > MOST_ASKED:
         raise InvalidValue(f"-n is {arguments.n}; the limit is {MOST_ASKED}. The search learns only from answers.")
@@ -59,7 +59,14 @@ def ask(arguments: Namespace) -> None:
 @command(
     option("file", nargs="?", metavar="FILE", help="a .csv, .xlsx or .json sheet; - reads standard input"),
     option("--id", help="instead of a file: the id of one point"),
-    option("--value", metavar="V", help="its value, or 'failed'"),
+    option(
+        "--value",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="V",
+        help="its value, or 'failed'; for several objectives, one each, in order or as NAME=V",
+    ),
     option("--constraints", nargs="+", default=[], metavar="C", help="its measured constraints, kept when <= 0"),
     option("--reason", default="", metavar="TEXT", help="why it failed, or a remark"),
     option("--at", action="append", default=[], metavar="NAME=VALUE", help="a setting at which it was really run"),
@@ -85,7 +92,7 @@ def tell(arguments: Namespace) -> None:
     columns such as constraint_1 or constraint_purity. Other columns are kept as notes. A row with no id is an old
     result, and needs every variable. A file is taken whole or not at all, and telling it again changes nothing.
     """
-    file, single = arguments.file, [arguments.id, arguments.value]
+    file, single = arguments.file, [arguments.id, any(arguments.value)]
     if not all(single) if file is None else any([*single, arguments.constraints, arguments.reason, arguments.at]):
         raise InvalidValue("Give either FILE, or both --id and --value.")
     ignore_ids, as_run = arguments.ignore_ids and file is not None, arguments.as_run or bool(arguments.at)

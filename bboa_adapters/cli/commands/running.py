@@ -34,7 +34,9 @@ MOST_SHOWN = 5  # of the failures
         metavar="K",
         help="stop if the first K all fail, or later a longer series (default: 5; 0: never)",
     ),
-    option("--value", metavar="REGEX", help="the value is the first group of the last match in the output"),
+    option(
+        "--value", action="append", metavar="REGEX", help="the value is the first group of the last match in the output"
+    ),
     option(
         "--json", nargs="?", const="", metavar="KEY", help="the output ends in a JSON object, with the value at KEY"
     ),
@@ -52,6 +54,9 @@ def run(arguments: Namespace) -> Exit:
     constraints (kept when <= 0); for other output see --value and --json. A non-zero exit, a time-out or unreadable
     output is a failed evaluation. If the run gives up on a series of failures, their points stay open. After Ctrl-C
     or a crash, the same command goes on. Several runs can share a study and its budget.
+
+    With several objectives, the last line begins with a value for each, the JSON has a key for each, or --value is
+    given once for each, or once with a group for each.
 
     An order is written as j,i,k. An inactive variable is empty text, and an option such as --depth={depth} that holds
     only inactive variables is left out. So is an argument that is an empty choice.
@@ -82,15 +87,20 @@ def run(arguments: Namespace) -> Exit:
 
 
 def _reader(arguments: Namespace, study: Study) -> outputs.Reader:
+    names = list(study.objectives or ())
+    if arguments.value is None and arguments.json is None:
+        return outputs.LastLine(names)
     if arguments.value is None:
-        return outputs.last_line if arguments.json is None else outputs.JsonObject(arguments.json or None)
+        if arguments.json and len(names) > 1:
+            raise InvalidValue(f"--json takes no KEY here, since the keys are the objectives: {', '.join(names):.300}.")
+        return outputs.JsonObject([arguments.json] if arguments.json else names)
     if arguments.json is not None:
         raise InvalidValue("Give either --value or --json.")
     if study.state.history.constraints.shape[1]:
         raise InvalidValue(
             "This study has measured constraints, which --value cannot read. Use --json, or the last line."
         )
-    return outputs.Pattern(arguments.value)
+    return outputs.Patterns(arguments.value, names)
 
 
 def _drive(study: Study, program: Program, series: Series, budget: int, workers: int) -> Result:

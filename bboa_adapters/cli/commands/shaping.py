@@ -16,7 +16,7 @@ from bboa.storage.study_file import StudyFile
 from bboa.strategies import STRATEGIES
 from bboa_adapters.cli import cells
 from bboa_adapters.cli.catalogue import Catalogue
-from bboa_adapters.cli.columns import labels
+from bboa_adapters.cli.columns import fold, labels
 from bboa_adapters.cli.commands.shared import (
     DECIMAL,
     ENCODING,
@@ -47,6 +47,14 @@ SPACE = (
 @command(
     *SPACE,
     option("--maximize", action="store_true", help="look for the largest value"),
+    option(
+        "--objective",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=min|max",
+        help="one of several values to trade against each other; repeat for each",
+    ),
     option("--seed", type=int, metavar="N", help="make the search repeatable"),
     option("--strategy", default="auto", metavar="S", help=f"one of: {', '.join(STRATEGIES)} (default: auto)"),
     option("--noisy", action="store_true", help="the same point can give different values"),
@@ -73,6 +81,8 @@ def init(arguments: Namespace) -> None:
     """
     space, description = _new_space(arguments)
     given = {name: getattr(arguments, name) for name in ("maximize", "seed", "strategy", "noisy", "target")}
+    given["objectives"] = pairs("--objective", arguments.objective) or None
+    _check_names(space, given["objectives"] or {})
     wanted = Solver(space, constraints=arguments.rule, **given).state.settings()
     if StudyFile(arguments.study).is_blank():
         Study(arguments.study, space, constraints=arguments.rule, **given)
@@ -91,8 +101,9 @@ def init(arguments: Namespace) -> None:
             "Use it as it is, `bboa change`, or a new file."
         )
     for name in given:
-        if wanted[name] != stored[name] and (name != "seed" or arguments.seed is not None):
-            raise InvalidValue(f"{arguments.study} exists, with another --{name}. Use it as it is, or a new file.")
+        if wanted.get(name) != stored.get(name) and (name != "seed" or arguments.seed is not None):
+            flag = name.removesuffix("s")
+            raise InvalidValue(f"{arguments.study} exists, with another --{flag}. Use it as it is, or a new file.")
     if changed and stored is changed[0]:
         say(f"{arguments.study} was created with these settings, and goes on as `bboa change` has left it.")
     else:
@@ -122,6 +133,8 @@ def change(arguments: Namespace) -> None:
     listed = None if arguments.candidates is None else _new_space(arguments, "Nothing was changed.")
     with study.ledger.transaction(write=True):
         space = listed[0] if listed else _changed_space(study, arguments)
+        if labels(space) != labels(study.space):
+            _check_names(space, study.objectives or {})
         given = study.state.domain.rules.given
         rules = _changed_rules(given, arguments.rule, arguments.drop_rule)
         if space == study.space and rules == given:
@@ -139,6 +152,18 @@ def change(arguments: Namespace) -> None:
     say(f"Changed {arguments.study}. It now has {listed[1] if listed else _describe(space)}")
     lines = [f"Rules: {'; '.join(texts)}"] if (texts := [rule for rule in rules if isinstance(rule, str)]) else []
     print(*lines, *(f"{words}: {count}." for words, count in counts.items() if count), summary(study), sep="\n")
+
+
+def _check_names(space: Space, objectives: dict[str, str]) -> None:
+    """Each is a column of a sheet."""
+    taken = {"id", *map(fold, labels(space))}
+    for name in objectives:
+        if fold(name) in taken or not name.isprintable():
+            raise InvalidValue(
+                f"The objective {name!r:.200} needs a column of its own, beside id, the variables and the other "
+                "objectives. Choose another name for one of them."
+            )
+        taken.add(fold(name))
 
 
 def _has_space(settings: dict[str, Any], space: Space) -> bool:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
+from bboa.result import outputs_in_words
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa.views.words import tally
@@ -81,6 +82,7 @@ def open_study(path: str, opener: Callable[[str], Study] = Study) -> Study:
 def facts_of(study: Study) -> dict[str, Any]:
     result = study.result()
     found = result.x is not None
+    front = [{"x": by_label(study.space, e.x), "outputs": e.outputs} for e in result.front] if study.objectives else []
     return {
         "best": by_label(study.space, result.x) if found else None,
         "value": result.fun if found else None,
@@ -90,15 +92,28 @@ def facts_of(study: Study) -> dict[str, Any]:
         "feasible": result.feasible,
         "stderr": result.stderr if math.isfinite(result.stderr or 0) else None,
         "status": result.status.value,
+        **({"objectives": study.objectives, "front": front} if study.objectives else {}),
     }
 
 
-def summary(study: Study) -> str:
+def _point(x: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in x.items())
+
+
+def summary(study: Study, *, whole: bool = False) -> str:
+    """With several objectives it counts the front, or lists it `whole`."""
     with study.ledger.transaction():
         facts = facts_of(study)
         counts = f"{tally(study.state.history.evaluations)} Pending: {facts['pending']}."
     if facts["best"] is None:
         return counts
-    point = ", ".join(f"{name}={value}" for name, value in facts["best"].items())
+    point = _point(facts["best"])
+    if len(facts.get("objectives", ())) > 1:
+        front, means = facts["front"], ", by their means" if study.noisy else ""
+        if not front:
+            return f"The front is empty. The least infeasible point is {point}\n{counts}"
+        lines = [f"  {outputs_in_words(member['outputs'])} at {_point(member['x'])}" for member in front if whole]
+        hint = "" if whole else " `bboa status` lists them."
+        return "\n".join([f"Points on the front{means}: {len(front)}.{hint}", *lines, counts])
     error = "" if facts["stderr"] is None else f" ± {facts['stderr']:.2g}"
     return f"Best value {facts['value']:.10g}{error} at {point}{'' if facts['feasible'] else ' (infeasible)'}\n{counts}"

@@ -15,13 +15,15 @@ from bboa_adapters.cli.commands.shared import JSON, OUTPUT, command, facts_of, o
 
 @command(option("--json", action="store_true", help="print one JSON object"))
 def status(arguments: Namespace) -> None:
-    """Show the best point and how far the search is.
+    """Show the best point, or the front, and how far the search is.
 
-    The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status.
+    The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status. A study
+    with named objectives adds objectives, and front: the x and the outputs of each member.
     """
     study = open_study(arguments.study, view)
     with study.ledger.transaction():
-        result, facts, text, withdrawn = study.result(), facts_of(study), summary(study), study.ledger.withdrawn()
+        result, facts, withdrawn = study.result(), facts_of(study), study.ledger.withdrawn()
+        text = summary(study, whole=True)
     if arguments.json:
         print(json.dumps(facts))
         return
@@ -51,7 +53,7 @@ def export(arguments: Namespace) -> None:
 
 @command(option("-o", "--output", required=True, metavar="FILE", help="the page to write; an older one is replaced"))
 def report(arguments: Namespace) -> None:
-    """Write one HTML page with the best point, what is proved about it, and figures.
+    """Write one HTML page with the best point or the front, what is proved about it, and figures.
 
     The page needs no other file and no network. This command needs: pip install matplotlib
     """
