@@ -4,25 +4,33 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import io
 import math
 import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
+from typing import Any
 
 from bboa.benchmark.comparison import compare
+from bboa.benchmark.fronts import SOLVERS, compare_fronts
 from bboa.benchmark.in_flight import measure_in_flight
+from bboa.benchmark.measured import compare_on_tables
 from bboa.benchmark.noise import measure_noise
 from bboa.benchmark.overhead import measure_overhead
 from bboa.benchmark.peers import PEERS
 from bboa.benchmark.problems import SUITES
-from bboa.benchmark.tables import measure_tables
+from bboa.benchmark.task_solvers import FRONT_PEERS
 from bboa.benchmark.thesis import reproduce
 from bboa.benchmark.workers import measure_workers
 from bboa.errors import BBOAError, require
 
-RESUME = "Finished runs of thesis and peers are kept: the same command goes on from there."
+RESUME = "Finished runs of thesis, peers and fronts are kept: the same command goes on from there."
+TABLES = (
+    "measured tables, as .csv or .csv.gz: a row for each setting, with the variables first and then the outputs, "
+    "whose names end in - to minimise or + to maximise"
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         require("matplotlib.figure", "peers")  # now, not after an hour of runs
         summary = experiment(**options)
-        name = f"{command}-{options['suite']}" if "suite" in options else command
+        subject = "tables" if options.get("folder") else options.get("suite")
+        name = f"{command}-{subject}" if subject else command
         out.mkdir(parents=True, exist_ok=True)
         (out / f"{name}.md").write_text(summary, "utf-8")
     except (BBOAError, OSError) as error:
@@ -42,8 +51,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         interrupted = isinstance(error, KeyboardInterrupt)
         print(f"{'Interrupted' if interrupted else 'A worker process died'}. {RESUME}", file=sys.stderr)
         return 130 if interrupted else 1
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console may lack ± or a letter of a table's name
     print(f"{summary}\nThis summary, and any CSV and figures, are in {out}.")
     return 0
+
+
+def _peers(folder: Path | None, suite: str, **options: Any) -> str:
+    return compare_on_tables(folder=folder, **options) if folder else compare(suite=suite, **options)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -67,12 +82,25 @@ def _parser() -> argparse.ArgumentParser:
         "--hard", type=int, choices=range(101), default=100, metavar="N", help="hard instances, 0 to 100 (default: all)"
     )
 
-    peers = command("peers", compare, "Score strategies beside other packages' solvers.")
-    peers.add_argument("--suite", choices=SUITES, default="box", help="default: %(default)s")
+    peers = command("peers", _peers, "Score strategies beside other packages' solvers.")
+    problems = peers.add_mutually_exclusive_group()
+    problems.add_argument("folder", nargs="?", type=Path, metavar="FOLDER", help=TABLES)
+    problems.add_argument("--suite", choices=SUITES, default="box", help="default: %(default)s")
     count(peers, "--budget", None, "evaluations for each run (default: 50(n + 1))")
-    count(peers, "--seeds", 1, "seeds for each strategy")
-    count(peers, "--peer-seeds", 1, "seeds for each peer")
     count(peers, "--min-n", 1, "leave out problems with fewer variables")
+
+    fronts = command("fronts", compare_fronts, "Compare solvers on several objectives: ZDT and DTLZ, or tables.")
+    problems = fronts.add_mutually_exclusive_group()
+    problems.add_argument("folder", nargs="?", type=Path, metavar="FOLDER", help=TABLES)
+    problems.add_argument(
+        "--budgets", type=_count(1), nargs="+", metavar="N", help="evaluations on ZDT and DTLZ (default: 100 300)"
+    )
+    names = f"strategies, or peers: {', '.join(FRONT_PEERS)} (default: {' '.join(SOLVERS)})"
+    fronts.add_argument("--solvers", nargs="+", metavar="NAME", help=names)
+    for each in (peers, fronts):
+        count(each, "--seeds", 1, "seeds for each strategy")
+        count(each, "--peer-seeds", 1, "seeds for each peer")
+    count(fronts, "--slow-seeds", 1, "seeds for optuna-gp instead")
 
     overhead = command("overhead", measure_overhead, "Measure each solver's own time and memory beside Optuna's TPE.")
     for flag, default, text in (
@@ -96,18 +124,15 @@ def _parser() -> argparse.ArgumentParser:
     count(noise, "--budget", 150, "evaluations for each run")
     noise.add_argument("--simulation", type=Path, metavar="FILE", help="also run one like examples/ward.py")
 
-    tables = command("tables", measure_tables, "Score solvers on a folder of measured tables.")
-    tables.add_argument("folder", type=Path)
-    count(tables, "--seeds", 1, "seeds")
-    tables.add_argument("--solvers", nargs="+", default=["auto"], metavar="NAME", help="as for peers")
-
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for each in (thesis, peers):
         count(each, "--max-n", math.inf, "leave out problems with more variables")
+    for each in (thesis, peers, fronts):
         count(each, "--workers", cores, "processes")
     for each in (peers, overhead):
         names = f"strategies, with settings as in nm-bboa,beta=50, or peers: {', '.join(PEERS)}"
         each.add_argument("--solvers", nargs="+", metavar="NAME", help=names)
+    for each in (peers, fronts, overhead):
         each.add_argument(
             "--cap", type=_seconds, default=60.0, metavar="S", help="CPU seconds for each run (default: 60)"
         )

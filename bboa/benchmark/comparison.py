@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bboa.benchmark.meter import Run
-from bboa.benchmark.output import by_size, count_problems, table, write_profiles, write_runs
-from bboa.benchmark.peers import PEERS
+from bboa.benchmark.output import EFFORT, by_size, count_problems, effort, table, write_profiles, write_runs
+from bboa.benchmark.peers import PEERS, QUICK_PEERS
 from bboa.benchmark.profiles import SCORE_KAPPAS, SCORE_TAUS, score, score_cells
 from bboa.benchmark.runner import Job, run_all, select
 from bboa.errors import InvalidValue
@@ -32,7 +32,7 @@ def compare(
     """Run what is missing, write the CSV and the figures, and return the summary."""
     problems = select(suite, min_n, max_n)
     unable = [name for name, peer in PEERS.items() if problems[0].constraints and not peer.takes_constraints]
-    solvers = solvers or [name for name in (*OURS, *PEERS) if name not in unable]
+    solvers = solvers or [name for name in (*OURS, *QUICK_PEERS) if name not in unable]
     if refused := [name for name in solvers if name in unable]:
         raise InvalidValue(f"{refused[0]} takes no constraints. Leave it out of --solvers for this suite.")
     jobs = [
@@ -60,13 +60,9 @@ def _scores(caption: str, runs: Sequence[Run], constrained: bool) -> str:
     for solver in sorted(scores[0], key=scores[0].__getitem__, reverse=True):
         own = [run for run in runs if run.solver == solver]
         feasible = [f"{100 * statistics.mean(bool(run.trace) for run in own):.0f}"] if constrained else []
-        time = statistics.median(1e3 * run.seconds / max(run.nfev, 1) for run in own)
-        counts = len(own), sum(run.cut for run in own), sum(run.error is not None for run in own)
-        rows.append([solver, *(f"{group[solver]:.1f}" for group in scores), *feasible, *counts, f"{time:.2f}"])
+        rows.append([solver, *(f"{group[solver]:.1f}" for group in scores), *feasible, *effort(own)])
     header = [f"{name} ({count_problems(group)})" for name, group in groups.items()]
-    return table(
-        caption, ["solver", *header, *["feasible, %"] * constrained, "runs", "cut", "failed", "ms/evaluation"], rows
-    )
+    return table(caption, ["solver", *header, *["feasible, %"] * constrained, *EFFORT], rows)
 
 
 def _cells(runs: Sequence[Run]) -> str:

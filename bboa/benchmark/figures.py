@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bboa.errors import InvalidValue, require
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with grey for their yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+SHARP = 160  # dots per inch, for a figure of one panel that is shown as wide as a page
 DASHES = ("-", "-.", ":")
 
 
@@ -27,6 +28,28 @@ def plot_performance_profiles(
 ) -> Any:
     """A matplotlib figure with one performance profile for each accuracy."""
     return _profiles(runs, taus, title, performance_ratios, "Evaluations / the fewest of any solver")
+
+
+def plot_bands(bands: Mapping[str, tuple[np.ndarray, Any]], title: str, label: str, note: str) -> Any:
+    """Each solver's percentage after 0, 1, ... evaluations, with its error as a band and its name beside the axes."""
+    figure, (panel,) = new_figure(title, 1)
+    figure.set_size_inches(7.6, 4.6)
+    figure.supxlabel(note, fontsize="small", color="0.35")
+    right = max(1, *(len(mean) - 1 for mean, _ in bands.values()))
+    top = min(100, 10 * (max(mean.max() for mean, _ in bands.values()) // 10 + 1))
+    panel.set(xlim=(0, right), ylim=(0, 1.01 * top), xlabel="Evaluations", ylabel=label)
+    styles, height = line_styles(bands), math.inf
+    for rank, (solver, (mean, error)) in enumerate(bands.items()):
+        counts, colour = np.arange(len(mean)), styles[solver]["color"]
+        low, high = np.clip([mean - error, mean + error], 0, 100) * (counts > 0)
+        panel.fill_between(counts, low, high, color=colour, alpha=0.13, linewidth=0)
+        panel.plot(counts, mean, linewidth=1.6 if rank else 2.4, zorder=3 - rank / len(bands), **styles[solver])
+    spacing = top / max(20, len(bands))
+    for rank, solver in enumerate(sorted(bands, key=lambda solver: -bands[solver][0][-1])):
+        end = bands[solver][0][-1]
+        height = max(min(end, height - spacing), (len(bands) - 1 - rank) * spacing)
+        panel.text(1.015 * right, height, solver, color=styles[solver]["color"], va="center", parse_math=False)
+    return figure
 
 
 def new_figure(title: str, panels: int, **sharing: Any) -> tuple[Any, list[Any]]:

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from bboa.benchmark.problems import Problem
+from bboa.benchmark.tasks import Code, Task
 from bboa.errors import InvalidValue, whole_number
 
 MOST_CALLS = 20  # times the budget: repeats are free, so a solver that only repeats must be stopped
+MOST_TASK_CALLS = 4  # the same on a task, where forbidden settings are free too
 
 
 @dataclass(frozen=True)
@@ -58,18 +60,11 @@ class Stop(BaseException):
     """The run is over. Not an `Exception`, so that it passes through a solver's own handlers."""
 
 
-class Meter:
-    """The objective as a solver sees it. It charges each distinct point once, and raises to end the run."""
+class Clock:
+    """A solver's own CPU time, and the cap on it."""
 
-    def __init__(self, problem: Problem, budget: int, cap: float = math.inf) -> None:
-        self.problem, self.budget, self.cap = problem, budget, cap
-        self.seen: dict[tuple[float, ...], tuple[float, list[float]]] = {}
-        self.trace: list[tuple[int, float]] = []
-        self.cut = False
-        self._calls, self._origin = 0, time.process_time()
-        if not problem.continuous:
-            size = math.prod(int(high - low) + 1 for low, high in zip(problem.lower, problem.upper, strict=True))
-            self.budget = min(budget, size)
+    def __init__(self, cap: float) -> None:
+        self.cap, self.cut, self._origin = cap, False, time.process_time()
 
     @property
     def seconds(self) -> float:
@@ -79,6 +74,24 @@ class Meter:
     def charge(self, seconds: float) -> None:
         """Add CPU time that the solver spent in another process."""
         self._origin -= seconds
+
+    def _stop_at_cap(self) -> None:
+        if self.seconds > self.cap:
+            self.cut = True
+            raise Stop
+
+
+class Meter(Clock):
+    """The objective as a solver sees it. It charges each distinct point once, and raises to end the run."""
+
+    def __init__(self, problem: Problem, budget: int, cap: float = math.inf) -> None:
+        super().__init__(cap)
+        self.problem, self.budget, self._calls = problem, budget, 0
+        self.seen: dict[tuple[float, ...], tuple[float, list[float]]] = {}
+        self.trace: list[tuple[int, float]] = []
+        if not problem.continuous:
+            size = math.prod(int(high - low) + 1 for low, high in zip(problem.lower, problem.upper, strict=True))
+            self.budget = min(budget, size)
 
     def __call__(self, x: Any) -> float:
         """f(x), or infinity where it fails. Integer variables are rounded."""
@@ -90,9 +103,8 @@ class Meter:
         solved = self.trace and self.trace[-1][1] <= problem.minimum
         if solved or len(self.seen) >= self.budget or self._calls > MOST_CALLS * self.budget:
             raise Stop
-        if self.seen and entered - self._origin > self.cap:
-            self.cut = True
-            raise Stop
+        if self.seen:
+            self._stop_at_cap()
         self._calls += 1
         x = np.where(problem.integrality, np.rint(x), x) if problem.continuous else np.rint(x).astype(np.int64)
         key = tuple(x.tolist())
@@ -106,6 +118,34 @@ class Meter:
                 _extend(self.trace, len(self.seen), value)
         self._origin += time.process_time() - entered
         return self.seen[key]
+
+
+class TaskMeter(Clock):
+    """The same for a task. Its trace holds gaps."""
+
+    def __init__(self, task: Task, budget: int, cap: float = math.inf) -> None:
+        super().__init__(cap)
+        self.budget, self.most_calls = budget, MOST_TASK_CALLS * budget
+        self._task, self._calls = task, 0
+        self.seen: dict[Code, list[float]] = {}
+        self.trace: list[tuple[int, float]] = []
+
+    def __call__(self, levels: Iterable[int]) -> list[float] | None:
+        """The outputs, with NaN where the run failed; None where the setting is forbidden."""
+        entered, code = time.process_time(), tuple(map(int, levels))
+        solved = self.trace and self.trace[-1][1] <= self._task.enough
+        if solved or len(self.seen) >= self.budget or self._calls >= self.most_calls:
+            raise Stop
+        if self.seen:
+            self._stop_at_cap()
+        self._calls += 1
+        if code not in self.seen and (outputs := self._task.outputs(code)):
+            self.seen[code] = outputs
+            if np.isfinite(outputs).all():
+                rows = np.array(list(self.seen.values()))
+                _extend(self.trace, len(rows), self._task.gap(rows[np.isfinite(rows).all(axis=1)]))
+        self._origin += time.process_time() - entered
+        return self.seen.get(code)
 
 
 Solve = Callable[[Meter, Problem, int], object]
@@ -127,18 +167,23 @@ def record(
     `f(x)` gives the value, and `f.measure(x)` the value and the constraints. An exception listed in `catch` ends
     the run and is kept in it.
     """
-    meter, error = Meter(problem, whole_number(budget, "budget", 1), cap), None
+    meter = Meter(problem, whole_number(budget, "budget", 1), cap)
+    error = run_out(lambda: (meter(problem.x0), solve(meter, problem, seed)), catch)
+    name = name or str(getattr(solve, "__name__", "solver"))
+    return Run(name, problem.name, problem.n, meter.trace, len(meter.seen), seed, meter.seconds, meter.cut, error)
+
+
+def run_out(search: Callable[[], object], catch: tuple[type[Exception], ...]) -> str | None:
+    """Search until the meter stops it, without warnings. Returns the exception of `catch` that ended it, if one did."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            meter(problem.x0)
-            solve(meter, problem, seed)
+            search()
         except Stop:
             pass
         except catch as caught:
-            error = repr(caught)
-    name = name or str(getattr(solve, "__name__", "solver"))
-    return Run(name, problem.name, problem.n, meter.trace, len(meter.seen), seed, meter.seconds, meter.cut, error)
+            return repr(caught)
+    return None
 
 
 def _extend(trace: list[tuple[int, float]], count: int, value: float) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 import statistics
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,10 +12,12 @@ from bboa.benchmark.figures import plot_data_profiles, plot_performance_profiles
 from bboa.benchmark.meter import Run
 from bboa.benchmark.profiles import TAUS, evaluations_to_solve
 
+EFFORT = ("runs", "cut", "failed", "ms/evaluation")
+
 
 def table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A Markdown table under its caption, padded so that it also reads well in a terminal."""
-    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    lines = [[re.sub(r"[|`\[\\]|<(?=\S)", r"\\\g<0>", str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     return f"{caption}\n\n" + "".join(f"| {' | '.join(map(str.ljust, line, widths))} |\n" for line in lines)
@@ -24,6 +27,12 @@ def mean_and_error(samples: Sequence[float], digits: int = 1) -> str:
     """The mean and, if there are several samples, its standard error."""
     error = f" ± {statistics.stdev(samples) / len(samples) ** 0.5:.{digits}f}" if len(samples) > 1 else ""
     return f"{statistics.mean(samples):.{digits}f}{error}"
+
+
+def effort(runs: Sequence[Run]) -> list[object]:
+    """The cells under `EFFORT` for one solver's runs. The time is their median."""
+    time = statistics.median(1e3 * run.seconds / max(run.nfev, 1) for run in runs)
+    return [len(runs), sum(run.cut for run in runs), sum(run.error is not None for run in runs), f"{time:.2f}"]
 
 
 def by_size(runs: Sequence[Run]) -> dict[str, list[Run]]:

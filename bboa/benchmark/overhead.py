@@ -15,7 +15,7 @@ import numpy as np
 from bboa.benchmark.figures import add_legend, line_styles, new_figure
 from bboa.benchmark.meter import record
 from bboa.benchmark.output import table
-from bboa.benchmark.peers import PEERS
+from bboa.benchmark.peers import QUICK_PEERS
 from bboa.benchmark.problems import Problem
 from bboa.benchmark.runner import fresh_processes
 from bboa.benchmark.solvers import named_solver
@@ -39,7 +39,7 @@ def measure_overhead(
     *, out: Path, solvers: Sequence[str] | None, sizes: Sequence[int], lengths: Sequence[int], cap: float
 ) -> str:
     """Measure, write the CSV and the figure, and return the summary."""
-    solvers = list(dict.fromkeys([*(solvers or ("auto", "nm-bboa", *PEERS)), REFERENCE]))
+    solvers = list(dict.fromkeys([*(solvers or ("auto", "nm-bboa", *QUICK_PEERS)), REFERENCE]))
     for name in solvers:
         named_solver(name)
     out.mkdir(parents=True, exist_ok=True)

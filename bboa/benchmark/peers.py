@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import faulthandler
+import functools
+import logging
 import math
 import multiprocessing
 import os
 import sys
+import tempfile
 import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +23,7 @@ from bboa.benchmark.problems import Problem
 from bboa.errors import require
 
 HUGE = 1e300  # stands for a failed evaluation where a peer needs a finite number
+DESIGN = 10  # points before a model is fitted: Optuna's default. SMAC's would take a quarter of its trials
 SILENCE = 600  # seconds on the clock after which a NOMAD that asks for nothing counts as hung
 
 
@@ -70,9 +76,22 @@ def cma_with_margin(f: Meter, problem: Problem, seed: int) -> None:
         mean, population = rng.uniform(problem.lower, problem.upper), 2 * population
 
 
-def tpe(f: Meter, problem: Problem, seed: int) -> None:
-    """Optuna's default sampler, told the constraints where there are any, for at most twice the budget in trials."""
+@contextlib.contextmanager
+def optuna_study(sampler: str, objectives: int = 1, **settings: Any) -> Iterator[Any]:
+    """A study that minimises with the sampler of this name, and logs nothing."""
     optuna = require("optuna", "peers")
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield optuna.create_study(
+            sampler=getattr(optuna.samplers, sampler)(**settings), directions=["minimize"] * objectives
+        )
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def optuna_sampler(sampler: str, f: Meter, problem: Problem, seed: int) -> None:
+    """Told the constraints where there are any, for at most twice the budget in trials."""
     box = list(zip(problem.lower.tolist(), problem.upper.tolist(), problem.integrality, strict=True))
 
     def objective(trial: Any) -> float:
@@ -85,15 +104,46 @@ def tpe(f: Meter, problem: Problem, seed: int) -> None:
             trial.set_user_attr("measured", measured)
         return value
 
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        constraints = (lambda trial: trial.user_attrs.get("measured", ())) if problem.constraints else None
-        study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, constraints_func=constraints))
+    told = {"constraints_func": lambda trial: trial.user_attrs.get("measured", ())} if problem.constraints else {}
+    with optuna_study(sampler, 1, seed=seed, **told) as study:
         study.enqueue_trial({f"x{i}": value for i, value in enumerate(problem.x0.tolist())})
         study.optimize(objective, n_trials=2 * f.budget)
+
+
+def smac_search(
+    objective: Callable[[list[Any]], float],
+    variables: Sequence[tuple[str, Sequence[Any]]],
+    trials: int,
+    seed: int,
+    x0: Sequence[Any] = (),
+) -> None:
+    """SMAC3's random forest for hyperparameters. A variable is the name of its kind in ConfigSpace, and its range."""
+    smac, spaces = require("smac", "slow-peers"), require("ConfigSpace", "slow-peers")
+    names, space = [f"x{i:02}" for i in range(len(variables))], spaces.ConfigurationSpace(seed=seed)
+    space.add([getattr(spaces, kind)(name, values) for name, (kind, values) in zip(names, variables, strict=True)])
+    start = [spaces.Configuration(space, dict(zip(names, x0, strict=True)))] if x0 else []
+    facade, disabled = smac.HyperparameterOptimizationFacade, logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            scenario = smac.Scenario(
+                space, deterministic=True, n_trials=trials, seed=seed, output_directory=Path(folder)
+            )
+            design = facade.get_initial_design(scenario, n_configs=DESIGN, additional_configs=start)
+            search = facade(scenario, lambda config, seed: 0.0, initial_design=design, logging_level=False)
+            for _ in range(trials):
+                trial = search.ask()
+                value = objective([trial.config[name] for name in names])
+                search.tell(trial, smac.runhistory.TrialValue(value), save=False)
     finally:
-        optuna.logging.set_verbosity(verbosity)
+        logging.disable(disabled)
+
+
+def smac_forest(f: Meter, problem: Problem, seed: int) -> None:
+    """SMAC3, with x0 added to its design. A failed point gets the worst value seen."""
+    box = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integrality, strict=True)
+    variables = [("Integer" if whole else "Float", (low, high)) for low, high, whole in box]
+    smac_search(functools.partial(_finite, f), variables, 4 * max(f.budget, DESIGN), seed, problem.x0.tolist())
 
 
 def dycors(f: Meter, problem: Problem, seed: int) -> None:
@@ -105,12 +155,7 @@ def dycors(f: Meter, problem: Problem, seed: int) -> None:
     from pySOT.strategy import DYCORSStrategy
     from pySOT.surrogate import CubicKernel, LinearTail, RBFInterpolant, median_capping
 
-    def objective(x: np.ndarray) -> float:
-        value = f(x)
-        if value == math.inf:
-            value = max((seen for seen, _ in f.seen.values() if seen < math.inf), default=0.0)
-        return min(value, 1e100)
-
+    objective = functools.partial(_finite, f)
     n, lower, upper = problem.n, problem.lower.astype(float), problem.upper.astype(float)
     whole = problem.integrality
     fields = {"dim": n, "lb": lower, "ub": upper, "int_var": np.flatnonzero(whole), "cont_var": np.flatnonzero(~whole)}
@@ -199,6 +244,13 @@ def _children_seconds() -> float:
     return times.children_user + times.children_system
 
 
+def _finite(f: Meter, x: Any) -> float:
+    value = f(x)
+    if value == math.inf:
+        value = max((seen for seen, _ in f.seen.values() if seen < math.inf), default=0.0)
+    return min(value, 1e100)
+
+
 def _random_point(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     whole = rng.integers(problem.lower, problem.upper + 1)
     return np.where(problem.integrality, whole, rng.uniform(problem.lower, problem.upper))
@@ -208,13 +260,21 @@ class Peer(NamedTuple):
     solve: Solve
     module: str
     takes_constraints: bool
+    slow: bool = False  # and large to install, so it runs only when it is named
+
+    def load(self) -> Solve:
+        require(self.module, "slow-peers" if self.slow else "peers")
+        return self.solve
 
 
 PEERS = {
     "nomad": Peer(nomad, "PyNomad", True),
-    "tpe": Peer(tpe, "optuna", True),
+    "tpe": Peer(functools.partial(optuna_sampler, "TPESampler"), "optuna", True),
     "cma-margin": Peer(cma_with_margin, "cmaes", False),
     "dycors": Peer(dycors, "pySOT.strategy", False),
     "scipy-de": Peer(differential_evolution, "scipy.optimize", True),
     "random": Peer(random_search, "numpy", True),
+    "optuna-gp": Peer(functools.partial(optuna_sampler, "GPSampler"), "torch", True, slow=True),
+    "smac": Peer(smac_forest, "smac", False, slow=True),
 }
+QUICK_PEERS = [name for name, peer in PEERS.items() if not peer.slow]

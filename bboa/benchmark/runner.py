@@ -15,7 +15,7 @@ import threading
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from bboa.benchmark.meter import Run, record
 from bboa.benchmark.problems import SUITES, Problem
@@ -24,6 +24,22 @@ from bboa.errors import InvalidValue, require
 
 FORMAT = 1
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Runnable(Protocol):
+    """A job of any kind. It is hashable, and goes to a worker by pickle."""
+
+    def path(self, out: Path) -> Path:
+        """Where its run is kept."""
+
+    def check(self) -> None:
+        """Raise if its solver is unknown or not installed."""
+
+    def run(self, cap: float) -> Run:
+        """Make the run. A solver's exception is kept in it."""
+
+
+J = TypeVar("J", bound=Runnable)
 
 
 class Job(NamedTuple):
@@ -38,6 +54,13 @@ class Job(NamedTuple):
     def path(self, out: Path) -> Path:
         return out / "runs" / self.suite / self.solver / f"{self.problem}.{self.budget}.{self.seed}.json"
 
+    def check(self) -> None:
+        named_solver(self.solver)
+
+    def run(self, cap: float) -> Run:
+        problem, solve = _suite(self.suite)[self.problem], named_solver(self.solver)
+        return record(solve, problem, self.budget, seed=self.seed, cap=cap, name=self.solver, catch=(Exception,))
+
 
 def select(suite: str, min_n: int, max_n: float) -> list[Problem]:
     """A suite's problems with n in a range."""
@@ -49,13 +72,13 @@ def select(suite: str, min_n: int, max_n: float) -> list[Problem]:
     return chosen
 
 
-def run_all(jobs: Iterable[Job], out: Path, workers: int = 1, cap: float = math.inf) -> dict[Job, Run]:
+def run_all(jobs: Iterable[J], out: Path, workers: int = 1, cap: float = math.inf) -> dict[J, Run]:
     """The run of every job, in order; those that `out` does not hold yet are made and stored."""
     jobs = list(dict.fromkeys(jobs))
     runs = {job: run for job in jobs if (run := _load(job.path(out), cap))}
     missing = [job for job in jobs if job not in runs]
-    for name in dict.fromkeys(job.solver for job in missing):
-        named_solver(name)  # a bad name or a missing extra stops everything before the first run
+    for job in {job.path(out).parent: job for job in missing}.values():  # one for each solver
+        job.check()  # a bad name or a missing extra stops everything before the first run
     if missing:
         out.mkdir(parents=True, exist_ok=True)
         tqdm = require("tqdm", "peers").tqdm
@@ -65,7 +88,7 @@ def run_all(jobs: Iterable[Job], out: Path, workers: int = 1, cap: float = math.
                 runs[job] = run
                 bar.update()
                 if run.error:
-                    bar.write(f"{job.solver} failed on {job.problem}, seed {job.seed}: {run.error}", sys.stderr)
+                    bar.write(f"{run.solver} failed on {run.problem}, seed {run.seed}: {run.error}", sys.stderr)
     return {job: runs[job] for job in jobs}
 
 
@@ -95,17 +118,15 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_missing(jobs: Sequence[Job], out: Path, workers: int, cap: float) -> Iterator[tuple[Job, Run]]:
+def _run_missing(jobs: Sequence[J], out: Path, workers: int, cap: float) -> Iterator[tuple[J, Run]]:
     with fresh_processes(workers) as pool:
         futures = {pool.submit(_run, job, out, cap): job for job in jobs}
         for future in as_completed(futures):
             yield futures[future], future.result()
 
 
-def _run(job: Job, out: Path, cap: float) -> Run:
-    problem = _suite(job.suite)[job.problem]
-    solve = named_solver(job.solver)
-    run = record(solve, problem, job.budget, seed=job.seed, cap=cap, name=job.solver, catch=(Exception,))
+def _run(job: Runnable, out: Path, cap: float) -> Run:
+    run = job.run(cap)
     if run.error:  # not stored, so that it is tried again once the cause is gone
         return run
     path = job.path(out)

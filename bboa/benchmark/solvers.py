@@ -6,13 +6,14 @@ import dataclasses
 import functools
 import importlib
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from bboa import BBOA, STRATEGIES, Integer, Real, Solver
 from bboa.benchmark.meter import Meter, Solve
 from bboa.benchmark.peers import PEERS
 from bboa.benchmark.problems import Problem
-from bboa.errors import InvalidValue, require
+from bboa.errors import InvalidValue
 
 HALTON_STRIDE = 10_007  # a prime, so that no base of the sequence sees the same digits at two seeds
 
@@ -20,11 +21,15 @@ HALTON_STRIDE = 10_007  # a prime, so that no base of the sequence sees the same
 def named_solver(name: str) -> Solve:
     """The solver that a name stands for, with its imports done so that no run is charged for them."""
     if name in PEERS:
-        require(PEERS[name].module, "peers")
-        return PEERS[name].solve
+        return PEERS[name].load()
+    return functools.partial(_ask_and_tell, named_strategy(name, PEERS))
+
+
+def named_strategy(name: str, peers: Iterable[str]) -> Any:
+    """A strategy with its settings. `peers` are the other names that an error offers."""
     base, *settings = name.split(",")
     if base not in STRATEGIES:
-        raise InvalidValue(f"Unknown solver {name!r}. Choose from: {', '.join([*STRATEGIES, *PEERS])}.")
+        raise InvalidValue(f"Unknown solver {name!r}. Choose from: {', '.join([*STRATEGIES, *peers])}.")
     strategy: Any = STRATEGIES[base]
     try:
         changes = {key: json.loads(value) for key, value in (setting.split("=") for setting in settings)}
@@ -33,15 +38,20 @@ def named_solver(name: str) -> Solve:
         fields = ", ".join(field.name for field in dataclasses.fields(strategy))
         raise InvalidValue(f"Bad setting in {name!r} ({error}). Write {base},KEY=VALUE; its keys: {fields}.") from None
     importlib.import_module("scipy.stats")
-    return functools.partial(_ask_and_tell, strategy)
+    return strategy
+
+
+def seeded(strategy: Any, seed: int) -> Any:
+    """The primitive methods draw nothing at random, so the seed moves their Halton sequence."""
+    if isinstance(strategy, BBOA):
+        return dataclasses.replace(strategy, halton_start=strategy.halton_start + HALTON_STRIDE * seed)
+    return strategy
 
 
 def _ask_and_tell(strategy: Any, f: Meter, problem: Problem, seed: int) -> None:
-    if isinstance(strategy, BBOA):  # these draw nothing at random, so the seed moves their Halton sequence
-        strategy = dataclasses.replace(strategy, halton_start=strategy.halton_start + HALTON_STRIDE * seed)
     box = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integrality, strict=True)
     space = [Integer(low, high) if whole else Real(low, high) for low, high, whole in box]
-    solver = Solver(space, problem.x0, strategy=strategy, seed=seed)
+    solver = Solver(space, problem.x0, strategy=seeded(strategy, seed), seed=seed)
     while not solver.done:
         x = solver.ask()
         value, measured = f.measure(x)
