@@ -31,7 +31,7 @@ def plot_performance_profiles(
 
 
 def plot_bands(bands: Mapping[str, tuple[np.ndarray, Any]], title: str, label: str, note: str) -> Any:
-    """Each solver's percentage after 0, 1, ... evaluations, with its error as a band and its name beside the axes."""
+    """Each solver's percentage after 0, 1, ... evaluations, with its error as a band and its name at its end."""
     figure, (panel,) = new_figure(title, 1)
     figure.set_size_inches(7.6, 4.6)
     figure.supxlabel(note, fontsize="small", color="0.35")
@@ -46,9 +46,10 @@ def plot_bands(bands: Mapping[str, tuple[np.ndarray, Any]], title: str, label: s
         panel.plot(counts, mean, linewidth=1.6 if rank else 2.4, zorder=3 - rank / len(bands), **styles[solver])
     spacing = top / max(20, len(bands))
     for rank, solver in enumerate(sorted(bands, key=lambda solver: -bands[solver][0][-1])):
-        end = bands[solver][0][-1]
-        height = max(min(end, height - spacing), (len(bands) - 1 - rank) * spacing)
-        panel.text(1.015 * right, height, solver, color=styles[solver]["color"], va="center", parse_math=False)
+        mean = bands[solver][0]
+        height = max(min(mean[-1], height - spacing), (len(bands) - 1 - rank) * spacing)
+        beside = len(mean) - 1 + 0.015 * right
+        panel.text(beside, height, solver, color=styles[solver]["color"], va="center", parse_math=False)
     return figure
 
 
