@@ -9,6 +9,7 @@ import numpy as np
 from bboa.models.gaussian import squared_lengths
 
 SHIFTS = np.r_[0, np.logspace(-6, 0, 60)][:, None]
+BEAM = 24
 
 
 class Quadratics(NamedTuple):
@@ -60,9 +61,33 @@ class LeastCurvature:
         return lapack.dgetrs(self._factors, self._pivots, padded)[0]
 
 
-def trust_region_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> np.ndarray:
-    """The z that about minimises slope·z + z·curvature·z / 2 within a radius: -(H + shift·I)^-1 g."""
+def trust_region_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """The z that about minimises slope·z + z·curvature·z / 2 within a radius: -(H + shift·I)^-1 g.
+
+    Also a root R of the inverse, R'R ∝ (H + shift·I)^-1, whose rows are the moves from z that cost equally.
+    """
     bends, axes = np.linalg.eigh(curvature)
     floor = max(0, -bends[0]) + 1e-12 * max(-bends[0], bends[-1]) + 1e-50
-    steps = -(slope @ axes) / (bends + floor + np.sqrt(slope @ slope) / radius * SHIFTS)
-    return axes @ steps[(squared_lengths(steps) <= (1.01 * radius) ** 2).argmax()]
+    shifted = bends + floor + np.sqrt(slope @ slope) / radius * SHIFTS
+    steps = -(slope @ axes) / shifted
+    chosen = (squared_lengths(steps) <= (1.01 * radius) ** 2).argmax()
+    return axes @ steps[chosen], (axes * np.sqrt(shifted[chosen].min() / shifted[chosen])).T
+
+
+def lattice_steps(target: np.ndarray, root: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Rows of whole numbers within bounds that are near a target, in the norm whose unit moves are the rows of `root`.
+
+    Rounding each entry alone would leave a narrow valley. Here the stiffest is rounded first, up and down, and the
+    others make up for it: Babai's nearest plane, with a beam of the best partial answers.
+    """
+    order = np.lexsort((squared_lengths(root.T), (low <= target) & (target <= high)))
+    triangle = np.linalg.qr(root[:, order]).R
+    pivots = np.where(abs(triangle.diagonal()) > 1e-100, triangle.diagonal(), 1e-100)
+    steps, costs = target[None, order], np.zeros(1)
+    for k, (least, most, pivot) in enumerate(zip(low[order], high[order], pivots, strict=True)):
+        inside = np.minimum(np.maximum(np.floor(steps[:, k]), least), most - 1)
+        errors = (np.concatenate([inside - steps[:, k], inside + 1 - steps[:, k]])) / pivot
+        costs = np.concatenate([costs, costs]) + errors**2
+        kept = costs.argsort(kind="stable")[:BEAM]
+        steps, costs = steps[kept % len(steps)] + errors[kept, None] * triangle[k], costs[kept]
+    return steps[:, order.argsort()]

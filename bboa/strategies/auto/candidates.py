@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bboa.models.gaussian import squared_distances, squared_lengths
+from bboa.models.gaussian import squared_distances
 from bboa.space import Point
 from bboa.space.lattice import as_point
 from bboa.strategies.auto.region import Region
@@ -23,6 +23,7 @@ LEAST_DRAWS, MOST_DRAWS = 56, 140  # in each round; between these, four for each
 LEAST_RADIUS = 0.9  # in lattice steps
 SPARSE = 5  # draws that move one variable, or a few
 RIVALRY = 10  # a candidate that scores this much worse than the best has been penalised
+RADIUS_SPREAD = 0.4  # of its logarithm, from pick to pick
 CROWDED = 0.2  # of the radius: this near a pending point, a candidate would tell little more
 
 
@@ -37,7 +38,7 @@ class Candidates:
         self._draws = min(max(LEAST_DRAWS, 4 * region.size), MOST_DRAWS)
         self._points: list[np.ndarray] = []
         self._scores: list[np.ndarray] = []
-        self._pending = region.offsets(region.pending()) @ region.squeeze if region.history.pending else None
+        self._pending = region.offsets(region.pending) @ region.squeeze if len(region.pending) else None
         self._risk = excess_risk(region)
 
     def add(self, points: np.ndarray, count: int = 1) -> tuple[np.ndarray, float]:
@@ -50,7 +51,9 @@ class Candidates:
         if self._pending is not None:
             squares = squared_distances(offsets @ region.squeeze, self._pending).min(axis=1)
             scores += PENALTY * (squares < (CROWDED * self._radius) ** 2)
-        if domain.rows:
+        if not domain.is_plain:
+            scores[~domain.allowed(points)] = np.inf
+        elif domain.rows:
             scores[~domain.keeps_rows(points)] = np.inf
         self._points.append(points)
         self._scores.append(scores)
@@ -64,7 +67,7 @@ class Candidates:
 
     def sample(self, slope: np.ndarray | None = None) -> None:
         """Draw rounds of ever closer random points, each round about the best of the one before."""
-        region, rng, size = self._region, self._region.context.rng, self._region.size
+        region, rng, size = self._region, self._region.rng, self._region.size
         radius = max(self._radius, LEAST_RADIUS * region.shortest_step)
         draws = rng.standard_normal((ROUNDS, self._draws, size + 1))
         lengths = np.exp(0.6 * draws[:, :, :1]) * (radius * 0.6 ** np.arange(ROUNDS))[:, None, None]
@@ -112,28 +115,21 @@ class Candidates:
                 break
         return list(found)
 
-    def apart(self, point: Point, count: int, gap: float, below: float) -> list[Point]:
-        """More good open points. Each is away from the earlier ones by a share `gap` of their length, in z."""
-        found, region = [point], self._region
-        points, scores = np.concatenate(self._points), np.concatenate(self._scores)
-        z = region.offsets(points) @ region.squeeze
-        for _ in range(count):
-            last = region.offsets(np.array(found[-1], float)) @ region.squeeze
-            scores[squared_lengths(z - last) <= gap**2 * (last @ last)] = np.inf
-            found += [point for point, _ in itertools.islice(open_points(region.context, points, scores, below), 1)]
-        return list(dict.fromkeys(found))[1:]
-
     def _along_ridges(self) -> np.ndarray:
         """Good points plus differences of good points, which follow a kink that no smooth model fits."""
-        region, rng = self._region, self._region.context.rng
-        rows, offsets = region.pool()
-        own = np.flatnonzero((rows >= region.first) | (rows == region.best))
-        order = region.history.order(rows[own])
-        elite = offsets[own[order[: 2 * region.size + 4]]]
+        region, rng = self._region, self._region.rng
+        rows, ranks = region.sample.rows, region.sample.ranks
+        centre = rows == region.centre
+        own = np.flatnonzero(centre | ((rows >= region.first) & (ranks >= ranks[centre])))
+        elite = region.known[own[ranks[own].argsort(kind="stable")[: 2 * region.size + 4]]]
         base, head, tail = (rng.random((3, self._draws)) ** 2 * len(elite)).astype(int)
         differences = elite[head] - elite[tail]
         differences[::3] /= 2
         return elite[base // 3] + differences
+
+
+def drawn_radius(region: Region) -> float:
+    return region.radius * math.exp(RADIUS_SPREAD * region.rng.standard_normal())
 
 
 def penalised(predicted: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 
 from bboa.models.gaussian import matern, squared_lengths
 from bboa.space import Point
-from bboa.strategies.auto.screens import Screen
+from bboa.strategies.auto.process import Process
+from bboa.strategies.auto.screens import screened
 from bboa.strategies.auto.values import Arrays, columns, middle
 
 PIECES = 4
@@ -20,19 +21,18 @@ DAMPING = 0.4
 CAUTION = 0.01  # what the squared distance from the centre adds to a prediction
 
 
-class Pieces(Screen):
-    def fit_and_pick(self) -> Point | None:
-        region, rng = self.region, self.region.context.rng
-        rows, offsets = region.training(PIECE_POINTS * region.size + 20, region.squeeze)
-        if len(rows) < LEAST_PIECE_POINTS * (region.size + 1):
-            return None
-        knee = KNEE * math.exp(1.5 * rng.standard_normal())
-        values = columns(region.history, rows, lambda gaps: np.log1p(gaps / knee) / math.log1p(1 / knee))
-        metric = self.process.metric(PIECE_METRIC)
-        if values is None or not (typical := middle(squared_lengths(offsets @ metric))):
-            return None
-        model = fit_pieces(offsets, values, metric / math.sqrt(typical), rng)
-        return None if model is None else self.pick(model)
+def by_pieces(process: Process) -> Point | None:
+    region = process.region
+    chosen, offsets = region.training(PIECE_POINTS * region.size + 20, region.squeeze)
+    if len(chosen) < LEAST_PIECE_POINTS * (region.size + 1):
+        return None
+    knee = KNEE * math.exp(1.5 * region.rng.standard_normal())
+    values = columns(region.sample, chosen, lambda gaps: np.log1p(gaps / knee) / math.log1p(1 / knee))
+    metric = process.metric(PIECE_METRIC)
+    if values is None or not (typical := middle(squared_lengths(offsets @ metric))):
+        return None
+    model = fit_pieces(offsets, values, metric / math.sqrt(typical), region.rng)
+    return None if model is None else process.choose(screened(process, model))
 
 
 def fit_pieces(offsets: np.ndarray, values: np.ndarray, metric: np.ndarray, rng: np.random.Generator) -> Arrays | None:

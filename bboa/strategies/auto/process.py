@@ -9,8 +9,8 @@ import numpy as np
 
 from bboa.models.gaussian import Posterior, matern, squared_distances
 from bboa.space import Point
-from bboa.strategies.auto.candidates import penalised
-from bboa.strategies.auto.part import Part
+from bboa.strategies.auto.cache import Cache
+from bboa.strategies.auto.candidates import Candidates, penalised
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.values import Arrays, columns, likeliest_scale, poorness
 
@@ -20,6 +20,8 @@ LEARNING_RATE = 0.3
 AXIS_PRIOR, TILT_PRIOR = 0.15, 2.0  # how strongly the metric is pulled towards round, and towards the axes
 AMBITION = 1.5  # the goal is to beat the centre by this many times its lead over the next best points
 LONGEST_CLIMB = 0.13
+FIRST_CLIMBS = 12  # before the first pick, so that a solver rebuilt from a log has a metric too
+SHORTLIST, ADVISED = 5, 7
 DEFERENCE = 1.0  # to the order of a shortlist, in standard deviations of the process's own scores
 
 
@@ -28,28 +30,31 @@ class Fit(NamedTuple):
     slope: np.ndarray  # at the centre
 
 
-class Process(Part):
+class Process(Cache):
     """Learns its own metric, noise and scale of values, a step of likelihood at a time."""
 
-    kept = ("log_lengths", "axes", "log_noise")
+    kept = ("log_lengths", "axes", "log_noise", "climbs")
 
     def __init__(self, region: Region, enabled: bool) -> None:
         self.region, self._enabled = region, enabled
         self.log_lengths, self.axes = np.zeros(region.size), np.eye(region.size)  # the metric's eigendecomposition
         self.log_noise = math.log(1e-3)
+        self.climbs = 0
 
     def metric(self, share: float) -> np.ndarray:
         """The region's `squeeze`, blended with a share of the process's metric."""
         squeeze = self.region.squeeze
         if not self._enabled:
             return squeeze
+        self._warm_up()
         own = (self.axes * np.exp(2 * (self.log_lengths - self.log_lengths.sum() / len(squeeze)))) @ self.axes.T
         return np.linalg.cholesky(share * own + (1 - share) * self.region.roundness)
 
-    def choose(self, shortlist: list[Point]) -> Point:
+    def choose(self, candidates: Candidates, below: float = math.inf) -> Point | None:
         """Of another model's best points, the one likeliest to gain. Two models seldom share a mistake."""
-        if len(shortlist) == 1 or not self._enabled or (fit := self.fit()) is None:
-            return shortlist[0]
+        shortlist = candidates.best(SHORTLIST if self._enabled and self.region.size <= ADVISED else 1, below)
+        if len(shortlist) < 2 or (fit := self.fit()) is None:
+            return next(iter(shortlist), None)
         predicted = fit.model(self.region.offsets(np.array(shortlist, float)))
         chances = predicted[:, 0] = np.sinh(predicted[:, 0])
         places = np.arange(len(shortlist)) * (DEFERENCE * chances.std() / len(shortlist))
@@ -57,16 +62,25 @@ class Process(Part):
 
     def fit(self, daring: float | None = None) -> Fit | None:
         """A model of the chance to gain or, given `daring`, of the mean less so many standard deviations."""
+        self._warm_up()
+        return self._fit(daring)
+
+    def _warm_up(self) -> None:
+        for _ in range(self.climbs, FIRST_CLIMBS):
+            if self._fit(None) is None:
+                return
+
+    def _fit(self, daring: float | None) -> Fit | None:
         region = self.region
         metric = (self.axes * np.exp(self.log_lengths)) @ self.axes.T
         count = min(int(LEAST_POINTS + POINTS * region.size), max(110, 3 * region.size))
-        rows, offsets = region.training(count, metric, other_kinds=True)
-        count, spread = len(rows), float(np.vdot(offsets, offsets))
+        chosen, offsets = region.training(count, metric, other_kinds=True)
+        count, spread = len(chosen), float(np.vdot(offsets, offsets))
         if count < 3 or not spread:
             return None
         # Lengths are relative to the sample's own size, so the metric holds as the search closes in.
         metric *= 0.4 / math.sqrt(spread / count)
-        points = np.concatenate([region.history.points[rows], region.pending()])
+        points = np.concatenate([region.sample.points[chosen], region.pending])
         z = (offsets if len(points) == count else region.offsets(points)) @ metric
         squares, apart = squared_distances(z, z), None
         if region.kinds:
@@ -75,14 +89,14 @@ class Process(Part):
             apart = CATEGORY_GAP * region.changed_kinds(points)
         covariance, decay = matern(squares)
         noise = np.full(len(z), math.exp(self.log_noise))
-        noise[:count] += 0.005 * poorness(region.history, rows)
+        noise[:count] += 0.005 * poorness(region.sample, chosen)
         covariance.flat[:: len(z) + 1] += noise
         try:
             posterior = Posterior(covariance, len(z) - count)
         except np.linalg.LinAlgError:
             self.log_noise += 2
             return None
-        values = columns(region.history, rows, lambda gaps: likeliest_scale(gaps, posterior.precision.dot))
+        values = columns(region.sample, chosen, lambda gaps: likeliest_scale(gaps, posterior.precision.dot))
         if values is None:
             return None
         posterior.fit(values)
@@ -103,7 +117,7 @@ class Process(Part):
 
     def _climb(self, z: np.ndarray, sensitivity: np.ndarray, decay: np.ndarray) -> None:
         """One step up the likelihood, in the logarithms of the metric and of the noise."""
-        count, size = z.shape
+        (count, size), self.climbs = z.shape, self.climbs + 1
         logs = (self.axes * self.log_lengths) @ self.axes.T
         coupling = sensitivity * decay
         gradient = z.T @ (coupling @ z - coupling.sum(axis=1)[:, None] * z)

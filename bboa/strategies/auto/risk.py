@@ -16,10 +16,10 @@ BOLD_SHARE, BOLDLY_TOLERATED = 0.3, 0.8  # now and then a risk is taken, since a
 
 def excess_risk(region: Region) -> Arrays | None:
     """By how much offsets look more likely to fail than is tolerated; None if the failures nearby show no pattern."""
-    if region.history.counts[region.pool()[0]].all() or not region.size:
+    if not region.sample.failed.any() or not region.size:
         return None
-    rows, offsets = region.nearest(POINTS, region.squeeze, failed=True)
-    failed, z = region.history.counts[rows] == 0, offsets @ region.squeeze
+    chosen, offsets = region.nearest(POINTS, region.squeeze, failed=True)
+    failed, z = region.sample.failed[chosen], offsets @ region.squeeze
     if failed.sum() < 2:
         return None
     squares = squared_distances(z[failed], z)
@@ -31,7 +31,7 @@ def excess_risk(region: Region) -> Arrays | None:
     reach = np.sqrt(squared_lengths(z)[failed].mean()) + 1e-300
     # The models lead to wherever this surface is wrong, so each recent failure lowers what is tolerated.
     recent = (region.history.counts[-RECENT:] == 0).mean()
-    bold = region.context.rng.random() < BOLD_SHARE * (1 - 2 * recent)
+    bold = region.rng.random() < BOLD_SHARE * (1 - 2 * recent)
     tolerated = BOLDLY_TOLERATED if bold else TOLERATED * (1 - 3 * recent)
 
     def excess(offsets: np.ndarray) -> np.ndarray:

@@ -13,9 +13,9 @@ CANDIDATES = 200
 DARING = 6  # at most, in standard deviations: points well to the side say the most about where the minimum is
 
 
-def most_promising(context: Context, noise: Noise) -> Point | None:
+def most_promising(context: Context, noise: Noise, rng: np.random.Generator) -> Point | None:
     """The point near the leader, evaluated or not, whose mean may be the lowest according to the smoothed means."""
-    domain, history, rng, model = context.domain, context.history, context.rng, noise.smoothing
+    domain, history, model = context.domain, context.history, noise.smoothing
     leader = history.points[noise.leader]
     shape = (CANDIDATES, len(leader))
     moves = rng.standard_normal(shape) * model.spread * np.exp(rng.uniform(-2, 1, (CANDIDATES, 1)))

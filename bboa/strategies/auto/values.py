@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bboa.evidence.history import History
+from bboa.strategies.auto.sample import Sample
 
 HUGE = 1e100
 KNEES = np.array([0.3, 1.0, 3.0, 30.0])  # where a scale turns logarithmic, in typical gaps
@@ -14,22 +14,28 @@ KNEES = np.array([0.3, 1.0, 3.0, 30.0])  # where a scale turns logarithmic, in t
 Arrays = Callable[[np.ndarray], np.ndarray]
 
 
-def columns(history: History, rows: np.ndarray, scale: Arrays) -> np.ndarray | None:
-    """The objective, then each measured constraint, at rows that succeeded. None if there is nothing to fit.
+def columns(sample: Sample, chosen: np.ndarray, scale: Arrays) -> np.ndarray | None:
+    """The objective, then each measured constraint, at entries that succeeded. None if there is nothing to fit.
 
     `scale` transforms the values' gaps above their least, given in units of a typical gap.
     """
-    gaps = history.values[rows] / 2
+    gaps = typical_gaps(sample.values[chosen])
+    if varied := gaps.any():
+        gaps = scale(gaps)
+    if not sample.constraints.shape[1]:
+        return gaps[:, None] if varied else None
+    measured = np.clip(np.nan_to_num(sample.constraints[chosen]), -HUGE, HUGE)
+    sizes = np.sort(abs(measured), axis=0)[3 * len(chosen) // 4]
+    return np.column_stack([gaps, np.clip(measured / np.where(sizes > 1 / HUGE, sizes, 1), -30, 30)])
+
+
+def typical_gaps(values: np.ndarray) -> np.ndarray:
+    """How far values lie above their least, in units of the median gap."""
+    gaps = values / 2
     gaps -= gaps.min()
     above = np.sort(gaps[gaps > 0])
-    if len(above):
-        typical = above[(len(above) - 1) // 2]
-        gaps = scale(np.minimum(gaps, min(typical, HUGE) * HUGE) / typical)
-    if not history.constraints.shape[1]:
-        return gaps[:, None] if len(above) else None
-    measured = np.clip(np.nan_to_num(history.constraints[rows]), -HUGE, HUGE)
-    sizes = np.sort(abs(measured), axis=0)[3 * len(rows) // 4]
-    return np.column_stack([gaps, np.clip(measured / np.where(sizes > 1 / HUGE, sizes, 1), -30, 30)])
+    typical = above[(len(above) - 1) // 2] if len(above) else 1.0
+    return np.minimum(gaps, min(typical, HUGE) * HUGE) / typical
 
 
 def likeliest_scale(gaps: np.ndarray, precision: Arrays) -> np.ndarray:
@@ -46,9 +52,9 @@ def likeliest_scale(gaps: np.ndarray, precision: Arrays) -> np.ndarray:
     return best / np.sqrt(best @ best / count)
 
 
-def poorness(history: History, rows: np.ndarray) -> np.ndarray:
-    """Near 0 for most rows, and near 1 for the worst, which a model need not fit closely."""
-    return (history.values[rows].argsort(kind="stable").argsort() / len(rows)) ** 4
+def poorness(sample: Sample, chosen: np.ndarray) -> np.ndarray:
+    """Near 0 for most entries, and near 1 for the worst, which a model need not fit closely."""
+    return (sample.values[chosen].argsort(kind="stable").argsort() / len(chosen)) ** 4
 
 
 def middle(numbers: np.ndarray) -> float:

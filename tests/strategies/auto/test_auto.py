@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from bboa import Auto, Categorical, Integer, Real, Solver, Status, minimize
+from bboa import Categorical, Integer, Real, Solver, Status, minimize
 from bboa.benchmark import box_problems, constrained_problems
 from bboa.models.rbf import CubicRBF
 from bboa.strategies.auto.pieces import fit_pieces
@@ -154,32 +154,13 @@ def test_the_model_of_pieces_predicts_a_worst_case_better_than_a_smooth_model():
     assert pieces < 0.8 * smooth
 
 
-def test_a_minimum_in_a_far_corner_is_found():
-    def f(x):  # a bowl in the middle; the product matters only near the corners
-        u = np.array(x) / 50 - 1
-        return float(u @ u + 8 * u.prod() ** 3)
-
-    def found(strategy):
-        runs = (minimize(f, [(0, 100)] * 4, maxfev=100, target=-4, seed=s, strategy=strategy) for s in range(8))
-        return sum(run.status is Status.TARGET for run in runs)
-
-    assert found(Auto(restarts=False)) >= found(Auto(restarts=False, corners=False)) + 3
-
-
 def tied(x):
     """No single variable can lower it while another is as large."""
     return max(abs(value - 30) for value in x)
 
 
-def test_a_stencil_moves_many_tied_variables_at_once():
-    def best(strategy):
-        return minimize(tied, [(0, 100)] * 24, [70] * 24, maxfev=300, seed=0, strategy=strategy).fun
-
-    assert best(Auto()) <= min(10, best(Auto(stencil=False)) / 2)
-
-
 @pytest.mark.parametrize("seed", range(3))
-def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_path):
+def test_many_variables_survive_saving_failures_and_answers_in_any_order(seed, tmp_path):
     def answer(x):
         return None if hash(tuple(x[:-1])) % 17 == 0 else tied(x[:-1]) + (x[-1] == "b")
 
@@ -196,7 +177,6 @@ def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_pat
         return solver.result().history
 
     history = run(reload=False)
-    assert sum(evaluation.source == "stencil" for evaluation in history) > 26
     assert len({evaluation.point for evaluation in history}) == 250
     assert repr(run(reload=True)) == repr(history)
 
@@ -213,9 +193,9 @@ def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_stencil_on_values_near_the_smallest_float():
+def test_values_near_the_smallest_float():
     result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=130, seed=0)
-    assert sum(evaluation.source == "stencil" for evaluation in result.history) >= 12
+    assert result.fun < result.history[0].value
 
 
 def test_a_huge_value_beside_the_best_point_of_a_line():

@@ -1,4 +1,4 @@
-"""What the parts of the default strategy have in common."""
+"""What a part of the default strategy saves, so as not to work it out again from the history."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bboa.space import Point
 
-
-class Part:
+class Cache:
     """An object whose state is the attributes named in `kept`: JSON values or arrays."""
 
     kept: tuple[str, ...] = ()
@@ -29,20 +27,3 @@ class Part:
 
     def derive(self) -> None:
         """Compute again what follows from the kept attributes."""
-
-    def restart(self) -> None:
-        """Forget what belongs to the descent that has ended."""
-
-
-class Proposer(Part):
-    """One way of choosing the next point."""
-
-    local = True  # whether its points belong to the descent
-    first_success = 0.5  # its rate of success when a descent begins
-
-    def propose(self) -> Point | None:
-        """An open point, or None if this proposer has nothing to offer now."""
-        raise NotImplementedError
-
-    def observe(self, row: int, improved: bool) -> None:
-        """Learn from the answer to one of its own points, before the centre moves there."""

@@ -1,0 +1,36 @@
+"""Sorts the lattice columns by what a model can make of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bboa.space.domain import Domain
+
+FEW_LEVELS = 32
+
+
+class Columns:
+    """Every column that can change is either free or a kind.
+
+    Attributes:
+        levels: The values that a column takes, where rules or candidates leave wide gaps between them.
+        counts: How many values each column takes.
+        free: The columns in which a small move is a small change. The local models work in these.
+        kinds: The others: categories, the places of a permutation, and those with gaps.
+        long: The free columns with many levels.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        space, self.counts = domain.space, domain.span + 1
+        self.levels: dict[int, np.ndarray] = {}
+        for part in () if domain.is_plain else domain.declared.parts:
+            for column, values in zip(part.columns, map(np.unique, part.rows.T), strict=True):
+                if space.candidates or 2 * len(values) < values[-1] - values[0]:
+                    self.levels[column], self.counts[column] = values.astype(float), len(values)
+        self.places = [column for own in space.permutations for column in own]
+        # Two choices have no order to misread.
+        held = {*self.levels, *self.places, *(column for column in space.categories if self.counts[column] > 2)}
+        self.kinds = sorted(held)
+        self.free = np.array([column for column in np.flatnonzero(domain.span) if column not in held], int)
+        self.long = self.free[self.counts[self.free] > FEW_LEVELS]
+        self.short_share = 1 - len(self.long) / max(1, len(self.free) + len(self.kinds))

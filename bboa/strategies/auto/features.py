@@ -1,0 +1,89 @@
+"""Points as features for the model of the whole space, with a prior weight for each feature."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bboa.space.domain import Domain
+from bboa.strategies.auto.columns import FEW_LEVELS, Columns
+
+# What a change adds to the kernel's squared distance, before it is divided by the root of the number of variables.
+SWITCH, CHOICE = 0.35, 0.5
+LEVEL, RAMPS, TREND = 0.08, 0.42, 1.0  # to any other level; across the range in all; and with the square of the way
+ORDER = 1.0  # all pairs of items the other way round, or all neighbours changed
+MOST_RAMPS, MOST_CHOICES, MOST_ITEMS = 8, 64, 40
+MANY, SIZE_POWER = 12, 0.5
+
+
+class Features:
+    """Two points are as far apart as the weighted squares of their features' differences sum to.
+
+    A category has a feature for each choice. An ordered variable has a trend, and a ramp for each stretch of its
+    range, so that a cliff can be learned where it is. With few levels it also has one for each, since one level can be
+    good and the next bad. A permutation has one for which item of each pair comes first, and whether they are
+    neighbours. An inactive variable is as far from each of its values.
+
+    Args:
+        known: The points that the model is fitted to. Of very many choices, only theirs get a feature.
+
+    Attributes:
+        weights, groups: For each feature, its prior weight, and the group whose weights rise and fall together.
+    """
+
+    def __init__(self, domain: Domain, columns: Columns, known: np.ndarray) -> None:
+        self._domain, space = domain, domain.space
+        self._gapped = {column: levels for column, levels in columns.levels.items() if len(levels) <= FEW_LEVELS}
+        marks: list[tuple[int, np.ndarray, np.ndarray]] = []  # a column, the values with a feature, their weights
+        ramps: list[tuple[int, np.ndarray, float]] = []  # a column, the ramps' edges, their weight in all
+        for column in np.flatnonzero(columns.counts > 1).tolist():
+            count = int(columns.counts[column])
+            if column in columns.places:
+                ramps.append((column, np.array([0.0, 1.0]), ORDER / math.sqrt(count)))
+            elif count == 2:
+                ramps.append((column, np.array([0.0, 1.0]), SWITCH))
+            elif column in space.categories:
+                choices = np.unique(known[:, column]) if count > MOST_CHOICES else self._levels(column, columns)
+                marks.append((column, choices, np.full(len(choices), CHOICE * (min(count, 20) / 4) ** 0.4 / 2)))
+            else:
+                edges = np.linspace(0, 1, (count if count <= FEW_LEVELS else MOST_RAMPS + 1))
+                ramps += [(column, edges, RAMPS), (column, np.array([0.0, 1.0]), TREND)]
+                if count <= FEW_LEVELS:
+                    marks.append((column, self._levels(column, columns), np.r_[2, np.ones(count - 2), 2] * LEVEL / 2))
+        self._marked = np.array([column for column, values, _ in marks for _ in values], int)
+        self._marks = np.concatenate([[], *(values for _, values, _ in marks)])
+        self._ramped = np.array([column for column, edges, _ in ramps for _ in edges[1:]], int)
+        self._feet = np.concatenate([[], *(edges[:-1] for _, edges, _ in ramps)])
+        self._widths = np.concatenate([[], *(np.diff(edges) for _, edges, _ in ramps)])
+        weights = [weights for _, _, weights in marks] + [np.diff(edges) * total for _, edges, total in ramps]
+        self._pairs = [
+            np.array(own)[np.array(np.triu_indices(len(own), 1))]
+            for own in space.permutations
+            if 2 < len(own) <= MOST_ITEMS
+        ]
+        for first, _ in self._pairs:
+            items = math.sqrt(2 * len(first))
+            weights += [np.full(len(first), ORDER / items**1.5), np.full(len(first), ORDER / items)]
+        size = max(1, sum(bool((columns.counts[own] > 1).any()) for own in space.columns))
+        self.weights = np.concatenate([[], *weights]) / math.sqrt(size) * min(1, MANY / size) ** SIZE_POWER
+        self.groups = np.repeat(np.arange(len(weights)), list(map(len, weights)))
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        shares, space = self._domain.to_unit(points), self._domain.space
+        for column, levels in self._gapped.items():
+            shares[:, column] = np.interp(points[:, column], levels, np.linspace(0, 1, len(levels)))
+        marks = points[:, self._marked] == self._marks
+        ramps = (shares[:, self._ramped] - self._feet) / self._widths
+        # The trend goes on beyond the window, where the range is open or a result lies outside.
+        beyond = 3.0 * (self._widths == 1)
+        np.minimum(np.maximum(ramps, -beyond, out=ramps), 1 + beyond, out=ramps)
+        if space.conditions:
+            active = space.active(points)
+            marks &= active[:, self._marked]
+            ramps[~active[:, self._ramped]] = 0.5
+        gaps = [points[:, first] - points[:, second] for first, second in self._pairs]
+        return np.hstack([marks, ramps, *(feature for gap in gaps for feature in (gap > 0, abs(gap) == 1))])
+
+    def _levels(self, column: int, columns: Columns) -> np.ndarray:
+        return columns.levels.get(column, self._domain.low[column] + np.arange(columns.counts[column]))

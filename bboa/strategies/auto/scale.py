@@ -1,0 +1,47 @@
+"""The scale on which the model of the whole space sees an objective. No value, however large, can spoil it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bboa.strategies.auto.values import typical_gaps
+
+FAILURE = 0.8  # the share of the results that a failure ranks behind: it is poor, but may be next to the best point
+KNEE = 1.0  # where the values' share turns logarithmic, in typical gaps
+
+
+class Scale:
+    """Standard normal scores in the order of the ranks, perhaps blended with the logarithms of the values.
+
+    Args:
+        values: NaN where the evaluation failed.
+        blend: The values' share. Ranks keep a cliff from hiding all else; values let effects add up.
+    """
+
+    def __init__(self, values: np.ndarray, ranks: np.ndarray, blend: float) -> None:
+        from scipy.special import ndtri
+
+        good = ~np.isnan(values)
+        scores = _standard(ndtri((ranks[good] + 0.5) / good.sum()))
+        if blend:
+            scores = (1 - blend) * scores + blend * _standard(np.log1p(typical_gaps(values[good]) / KNEE))
+        self.scores = np.full(len(values), np.quantile(scores, FAILURE) if scores.any() else 1.0)
+        self.scores[good] = scores
+        self.scores = _standard(self.scores)
+        self._knots, first = np.unique(self.scores[good], return_index=True)
+        self._values = values[good][first]
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        """The way back, if the ranks are those of the values. Beyond the known ones it goes on in a straight line."""
+        knots, values = self._knots, self._values
+        third = min(max(2, len(knots) // 3), len(knots) - 1)
+        inside = np.interp(scores, knots, values)
+        if not third:
+            return inside
+        below = (values[third] - values[0]) / (knots[third] - knots[0]) * np.minimum(scores - knots[0], 0)
+        above = (values[-1] - values[~third]) / (knots[-1] - knots[~third]) * np.maximum(scores - knots[-1], 0)
+        return inside + below + above
+
+
+def _standard(numbers: np.ndarray) -> np.ndarray:
+    return (numbers - numbers.mean()) / (numbers.std() or 1.0)

@@ -1,0 +1,68 @@
+"""Several objectives: a model of the whole space for each, and the point that is expected to add most to the front."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bboa.models.relevance import Relevance
+from bboa.models.volume import NODES, expected_volume
+from bboa.strategies.auto.features import Features
+from bboa.strategies.auto.sample import Sample, mean_ranks
+from bboa.strategies.auto.scale import Scale
+from bboa.strategies.auto.values import HUGE, Arrays
+
+BLEND = 0.5
+DARING = 1.0
+MARGIN = 1.15  # of the corner, beyond the front's worst or the median
+MOST_MEMBERS = 200
+
+
+def volume_gain(
+    sample: Sample,
+    known: np.ndarray,
+    front: np.ndarray,
+    features: Features,
+    pending: np.ndarray,
+    rng: np.random.Generator,
+) -> Arrays:
+    """What points are expected to add to the volume that the sample's entries `front` dominate."""
+    from scipy.special import ndtr
+
+    seen, awaited = features(sample.points[known]), features(pending)
+
+    def fitted(scale: Scale) -> Relevance:
+        return Relevance(seen, scale.scores[known], features.weights, features.groups, awaited, rng)
+
+    complete = np.isinf(sample.stops) & ~sample.failed
+    outputs = np.where(complete[:, None], sample.outputs / 2, np.nan)
+    low = outputs[front].min(axis=0)
+    top = np.maximum(outputs[front].max(axis=0), np.nanmedian(outputs, axis=0))
+    widths = np.where(top > low, top - low, np.nanmax(abs(outputs - low), axis=0))
+    with np.errstate(over="ignore"):
+        outputs = np.clip((outputs - low) / np.where(widths > 0, widths, 1), -HUGE, HUGE)
+    scales = [Scale(column, mean_ranks(column), BLEND) for column in outputs.T]
+    models = list(map(fitted, scales))
+    # A pending point is taken to turn out as predicted, so that a batch spreads along the front.
+    expected = [scale.values(model.predict(awaited)[0]) for scale, model in zip(scales, models, strict=True)]
+    members = np.vstack([outputs[rng.permutation(front)[:MOST_MEMBERS]], np.transpose(expected)])
+    corner = np.full(len(models), MARGIN)
+
+    worst = np.where(complete, sample.constraints.max(axis=1, initial=-HUGE), np.nan)
+    breach = None
+    if (worst > 0).any():
+        breach_scale = Scale(worst, mean_ranks(worst), 0)
+        breach = fitted(breach_scale)
+        limit = (breach_scale.scores[worst <= 0].max() + breach_scale.scores[worst > 0].min()) / 2
+
+    def gain(points: np.ndarray) -> np.ndarray:
+        own, draws = features(points), []
+        for scale, model in zip(scales, models, strict=True):
+            mean, deviation = model.predict(own)
+            draws.append(scale.values(mean[:, None] + DARING * deviation[:, None] * NODES))
+        volumes = expected_volume(members, corner, np.array(draws), rng) + 1e-30 * deviation
+        if breach is not None:
+            mean, deviation = breach.predict(own)
+            volumes *= ndtr((limit - mean) / deviation)
+        return volumes
+
+    return gain
