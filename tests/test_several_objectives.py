@@ -77,6 +77,12 @@ def test_a_nan_in_any_objective_is_a_failure(answer):
     assert all(map(math.isnan, result.history[0].outputs.values())) and list(result.history[0].outputs) == list(BOTH)
 
 
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_pair_with_no_value_is_a_failure_for_any_count_of_objectives(count):
+    result = bboa.minimize(lambda x: (None, None), SQUARE, maxfev=1, objectives=dict.fromkeys("xyz"[:count], "min"))
+    assert result.history[0].failed
+
+
 @pytest.mark.parametrize(
     ("value", "words"),
     [

@@ -113,7 +113,9 @@ def certify(
     steps = (moved(point, x, -1) for point in seen)
     directions = tuple(step for step in steps if math.gcd(*step) == 1)
     several = len(objectives) > 1
-    members = {member.point: member for member in (front_of(evaluations, objectives) if several else [best])}
+    members: dict[Point, Evaluation] = {}
+    for member in front_of(evaluations, objectives) if several else [best]:
+        members.setdefault(member.point, member)
     active = {point: space.active(np.array(point)) for point in members}
     if any((space.continuous & own).any() for own in active.values()):
         return Certificate("none", "Nothing is proved, because a continuous variable has no next value.", directions)

@@ -69,8 +69,10 @@ class Objectives:
 
     def split(self, answer: Any) -> tuple[Any, Any]:
         """What an objective returned, as (value, constraints). Among several objectives, two numbers are two values."""
-        pair = isinstance(answer, tuple) and len(answer) == 2
-        return answer if pair and (len(self) == 1 or any(map(_holds_several, answer))) else (answer, None)
+        if not (isinstance(answer, tuple) and len(answer) == 2):
+            return answer, None
+        failed = answer[0] is None and len(self) > 2
+        return answer if len(self) == 1 or failed or any(map(_holds_several, answer)) else (answer, None)
 
     def _named(self, given: dict[Any, Any]) -> list[Any]:
         if unknown := [name for name in given if name not in self.names]:

@@ -69,7 +69,7 @@ class Answers:
         self.counts: Counter[str] = Counter()
 
     def tell(self) -> None:
-        rows, before = self._sheet.rows, len(self._evaluations)
+        rows, before = list(map(self._with_told_value, self._sheet.rows)), len(self._evaluations)
         if self._sheet.exported and not self._options.ignore_ids:
             columns = self._columns.id, self._columns.last_id
             self._ledger.skip_ids(
@@ -88,11 +88,27 @@ class Answers:
         if not self._columns.constraints and self._state.history.constraints.shape[1]:
             self.counts["unconstrained"] = sum(not e.failed and not e.constraints for e in self._evaluations)
 
+    def _with_told_value(self, row: Row) -> Row:
+        """A row that only adds constraints, a reason or notes to an id need not repeat its value."""
+        columns = self._columns
+        if self._reader.has_answer(row) or not self._says_more(row) or self._sheet.exported or self._options.ignore_ids:
+            return row
+        told = [self._positions[number] for number in self._reader.ids(row, columns.id) if number in self._positions]
+        if len(told) != 1 or (old := self._evaluations[told[0]]).failed:
+            return row
+        step = row.cells.get(columns.stopped_at, "")
+        step = old.stopped_at if step == "" and old.stopped_at is not None else step
+        filled = {**row.cells, **dict(zip(columns.values, old.vector, strict=True)), columns.stopped_at: step}
+        return row._replace(cells=filled)
+
+    def _says_more(self, row: Row) -> bool:
+        filled = (row.cells.get(name, "") != "" for name in [*self._sheet.constraints, self._columns.reason])
+        return bool(row.notes) or any(filled)
+
     def _leave(self, row: Row) -> str:
         """A row with no answer. One that is pending in an export is pending here too, under the same id."""
         columns = self._columns
-        filled = (row.cells.get(name, "") != "" for name in [*self._sheet.constraints, columns.reason])
-        self.counts["unkept"] += bool(row.notes) or any(filled)
+        self.counts["unkept"] += self._says_more(row)
         if not self._sheet.exported or self._reader.status(row) != "pending":
             return "empty"
         number = self._number(row)

@@ -15,6 +15,7 @@ from bboa.result import Result, Status
 from bboa.running.loop import drive
 from bboa.storage.study import Study
 from bboa_adapters.cli import outputs
+from bboa_adapters.cli.answers import WARNINGS
 from bboa_adapters.cli.commands.shared import Exit, command, open_study, option, say, summary
 from bboa_adapters.cli.invocation import Invocation
 from bboa_adapters.cli.outage import Series
@@ -70,7 +71,7 @@ def run(arguments: Namespace) -> Exit:
     study = open_study(arguments.study)
     root = Path(arguments.folder or f"{study.path}.runs")
     invocation = Invocation(arguments.program, arguments.template, study.space, root, arguments.folder is not None)
-    series = Series(study, give_up)
+    series, constrained = Series(study, give_up), study.state.history.constraints.shape[1] > 0
     program = Program(study, invocation, _reader(arguments, study), series, arguments.timeout)
     try:
         with _signals_as_ctrl_c(), program:
@@ -83,6 +84,9 @@ def run(arguments: Namespace) -> Exit:
         raise
     if invocation.root and invocation.root.exists():
         say(f"Each evaluation's output is in {invocation.root}, under its id.")
+    unconstrained = sum(not evaluation.failed and not evaluation.constraints for evaluation in result.history)
+    if unconstrained and not constrained and study.state.history.constraints.shape[1]:
+        say(f"bboa: warning: {WARNINGS['unconstrained']}: {unconstrained}.")
     return _conclude(study, result, program.failures, series.hopeless())
 
 

@@ -187,6 +187,14 @@ def test_a_constraint_counts_whatever_it_is_called_and_whenever_it_comes(cli, te
     assert "conflicts" in tell(f"id,value,{column}\n1,5,-3\n", code=2).err
 
 
+def test_a_late_constraint_or_note_needs_no_second_copy_of_the_value(cli, tell):
+    tell("id,value,stopped_at\n1,5,\n2,7,4\n")
+    assert not tell("id,value,constraint_purity,operator\n1,,3,A\n2,,-1,\n").err
+    found = exported(cli, "value", "constraint_purity", "operator", "status")
+    assert found == [(5, 3, "A", "infeasible"), (7, -1, None, "stopped")]
+    assert "conflicts" in tell("id,value,constraint_purity\n1,,-3\n", code=2).err
+
+
 @pytest.mark.parametrize(
     ("sheet", "words"),
     [

@@ -131,3 +131,9 @@ def test_a_slip_in_the_options_costs_no_evaluation(cli, options, words):
     Path("t").write_text("{b}")
     assert words in cli(f"run s.db --budget 3 {options}", code=2).err
     assert history() == ()
+
+
+def test_a_run_that_brings_the_first_constraints_says_what_lacks_them(cli):
+    cli("init s.db --var a=0..9")
+    assert not cli("run s.db --budget 2 -- echo {a}").err
+    assert "count as keeping them: 2." in cli("run s.db --budget 3 -- echo {a} -1").err
