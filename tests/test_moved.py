@@ -48,6 +48,12 @@ def test_pickled_results_are_whole():
     assert res.certificate.verify(rosen)
 
 
+@pytest.mark.parametrize("name", ["result", "noisy-result"])
+def test_a_pickled_result_has_its_best_point_as_its_front(name):
+    result = load(name)
+    assert [(member.x, member.value) for member in result.front] == [(result.x, result.fun)]
+
+
 def test_a_pickled_optimizer_goes_on():
     optimizer = load("optimizer")
     before = list(optimizer.Xi)
