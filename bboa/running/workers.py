@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import concurrent.futures
 import functools
+import inspect
 import math
 import os
 import sys
@@ -16,6 +17,7 @@ from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidType, InvalidValue, whole_number
+from bboa.models.threads import one_blas_thread
 
 TICK = 1.0  # seconds between looks at the size of a cluster, while nothing arrives
 
@@ -50,7 +52,8 @@ class Call:
 
     def __call__(self) -> Outcome:
         began = time.perf_counter()
-        outcome = self._evaluate()
+        with one_blas_thread.lifted():
+            outcome = self._evaluate()
         duration = float(f"{time.perf_counter() - began:.6g}")
         return outcome._replace(notes={"duration": duration, **(outcome.notes or {})})
 
@@ -162,13 +165,32 @@ class Cluster(Futures):
 
     def __init__(self, executor: Any) -> None:
         super().__init__(lambda call: executor.submit(_Unique(call)), 1)
-        self._client, self._counted = executor._client, -math.inf  # noqa: SLF001  (Dask has no public name for it)
+        self._client, self._options = _dask_private(executor)
+        self._chosen = getattr(executor, "max_workers", None) or getattr(self._client, "max_workers", None)
+        self._counted = -math.inf
 
     def size(self) -> int:
+        if self._chosen is not None:
+            return whole_number(self._chosen, "max_workers", 1)
         if time.monotonic() - self._counted >= TICK:
             # A cluster that scales on demand starts with no worker, and needs a call to wake it.
-            self._size, self._counted = max(1, sum(self._client.nthreads().values())), time.monotonic()
+            self._size, self._counted = max(1, self._places()), time.monotonic()
         return self._size
+
+    def _places(self) -> int:
+        """How many calls the workers can run at once, under the executor's `resources` and `workers`."""
+        needs = {name: need for name, need in (self._options.get("resources") or {}).items() if need}
+        named = None if self._options.get("allow_other_workers") else self._options.get("workers")
+        if not needs and named is None:
+            return sum(self._client.nthreads().values())
+        named = [named] if isinstance(named, str | int) else named
+        # Later versions of Dask show only a few workers unless they are asked for all.
+        everyone = {"n_workers": -1} if "n_workers" in inspect.signature(self._client.scheduler_info).parameters else {}
+        return sum(
+            min([worker["nthreads"], *(int(worker["resources"].get(name, 0) / needs[name] + 1e-9) for name in needs)])
+            for address, worker in self._client.scheduler_info(**everyone)["workers"].items()
+            if named is None or {address, address.partition("://")[2], worker["name"], worker["host"]} & set(named)
+        )
 
     def withdraw(self, number: int) -> bool:
         return False  # Dask would also cancel a call that is running
@@ -178,6 +200,11 @@ class Cluster(Futures):
         if isinstance(outcome.error, sys.modules["distributed"].KilledWorker):
             return Outcome(reason="KilledWorker: each Dask worker that tried this point died")
         return outcome
+
+
+def _dask_private(executor: Any) -> tuple[Any, Mapping[str, Any]]:
+    """An executor's client and its options. This is the only use of what Dask does not publish."""
+    return executor._client, executor._kwargs  # noqa: SLF001
 
 
 class _Unique:

@@ -6,6 +6,7 @@ import uuid
 import pytest
 
 import bboa
+from bboa.running.loop import drive
 from bboa.running.workers import Call, hire
 
 distributed = pytest.importorskip("distributed")
@@ -40,6 +41,35 @@ def test_every_worker_of_the_cluster_is_used(client, tmp_path):
     result = bboa.minimize(f, SPACE, maxfev=12, workers=client.get_executor())
     assert result.nfev == 12
     assert {e.value for e in result.history} == set(client.run(os.getpid).values())
+
+
+def test_as_many_points_are_in_flight_as_can_run():
+    settings = {
+        "processes": False,
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "resources": {"GPU": 2},
+    }
+    settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=6, threads_per_worker=3, **settings) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        options = [
+            {},
+            {"resources": {"GPU": 1}},
+            {"resources": {"GPU": 0.5}},
+            {"resources": {"TPU": 1}},
+            {"workers": [0]},
+        ]
+        sizes = [hire(client.get_executor(**each)).size() for each in options]
+        assert sizes == [18, 12, 18, 1, 3], "if Dask has changed, see _dask_private"
+        executor, pending = client.get_executor(resources={"GPU": 1}), []
+        executor.max_workers = 2
+        solver = bboa.Solver(SPACE)
+        drive(solver, len, maxfev=8, workers=executor, callback=lambda result: pending.append(len(solver.pending)))
+        assert (solver.nfev, max(pending) <= 1) == (8, True)
 
 
 def test_a_repeated_point_is_evaluated_again(client):
