@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from bboa import Certificate, DirectionSet, Solver, Space
+from bboa import Certificate, DirectionSet, Evaluation, Solver, Space
 from bboa.errors import InvalidType, InvalidValue
+from bboa.evidence.objectives import Objectives
 from bboa.space.rules import Rules
 from bboa.space.variables import Listed
 from bboa.strategies import resolve
@@ -26,11 +27,13 @@ class Link:
 
     _matched: Space | None = None
 
-    def __init__(self, space: Space, solver: Solver | None, x0: Any = None, **settings: Any) -> None:
+    def __init__(
+        self, space: Space, solver: Solver | None, x0: Any = None, kind: type[Solver] = Solver, **settings: Any
+    ) -> None:
         """Use `solver` in place if it agrees with `space` and `settings`; with None, make one from them."""
         self.space = space
         self.rules: Rules | None = None  # the host's rules, where the solver was not made from them
-        self.solver = Solver(space, x0, **settings) if solver is None else checked(solver, **settings)
+        self.solver = kind(space, x0, **settings) if solver is None else checked(solver, **settings)
         self.positions, self._matched = _match(space, self.solver.space), self.solver.space
         if solver is not None:
             self.rules = Rules(space, settings.get("constraints")) or None
@@ -41,6 +44,14 @@ class Link:
 
     def to_solver(self, values: Sequence[Any]) -> list[Any]:
         return [value for _, value in sorted(zip(self.positions, values, strict=True), key=lambda pair: pair[0])]
+
+    def read(self, x: Any) -> list[Any]:
+        """A host's point, checked, for the solver."""
+        own = self.solver.space
+        listed = isinstance(x, list | tuple | np.ndarray) and len(x) == len(own)
+        if own.conditions and listed:  # the host may not know the conditions
+            return list(own.read(self.to_solver(x))[1])
+        return self.to_solver(self.space.read(x)[1])
 
     def ask(self, n: int) -> list[list[Any]]:
         """Up to n new points."""
@@ -74,11 +85,43 @@ class HostCertificate(Certificate):
     adapt: Callable[[Any], Callable[[Any], Any]] = field(kw_only=True, repr=False, compare=False)
 
     @classmethod
-    def of(cls, certificate: Certificate, adapt: Callable[[Any], Callable[[Any], Any]]) -> HostCertificate:
+    def of(cls, certificate: Certificate, adapt: Callable[[Any], Callable[[Any], Any]]) -> Self:
         return cls(**{part.name: getattr(certificate, part.name) for part in fields(certificate)}, adapt=adapt)
 
     def verify(self, f: Callable[..., Any]) -> bool:
         return super().verify(self.adapt(f))
+
+
+class Unusable(InvalidValue, InvalidType):
+    """An argument of the wrong type, for which the host raises a ValueError."""
+
+
+def tell_again(solver: Solver, old: Evaluation) -> None:
+    more = {name: getattr(old, name) for name in ("reason", "notes", "stopped_at", "outside")}
+    x = old.spot if old.space is solver.space else old.x
+    solver.tell(x, old.outputs or old.value, dict(enumerate(old.constraints)), **more)
+
+
+def retell(source: Solver, solver: Solver, keep: Callable[[Any], bool] = lambda x: True) -> Solver:
+    """Give a new solver the results and the pending points of another."""
+    for old in source.result().history:
+        if keep(old.x):
+            tell_again(solver, old)
+    for request in source.state.history.requests():
+        if request.spot.point and keep(request.spot.x):
+            solver.reserve(request.spot.x)
+    return solver
+
+
+def rehearse(solver: Solver, answers: Iterable[tuple[Any, Any, Any]]) -> None:
+    """Raise what telling the answers one by one would."""
+    rehearsal = Solver(solver.space, seed=0, objectives=solver.objectives)
+    for old in solver.result().history[::-1]:
+        if old.constraints:
+            rehearsal.tell(old.spot, old.outputs or old.value, old.constraints)
+            break
+    for answer in answers:
+        rehearsal.tell(*answer)
 
 
 def as_list(x: Any, names: Iterable[str] | None) -> list[Any]:
@@ -109,15 +152,17 @@ def checked(
     directions: DirectionSet | None = None,
     seed: Any = None,
     constraints: Any = (),
+    objectives: Any = None,
 ) -> Solver:
     """A solver that was handed in, if no setting contradicts it. It keeps its own seed; `Link` compares the rules."""
     if not isinstance(solver, Solver):
         raise InvalidType(f"solver must be a bboa.Solver, such as res.solver, not {solver!r:.200}.")
-    if maximize != solver.maximize:
+    if maximize != solver.maximize and objectives is None and len(solver.objectives or ()) < 2:
         ours, theirs = ("maximises", "minimises") if solver.maximize else ("minimises", "maximises")
         raise InvalidValue(f"solver {ours}, but this search {theirs}. Use one direction throughout.")
     conflicts = {
         "strategy": strategy != "auto" and resolve(strategy) != solver.strategy,
+        "objectives": objectives is not None and repr(Objectives(objectives).senses) != repr(solver.objectives),
         "noisy": noisy and not solver.noisy,
         "target": target is not None and target != solver.target,
         "directions": directions is not None and directions is not solver.directions,

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from bboa import Integer, Permutation, Real, Space
+from bboa import Integer, Permutation, Real
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.variables import Listed, Variable
-
-GOLDEN = (math.sqrt(5) - 1) / 2
+from bboa.space.variables import Listed, Variable, lookup_key
 
 
 def takes(variable: Variable, value: Any) -> bool:
@@ -89,11 +87,17 @@ def hull(first: Any, second: Any) -> Variable:
     return Real(low, high, log=log)
 
 
-def spread(variable: Variable, rank: int) -> Any:
-    """The middle of a range for rank 0, and for the other ranks values far from each other, each once."""
-    count = variable.last + 1
-    middle = math.floor(
-        Space([unconditional(variable)]).unwarp(np.array([(variable.first + variable.last) / 2]))[0] + 1e-9
-    )
-    stride = next(step for step in itertools.count(round(GOLDEN * count)) if math.gcd(step, count) == 1)
-    return variable.value((middle + rank * stride) % count)
+def fit(variable: Variable, value: Any) -> Any:
+    """`nearest`; or the first value, where none is near."""
+    if takes(variable, value) or (is_numeric(variable) and isinstance(value, int | float)):
+        return nearest(variable, value)
+    return variable.value(0)
+
+
+def distinct(choices: Iterable[Any]) -> list[Any]:
+    """Each choice once. 1, 1.0 and True are three."""
+    found: dict[Any, Any] = {}
+    for choice in (choice.item() if isinstance(choice, np.generic) else choice for choice in choices):
+        plain = type(choice) in (dict, list, tuple, set)  # what other objects mean by == is their own affair
+        found.setdefault(lookup_key(choice) or (repr(choice) if plain else id(choice)), choice)
+    return list(found.values())

@@ -1,164 +1,134 @@
-"""Picks, from what the solver proposes, a point at which a trial repeats no other."""
+"""Gets the point of one trial from the solver."""
 
 from __future__ import annotations
 
-import itertools
-import logging
-import math
-from collections.abc import Iterator, Mapping
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
-from bboa import Exhausted
+from bboa import Exhausted, Solver
 from bboa.errors import InvalidValue
-from bboa.space.variables import Variable
 from bboa_adapters.optuna.mirror import Mirror, Values
-from bboa_adapters.optuna.tree import fit
+from bboa_adapters.optuna.narrowing import narrowed
 from bboa_adapters.optuna.trials import Record, encode
-from bboa_adapters.values import spread
-
-PROPOSALS = 40  # of the solver's that may turn out to be old trials, before the tree names a new one
-OPENINGS = 1000
-
-logger = logging.getLogger("optuna.bboa")  # so that optuna.logging.set_verbosity applies
-
-
-def value_for(mirror: Mirror, number: int, name: str, variable: Variable) -> Any:
-    """A trial's value for a parameter: from its point, unless the solver has not met the parameter."""
-    if name in mirror.names:
-        return fit(variable, mirror.points[number][mirror.names.index(name)])
-    # A trial alone takes the middle. Trials side by side take the digits of their numbers, and so differ.
-    rank = number if len(mirror.running) > 1 else 0
-    earlier = mirror.running[number].variables.items()
-    base = math.prod(other.last + 1 for its_name, other in earlier if its_name not in mirror.names)
-    return spread(variable, rank // base + rank % base)
 
 
 class Choice:
-    """The choice of one trial's point, which keeps the values that the trial already has."""
+    """The choice of a point that keeps the values which a trial already has. Without a trial, of the next one's."""
 
-    def __init__(self, mirror: Mirror, number: int) -> None:
-        assert mirror.link is not None
-        self._mirror, self._number, self._link, self._tree = mirror, number, mirror.link, mirror.tree
-        self._solver, self._record = mirror.solver, mirror.running[number]
-        self._fixed = {**mirror.pinned, **self._record.fixed, **self._record.params}
-        self._asked: list[Values] = []  # they stay pending meanwhile, so that the solver proposes others
+    def __init__(self, mirror: Mirror, record: Record | None = None) -> None:
+        self._mirror, self._solver, self._record = mirror, mirror.solver, record
+        fixed = {**mirror.pinned, **(record.fixed if record else {}), **(record.params if record else {})}
+        self._fixed = {name: value for name, value in fixed.items() if name in mirror.names}
+        self._others = {number: other for number, other in mirror.running.items() if other is not record}
+        self._unsettled = [other for other in self._others.values() if mirror.may_end_early(other)]
 
-    def make(self, skip: int) -> dict[str, Any]:
-        """Give the trial a point, passing over the first `skip`. Return its claim."""
+    def make(self, skip: int) -> bool:
+        """Give the trial a point and a claim, passing over `skip` proposals. Return whether the point is new."""
+        mirror, record = self._mirror, self._record
+        assert record is not None
+        mirror.release(record.number)
+        new = next(self._proposals(skip), None)
+        point = new or self._repeat()
+        mirror.hold(record.number, point)
+        mirror.chosen.add(record.number)
+        record.claim = encode(mirror.space, point)
+        return new is not None
+
+    def rivals(self) -> list[int]:
+        """The other trials that have taken the trial's point; -1 for one that has finished."""
+        assert self._record is not None
         mirror = self._mirror
-        mirror.release(self._number)
-        try:
-            with self._tree.including(self._shown()):
-                point = self._pick(skip)
-            if point in self._asked:
-                self._asked.remove(point)
-            elif mirror.fits(point):
-                self._solver.reserve(mirror.to_solver(point))
-        finally:
-            for other in self._asked:
-                mirror.cancel(other)
-        mirror.points[self._number] = point
-        mirror.chosen.add(self._number)
-        self._record.claim = encode(mirror.space, point)
-        return self._record.claim
-
-    def rivals(self, since: int) -> list[int]:
-        """The other trials that have taken the same point; -1 for one that finished after the first `since`."""
-        point = self._mirror.points.get(self._number)
+        point = mirror.points.get(self._record.number)
         if point is None or self._solver.noisy:
             return []
-        if self._follow(point)[1] in self._tree.records[since:]:
+        if mirror.shape.trial_at(mirror.named(point)) in mirror.shape.taken:
             return [-1]
-        with self._tree.including(self._shown()):
-            return self._alike(point)
+        return [number for number in self._others if mirror.points.get(number) == point]
 
-    def _pick(self, skip: int) -> Values:
-        fallback = None
-        for count, point in enumerate(itertools.chain(self._proposals(), self._openings())):
-            if count >= skip and (self._solver.noisy or not self._alike(point)):
-                return point
-            fallback = fallback or point
-        return fallback or self._repeat()
+    def is_left(self) -> bool:
+        """Whether there is a new point."""
+        if not (self._fixed or self._mirror.has_twins) or not self._solver.can_ask:
+            return self._solver.can_ask
+        narrow = self._narrowed(self._mirror.has_twins)
+        return narrow is not None and narrow.can_ask
 
-    def _proposals(self) -> Iterator[Values]:
-        """The solver's points that no finished trial has had. The others are answered without a trial."""
-        mirror = self._mirror
-        for _ in range(PROPOSALS):
-            try:
-                self._asked.append(mirror.from_solver(mirror.to_solver(self._link.ask(1)[0])))
-            except Exhausted:
-                return
-            point = mirror.overlaid(self._asked[-1], self._fixed)
-            path, old = self._follow(point)
-            if old is None or self._solver.noisy or old in mirror.running.values():
-                if self._is_open(point):
+    def _proposals(self, skip: int) -> Iterator[Values]:
+        mirror, record = self._mirror, self._record
+        assert record is not None
+        if record.claim and (point := mirror.point_of(record)) and self._is_open(point):
+            yield point  # the trial has shown something new, and goes on as it began
+        if not self._has_results():
+            for point in self._ask(self._solver, skip):
+                wanted = mirror.overlaid(point, self._fixed)
+                if wanted == point and not self._repeats(point):
                     yield point
-            elif point == self._asked[-1] == mirror.overlaid(point, path):
-                mirror.tell(self._asked.pop(), old)
-            elif point == self._asked[-1]:  # the nearest trial's value would make a plateau, where a search gets lost
-                self._solver.tell(mirror.to_solver(self._asked.pop()), None, reason="outside the objective's range")
+                mirror.cancel(point)
+                if wanted != point and self._is_open(wanted):
+                    yield wanted
+        for strict in (False, True) if self._fixed else (True,) if self._solver.can_ask else ():
+            if (narrow := self._narrowed(strict)) is None or not narrow.can_ask:
+                return
+            for point in self._ask(narrow, skip):
+                if not self._repeats(point := mirror.overlaid(point, self._fixed)):
+                    yield point
 
-    def _openings(self) -> Iterator[Values]:
-        """The points near the best one that no finished trial has had."""
+    def _ask(self, solver: Solver, skip: int) -> list[Values]:
+        """One point, or none."""
         mirror = self._mirror
-        centre = self._best() or mirror.middle
-        for path in itertools.islice(self._tree.openings(mirror.named(centre), self._fixed), OPENINGS):
-            free = mirror.overlaid(centre, {name: value for name, value in path.items() if name not in self._fixed})
-            if mirror.fits(free) and self._is_open(point := mirror.overlaid(free, self._fixed)):
-                yield point
+        assert mirror.link is not None
+        with contextlib.suppress(Exhausted):
+            if solver is not self._solver:
+                return [mirror.from_solver(solver.ask(skip + 1)[-1])]
+            *passed, point = (mirror.from_solver(mirror.to_solver(x)) for x in mirror.link.ask(skip + 1))
+            for other in passed:
+                mirror.cancel(other)
+            return [point]
+        return []
+
+    def _has_results(self) -> bool:
+        """Whether some values are fixed, and there are results with them from which to search the others."""
+        mirror = self._mirror
+        fixed = mirror.shape.codes(self._fixed).items()
+        records = mirror.shape.records.values() if fixed else ()
+        return any(record.value is not None and fixed <= record.codes.items() for record in records)
+
+    def _narrowed(self, strict: bool) -> Solver | None:
+        mirror = self._mirror
+        assert mirror.link is not None
+        fixed = {mirror.link.positions[mirror.names.index(name)]: value for name, value in self._fixed.items()}
+        rows = self._solver.state.history.rows
+
+        def is_no_twin(x: Any) -> bool:
+            return not self._repeats(point := mirror.from_solver(x)) or mirror.key(point) in rows
+
+        return narrowed(self._solver, fixed, is_no_twin if strict else None)
+
+    def _is_open(self, point: Values) -> bool:
+        mirror = self._mirror
+        if not mirror.fits(point):  # an enqueued value may be out of range
+            return point not in mirror.points.values() and not self._repeats(point)
+        x = mirror.to_solver(point)
+        return (self._solver.noisy or x not in self._solver) and self._solver.allows(x) and not self._repeats(point)
+
+    def _repeats(self, point: Values) -> bool:
+        """Whether a point differs from another trial's only in what the objective may not ask for."""
+        shape, named = self._mirror.shape, self._mirror.named(point)
+        if self._solver.noisy:
+            return False
+        if shape.trial_at(named) in shape.taken:
+            return True
+        return bool(self._unsettled) and any(
+            other.codes.items() <= shape.codes(named).items() for other in self._unsettled
+        )
 
     def _repeat(self) -> Values:
         """A sampler cannot decline a trial, so on a used-up space it gives the best point again."""
         mirror = self._mirror
-        known = itertools.chain([self._best(), *mirror.points.values()], map(mirror.point_of, self._tree.records))
-        for point in itertools.chain(filter(None, known), [mirror.middle]):
+        best = self._solver.result().x
+        known = [best and mirror.from_solver(best), *map(mirror.point_of, mirror.shape.records.values()), mirror.middle]
+        for point in filter(None, known):
             point = mirror.overlaid(point, self._fixed)
-            if not mirror.fits(point) or self._solver.allows(mirror.to_solver(point)):
-                logger.warning("BBOASampler has no new point left, so it repeats one.")
+            if not mirror.fits(point) or self._solver.allows(mirror.to_solver(point)) or not mirror.rigid:
                 return point
         raise InvalidValue(f"No point was found that has the values {self._fixed} and satisfies constraints.")
-
-    def _best(self) -> Values | None:
-        best = self._solver.result().x
-        return None if best is None else self._mirror.from_solver(best)
-
-    def _is_open(self, point: Values) -> bool:
-        if point in self._asked or not self._mirror.fits(point):  # an enqueued value may be out of range
-            return True
-        x = self._mirror.to_solver(point)
-        return (self._solver.noisy or x not in self._solver) and self._solver.allows(x)
-
-    def _follow(self, point: Values) -> tuple[dict[str, Any], Record | None]:
-        return self._tree.follow(self._mirror.named(point), self._fixed)
-
-    def _shown(self) -> list[Record]:
-        """The other trials in flight whose paths say more than their points do."""
-        tree = self._tree
-        return [
-            record
-            for other, record in self._mirror.running.items()
-            if other != self._number and record.params and not (tree.regular and record.variables == tree.variables)
-            # A trial elsewhere that stops short of the known parameters may have been killed.
-            if other in self._mirror.local or frozenset(record.params) in tree.shapes
-        ]
-
-    def _alike(self, point: Values) -> list[int]:
-        """The trials in flight that have the point, or may differ from it only in what they never ask for."""
-        others = {other: record for other, record in self._mirror.running.items() if other != self._number}
-        if not others:
-            return []
-        same = self._follow(point)[1]
-        mine = None if self._tree.regular else self._suggested(point, self._fixed)
-
-        def alike(record: Record, theirs: Values | None) -> bool:
-            if mine is not None and theirs is not None and not record.params:
-                return self._suggested(theirs, record.fixed) == mine
-            return record is same or theirs == point
-
-        return [other for other, record in others.items() if alike(record, self._mirror.points.get(other))]
-
-    def _suggested(self, point: Values, fixed: Mapping[str, Any]) -> dict[str, Any]:
-        """The parameters that a trial at the point will surely suggest, as far as the shapes so far can tell."""
-        path, _ = self._tree.follow(named := self._mirror.named(point), fixed)
-        shape = min((shape for shape in self._tree.shapes if path.keys() <= shape), key=len, default=named.keys())
-        return {name: value for name, value in named.items() if name in shape} | path

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import logging
 import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -17,19 +18,21 @@ require("optuna", "optuna")
 from optuna import Study, TrialPruned
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
-from optuna.storages import InMemoryStorage
 from optuna.study import StudyDirection
 from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
-from bboa import Candidates, Certificate, DirectionSet, Solver, Space
+from bboa import Candidates, Certificate, DirectionSet, Solver, Space, Status
 from bboa.strategies.base import Strategy
 from bboa_adapters.link import HostCertificate, as_list, in_host_order
-from bboa_adapters.optuna.choice import Choice, logger, value_for
+from bboa_adapters.optuna import private
+from bboa_adapters.optuna.choice import Choice
 from bboa_adapters.optuna.mirror import Mirror, filled
-from bboa_adapters.optuna.trials import CLAIM, CONSTRAINTS, Reader, as_space, as_variable, claim_of, constraints_of
-from bboa_adapters.values import takes
+from bboa_adapters.optuna.trials import CLAIM, Reader, Record, as_space, as_variable, claim_of, constraints_of
+from bboa_adapters.values import fit, takes
 
 CLAIM_TRIES = 10
+
+logger = logging.getLogger("optuna.bboa")  # so that optuna.logging.set_verbosity applies
 
 
 class BBOASampler(BaseSampler):
@@ -75,13 +78,11 @@ class BBOASampler(BaseSampler):
         self._settings = {**settings, "constraints": constraints, "directions": directions}
         self._declared = None if search_space is None else as_space(search_space)
         self._handed, self._constraints_func = solver, constraints_func
+        self._goal: dict[str, Any] = {}
         self._lock = threading.RLock()
         self._reader = Reader()
-        for name, given in search_space.items() if isinstance(search_space, Mapping) else ():
-            if isinstance(given, BaseDistribution):
-                self._reader.variable(name, given)
-        self._study_name: str | None = None
-        self._start(maximize=getattr(solver, "maximize", False))
+        senses = list((getattr(solver, "objectives", None) or {}).values())
+        self._start(self._goal_for(senses or ["max" if getattr(solver, "maximize", False) else "min"]))
 
     @property
     def solver(self) -> Solver | None:
@@ -104,50 +105,50 @@ class BBOASampler(BaseSampler):
         return HostCertificate.of(mirror.solver.result().certificate, adapt)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        """None: Optuna takes a relative value without showing the range that is on offer."""
         with self._lock:
-            mirror = self._enter(study, trial)
-            # Optuna takes a relative value without a word. Where the range on offer matters, it has to ask.
-            return {} if mirror.rigid or mirror.tree.full else self._steady()
+            self._enter(study, trial)
+            return {}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            mirror = self._enter(study, trial)
-            # Optuna 4.0 infers the space when the trial is made, and other trials may have shown other ranges since.
-            steady = self._steady()
-            unsteady = {name for name in mirror.names if steady.get(name) != search_space.get(name)}
-            settled = {*mirror.running[trial.number].fixed, *trial.params}
-            free = [name for name in search_space if name not in settled and name not in unsteady]
-            return {name: self._sample(study, trial, name, search_space[name]) for name in free}
+            self._enter(study, trial)
+            return {name: self.sample_independent(study, trial, name, given) for name, given in search_space.items()}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         with self._lock:
-            mirror = self._enter(study, trial)
-            record = mirror.running[trial.number]
-            for name in [name for name in trial.params if name not in record.params]:
-                record.params[name] = trial.params[name]
-                record.variables[name] = self._reader.variable(name, trial.distributions[name])
-            mirror.offer(trial.number, param_name, self._reader.variable(param_name, param_distribution))
-            return self._sample(study, trial, param_name, param_distribution)
+            record, variable = self._enter(study, trial), self._reader.variable(param_name, param_distribution)
+            mirror = self._mirror
+            self._reader.extend(record, trial)
+            mirror.offer(record, param_name, variable)
+            if trial.number not in mirror.chosen:
+                self._claim(study, trial, record)
+            value = fit(variable, mirror.named(mirror.points[trial.number]).get(param_name))
+            record.add(param_name, variable, value)
+            return value
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         measured = self._measure(study, trial) if state in (TrialState.COMPLETE, TrialState.PRUNED) else {}
         with self._lock:
-            mirror = self._attach(study)
-            if trial.number not in mirror.local:  # enqueued whole, or begun elsewhere: older trials go first
+            self._attach(study)
+            if not self._is_local(trial):  # enqueued whole, or begun elsewhere: older trials go first
                 self._read(study)
             # The trial's result is not stored yet, so it has to be taken from here.
-            record = self._reader.record(trial, state, values)
+            mirror, record = self._mirror, self._reader.record(trial, state, values)
             record.constraints = {**(record.constraints or {}), **measured} or None
+            if trial.number in self._repeating and record.key in mirror.shape.taken:
+                logger.warning("BBOASampler had no new point left, so it repeated one.")
+            self._local.pop(trial.number, None)
             self._finished.add(trial.number)
-            mirror.finish(trial.number, record)
+            mirror.finish(record)
             mirror.settle()
-            if mirror.running or mirror.end():
+            if mirror.running or self._end():
                 waiting = self._read(study)
-                if not waiting and (why := mirror.end()):
+                if not waiting and (why := self._end()):
                     with contextlib.suppress(RuntimeError):  # under ask and tell there is no loop to stop
                         study.stop()
                         logger.info("BBOASampler stops the study: %s.", why)
@@ -156,40 +157,70 @@ class BBOASampler(BaseSampler):
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        """A sampler of release 0.1 has no goal, so it shows its solver until it has read its study again."""
+        vars(self).update({"_goal": {}, **state}, _lock=threading.RLock(), _reader=Reader())
 
-    def _start(self, maximize: bool) -> None:
-        self._mirror = Mirror(self._declared, self._handed, maximize, self._settings)
-        self._maximize = maximize
+    def _start(self, goal: dict[str, Any]) -> None:
+        if "objectives" in goal and self._handed is None:  # as in __init__, not only when a parameter is known
+            Solver([(0, 1)], **{name: self._settings[name] for name in ("strategy", "target")}, **goal)
+        self._mirror = Mirror(self._declared, self._handed, self._settings | goal)
+        self._goal = goal
+        self._study_name: str | None = None
         self._entered: int | None = None
         self._count = 0  # of the trials that have been looked at
         self._unfinished: set[int] = set()
         self._finished: set[int] = set()  # here, since the last look
+        self._repeating: set[int] = set()
+        # When trials began tells a study from another of the same name.
+        self._local: dict[int, Any] = {}  # for those that run in this process
+        self._marks: dict[int, Any] = {}  # for the first and the last that were looked at
 
-    def _attach(self, study: Study) -> Mirror:
-        if len(study.directions) > 1:
-            raise InvalidValue("BBOASampler takes one objective. Combine them, or turn the others into constraints.")
-        maximize = study.directions[0] is StudyDirection.MAXIMIZE
-        if maximize != self._maximize or self._study_name not in (None, study.study_name):
-            self._start(maximize)
+    def _goal_for(self, senses: list[str], study: Study | None = None) -> dict[str, Any]:
+        """A study's directions as a solver's arguments."""
+        own = getattr(self._handed, "objectives", None) or {}
+        if list(own.values()) == senses:
+            return {"objectives": own}
+        if self._handed is not None and max(len(own), len(senses)) > 1:
+            raise InvalidValue(
+                f"The study has the directions {senses}, but the solver handed in has objectives={own or None}. "
+                "Give both the same, in the same order."
+            )
+        if len(senses) == 1:
+            return {"maximize": senses == ["max"]}
+        if self._goal and list(self._goal.get("objectives", {}).values()) == senses:
+            return self._goal  # the names stay, since reading them is a query
+        names = list(getattr(study, "metric_names", None) or ())
+        names = names if len(set(names) - {""}) == len(senses) else [f"values_{k}" for k in range(len(senses))]
+        return {"objectives": dict(zip(names, senses, strict=True))}
+
+    def _attach(self, study: Study) -> None:
+        senses = ["max" if direction is StudyDirection.MAXIMIZE else "min" for direction in study.directions]
+        goal = self._goal_for(senses, study)
+        if goal != self._goal or self._study_name not in (None, study.study_name):
+            self._start(goal)
         self._study_name = study.study_name
-        return self._mirror
 
-    def _enter(self, study: Study, trial: FrozenTrial) -> Mirror:
+    def _is_local(self, trial: FrozenTrial) -> bool:
+        return trial.number in self._local and self._local[trial.number] == trial.datetime_start
+
+    def _enter(self, study: Study, trial: FrozenTrial) -> Record:
         """Catch up with the study: once for each trial, unless others got in before it had a point."""
-        interrupted = trial.number not in self._attach(study).chosen and trial.number != self._entered
-        self._entered = trial.number
-        if interrupted or trial.number not in self._mirror.local:
+        self._attach(study)
+        interrupted = trial.number not in self._mirror.chosen and trial.number != self._entered
+        if interrupted or not self._is_local(trial):
             self._read(study)
-            self._mirror.running.setdefault(trial.number, self._reader.record(trial, TrialState.RUNNING, None))
-            self._mirror.local.add(trial.number)
-        return self._mirror
+            if trial.number not in self._mirror.running:
+                self._mirror.update(self._reader.record(trial, TrialState.RUNNING, None))
+            self._local[trial.number] = trial.datetime_start
+        self._entered = trial.number
+        return self._mirror.running[trial.number]
 
     def _read(self, study: Study) -> bool:
         """Take in the trials that are new or were unfinished. Return whether some are waiting to run."""
-        trials = study._get_trials(deepcopy=False)  # unlike get_trials, it shows all of Hyperband's brackets
-        if len(trials) < self._count:  # another study of the same name
-            self._start(self._maximize)
+        trials = private.all_trials(study)
+        if len(trials) < self._count or any(trials[k].datetime_start != began for k, began in self._marks.items()):
+            self._start(self._goal)
+            self._attach(study)
         mirror, waiting = self._mirror, False
         self._unfinished.update(range(self._count, len(trials)))
         self._count = len(trials)
@@ -197,51 +228,57 @@ class BBOASampler(BaseSampler):
         self._finished = {number for number in self._finished if number >= self._count}
         for number in sorted(self._unfinished):
             trial, known = trials[number], mirror.running.get(number)
-            if trial.state.is_finished():
-                mirror.finish(number, self._reader.record(trial, trial.state, trial.values))
-                self._unfinished.remove(number)
-            elif trial.state is TrialState.WAITING:
+            if trial.state is TrialState.WAITING:
                 waiting = True
-            elif known is None or len(known.params) != len(trial.params) or known.claim != claim_of(trial):
-                mirror.update(number, self._reader.record(trial, trial.state, None))
-        mirror.settle(getattr(study.sampler, "_fixed_params", {}))  # of a PartialFixedSampler around this one
+                continue
+            first = min([number, *self._marks])
+            self._marks = {k: trials[k].datetime_start for k in (first, max([number, *self._marks]))}
+            if trial.state.is_finished():
+                mirror.finish(self._reader.record(trial, trial.state, trial.values))
+                self._unfinished.remove(number)
+                self._local.pop(number, None)
+            elif known is None or (number not in self._local and known.claim != claim_of(trial)):
+                mirror.update(self._reader.record(trial, trial.state, None))
+            elif not trial.params.keys() <= known.params.keys():
+                self._reader.extend(known, trial)
+                mirror.update(known)
+        mirror.pinned = private.pinned(study)
+        mirror.settle()
         return waiting
 
-    def _steady(self) -> dict[str, BaseDistribution]:
-        """The parameters that have only ever had the solver's range."""
-        mirror = self._mirror
-        known = {} if mirror.link is None else self._reader.distributions(mirror.space)
-        varying = set(mirror.tree.varying)
-        for record in mirror.running.values():
-            for name in record.variables.keys() & known.keys():
-                if record.variables[name] != self._reader.variable(name, known[name]):
-                    varying.add(name)
-        return {name: given for name, given in known.items() if name not in varying}
-
-    def _sample(self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
-        mirror, number = self._mirror, trial.number
-        if name in mirror.names and number not in mirror.chosen:
-            self._claim(study, trial)
-        return value_for(mirror, number, name, self._reader.variable(name, distribution))
-
-    def _claim(self, study: Study, trial: FrozenTrial) -> None:
+    def _claim(self, study: Study, trial: FrozenTrial, record: Record) -> None:
         """Choose a trial's point and publish it.
 
         A storage cannot read and write in one step. But if each process writes first and then reads, at least one of
         two that took the same point sees the other, and that one chooses again.
         """
         mirror, number, skip = self._mirror, trial.number, 0
-        for _ in range(CLAIM_TRIES):
-            study._storage.set_trial_system_attr(trial._trial_id, CLAIM, Choice(mirror, number).make(skip))
-            if isinstance(study._storage, InMemoryStorage):
+        for tries_left in reversed(range(CLAIM_TRIES)):
+            new = Choice(mirror, record).make(skip)
+            (self._repeating.discard if new else self._repeating.add)(number)
+            private.set_system_attr(study, trial, CLAIM, record.claim)
+            if not (new and tries_left and private.is_shared(study)):
                 return
-            finished = len(mirror.tree.records)
             self._read(study)
-            rivals = Choice(mirror, number).rivals(finished)
+            rivals = Choice(mirror, record).rivals()
             if not rivals and number in mirror.chosen:
                 return
             skip = sum(rival < number for rival in rivals)  # or two that both give way would meet again
-        study._storage.set_trial_system_attr(trial._trial_id, CLAIM, Choice(mirror, number).make(skip))
+
+    def _end(self) -> str | None:
+        """Why no further trial should start, if that is so."""
+        mirror = self._mirror
+        if mirror.link is None:
+            return None
+        if mirror.solver.target is not None and mirror.solver.status is Status.TARGET:
+            return "the target was reached"
+        # Optuna's contract for samplers (optuna.testing) has every trial run where one category is all there is.
+        if mirror.solver.noisy or (not mirror.is_known and len(mirror.space) == 1 and mirror.space.categories):
+            return None
+        # A trial in flight may be about to show a parameter that nobody knows yet.
+        new = [record for record in mirror.running.values() if record.params and record.number not in self._repeating]
+        shown = mirror.is_known or all(map(mirror.shape.ends_like_another, new))
+        return "every allowed point has been tried" if shown and not Choice(mirror).is_left() else None
 
     def _measure(self, study: Study, trial: FrozenTrial) -> dict[str, float]:
         """Call constraints_func, and store its values where Optuna's `best_trial` looks for them."""
@@ -254,7 +291,7 @@ class BBOASampler(BaseSampler):
                 raise InvalidValue("constraints_func returned NaN. Return a positive number for a broken constraint.")
             stored = measured
         finally:
-            study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, stored)
+            private.set_system_attr(study, trial, private.CONSTRAINTS, stored)
         return {str(i): value for i, value in enumerate(measured)}
 
 

@@ -17,14 +17,18 @@ from bboa import Result, Solver, Status
 from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.running.loop import drive
 from bboa.space.rules import Rules
-from bboa_adapters.link import HostCertificate, Link, checked
-from bboa_adapters.scipy.problem import Objective, as_array, read_space, read_start
+from bboa_adapters.link import Link, checked
+from bboa_adapters.scipy.portable import Calling, PortableSolver, ScipyCertificate, SolverWithoutRules
+from bboa_adapters.scipy.private import without_cache
+from bboa_adapters.scipy.problem import SEVERAL, Objective, as_array, read_space, read_start
 
 EVALUATIONS_PER_VARIABLE = 200  # the default budget, as in Nelder-Mead
 SETTINGS = ("strategy", "target", "noisy", "directions")
+BUDGETS = ("maxfev", "maxfun", "maxiter")
 OPTIONS = {
     *SETTINGS,
-    *("maxfev", "maxiter", "seed", "rng", "integrality", "step", "costly_constraints", "solver"),
+    *BUDGETS,
+    *("seed", "rng", "integrality", "step", "costly_constraints", "solver", "objectives"),
     *("workers", "catch", "progress", "disp", "tol"),
 }
 
@@ -48,7 +52,7 @@ def bboa_method(
     array([7.])
 
     Options:
-        maxfev, maxiter: The most evaluations in this call; by default 200 for each variable.
+        maxfev, maxfun, maxiter: The most evaluations in this call; by default 200 for each variable.
         integrality: Which variables are integers; by default all.
         step: The distance between a variable's values, counted from its lower bound.
         costly_constraints: The constraints that are functions are black boxes, called once per evaluated point.
@@ -70,16 +74,18 @@ def bboa_method(
         raise InvalidValue(f"x0 must hold one number for each variable, not {x0!r:.200}.")
     budget, notify = _budget(options, len(x0)), _notifier(callback)
     solver, settings = options.get("solver"), _settings(options)
+    known, costly = _split(constraints, options.get("costly_constraints", False))
+    solver = solver.with_rules(known) if isinstance(solver, SolverWithoutRules) else solver
+    if options.get("objectives") is not None or len(getattr(solver, "objectives", None) or ()) > 1:
+        raise InvalidValue(f"scipy's result holds one value. {SEVERAL}")
     own = None if solver is None else checked(solver, **settings).space
     space = read_space(len(x0), bounds, options, own)
     start = read_start(x0, space, own)
-    known, costly = _split(constraints, options.get("costly_constraints", False))
     measures = Rules(space, costly).bounded
-    link = Link(space, solver, start, constraints=known, **settings)
-    # For jac=True scipy wraps fun in a one-point cache, which threads would corrupt and noise would hide behind.
-    cached = type(fun).__name__ == "MemoizeJac"
+    link = Link(space, solver, start, PortableSolver, constraints=known, **settings)
     conditional = own if own and own.conditions else None
-    objective = Objective(vars(fun)["fun"] if cached else fun, args, measures, link.rules, scalar, cached, conditional)
+    fun, with_gradient = without_cache(fun)
+    objective = Objective(fun, args, measures, link.rules, scalar, with_gradient, conditional)
     before = link.solver.nfev
 
     def summary(result: Result) -> OptimizeResult:
@@ -104,7 +110,7 @@ def bboa_method(
         res.maxcv = math.nan if result.x is None else max([0.0, *result.constraints])
     if link.solver.noisy:
         res.stderr = result.stderr
-    res.certificate = HostCertificate.of(result.certificate, objective.around)
+    res.certificate = ScipyCertificate.of(result.certificate, Calling.of(objective))
     res.solver, res.directions = link.solver, result.directions
     return res
 
@@ -153,7 +159,7 @@ def _scalar_start(bracket: Any, bounds: Any) -> float:
 
 
 def _budget(options: Mapping[str, Any], n: int) -> int:
-    given = [name for name in ("maxfev", "maxiter") if options.get(name) not in (None, math.inf)]
+    given = [name for name in BUDGETS if options.get(name) not in (None, math.inf)]
     return min((whole_number(options[name], name, 1) for name in given), default=EVALUATIONS_PER_VARIABLE * n)
 
 
@@ -178,19 +184,26 @@ def _split(constraints: Any, costly: bool) -> tuple[list[Any], list[Any]]:
 
 
 def _notifier(callback: Callable[..., Any] | None) -> Callable[[OptimizeResult], bool] | None:
-    """The callback, in either of scipy's forms, as a function that says whether to stop."""
+    """The callback, in any of scipy's forms, as a function that says whether to stop."""
     if callback is None:
         return None
     if not callable(callback):
         raise InvalidType(f"callback must be a function, not {callback!r:.200}.")
     try:
-        by_keyword = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        parameters = dict(inspect.signature(callback).parameters)
     except ValueError:  # some built-in functions have no signature
-        by_keyword = False
+        parameters = {}
+    by_position = [own for own in parameters.values() if own.kind in (own.POSITIONAL_ONLY, own.POSITIONAL_OR_KEYWORD)]
+    with_state = len(by_position) > 1 and (
+        by_position[1].default is by_position[1].empty or by_position[1].name == "state"
+    )
 
     def notify(res: OptimizeResult) -> bool:
         try:
-            answer = callback(intermediate_result=res) if by_keyword else callback(res.x)
+            if set(parameters) == {"intermediate_result"}:
+                answer = callback(intermediate_result=res)
+            else:
+                answer = callback(res.x, res) if with_state else callback(res.x)
         except StopIteration:
             return True
         return answer is True or answer is np.True_

@@ -15,11 +15,14 @@ from scipy.optimize import Bounds, OptimizeWarning
 from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.evidence.history import split_answer
+from bboa.running.workers import Outcome
 from bboa.space.clauses import EQUALITY_TOLERANCE
 from bboa.space.rules import Bounded, Rules
 from bboa.space.variables import WIDEST, Listed, Variable
-from bboa_adapters.link import as_list, enforce
+from bboa_adapters.link import Unusable, as_list, enforce
 from bboa_adapters.values import ends, nearest, takes, unconditional
+
+SEVERAL = "For several objectives, use bboa.minimize(f, space, objectives={'time': 'min', 'yield': 'max'})."
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,8 @@ class Objective:
         enforce(self.rules, values)
         array = as_array(values, self.space)
         answer = self.fun(array[0] if self.scalar else array.copy(), *self.args)
-        answer = answer[0] if self.with_gradient else answer
-        if not self.costly:
+        answer = _one_value(answer[0] if self.with_gradient else answer)
+        if not self.costly or isinstance(answer, Outcome):
             return answer
         value, own = split_answer(answer)
         measured = [] if own is None else np.ravel(own).tolist()
@@ -53,7 +56,23 @@ class Objective:
         return None if any(excess != excess for excess in measured) else (value, measured)
 
     def around(self, fun: Callable[..., Any]) -> Objective:
+        """The pickled results of release 0.1 call this."""
         return replace(self, fun=fun)
+
+
+def _one_value(answer: Any) -> Any:
+    """A value, which may come in a list, or a value and its measured constraints."""
+    while isinstance(answer, list | tuple) and len(answer) == 1:
+        answer = answer[0]
+    if isinstance(answer, tuple) and len(answer) == 2:
+        if isinstance(answer[1], numbers.Real):
+            hint = "Of the two numbers that fun returns, the second is taken as a constraint, satisfied when <= 0."
+            warnings.warn(f"{hint} If it is one, return it in a list. {SEVERAL}", OptimizeWarning, stacklevel=1)
+        return _one_value(answer[0]), answer[1]
+    if isinstance(answer, list | tuple | Mapping) or (isinstance(answer, np.ndarray) and answer.size != 1):
+        # As an outcome, so that `catch` cannot take it for a failed point.
+        return Outcome(error=Unusable(f"fun must return one number, not {answer!r:.200}. {SEVERAL}"))
+    return answer
 
 
 def as_array(values: Sequence[Any], space: Space | None) -> np.ndarray:
@@ -97,18 +116,36 @@ def read_space(n: int, bounds: Any, options: Mapping[str, Any], own: Space | Non
 def read_start(x0: np.ndarray, space: Space, own: Space | None) -> list[Any]:
     """The point that is nearest to x0, in the space or among the values of a solver's `own`."""
     start, outside = [], False
-    for variable, value in zip((own if own and not own.is_box else space).variables, x0.tolist(), strict=True):
+    variables = (own if own and not own.is_box else space).variables
+    for i, (variable, value) in enumerate(zip(variables, x0.tolist(), strict=True)):
         if variable.when is not None and value != value:  # inactive, as an earlier result has it
             value = None
         elif not takes(variable, value):
             value = finite_number(value, "Each entry of x0")
             low, high = ends(variable)
             outside |= not low - 0.5 <= value <= high + 0.5
+            if own is None and low < value < high:
+                _warn_if_between_steps(i, variable, value)
             value = nearest(variable, value)
         start.append(value)
     if outside:
         warnings.warn("Initial guess is not within the specified bounds", OptimizeWarning, stacklevel=4)
     return start
+
+
+def _warn_if_between_steps(i: int, variable: Any, value: float) -> None:
+    """A fraction for an integer is rounded without a word: basinhopping starts from nothing else."""
+    if isinstance(variable, Integer) and not value.is_integer():
+        return
+    origin = next((bound for bound in (variable.low, variable.high) if bound is not None), 0)
+    steps = 100 if variable.low is None else math.floor((value - variable.low) / variable.step)
+    warnings.warn(
+        f"x0[{i}] = {value:.12g} is moved to {nearest(variable, value):.12g}, because steps of {variable.step:.12g} "
+        f"are counted from {origin:.12g}. For the values through x0, give a lower bound that is a whole number of "
+        f"steps below it, such as {value - steps * variable.step:.12g}.",
+        OptimizeWarning,
+        stacklevel=5,
+    )
 
 
 def _variable(low: Any, high: Any, step: Any, whole: bool | None) -> Variable:

@@ -1,4 +1,4 @@
-"""scikit-optimize's `BayesSearchCV`, searching with bboa."""
+"""scikit-optimize's `BayesSearchCV`, searching with bboa. Every use of what skopt does not publish is here."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from bboa.space.variables import Variable
-from bboa_adapters.skopt.optimizer import Optimizer, read_dimensions, skopt
+from bboa_adapters.skopt.dimensions import has_unhashable, read_dimensions, skopt
+from bboa_adapters.skopt.optimizer import Optimizer
 
 ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
 
@@ -26,7 +27,8 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
     def _check_search_space(self, search_space: Any) -> None:
         def checkable(part: Any) -> Any:
             if isinstance(part, dict):
-                return {name: (0, 1) if isinstance(given, Variable) else given for name, given in part.items()}
+                ours = [name for name, given in part.items() if isinstance(given, Variable) or has_unhashable(given)]
+                return part | dict.fromkeys(ours, (0, 1))
             return type(part)(map(checkable, part)) if isinstance(part, list | tuple) else part
 
         super()._check_search_space(checkable(search_space))

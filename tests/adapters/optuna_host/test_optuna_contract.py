@@ -7,7 +7,7 @@ from bboa_adapters import BBOASampler
 cases = pytest.importorskip("optuna.testing.pytest_samplers")
 
 
-class TestBBOASampler(cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.SingleOnlySamplerTestCase):
+class TestBBOASampler(cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.MultiObjectiveSamplerTestCase):
     @pytest.fixture
     def sampler(self):
         return BBOASampler

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import optuna
 import pytest
-from optuna.distributions import FloatDistribution, IntDistribution
+from optuna.distributions import IntDistribution
 from optuna.trial import TrialState
 from scipy.optimize import LinearConstraint
 
@@ -87,6 +87,19 @@ def test_failed_and_pruned_trials_are_not_repeated(space, failure):
     assert not repeats(study)
 
 
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_a_pruned_trial_is_told_with_its_last_step_and_value(direction):
+    def objective(trial):
+        trial.report(0.5, 0)
+        trial.report(bowl(trial), 3)
+        raise optuna.TrialPruned
+
+    study = run(objective, 5, direction=direction)
+    result = study.sampler.solver.result()
+    assert [(e.stopped_at, e.value) for e in result.history] == [(3, t.intermediate_values[3]) for t in study.trials]
+    assert result.x is None
+
+
 def test_a_first_trial_that_stops_short_does_not_hide_the_other_parameters():
     def objective(trial):
         if trial.suggest_int("a", 0, 10) == 5:
@@ -148,6 +161,30 @@ def test_enqueued_and_added_trials_are_learnt_from(space):
     assert not study.sampler.solver.pending
 
 
+@pytest.mark.parametrize(
+    ("suggest", "value"),
+    [
+        (lambda trial: trial.suggest_int("f", 0, 40), 5),
+        (lambda trial: trial.suggest_int("f", 0, 40), 45),
+        (lambda trial: trial.suggest_float("f", 1e-3, 40, log=True), 0.123),
+        (lambda trial: trial.suggest_categorical("f", [5, 20, 30]), 5),
+    ],
+    ids=["integer", "out of range", "continuous", "choice"],
+)
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_the_free_parameters_are_searched_given_the_fixed_ones(suggest, value):
+    def objective(trial):
+        f, a, b = suggest(trial), trial.suggest_int("a", 0, 50), trial.suggest_int("b", 0, 50)
+        return (f - 30) ** 2 + (a - round(f)) ** 2 + (b - 50 + round(f)) ** 2
+
+    study = run(objective, 30)
+    for _ in range(40):
+        study.enqueue_trial({"f": value})
+    study.optimize(objective, n_trials=40)
+    assert min(trial.value for trial in study.trials[30:]) <= (value - 30) ** 2 + 1
+    assert (repeats(study), study.sampler.solver.nfev, study.sampler.solver.pending) == (0, 70, [])
+
+
 def test_partial_fixed_sampler_searches_the_rest():
     study = run(bowl, 1)
     study.sampler = optuna.samplers.PartialFixedSampler({"b": 2}, study.sampler)
@@ -195,6 +232,17 @@ def test_one_sampler_can_serve_another_study():
     second = optuna.create_study(sampler=first.sampler, direction="maximize")
     second.optimize(lambda trial: trial.suggest_int("x", 0, 4), n_trials=10)
     assert (len(second.trials), second.sampler.solver.result().x) == (5, {"x": 4})
+
+
+@pytest.mark.parametrize("earlier", [0, 10, 15])
+def test_another_study_of_the_same_name_has_its_own_history(earlier):
+    first = optuna.create_study(study_name="s", sampler=BBOASampler(seed=0))
+    first.optimize(lambda trial: bowl(trial) - 1000, n_trials=10)
+    second = optuna.create_study(study_name="s", sampler=optuna.samplers.RandomSampler(seed=0))
+    second.optimize(bowl, n_trials=earlier)
+    second.sampler = first.sampler
+    second.optimize(bowl, n_trials=3)
+    assert [e.value for e in second.sampler.solver.result().history] == [trial.value for trial in second.trials]
 
 
 def test_a_trial_is_told_once_to_the_same_solver(monkeypatch):
@@ -262,19 +310,57 @@ def test_a_declared_ordinal_orders_a_categorical_parameter():
     assert study.best_value == 0
 
 
-def test_choices_that_optuna_takes_for_equal_count_once():
-    choices = optuna.distributions.CategoricalDistribution([1, True, 1.0, math.nan, None])
-    study = run(lambda trial: len(repr(trial.suggest_categorical("x", choices.choices))), 20, {"x": choices})
-    assert len(study.trials) == 3
+@pytest.mark.parametrize("reload", [False, True])
+def test_choices_that_optuna_takes_for_equal_are_each_tried(reload):
+    choices, seen = [1, True, 1.0, math.nan, None, None], []
+
+    def objective(trial):
+        seen.append((repr(trial.suggest_categorical("x", choices)), trial.suggest_int("n", 0, 1)))
+        return seen[-1][1] - (seen[-1][0] == "1.0")
+
+    with pytest.warns(UserWarning, match=r"choices \[True, 1.0\] of x"):
+        study = run(objective, 6)
+        study.sampler = BBOASampler() if reload else study.sampler
+        study.optimize(objective, n_trials=20)
+    assert sorted(seen) == [(x, n) for x in ("1", "1.0", "None", "True", "nan") for n in (0, 1)]
+    assert (repr(study.sampler.solver.result().x["x"]), study.sampler.certificate.level) == ("1.0", "global")
+    assert study.sampler.certificate.verify(objective)
 
 
-def test_several_objectives_are_refused():
-    study = optuna.create_study(sampler=BBOASampler(), directions=["minimize"] * 2)
-    trial = study._storage.get_trial(study._storage.create_new_trial(study._study_id))
-    with pytest.raises(ValueError, match="one objective"):
-        study.sampler.sample_relative(study, trial, {})
-    with pytest.raises(ValueError, match="one objective"):
-        study.sampler.sample_independent(study, trial, "x", FloatDistribution(0, 1))
+def trade(trial):
+    a, b = trial.suggest_int("a", 0, 9), trial.suggest_int("b", 0, 9)
+    return a + abs(b - 3), a - abs(b - 3)
+
+
+@pytest.mark.parametrize("handed", [False, True])
+def test_several_objectives(handed):
+    solver = bboa.Solver({"a": (0, 9), "b": (0, 9)}, objectives={"cost": "min", "gain": "max"}, seed=0)
+    sampler = BBOASampler(seed=0, solver=solver if handed else None)
+    study = optuna.create_study(directions=["minimize", "maximize"], sampler=sampler)
+    study.set_metric_names(["cost", "gain"])
+    study.enqueue_trial({"a": 4, "b": 0})
+    study.enqueue_trial({"a": 4})
+    study.optimize(trade, n_trials=120)
+    assert (len(study.trials), repeats(study)) == (100, 0)
+    assert sorted(trial.values for trial in study.best_trials) == [[a, a] for a in range(10)]
+    assert [member.outputs for member in sampler.solver.result().front] == [{"cost": a, "gain": a} for a in range(10)]
+    assert (sampler.certificate.level, sampler.certificate.verify(trade)) == ("global", True)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"strategy": "nm-bboa"}, "one objective"),
+        ({"target": 0}, "target"),
+        ({"solver": bboa.Solver({"a": (0, 9)})}, "same order"),
+        ({"solver": bboa.Solver({"a": (0, 9)}, objectives={"p": "max", "q": "min"})}, "same order"),
+    ],
+)
+def test_what_cannot_take_several_objectives_says_so_before_a_trial_runs(settings, cause):
+    study, seen = optuna.create_study(directions=["minimize", "maximize"], sampler=BBOASampler(**settings)), []
+    with pytest.raises(bboa.BBOAError, match=cause):
+        study.optimize(lambda trial: seen.append(trade(trial)), n_trials=3, catch=ValueError)
+    assert not seen
 
 
 @pytest.mark.parametrize(

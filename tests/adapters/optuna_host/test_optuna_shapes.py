@@ -1,11 +1,15 @@
 """Conditional and changing spaces."""
 
+import contextlib
+import itertools
 import random
 import time
 
 import optuna
 import pytest
+from optuna.distributions import CategoricalDistribution, IntDistribution
 
+import bboa
 from bboa_adapters import BBOASampler
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -37,6 +41,78 @@ def test_a_conditional_space_is_searched_to_its_optimum(seed):
     study = new_study(seed)
     study.optimize(models, n_trials=120)
     assert (study.best_value, repeats(study)) == (0, 0)
+    assert [e.x for e in study.sampler.solver.result().history] == [trial.params for trial in study.trials]
+    assert study.sampler.solver.space.size == 1 + 100 + 100 * 100
+
+
+def layers(trial):
+    return sum(trial.suggest_int(f"units {k}", 1, 3) for k in range(trial.suggest_int("layers", 0, 3)))
+
+
+@pytest.mark.parametrize("given", ["nothing", "space", "rule", "solver"])
+def test_a_parameter_that_sets_how_many_others_exist(given):
+    space = {"layers": (0, 3), **{f"units {k}": (1, 3) for k in range(4)}}
+    arguments = {
+        "nothing": {},
+        "space": {"search_space": space},
+        "rule": {"search_space": space, "constraints": lambda x: x["units 2"] > 0},
+        "solver": {"solver": bboa.Solver(space, seed=0)},
+    }
+    study = optuna.create_study(sampler=BBOASampler(seed=0, **arguments[given]))
+    study.optimize(layers, n_trials=100)
+    assert (len(study.trials), repeats(study), study.sampler.solver.nfev) == (40, 0, 40)
+
+
+@pytest.mark.filterwarnings("ignore:Choices for a categorical")
+@pytest.mark.parametrize("choices", [["it's", None, 2.5], [(1,), (2,), (3,)]], ids=["plain", "objects"])
+def test_any_choice_can_open_a_branch(choices):
+    def objective(trial):
+        k = choices.index(trial.suggest_categorical("the `kind`", choices))
+        return k and trial.suggest_int(f"p{k}", 0, 4)
+
+    study = new_study()
+    study.optimize(objective, n_trials=30)
+    assert (len(study.trials), repeats(study)) == (11, 0)
+
+
+def test_added_trials_may_have_their_values_in_any_order():
+    study, kind = new_study(), CategoricalDistribution(["none", "tree", "net"])
+    for params in [{"depth": 3, "kind": "tree"}, {"kind": "none"}, {"depth": 9, "kind": "tree"}]:
+        known = {name: kind if name == "kind" else IntDistribution(1, 100) for name in params}
+        study.add_trial(optuna.create_trial(params=params, distributions=known, value=10.0))
+    study.optimize(models, n_trials=10)
+    assert (study.sampler.solver.nfev, repeats(study)) == (13, 0)
+
+
+@pytest.mark.parametrize("branch", ["none", "tree", "net"])
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, RuntimeError, optuna.TrialPruned, "abandoned"])
+def test_one_stop_between_two_calls_closes_no_branch(stop, branch):
+    def objective(trial):
+        kind = trial.suggest_categorical("kind", ["none", "tree", "net"])
+        if kind == branch and not stopped:
+            stopped.append(trial)
+            raise KeyboardInterrupt if stop == "abandoned" else stop
+        return 0 if kind == "none" else trial.suggest_int(kind, 1, 14)
+
+    study, stopped = new_study(), []
+    for _ in range(30):
+        with contextlib.suppress(KeyboardInterrupt, RuntimeError):
+            if stop == "abandoned":
+                study.tell(trial := study.ask(), objective(trial))
+            else:
+                study.optimize(objective, n_trials=1)
+    assert len({tuple(trial.params.items()) for trial in study.trials if trial.value is not None}) == 29
+
+
+def test_a_branch_that_always_stops_short_is_given_up():
+    def objective(trial):
+        if trial.suggest_categorical("kind", ["good", "broken"]) == "broken":
+            raise RuntimeError
+        return trial.suggest_int("n", 0, 9)
+
+    study = new_study()
+    study.optimize(objective, n_trials=40, catch=RuntimeError)
+    assert (len(study.trials), repeats(study)) == (12, 1)
 
 
 def test_open_trials_in_a_conditional_space_differ():
@@ -63,7 +139,24 @@ def test_a_range_that_depends_on_another_value():
 
     study = new_study()
     study.optimize(objective, n_trials=80)
-    assert (study.best_value, repeats(study)) == (0, 0)
+    assert (study.best_value, repeats(study), study.sampler.solver.nfev) == (0, 0, 80)
+
+
+@pytest.mark.parametrize("top", [lambda a: 1 - a, lambda a: 1.1 - a**2], ids=["linear", "curved"])
+def test_a_continuous_range_that_depends_on_another_value(top):
+    def objective(trial):
+        a = trial.suggest_float("a", 0, 1)
+        return (a - 0.2) ** 2 + (trial.suggest_float("b", 0, top(a)) - 0.7) ** 2
+
+    study = new_study()
+    study.optimize(objective, n_trials=50)
+    assert (study.best_value < 1e-3, repeats(study)) == (True, 0)
+
+
+def test_a_linear_range_hides_nothing_where_the_objective_bends_it():
+    study = new_study()
+    study.optimize(lambda t: t.suggest_int("b", 0, max(0, 7 - t.suggest_int("a", 0, 10))), n_trials=100)
+    assert (len(study.trials), repeats(study)) == (36 + 3, 0)
 
 
 @pytest.mark.parametrize("batch", [1, 3])
@@ -125,6 +218,18 @@ def test_an_added_parameter_is_searched_with_the_old_best_values(before):
     study.optimize(first, n_trials=before)
     study.optimize(lambda trial: first(trial) - 50 + (trial.suggest_int("y", 0, 20) - 4) ** 2, n_trials=70)
     assert (study.best_params, repeats(study)) == ({"x": 13, "y": 4}, 0)
+
+
+def test_a_late_branch_is_not_taken_for_an_edit():
+    def objective(trial):
+        a, b = trial.suggest_int("a", 0, 9), trial.suggest_int("b", 0, 9)
+        return a + b if a < 9 or b < 9 else -trial.suggest_int("c", 1, 20)
+
+    study = new_study()
+    for a, b in itertools.product(range(5), repeat=2):
+        study.enqueue_trial({"a": a, "b": b})
+    study.optimize(objective, n_trials=200)
+    assert (len(study.trials), repeats(study), study.sampler.solver.nfev) == (119, 0, 119)
 
 
 def test_a_removed_parameter_is_forgotten():

@@ -1,8 +1,10 @@
+import copy
 import math
 import pickle
 import subprocess
 import sys
 import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -86,6 +88,7 @@ def test_a_start_outside_the_bounds_is_moved_with_a_warning():
         assert run(x0=[-5, 30], maxfev=1).x.tolist() == [0, 10]
 
 
+@pytest.mark.filterwarnings("ignore:x0.3. = 1 is moved")
 def test_integrality_and_steps():
     res = run(
         args=(2.34,), x0=[1] * 4, bounds=[(0, 9)] * 4, integrality=[1, 0, 0, 1], step=[1, None, 0.1, 3], maxfev=300
@@ -303,3 +306,69 @@ def test_bad_input_is_refused_before_anything_is_evaluated(arguments, cause):
     with pytest.raises(bboa.BBOAError, match=cause):
         run(f := Logged(), **arguments)
     assert not f
+
+
+def test_maxfun_a_value_in_a_list_and_a_callback_with_a_state():
+    states = []
+    res = run(lambda x: [bowl(x)], callback=lambda x, state: states.append((bowl(x), state.fun)), maxfun=7)
+    assert (res.nfev, len(states), states[-1]) == (7, 7, (res.fun, res.fun))
+    assert run(lambda x: ([bowl(x)], [-1]), callback=lambda x, state: state.nfev == 3).nfev == 3
+    run(callback=lambda x, seen=states: seen.append(x), maxfev=1)
+    assert len(states) == 8
+
+
+@pytest.mark.parametrize(("x0", "step", "bounds"), [(11, 2, None), (11, 2, [(0, 30)]), (0.25, 0.5, None)])
+def test_a_start_between_steps_is_moved_with_a_remedy_that_works(x0, step, bounds):
+    with pytest.warns(OptimizeWarning, match="counted from 0") as caught:
+        run(f := Logged(), [x0], bounds=bounds, step=step, maxfev=1)
+    low = float(str(caught[0].message).split()[-1].rstrip("."))
+    with warnings.catch_warnings(action="error"):
+        run(f, [x0], bounds=[(low, None)], step=step, maxfev=1)
+    assert f[0] != f[1] == (x0,)
+
+
+def test_several_values_are_refused_with_where_to_go():
+    solver = bboa.Solver(BOX, objectives={"p": "min", "q": "min"})
+    returns = [{"f": lambda x, answer=answer: answer} for answer in ([1, 2], np.ones(2), (1, 2, 3), {"p": 1})]
+    for arguments in [*returns, {"solver": solver}, {"objectives": solver.objectives}]:
+        with pytest.raises(ValueError, match=r"bboa.minimize.*objectives="):
+            run(**arguments, catch=Exception)
+    with pytest.warns(OptimizeWarning, match="taken as a constraint.*objectives="):
+        assert run(lambda x: (1, 2), maxfev=1).maxcv == 2
+
+
+def test_a_result_pickles_small_whatever_the_objective_and_its_args_are():
+    def f(x, data):
+        return bowl(x, data[0])
+
+    data = np.full(10**6, 3)
+    res = run(f, args=(data,))
+    assert res.certificate.verify(f)
+    stored = pickle.dumps(res)
+    assert len(stored) < 50_000
+    with pytest.raises(bboa.BBOAError, match="args="):
+        pickle.loads(stored).certificate.verify(f)
+    assert pickle.loads(stored).certificate.verify(f, args=(data,))
+    costly = run(constraints={"type": "ineq", "fun": lambda x: data[0] - x[0]}, costly_constraints=True, maxfev=5)
+    assert pickle.loads(pickle.dumps(costly)).solver.nfev == 5
+
+
+@pytest.mark.parametrize("with_cloudpickle", [True, False])
+def test_a_lambda_constraint_spoils_no_pickle_and_is_never_dropped_in_silence(monkeypatch, with_cloudpickle):
+    if with_cloudpickle:
+        pytest.importorskip("cloudpickle")
+    else:
+        monkeypatch.setitem(sys.modules, "cloudpickle", None)
+    rule = {"type": "ineq", "fun": lambda x: 10 - x.sum()}
+    with pytest.raises(KeyError) as caught:
+        run(f := Logged(lambda x: {True: bowl(x)}[len(f) < 6]), constraints=rule)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (type(error), error.result.nfev, error.solver.result().nfev) == (KeyError, 5, 5)
+    res = run(solver=error.solver, constraints=rule)
+    assert (res.fun, copy.deepcopy(res).solver.allows([9, 9])) == (18, False)
+    arrived = pickle.loads(pickle.dumps(res)).solver
+    if with_cloudpickle:
+        assert (arrived.nfev, arrived.allows([9, 9])) == (65, False)
+    else:
+        with pytest.raises(bboa.BBOAError, match="Give them again"):
+            run(solver=arrived)

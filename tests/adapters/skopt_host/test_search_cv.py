@@ -1,5 +1,6 @@
 import pickle
 
+import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import load_iris
@@ -68,3 +69,18 @@ def test_a_failed_fit_ends_the_search_only_if_error_score_says_so():
 def test_optimizer_kwargs_reach_the_optimizer():
     found = search({"n_neighbors": (1, 9)}, optimizer_kwargs={"space_constraint": lambda x: x[0] % 3 == 0}).fit(X, Y)
     assert sorted(params["n_neighbors"] for params in found.cv_results_["params"]) == [3, 6, 9]
+
+
+class Comparable(DecisionTreeClassifier):
+    def __eq__(self, other):
+        return type(other) is Comparable and self.get_params() == other.get_params()
+
+
+def test_choices_may_be_unhashable_or_listed_twice():
+    space = {
+        "model": [Comparable(max_depth=1), Comparable(max_depth=3)],
+        "model__class_weight": [{0: 1, 1: 1, 2: 1}, {0: 1, 1: 5, 2: 1}, None],
+        "model__min_samples_leaf": np.geomspace(1, 2, 4).astype(int),
+    }
+    found = search(space, Pipeline([("model", Comparable())])).fit(X, Y)
+    assert (len(found.cv_results_["params"]), found.best_params_["model"].max_depth) == (12, 3)

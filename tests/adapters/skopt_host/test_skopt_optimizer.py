@@ -238,3 +238,104 @@ def test_a_bad_tell_changes_nothing(x, y, constraints, cause):
 def test_bad_arguments(arguments):
     with pytest.raises(bboa.BBOAError):
         new(**arguments)
+
+
+def told(opt):
+    return [(e.x, e.value, e.constraints) for e in opt.solver.result().history]
+
+
+def test_edits_of_xi_and_yi_reach_the_solver():
+    opt = new()
+    opt.tell([[1, 1], [2, 2], [2, 2], [3, 3], [4, 4]], [5, 6, 7, 8, -100], constraints=[[-1]] * 5)
+    opt.Xi.pop()
+    with pytest.raises(ValueError, match="Xi has 4 points, but yi has 5"):
+        opt.ask()
+    opt.yi.pop()
+    opt.yi[-1] = 1
+    assert (opt.tell([5, 5], 9).x, opt.yi) == ([3, 3], [5, 6, 7, 1, 9])
+    del opt.Xi[1], opt.yi[1]
+    opt.Xi, opt.yi = [*opt.Xi[:-1], [6, 6]], [*opt.yi[:-1], 2]
+    assert sorted(told(opt)) == [([1, 1], 5, (-1,)), ([2, 2], 7, (-1,)), ([3, 3], 1, (-1,)), ([6, 6], 2, ())]
+    assert (opt.Xi, opt.yi) == ([[1, 1], [2, 2], [3, 3], [6, 6]], [5, 7, 1, 2])
+
+
+def test_a_bad_edit_changes_nothing_and_can_be_undone():
+    opt = new()
+    opt.tell([[1, 1], [2, 2]], [5, 6])
+    values, solver = opt.yi, opt.solver
+    values[:] = [0, "six"]
+    with pytest.raises(bboa.BBOAError, match="number"):
+        opt.ask()
+    assert solver.result().fun == 5
+    values[1] = 6
+    assert opt.get_result().fun == 0
+
+
+@pytest.mark.parametrize(
+    ("choices", "count"),
+    [
+        (np.geomspace(1, 8, 8).astype(int), 6),
+        (Categorical([1, 2, 2, 3]), 3),
+        ([{0: 1}, {0: 2}], 2),
+        ([None, {0: 1}, {0: 2}, {0: 2}], 3),
+        (Categorical([{0: 1}, {0: 2}], transform="identity"), 2),
+        (bboa.Categorical([[1], [1, 2]]), 2),
+    ],
+)
+def test_choices_that_are_listed_twice_or_unhashable(choices, count):
+    res = new([choices, (0, 1)]).run(lambda x: len(repr(x)), 20)
+    assert len(res.x_iters) == len(set(map(repr, res.x_iters))) == 2 * count
+    assert all(np.isfinite(model.predict(res.space.transform([res.x]))).all() for model in res.models)
+
+
+def test_a_fixed_loop_on_a_small_space_needs_the_argument_that_the_error_names():
+    def loop(opt):
+        for _ in range(6):
+            res = opt.tell(x := opt.ask(), -x[0])
+        return res
+
+    with pytest.raises(bboa.Exhausted, match="allow_repeats=True"):
+        loop(new([(0, 3)]))
+    opt = new([(0, 3)], allow_repeats=True)
+    with pytest.warns(UserWarning, match="repeated"):
+        assert loop(opt).x_iters[4:] == [[3], [3]]
+        assert (opt.ask(5), len(opt.run(sum, 2).x_iters)) == ([[3], [2], [1], [0], [3]], 8)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda kind: kind(BOX, space_constraint=3),
+        lambda kind: kind(BOX).ask(n_points="3"),
+        lambda kind: kind(BOX).ask(n_points=2.5),
+        lambda kind: kind(BOX).tell([1, 1], "3"),
+        lambda kind: kind(BOX).tell([1, 1], [1, 2]),
+        lambda kind: kind(BOX).tell([[1, 1]], ["3"]),
+        lambda kind: kind([["a", "b"]]).tell(["c"], 0),
+    ],
+)
+def test_where_skopt_raises_a_value_error_so_do_we(mistake):
+    for kind in (skopt.Optimizer, Optimizer):
+        with pytest.raises(ValueError):
+            mistake(kind)
+
+
+def test_several_objectives():
+    def trade(x):
+        return x[0] + abs(x[1] - 3), x[0] - abs(x[1] - 3)
+
+    senses = {"cost": "min", "gain": "max"}
+    opt = new([(0, 9), (0, 9)], objectives=senses)
+    opt.tell([0, 0], {"gain": -3, "cost": 3})
+    opt.tell([[1, 0], [2, 0]], [trade([1, 0]), None])
+    with pytest.raises(ValueError, match="2 objectives"):
+        opt.tell([[3, 0], [4, 0]], [[6, 0], [7]])
+    opt.yi[2][:] = trade([2, 0])
+    res = opt.copy(random_state=1).run(trade, 200)
+    assert (res.x, res.fun, res.func_vals.tolist()) == ([0, 3], 0, [list(trade(x)) for x in res.x_iters])
+    assert [member.x for member in res.front] == [[a, 3] for a in range(10)]
+    assert res.certificate.verify(trade)
+    assert new([(0, 9), (0, 9)], objectives=senses).tell(res.x_iters, res.func_vals).x_iters == res.x_iters
+    assert len(Optimizer(solver=res.solver).get_result().front) == 10
+    with pytest.raises(ValueError, match="objectives differs"):
+        Optimizer(solver=res.solver, objectives={"cost": "min", "gain": "min"})

@@ -1,0 +1,90 @@
+"""bboa as a strategy of `kernel_tuner.tune_kernel`."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from bboa.errors import InvalidValue, require
+
+require("kernel_tuner", "kernel-tuner")
+
+# ruff: noqa: E402
+from bboa import Candidates, Categorical, Integer, Solver
+from bboa_adapters.kernel_tuner.private import Configuration, Spent, Tuning
+
+EVALUATIONS = 100  # without a budget, as in Kernel Tuner's Bayesian strategy
+OPTIONS = ("max_fevals", "time_limit", "x0", "searchspace_construction_options")
+
+
+class KernelTunerStrategy:
+    """Give it to `tune_kernel` as `strategy=`. It runs no configuration twice, and none that a restriction forbids.
+
+    Args:
+        seed: As for `bboa.Solver`; by default that of `tune_kernel`.
+    """
+
+    def __init__(self, seed: Any = None) -> None:
+        self.seed = None if seed is None else Solver([(0, 1)], seed=seed).seed
+
+    def tune(self, searchspace: Any, runner: Any, tuning_options: Any) -> list[dict[str, Any]]:
+        """What `tune_kernel` calls. It returns Kernel Tuner's own results."""
+        tuning = Tuning(searchspace, runner, tuning_options)
+        if unknown := [name for name in tuning.options if name not in OPTIONS]:
+            warnings.warn(f"KernelTunerStrategy does not use {unknown}. Its options are {OPTIONS}.", stacklevel=3)
+        limited = any(tuning.options.get(name) is not None for name in ("max_fevals", "time_limit"))
+        budget = tuning.budget if limited else min(tuning.budget, EVALUATIONS)
+        levels = Levels(tuning)
+        x0 = tuning.options.get("x0")
+        if x0 is not None and tuple(x0) not in tuning.allowed:
+            raise InvalidValue(f"x0={x0!r:.200} is no allowed configuration. Give one value for each of tune_params.")
+        seed = tuning.seed if self.seed is None else self.seed
+        solver = Solver(levels.space(), x0 and levels.point(x0), seed=seed, objectives=tuning.objectives)
+        for configuration, values in tuning.cached().items():
+            solver.tell(levels.point(configuration), values)
+        if solver.nfev >= budget and solver.can_ask:
+            warnings.warn(
+                f"The cache holds {solver.nfev} configurations, which use up the budget of {budget}. "
+                "Raise max_fevals to try more.",
+                stacklevel=3,
+            )
+        with contextlib.suppress(Spent):
+            # Kernel Tuner reports only what it has been asked for, so the best of the cache go first.
+            known = [*solver.result().front, *sorted(solver.result().history, key=solver.state.history.rank)]
+            for x in list(dict.fromkeys(evaluation.values for evaluation in known))[:budget]:
+                tuning.run(levels.configuration(x))
+            while solver.nfev < budget and solver.can_ask:
+                x = solver.ask()
+                solver.tell(x, tuning.run(levels.configuration(x)))
+        return tuning.results
+
+
+class Levels:
+    """Configurations as points. Numbers go by rank, so that 32, 64, 128 are evenly spaced; the rest are categories."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._allowed = tuning.allowed
+        self._codes = [_codes(column) for column in zip(*tuning.allowed, strict=True)]
+        self._values = [{code: value for value, code in codes.items()} for codes in self._codes]
+
+    def space(self) -> Any:
+        if len(self._allowed) < math.prod(map(len, self._codes)):
+            return Candidates(map(self.point, self._allowed))
+        return [Integer(0, len(own) - 1) if 0 in own else Categorical(list(own)) for own in self._values]
+
+    def point(self, configuration: Iterable[Any]) -> list[Any]:
+        return [codes[value] for codes, value in zip(self._codes, configuration, strict=True)]
+
+    def configuration(self, x: Iterable[Any]) -> Configuration:
+        return tuple(values[code] for values, code in zip(self._values, x, strict=True))
+
+
+def _codes(column: Sequence[Any]) -> dict[Any, Any]:
+    values = set(column)
+    if all(isinstance(value, numbers.Real) for value in values):
+        return {value: rank for rank, value in enumerate(sorted(values))}
+    return {value: f"choice {k}" for k, value in enumerate(sorted(values, key=repr))}

@@ -1,0 +1,111 @@
+"""The real Kernel Tuner, in simulation mode and on a C function."""
+
+import itertools
+import json
+import math
+import shutil
+
+import numpy as np
+import pytest
+
+import bboa
+
+kernel_tuner = pytest.importorskip("kernel_tuner")
+pytestmark = pytest.mark.filterwarnings("ignore:None of the tunable parameters", "ignore:Kernel .1. and host")
+
+from bboa_adapters.kernel_tuner.strategy import KernelTunerStrategy  # noqa: E402
+
+PARAMETERS = {"tile": [2**k for k in range(12)][::-1], "unroll": list(range(1, 13)), "layout": ["rows", "columns", "z"]}
+RULE = "tile * unroll <= 2048"
+
+
+def time_of(tile, unroll, layout):
+    return 1.0 + (math.log2(tile) - 7) ** 2 + abs(unroll - 9) + 3 * (layout != "z")
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory):
+    spent = dict.fromkeys(["compile_time", "verification_time", "benchmark_time"], 1000.0)
+    cache = {
+        ",".join(map(str, values)): {
+            **dict(zip(PARAMETERS, values, strict=True)),
+            **spent,
+            "time": "RuntimeFailedConfig" if values[1] % 3 == 0 and values[0] <= 32 else time_of(*values),
+        }
+        for values in itertools.product(*PARAMETERS.values())
+    }
+    head = {"device_name": "d", "kernel_name": "k", "problem_size": 1, "objective": "time"}
+    path = tmp_path_factory.mktemp("recording") / "cache.json"
+    path.write_text(
+        json.dumps({**head, "tune_params_keys": list(PARAMETERS), "tune_params": PARAMETERS, "cache": cache})
+    )
+    return path
+
+
+def simulate(recording, options, strategy=None, **arguments):
+    arguments = {"restrictions": [RULE], "strategy": strategy or KernelTunerStrategy(seed=0), **arguments}
+    settings = {"cache": recording, "simulation_mode": True, "lang": "CUDA", "quiet": True, "strategy_options": options}
+    return kernel_tuner.tune_kernel("k", "__global__ void k() {}", 1, [], PARAMETERS, **settings, **arguments)
+
+
+def tried(results, names=PARAMETERS):
+    return [tuple(result[name] for name in names) for result in results]
+
+
+@pytest.mark.parametrize("restrictions", [[RULE], None])
+def test_the_best_is_found_within_the_budget_and_the_restrictions(recording, restrictions):
+    results, env = simulate(recording, {"max_fevals": 60, "x0": [4, 3, "rows"]}, restrictions=restrictions)
+    assert len(results) == len(set(tried(results))) == 60
+    assert not restrictions or max(tile * unroll for tile, unroll, _ in tried(results)) <= 2048
+    assert (tried(results)[0], "__error__" in results[0]) == ((4, 3, "rows"), True)
+    assert env["best_config"]["time"] == 1
+
+
+def test_every_form_of_budget(recording):
+    assert len(simulate(recording, None)[0]) == 100
+    assert len(simulate(recording, {"time_limit": 60})[0]) <= 20  # each takes three simulated seconds
+    results, _ = simulate(recording, {"max_fevals": 50}, restrictions=["tile * unroll <= 3"])
+    assert len(results) == len(set(tried(results))) == 12
+
+
+def test_a_seed_fixes_the_run_and_the_recording_is_not_looked_at(recording):
+    ours = simulate(recording, {"max_fevals": 15}, KernelTunerStrategy(seed=3))[0]
+    assert tried(ours) == tried(simulate(recording, {"max_fevals": 15}, KernelTunerStrategy(), seed=3)[0])
+    assert ours[0]["time"] != 1
+
+
+def test_a_metric_is_maximised_and_several_give_a_front(recording):
+    metrics = {"speed": lambda p: 1 / p["time"], "size": lambda p: float(p["tile"])}
+    _, env = simulate(
+        recording, {"max_fevals": 60}, metrics=metrics, objective="speed", objective_higher_is_better=True
+    )
+    assert env["best_config"]["speed"] == 1
+    _, env = simulate(recording, {"max_fevals": 100}, metrics=metrics, objectives={"speed": True, "size": False})
+    assert {1, 128} <= {member["tile"] for member in env["best_config"]}
+
+
+def test_bad_input_is_named(recording):
+    with pytest.warns(UserWarning, match="does not use .'popsize'."):
+        simulate(recording, {"max_fevals": 1, "popsize": 20})
+    with pytest.raises(bboa.BBOAError, match="x0"):
+        simulate(recording, {"x0": [2048, 2, "z"]})
+    with pytest.raises(bboa.BBOAError, match="seed"):
+        KernelTunerStrategy(seed="one")
+
+
+@pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
+def test_a_c_function_is_tuned_and_a_second_run_goes_on_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = 'extern "C" float cost(int n) { return n + (a - 3) * (a - 3) + b; }'  # what it returns is its time
+
+    def tune(max_fevals, seed):
+        options = {"strategy": KernelTunerStrategy(seed), "strategy_options": {"max_fevals": max_fevals}}
+        arguments = ("cost", source, 1, [np.int32(1)], {"a": [1, 2, 3, 4], "b": [0, 1]})
+        settings = {"restrictions": ["a + b < 5"], "lang": "C", "iterations": 1, "cache": "c.json", "quiet": True}
+        return kernel_tuner.tune_kernel(*arguments, **settings, **options)
+
+    first, _ = tune(4, seed=0)
+    more, env = tune(20, seed=1)
+    assert sorted(tried(more[:4], "ab")) == sorted(tried(first, "ab"))
+    assert [result["compile_time"] > 0 for result in more] == [False] * 4 + [True] * 3
+    assert tried([env["best_config"]], "ab") == tried(tune(1, seed=2)[0], "ab") == [(3, 0)]
