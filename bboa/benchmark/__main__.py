@@ -21,6 +21,7 @@ from bboa.benchmark.noise import measure_noise
 from bboa.benchmark.overhead import measure_overhead
 from bboa.benchmark.peers import PEERS
 from bboa.benchmark.problems import SUITES
+from bboa.benchmark.pruning import measure_pruning
 from bboa.benchmark.task_solvers import FRONT_PEERS
 from bboa.benchmark.thesis import reproduce
 from bboa.benchmark.workers import measure_workers
@@ -123,6 +124,10 @@ def _parser() -> argparse.ArgumentParser:
     count(noise, "--seeds", 10, "seeds")
     count(noise, "--budget", 150, "evaluations for each run")
     noise.add_argument("--simulation", type=Path, metavar="FILE", help="also run one like examples/ward.py")
+
+    pruning = command("pruning", measure_pruning, "Count training steps under Optuna's pruners, beside its TPE.")
+    count(pruning, "--seeds", 30, "seeds")
+    count(pruning, "--budget", 3000, "epochs for each run")
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for each in (thesis, peers):

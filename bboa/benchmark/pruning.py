@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
 import math
@@ -90,14 +91,15 @@ def record_curves(path: Path) -> Curves:
     """The validation loss after each epoch, for every setting. A file keeps them, since training takes minutes."""
     settings = list(itertools.product(*(range(len(levels)) for levels in GRID.values())))
     head = json.loads(json.dumps([GRID, EPOCHS]))
-    stored = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    stored = {}
+    with contextlib.suppress(FileNotFoundError, ValueError):  # a damaged file is made again
+        stored = json.loads(path.read_text("utf-8"))
     if stored.get("of") != head:
         train = _trainer()
         chosen = ({name: GRID[name][k] for name, k in zip(GRID, setting, strict=True)} for setting in settings)
         stored = {"of": head, "curves": list(map(train, chosen))}
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.with_suffix(".part").write_text(json.dumps(stored), "utf-8")
-        path.with_suffix(".part").replace(path)
+        path.write_text(json.dumps(stored), "utf-8")
     return dict(zip(settings, stored["curves"], strict=True))
 
 

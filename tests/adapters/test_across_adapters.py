@@ -110,6 +110,29 @@ def test_noise(through):
     assert abs(result.fun) < 4 * result.stderr < 1.5
 
 
+@pytest.mark.parametrize("host", ["optuna", "skopt"])
+def test_a_loop_that_is_rebuilt_for_each_point_ends_well(host):
+    def cost(x):
+        return sum(
+            weight * (value - best) ** 2 for weight, value, best in zip((1, 2, 3, 4), x, (83, 9, 31, 66), strict=True)
+        )
+
+    storage, points, values = optuna.storages.InMemoryStorage(), [], []
+    optuna.create_study(study_name="s", storage=storage)
+    for _ in range(40):
+        if host == "optuna":
+            study = optuna.load_study(study_name="s", storage=storage, sampler=BBOASampler(seed=0))
+            study.optimize(lambda trial: cost([trial.suggest_int(name, 0, 100) for name in "abcd"]), n_trials=1)
+            values.append(study.best_value)
+        else:
+            opt = Optimizer([(0, 100)] * 4, random_state=0)
+            if points:
+                opt.tell(points, values)
+            points.append(opt.ask())
+            values.append(cost(points[-1]))
+    assert min(values) <= 20  # of 6558 at the start
+
+
 def test_one_search_passes_through_all_three():
     f, directions = Valley(), bboa.DirectionSet()
     res = through_scipy(f, BOX, 15, directions=directions, seed=0)

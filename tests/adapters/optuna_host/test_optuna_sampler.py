@@ -100,6 +100,19 @@ def test_a_pruned_trial_is_told_with_its_last_step_and_value(direction):
     assert result.x is None
 
 
+def test_pruned_trials_lead_to_complete_ones():
+    def objective(trial):
+        value = sum((trial.suggest_int(name, 0, 100) - 85) ** 2 for name in "abcd")
+        trial.report(value, 0)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+        return value
+
+    study = optuna.create_study(sampler=BBOASampler(seed=0), pruner=optuna.pruners.ThresholdPruner(upper=400))
+    study.optimize(objective, n_trials=40)
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) >= 7  # one setting in 140 passes
+
+
 def test_a_first_trial_that_stops_short_does_not_hide_the_other_parameters():
     def objective(trial):
         if trial.suggest_int("a", 0, 10) == 5:

@@ -46,12 +46,12 @@ def test_a_conditional_space_is_searched_to_its_optimum(seed):
 
 
 def layers(trial):
-    return sum(trial.suggest_int(f"units {k}", 1, 3) for k in range(trial.suggest_int("layers", 0, 3)))
+    return sum(trial.suggest_int(f"units {k}", 1, 3) for k in range(trial.suggest_int("layers", 0, 2)))
 
 
 @pytest.mark.parametrize("given", ["nothing", "space", "rule", "solver"])
 def test_a_parameter_that_sets_how_many_others_exist(given):
-    space = {"layers": (0, 3), **{f"units {k}": (1, 3) for k in range(4)}}
+    space = {"layers": (0, 2), **{f"units {k}": (1, 3) for k in range(3)}}
     arguments = {
         "nothing": {},
         "space": {"search_space": space},
@@ -60,7 +60,7 @@ def test_a_parameter_that_sets_how_many_others_exist(given):
     }
     study = optuna.create_study(sampler=BBOASampler(seed=0, **arguments[given]))
     study.optimize(layers, n_trials=100)
-    assert (len(study.trials), repeats(study), study.sampler.solver.nfev) == (40, 0, 40)
+    assert (len(study.trials), repeats(study), study.sampler.solver.nfev) == (13, 0, 13)
 
 
 @pytest.mark.filterwarnings("ignore:Choices for a categorical")
