@@ -6,13 +6,24 @@ import enum
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from bboa.errors import require
 from bboa.evidence.certificate import Certificate
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.history import Evaluation, front_of
 from bboa.evidence.objectives import Objectives
+from bboa.formats import markup
+from bboa.formats.flat import flatten
+from bboa.learning.lessons import Lessons
+from bboa.learning.model import Prediction
 from bboa.space import Space
+from bboa.space.domain import Domain
+from bboa.space.repair import allowed_domain
+from bboa.space.rules import Rules
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MOST_SHOWN = 20  # members of a front, when a result is printed
 
@@ -55,6 +66,7 @@ class Result:
         history: Every evaluation, in the order told.
         directions: The solver's own `DirectionSet`, not a copy.
         objectives: As the solver was given them. `maximize`, `fun` and `stderr` speak of the first.
+        constraint_names: Those of the measured constraints, if they were told by name.
     """
 
     x: Any
@@ -71,6 +83,8 @@ class Result:
     _certify: Callable[[], Certificate] = field(repr=False)
     objectives: dict[str, str] | None = field(default=None, repr=False)
     _means: tuple[Evaluation, ...] | None = field(default=None, repr=False)
+    constraint_names: tuple[str, ...] = field(default=(), repr=False)
+    _domain: Domain | None = field(default=None, repr=False)
 
     @property
     def message(self) -> str:
@@ -95,11 +109,58 @@ class Result:
         """What the history proves about x or, with several objectives, about the front."""
         return self._certify()
 
+    @cached_property
+    def lessons(self) -> Lessons:
+        """The models behind `predict` and `importance`, for bboa's own views. It is not public."""
+        domain = self._domain or allowed_domain(self.space, Rules(self.space, ()), None)
+        noisy = self.stderr is not None
+        return Lessons(domain, self.history, maximize=self.maximize, noisy=noisy, objectives=self.objectives)
+
+    def predict(self, points: Any, objective: str | None = None) -> Prediction:
+        """What a model of the history expects: arrays `value`, and `low` and `high`, which bound an 80% interval.
+
+        Args:
+            points: A list of points of the space, or a DataFrame with a column for each variable.
+            objective: A name from `objectives`; by default the first.
+
+        Raises:
+            BBOAError: If there are too few results, or the model predicts left-out ones no better than their mean.
+        """
+        return self.lessons.predict(points, objective)
+
+    @property
+    def importance(self) -> dict[Any, float]:
+        """Each variable's share of the first objective's variation, by name or position. See `predict` for errors."""
+        return self.importance_for(None)
+
+    def importance_for(self, objective: str | None) -> dict[Any, float]:
+        """`importance` for the objective of that name."""
+        return dict(
+            zip(self.space.names or range(len(self.space)), self.lessons.shares(objective).tolist(), strict=True)
+        )
+
+    def to_frame(self) -> DataFrame:
+        """The history, with a row for each evaluation: its variables, values, constraints, status and notes."""
+        columns = flatten(self.history, self.space, self.objectives or (), self.constraint_names)
+        return require("pandas", "frames").DataFrame(columns)
+
+    def _repr_html_(self) -> str:
+        """For a notebook. It fits no model, so that showing a result costs nothing."""
+        if self.x is None:
+            return markup.paragraph(self.message)
+        names = list(self.objectives or ["value"])
+        if len(names) > 1 and self.front:
+            words, rows = self._front_heading, [[*member.vector, *member.values] for member in self._front_shown]
+        else:
+            words, names = f"Best value {self._fun_in_words}, after {self.nfev} evaluations.", names[:1]
+            rows = [[self.fun, *self.space.read(self.x)[1]]]
+        ending = markup.paragraph(f"{self.message} {self.certificate}")
+        return markup.paragraph(words) + markup.table([*names, *self.space.labels], rows) + ending
+
     def __str__(self) -> str:
         if self.x is None:
             return self.message
-        error = "" if self.stderr is None else f" ± {self.stderr:.2g}"
-        found = f"Best value {self.fun:.10g}{error} at {self.x}, after {self.nfev} evaluations."
+        found = f"Best value {self._fun_in_words} at {self.x}, after {self.nfev} evaluations."
         if len(self.objectives or ()) > 1:
             found = self._front_in_words()
         return f"{found}\n{self.message}\n{self.certificate}"
@@ -107,22 +168,41 @@ class Result:
     def _front_in_words(self) -> str:
         if not self.front:
             return f"The front is empty after {self.nfev} evaluations. The least infeasible point is {self.x}."
+        lines = [f"  {outputs_in_words(member.outputs)} at {member.x}" for member in self._front_shown]
+        return "\n".join([self._front_heading, *lines])
+
+    @property
+    def _fun_in_words(self) -> str:
+        return f"{self.fun:.10g}" + ("" if self.stderr is None else f" ± {self.stderr:.2g}")
+
+    @property
+    def _front_shown(self) -> list[Evaluation]:
+        places = {round(k * (len(self.front) - 1) / (MOST_SHOWN - 1)) for k in range(MOST_SHOWN)}
+        return [self.front[place] for place in sorted(places)]
+
+    @property
+    def _front_heading(self) -> str:
         count, means = len(self.front), "" if self._means is None else ", by their means"
-        shown = sorted({round(k * (count - 1) / (MOST_SHOWN - 1)) for k in range(MOST_SHOWN)})
-        some = f", of which {len(shown)} are shown" if len(shown) < count else ""
-        lines = [f"Points on the front after {self.nfev} evaluations{means}: {count}{some}."]
-        lines += [f"  {outputs_in_words(self.front[k].outputs)} at {self.front[k].x}" for k in shown]
-        return "\n".join(lines)
+        some = f", of which {MOST_SHOWN} are shown" if count > MOST_SHOWN else ""
+        return f"Points on the front after {self.nfev} evaluations{means}: {count}{some}."
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if state.get("_domain"):
+            rules, start = state["_domain"]
+            vars(self)["_domain"] = allowed_domain(self.space, Rules(self.space, rules), start)
         if "_means" not in state and self.stderr is not None:  # a noisy search of release 0.1
             draw = next(e for e in self.history if e.x == self.x and not e.failed)
             vars(self)["_means"] = (replace(draw, value=self.fun, constraints=self.constraints),)
 
     def __getstate__(self) -> dict[str, Any]:
         # The known rules may be functions that do not pickle; the certificate needs them only once.
-        return {**vars(self), "certificate": self.certificate, "_certify": None}
+        state = {**vars(self), "certificate": self.certificate, "_certify": None}
+        state.pop("lessons", None)
+        if self._domain:
+            rules = [rule for rule in self._domain.rules.given if isinstance(rule, str) or hasattr(rule, "A")]
+            state["_domain"] = rules, self._domain.start
+        return state
 
 
 def outputs_in_words(outputs: dict[str, float]) -> str:

@@ -261,6 +261,8 @@ class Solver:
             directions=self.directions,
             _certify=functools.partial(certify, self.state.domain, history, best, objectives, noisy=self.noisy),
             objectives=self.objectives,
+            constraint_names=tuple(self.state.history.constraint_names),
+            _domain=self.state.domain,
             _means=self._noise.front() if self._noise else None,
         )
 

@@ -13,6 +13,7 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
+from bboa.benchmark.answers import measure_answers
 from bboa.benchmark.comparison import compare
 from bboa.benchmark.fronts import SOLVERS, compare_fronts
 from bboa.benchmark.in_flight import measure_in_flight
@@ -102,6 +103,12 @@ def _parser() -> argparse.ArgumentParser:
         count(each, "--seeds", 1, "seeds for each strategy")
         count(each, "--peer-seeds", 1, "seeds for each peer")
     count(fronts, "--slow-seeds", 1, "seeds for optuna-gp instead")
+
+    answers = command("answers", measure_answers, "Check predictions and importances against measured tables.")
+    answers.add_argument("folder", type=Path, metavar="FOLDER", help=TABLES)
+    answers.add_argument("--solvers", nargs="+", metavar="NAME", help="who chooses the points (default: auto random)")
+    count(answers, "--seeds", 5, "seeds")
+    count(answers, "--budget", 50, "evaluations for each run")
 
     overhead = command("overhead", measure_overhead, "Measure each solver's own time and memory beside Optuna's TPE.")
     for flag, default, text in (

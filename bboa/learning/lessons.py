@@ -1,0 +1,92 @@
+"""A user's questions about a history, and the models that answer them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+
+from bboa.errors import InvalidType, InvalidValue
+from bboa.evidence.history import Evaluation, History
+from bboa.learning.importance import shares
+from bboa.learning.model import Model, Prediction
+from bboa.space.domain import Domain
+
+
+class Lessons:
+    """Models learn from every complete result, even an infeasible one or one outside the space, or from means.
+
+    Attributes:
+        domain: The search's own, but on an open side its window reaches as far as the results do.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        evaluations: Sequence[Evaluation],
+        *,
+        maximize: bool,
+        noisy: bool,
+        objectives: Mapping[str, str] | None,
+    ) -> None:
+        self.history = history = History(domain.space, maximize=maximize, noisy=noisy, objectives=objectives)
+        for evaluation in evaluations:
+            if not evaluation.failed and evaluation.stopped_at is None:
+                history.add(evaluation)
+        self._points = np.vstack([history.points, history.outside.points])
+        self._outputs = np.vstack([history.outputs, history.outside.outputs]) * history.objectives.signs
+        self.domain = _widened(domain, history.points)
+        self._models: dict[int, Model] = {}
+        self._shares: dict[int, np.ndarray] = {}
+
+    def model(self, objective: str | None = None) -> Model:
+        """That of the first objective, or of the one named."""
+        if (column := self._column(objective)) not in self._models:
+            sign = self.history.objectives.signs[column]
+            self._models[column] = Model(self.domain, self._points, self._outputs[:, column], sign)
+        return self._models[column]
+
+    def shares(self, objective: str | None = None) -> np.ndarray:
+        """The importance of each variable, in the order of the space."""
+        if (column := self._column(objective)) not in self._shares:
+            self._shares[column] = shares(self.model(objective), self.domain)
+        return self._shares[column]
+
+    def predict(self, points: Any, objective: str | None = None) -> Prediction:
+        """At a user's points. Without noise, one that was evaluated gets the value that it had."""
+        space, history = self.domain.space, self.history
+        read = [space.read(x, f"points[{k}]")[0] for k, x in enumerate(self._listed(points))]
+        value, low, high = self.model(objective).predict(np.array(read, float).reshape(-1, len(space.lower)))
+        for k, point in enumerate(() if history.noisy else read):
+            if point in history.rows:
+                value[k] = self._outputs[history.rows[point], self._column(objective)]
+        return Prediction(value, np.minimum(low, value), np.maximum(high, value))
+
+    def _listed(self, points: Any) -> list[Any]:
+        space = self.domain.space
+        if hasattr(points, "columns"):
+            labelled = space.names or set(space.labels) <= set(points.columns)
+            if labelled and (missing := [label for label in space.labels if label not in points.columns]):
+                raise InvalidValue(f"points has no column {missing[0]!r}. Give one for each of {space.labels}.")
+            columns = (points[label].tolist() for label in (space.labels if labelled else points.columns))
+            return list(zip(*columns, strict=True))
+        if isinstance(points, Iterable) and not isinstance(points, str | Mapping | Set):
+            points = list(points)
+            if all(isinstance(x, Mapping | list | tuple | np.ndarray) for x in points):
+                return points
+        raise InvalidType(f"points must be a list of points or a DataFrame, not {points!r:.200}. For one point: [x].")
+
+    def _column(self, objective: str | None) -> int:
+        names = self.history.objectives.names
+        if objective is not None and objective not in names:
+            advice = f"Use one of {list(names)}." if names else "This search's one objective has no name: leave it out."
+            raise InvalidValue(f"There is no objective {objective!r:.200}. {advice}")
+        return 0 if objective is None else names.index(objective)
+
+
+def _widened(domain: Domain, points: np.ndarray) -> Domain:
+    reached, wide = np.vstack([domain.low, domain.low + domain.span, domain.space.warp(points)]), copy.copy(domain)
+    wide.low, wide.span = reached.min(axis=0), np.ptp(reached, axis=0)
+    return wide

@@ -1,0 +1,153 @@
+"""A model of one objective in its own units, which is judged and calibrated on results that it has not seen."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bboa.errors import InvalidValue
+from bboa.models.gaussian import squared_lengths
+from bboa.models.relevance import Relevance
+from bboa.models.threads import one_blas_thread
+from bboa.space.domain import Domain
+from bboa.strategies.auto.columns import Columns
+from bboa.strategies.auto.features import Features
+from bboa.strategies.auto.sample import mean_ranks
+from bboa.strategies.auto.scale import Scale
+from bboa.strategies.auto.values import typical_gaps
+
+COVERAGE = 0.8
+LEAST_POINTS = 10
+MOST_POINTS, MOST_COMPARED = 400, 4000  # a fit costs the cube of the first
+FOLDS = 5
+LUCK = 0.5  # standard errors by which the model must beat the mean, since pure noise sometimes does by less
+JUMP = 100  # a value this many times as far from the best as the next one, such as a penalty, would hide all others
+BLOCK = 2000  # points that are predicted at once
+
+
+class Inconclusive(InvalidValue):
+    """The evaluations do not support a model."""
+
+
+class Prediction(NamedTuple):
+    """Arrays with an entry for each point. Four results in five should lie between `low` and `high`."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+class _Linear:
+    """Like `Scale`, but the scores are the values, standardised."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._mean, self._deviation = values.mean(), values.std()
+        self.scores = (values - self._mean) / self._deviation
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        return self._mean + self._deviation * scores
+
+
+class _Trial(NamedTuple):
+    """How the model did on one scale, on left-out results."""
+
+    error: float  # in the objective's units, so that scales can be compared
+    scale: Scale | _Linear
+    skill: float
+    reach: float  # how many of its own deviations cover the wanted share
+
+
+class Model:
+    """The same results always give the same model.
+
+    Args:
+        points, values: Lattice coordinates of shape (N, n), and their finite values as told.
+        sign: What turns a value into one to minimise.
+
+    Attributes:
+        skill: The share of the variance of left-out results that it predicted, on the scale that it works on.
+
+    Raises:
+        Inconclusive: If there are too few results, or it predicts left-out ones no better than their mean does.
+    """
+
+    def __init__(self, domain: Domain, points: np.ndarray, values: np.ndarray, sign: float) -> None:
+        if len(values) < LEAST_POINTS:
+            raise Inconclusive(
+                f"There are too few results for a model: it needs complete ones at {LEAST_POINTS} different points, "
+                f"and has {len(values)}. Evaluate more points."
+            )
+        if (values == values[0]).all():
+            raise Inconclusive("Every result is the same, so a model has nothing to learn. Evaluate more points.")
+        # Times and yields are never negative, so a prediction does not cross zero unless a result did.
+        largest = float(np.finfo(float).max)
+        self._limits = 0.0 if values.min() >= 0 else -largest, 0.0 if values.max() <= 0 else largest
+        self._unit = math.ldexp(
+            sign, math.frexp(abs(values).max())[1] - 1
+        )  # a power of two, so that nothing is rounded
+        self._features = Features(domain, Columns(domain), points)
+        with one_blas_thread:
+            kept = self._telling(points, values / self._unit)
+            features, values = self._features(points[kept]), values[kept] / self._unit
+            trials = [trial for scale in _scales(values) if (trial := self._judge(features, values, scale))]
+            if not trials:
+                raise Inconclusive(
+                    "A model of the results predicts those left out of it no better than their mean does. "
+                    "Evaluate more points, or look for noise and for causes that are not among the variables."
+                )
+            _, self._scale, self.skill, self._reach = min(trials, key=lambda trial: trial.error)
+            self._process = self._fit(features, self._scale.scores)
+
+    def predict(self, points: np.ndarray) -> Prediction:
+        """At lattice coordinates of shape (M, n)."""
+        with one_blas_thread:
+            blocks = np.array_split(points, len(points) // BLOCK + 1)
+            mean, deviation = np.hstack([self._process.predict(self._features(block)) for block in blocks])
+        with np.errstate(over="ignore"):
+            scores = mean + np.outer([0, -1, 1], self._reach * deviation)
+            value, *ends = np.clip(self._unit * self._scale.values(scores), *self._limits)
+        return Prediction(value, np.minimum(*ends), np.maximum(*ends))
+
+    def _fit(self, features: np.ndarray, scores: np.ndarray) -> Relevance:
+        return Relevance(features, scores, self._features.weights, self._features.groups)
+
+    def _judge(self, features: np.ndarray, values: np.ndarray, scale: Scale | _Linear) -> _Trial | None:
+        """None if the left-out results are predicted no better than by their mean."""
+        count, scores = len(values), scale.scores
+        means, deviations = np.empty((2, count))
+        folds = np.random.default_rng(0).permutation(count) % FOLDS
+        for fold in range(FOLDS):  # the weights are fitted anew, or they would have seen the results that judge them
+            out = folds == fold
+            means[out], deviations[out] = self._fit(features[~out], scores[~out]).predict(features[out])
+        gains = scores**2 - (scores - means) ** 2
+        if gains.mean() <= LUCK * gains.std() / math.sqrt(count):
+            return None
+        # A search crowds round its best point, where predicting is easy. Lone results are more like unvisited points.
+        weights, misses = deviations**2 / (deviations**2).sum(), abs(scores - means) / deviations
+        order = misses.argsort()
+        last = min(weights[order].cumsum().searchsorted(COVERAGE * (count + 1) / count), count - 1)
+        return _Trial(weights @ abs(scale.values(means) - values), scale, float(gains.mean()), misses[order[last]])
+
+    def _telling(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """All rows; or the best few, and then each time the one that is furthest from those taken."""
+        if len(values) <= MOST_POINTS:
+            return np.arange(len(values))
+        best, others = np.split(values.argsort(kind="stable"), [MOST_POINTS // 8])
+        rows = np.r_[best, np.random.default_rng(0).permutation(others)[:MOST_COMPARED]]
+        places = self._features(points[rows]) * np.sqrt(self._features.weights)
+        lengths, distances = squared_lengths(places), np.full(len(rows), np.inf)
+        for count in range(MOST_POINTS):
+            taken = count if count < len(best) else distances.argmax()
+            distances = np.minimum(distances, lengths + lengths[taken] - 2 * (places @ places[taken]))
+            distances[taken] = -np.inf
+        return rows[distances == -np.inf]
+
+
+def _scales(values: np.ndarray) -> list[Scale | _Linear]:
+    """The values and their logarithms; or, where they jump, their ranks."""
+    gaps, ranks = np.sort(typical_gaps(values)), mean_ranks(values)
+    if (gaps[1:] > JUMP * np.maximum(gaps[:-1], 1)).any():
+        return [Scale(values, ranks, blend=0)]
+    return [Scale(values, ranks, blend=1), _Linear(values)]
