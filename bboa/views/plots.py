@@ -15,21 +15,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bboa.errors import InvalidType, InvalidValue, require
+from bboa.errors import InvalidValue, require
 from bboa.evidence.history import Evaluation
 from bboa.result import Result
-from bboa.solver import Solver
 from bboa.space.variables import Listed, Permutation
+from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted
+from bboa.views.source import result_of
+from bboa.views.words import improvements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#a6a6a6"
-STAR = {"marker": "*", "s": 220, "color": RED, "edgecolor": "white", "zorder": 5, "label": "best"}
 MARKS = {"failed": ("x", RED), "infeasible": ("^", ORANGE), "cut short": ("|", GREY), "outside": ("D", ORANGE)}
 MOST_SLICES, MOST_DIRECTIONS, MOST_OBJECTIVES = 24, 10, 5
-LARGEST = 1e150  # matplotlib overflows on ranges near the largest float
 
 
 def convergence(result: Any, *, figure: Figure | None = None) -> Figure:
@@ -81,12 +80,12 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
     for kind, (marker, colour) in MARKS.items():
         if (chosen := _are(history, kind)).any():
             axes.plot(*places[chosen].T, marker, color=colour, markersize=5, label=kind)
-    records = places[_improvements(result)]
+    records = places[improvements(result)]
     axes.plot(*records.T, color="black", linewidth=1, marker="o", fillstyle="none", label="path of the best point")
     if result.x is not None:
         best = _best(result)
         _draw_directions(axes, result, best, pair, places)
-        axes.scatter(*(_position(best, i) for i in pair), **STAR)  # type: ignore[arg-type]
+        axes.scatter(*(_position(best, i) for i in pair), **STAR)
     for axis, i in zip((axes.xaxis, axes.yaxis), pair, strict=True):
         _label_variable(axes, axis, result, i)
     axes.grid(color="#eeeeee")
@@ -120,7 +119,7 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
         variable = result.space.variables[i]
         joined = "-" if variable.ordered and variable.width == 1 and result.stderr is None else ""
         axes.plot(places[alone], values[alone], "o" + joined, color=BLUE, markersize=4, label="only this one differs")
-        axes.scatter(_position(best, i), np.clip(result.fun, -LARGEST, LARGEST), **STAR)  # type: ignore[arg-type]
+        axes.scatter(_position(best, i), np.clip(result.fun, -LARGEST, LARGEST), **STAR)
         _label_variable(axes, axes.xaxis, result, i)
         if i % columns:
             axes.tick_params(which="both", labelleft=False)
@@ -140,7 +139,7 @@ def payoff(result: Any, *, figure: Figure | None = None) -> Figure:
     figure = _figure(figure, 10, 4)
     left, right = figure.subplots(1, 2)
     spent = Counter(evaluation.source for evaluation in result.history)
-    gains = Counter(result.history[index].source for index in _improvements(result))
+    gains = Counter(result.history[index].source for index in improvements(result))
     _bars(left, [(source, gains[source], count) for source, count in spent.most_common()], "new best point")
     left.set(title="Proposers", xlabel="evaluations")
     records = sorted(result.directions.records, key=lambda record: (-record.successes, -record.failures))
@@ -186,7 +185,7 @@ def _draw_trade_off(axes: Axes, result: Result, across: str, up: str) -> None:
     line = "-" if len(senses) == 2 else ""
     axes.plot(members[:, 0], members[:, 1], "o" + line, drawstyle=stairs, color=BLUE, markersize=5, label=label)
     for name, axis, values in zip((across, up), "xy", seen.T, strict=True):
-        axes.set(**{f"{axis}label": f"{_text(name)} ({'less' if senses[name] == 'min' else 'more'} is better)"})
+        axes.set(**{f"{axis}label": f"{fitted(name)} ({'less' if senses[name] == 'min' else 'more'} is better)"})
         values = values[~np.isnan(values)]
         if len(values) and senses[name] == "min" and 0 < 50 * values.min() < values.max():
             axes.set(**{f"{axis}scale": "log"})
@@ -194,15 +193,11 @@ def _draw_trade_off(axes: Axes, result: Result, across: str, up: str) -> None:
 
 def _value_name(result: Result) -> str:
     """The figures of one value show the first objective."""
-    return _text(next(iter(result.objectives or ["value"])))
+    return fitted(next(iter(result.objectives or ["value"])))
 
 
 def _result(source: Any) -> Result:
-    for name in ("sampler", "solver"):
-        source = getattr(source, name, source)
-    result = source.result() if isinstance(source, Solver) else source
-    if result is not None and not isinstance(result, Result):
-        raise InvalidType(f"result must come from bboa or one of its adapters, not be a {type(source).__name__}.")
+    result = result_of(source)
     if result is None or not result.history:
         raise InvalidValue("There is nothing to draw yet. Evaluate at least one point first.")
     return result
@@ -241,17 +236,6 @@ def _best(result: Result) -> Evaluation:
     return next(evaluation for evaluation in result.history if evaluation.point == point and not evaluation.failed)
 
 
-def _improvements(result: Result) -> list[int]:
-    """The positions in the history at which the best point changed."""
-    found, least = [], (math.inf, math.inf)
-    for index, evaluation in enumerate(result.history):
-        merit = evaluation.violation, -evaluation.value if result.maximize else evaluation.value
-        if evaluation.status in ("ok", "infeasible") and merit < least:
-            found.append(index)
-            least = merit
-    return found
-
-
 def _position(evaluation: Evaluation, i: int) -> float:
     """NaN, which is not drawn, where the variable is inactive or the point has no place."""
     space = evaluation.space
@@ -264,23 +248,17 @@ def _position(evaluation: Evaluation, i: int) -> float:
     return float(own[0] if isinstance(variable, Listed) else evaluation.values[i])
 
 
-def _text(value: Any) -> str:
-    """Users' text, cut to fit, with its dollar signs kept from matplotlib's formulas."""
-    text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
-
-
 def _label_variable(axes: Axes, axis: Any, result: Result, i: int) -> None:
     variable = result.space.variables[i]
-    axis.set_label_text(_text(result.space.label(i)))
+    axis.set_label_text(fitted(result.space.label(i)))
     if isinstance(variable, Listed):
         ticks = range(0, len(variable.levels), math.ceil(len(variable.levels) / 8))
-        labels = [_text(variable.levels[tick]) for tick in ticks]
+        labels = [fitted(variable.levels[tick]) for tick in ticks]
         crowded = axis is axes.xaxis and sum(map(len, labels)) > 28
         axis.set_ticks(ticks, labels, **({"rotation": 25, "ha": "right"} if crowded else {}))
         getattr(axes, f"set_{axis.axis_name}lim")(-0.5, variable.last + 0.5)
     elif isinstance(variable, Permutation):
-        axis.set_label_text(f"{_text(result.space.label(i))}: pairs out of the given order")
+        axis.set_label_text(f"{fitted(result.space.label(i))}: pairs out of the given order")
         axis.get_major_locator().set_params(integer=True)
     elif getattr(variable, "log", False):
         if variable.when:  # it may have no point, and a log scale needs limits
@@ -331,7 +309,7 @@ def _draw_directions(axes: Axes, result: Result, best: Evaluation, pair: list[in
 
 def _direction_name(result: Result, vector: tuple[int, ...]) -> str:
     names = result.directions.names
-    terms = [f"{_text(names[i] if names else f'x[{i}]')} {entry:+.4g}" for i, entry in enumerate(vector) if entry]
+    terms = [f"{fitted(names[i] if names else f'x[{i}]')} {entry:+.4g}" for i, entry in enumerate(vector) if entry]
     return ", ".join(terms[:3]) + (f" and {len(terms) - 3} more" if len(terms) > 3 else "")
 
 

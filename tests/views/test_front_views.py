@@ -41,6 +41,10 @@ def test_more_objectives_get_a_panel_for_each_pair():
 
 def test_the_report_lists_the_front_as_text():
     page = report.page(solver_with({"<i>": "min", "yield": "max"}, ANSWERS).result(), "study")
-    assert "<tr><td>1</td><td>2</td><td>1</td><td>&lt;p&gt;</td><td></td></tr><tr><td>5</td><td>9</td>" in page
+    assert (
+        "<tr><td>1</td><td>2</td><td>1</td><td>&lt;p&gt;</td><td></td><td>2</td></tr>\n<tr><td>5</td><td>9</td>" in page
+    )
     assert "<i>" not in page and "The trade-off between the objectives." in page
-    assert "It is empty" in report.page(solver_with({"x": "min", "y": "max"}, ANSWERS[3:]).result(), "study")
+    assert "No feasible point was found" in report.page(
+        solver_with({"x": "min", "y": "max"}, ANSWERS[3:]).result(), "study"
+    )

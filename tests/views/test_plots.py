@@ -1,5 +1,4 @@
 import io
-from html.parser import HTMLParser
 
 import numpy as np
 import optuna
@@ -9,7 +8,6 @@ from scipy.optimize import minimize
 
 import bboa
 from bboa import plots
-from bboa.views import report
 from bboa_adapters import BBOASampler, Optimizer, bboa_method
 
 DRAWINGS = [plots.convergence, plots.path, plots.slices, plots.payoff]
@@ -74,37 +72,6 @@ def test_awkward_values_and_variables_are_drawn(options):
     space = [bboa.Categorical(["$^$", None, (1, 2)]), bboa.Integer(1, 1000, log=True), bboa.Real(-1, 1)]
     result = bboa.minimize(lambda x: 1e308 if x[1] > 500 else x[1] * x[2], space, maxfev=25, seed=0, **options)
     assert all(drawn(draw, result).axes for draw in DRAWINGS)
-
-
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.text, self.sources = set(), "", []
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_the_report_is_self_contained_and_users_text_stays_text():
-    name, choice = "<script>$\\frac$</script>", '"><iframe>'
-    result = bboa.minimize(lambda x: x[name], {name: (0, 3), "b": bboa.Categorical([choice])}, maxfev=9)
-    page = Page(report.page(result, "<object>"))
-    assert not page.tags & {"script", "iframe", "object"}
-    assert all(text in page.text for text in (name, choice, "<object>", result.certificate.sentence))
-    assert [source[:15] for source in page.sources] == ["data:image/png;"] * 4
-
-
-@pytest.mark.parametrize(("count", "words"), [(0, "Nothing was evaluated"), (2, "Every evaluation failed")])
-def test_a_report_without_an_answer_says_so(count, words):
-    solver = bboa.Solver([(0, 9)])
-    for x in solver.ask(count):
-        solver.tell(x, None)
-    assert words in Page(report.page(solver.result(), "empty")).text
 
 
 @pytest.mark.parametrize("evaluations", [1, 30])

@@ -245,6 +245,6 @@ def test_a_report_keeps_names_as_text_and_replaces_only_a_report(cli):
     cli("report s.html -o old.html")
     page = Path("old.html").read_text("utf-8")
     assert html.escape(name) in page and html.escape(choice) in page and "<h1>s.html</h1>" in page
-    assert "<script" not in page and "<img/src" not in page
+    assert page.count("<script") == 1 and "<img/src" not in page
     cli("report s.html -o s.html", code=2), cli("report s.html -o sheet.csv", code=2)
     assert (Study("s.html").nfev, Path("sheet.csv").read_text()) == (1, "results")

@@ -1,0 +1,15 @@
+"""What all figures share: colours, marks, and text that fits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#a6a6a6"
+STAR: dict[str, Any] = {"marker": "*", "s": 220, "color": RED, "edgecolor": "white", "zorder": 5, "label": "best"}
+LARGEST = 1e150  # matplotlib overflows on ranges near the largest float
+
+
+def fitted(value: Any) -> str:
+    """Users' text, cut to fit, with its dollar signs kept from matplotlib's formulas."""
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")

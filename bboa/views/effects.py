@@ -1,0 +1,165 @@
+"""Figures of what the model expects when one or two variables of the best point change."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bboa.formats.markup import shown
+from bboa.learning.lessons import Lessons
+from bboa.learning.model import Prediction
+from bboa.space.lattice import as_point
+from bboa.space.variables import Integer, Permutation, Real
+from bboa.views.drawing import BLUE, GREY, LARGEST, STAR, fitted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_STEPS, MOST_CHOICES, MOST_TICKS = 41, 12, 6
+
+
+class Sweep:
+    """Some settings of one variable, and where each is drawn.
+
+    Args:
+        points: Those evaluated, the best first. Of many choices or orders, the first of theirs are taken.
+
+    Attributes:
+        settings: A row of lattice coordinates for each.
+        joined: Whether they have an order.
+    """
+
+    def __init__(self, lessons: Lessons, position: int, points: np.ndarray) -> None:
+        domain, space = lessons.domain, lessons.domain.space
+        self._variable: Any = space.variables[position]
+        self._label, self.columns = space.labels[position], list(space.columns[position])
+        self._numeric = isinstance(self._variable, Integer | Real)
+        self.joined = self._variable.ordered and not isinstance(self._variable, Permutation)
+        tried = points[space.active(points)[:, self.columns[0]]][:, self.columns]
+        if self.joined:
+            even = np.rint(space.unwarp(domain.low + np.outer(np.linspace(0, 1, MOST_STEPS), domain.span)))
+            even = np.clip(even, domain.lower, domain.upper)
+            self.settings = np.unique(np.vstack([even[:, self.columns], tried[:1]]), axis=0)
+        elif self._variable.width == 1 and self._variable.size <= MOST_CHOICES:
+            self.settings = np.arange(self._variable.size)[:, None]
+        else:
+            self.settings = np.array(list(dict.fromkeys(map(as_point, tried)))[:MOST_CHOICES])
+        self._values = [self._variable.at(as_point(setting)) for setting in self.settings]
+        self.places = np.array(self._values if self._numeric else range(len(self._values)), float)
+
+    def place(self, points: np.ndarray) -> np.ndarray:
+        """Where lattice points are drawn; NaN for a choice that is not shown."""
+        settings = points[:, self.columns]
+        if self._numeric:
+            return np.array([self._variable.at(as_point(setting)) for setting in settings], float)
+        if self.joined:
+            return np.interp(settings[:, 0], self.settings[:, 0], self.places)
+        same = (settings[:, None] == self.settings).all(axis=2)
+        return np.where(same.any(axis=1), same.argmax(axis=1), np.nan)
+
+    def label(self, axes: Any, name: str) -> None:
+        axis = getattr(axes, f"{name}axis")
+        axis.set_label_text(fitted(self._label))
+        if not self._numeric:
+            every = math.ceil(len(self._values) / MOST_TICKS) if self.joined else 1
+            texts = [fitted(shown(value, 6) or str(value)) for value in self._values[::every]]
+            crowded = name == "x" and len(texts) * max(map(len, texts)) > 28
+            axis.set_ticks(self.places[::every], texts, **({"rotation": 35, "ha": "right"} if crowded else {}))
+            axes.set(**{f"{name}lim": (-0.5, len(self._values) - 0.5)})
+        elif self._variable.log:
+            axes.set(**{f"{name}scale": "log"})
+        else:
+            axes.locator_params(axis=name, nbins=MOST_TICKS, integer=isinstance(self._variable, Integer))
+
+
+class Effects:
+    """The model of one objective round its best point.
+
+    A variable that is inactive there is shown round the best point in which it is active.
+
+    Attributes:
+        shares, skill: Each variable's importance, and the model's skill.
+        ranked: The positions of those that can be drawn, the most important first.
+    """
+
+    def __init__(self, lessons: Lessons, objective: str | None) -> None:
+        history = lessons.history
+        self._lessons, self._model, self.shares = lessons, lessons.model(objective), lessons.shares(objective)
+        self.skill = self._model.skill
+        self._name, column = fitted(objective or "value"), history.objectives.names.index(objective) if objective else 0
+        order = np.lexsort((*history.outputs.T[::-1], history.outputs[:, column], history.violations))
+        self._sign, self._points = history.objectives.signs[column], history.points[order]
+        self._values = np.clip(self._sign * history.outputs[order, column], -LARGEST, LARGEST)
+        self._active = history.space.active(self._points)
+        ranked = np.argsort(-self.shares, kind="stable").tolist()
+        self.ranked = [position for position in ranked if self.shares[position] and self._rows([position]).any()]
+
+    @property
+    def pair(self) -> tuple[int, int] | None:
+        """The two variables that matter most, of those that have been active together."""
+        return next((pair for pair in itertools.combinations(self.ranked, 2) if self._rows(pair).any()), None)
+
+    def draw_each(self, positions: Sequence[int], figures: Sequence[Figure]) -> None:
+        """A figure for each variable, all on one scale."""
+        for position, figure in zip(positions, figures, strict=True):
+            self._draw_one(position, figure.subplots())
+        limits = [figure.axes[0].get_ylim() for figure in figures]
+        for figure in figures:
+            figure.axes[0].set(ylim=(np.min(limits), np.max(limits)), ylabel=self._name)
+
+    def draw_map(self, pair: tuple[int, int], figure: Figure) -> None:
+        (across, up), _, expected, allowed = self._section(pair)
+        axes, places = figure.subplots(), (across.places, up.places)
+        colours = "viridis_r" if self._sign > 0 else "viridis"
+        mesh = axes.pcolormesh(*places, expected.value.T, cmap=colours, shading="nearest")
+        figure.colorbar(mesh, label=f"expected {self._name}")
+        veil = np.where(allowed.T[..., None], 0, [1, 1, 1, 0.7])
+        axes.pcolormesh(*places, veil, shading="nearest")
+        points = self._points[self._rows(pair)]
+        dots = np.unique(np.column_stack([across.place(points), up.place(points)]), axis=0)
+        axes.scatter(
+            dots[:, 0], dots[:, 1], s=14 if len(dots) < 500 else 3, color="white", edgecolor="black", linewidth=0.5
+        )
+        axes.scatter(across.place(points[:1]), up.place(points[:1]), clip_on=False, **STAR)
+        across.label(axes, "x")
+        up.label(axes, "y")
+
+    def _draw_one(self, position: int, axes: Any) -> None:
+        (sweep,), row, (value, low, high), allowed = self._section([position])
+        if sweep.joined:
+            axes.fill_between(sweep.places, low, high, color=BLUE, alpha=0.18, linewidth=0)
+            axes.plot(sweep.places, value, ":", color=GREY)
+            axes.plot(sweep.places, np.where(allowed, value, np.nan), ".-", color=BLUE, markersize=3, label="expected")
+        else:
+            colours = np.where(allowed, BLUE, GREY)
+            axes.vlines(sweep.places, low, high, colors=colours, alpha=0.25, linewidth=8)
+            axes.scatter(sweep.places, value, c=colours, marker="_", s=150, label="expected")
+        differs = (self._points != self._points[row]) & self._active & self._active[row]
+        alone = self._rows([position]) & ~np.delete(differs, sweep.columns, axis=1).any(axis=1)
+        axes.scatter(sweep.place(self._points[alone]), self._values[alone], s=12, color="black", zorder=4)
+        axes.scatter(sweep.place(self._points[[row]]), self._values[row], clip_on=False, **STAR)
+        axes.spines[["top", "right"]].set_visible(False)
+        sweep.label(axes, "x")
+
+    def _rows(self, positions: Sequence[int]) -> np.ndarray:
+        """Which points have these variables active."""
+        columns = self._lessons.domain.space.columns
+        return np.logical_and.reduce([self._active[:, columns[position][0]] for position in positions])
+
+    def _section(self, positions: Sequence[int]) -> tuple[list[Sweep], int, Prediction, np.ndarray]:
+        """The sweeps, the row that they pass through, and on their grid what is expected and what is allowed."""
+        domain, rows = self._lessons.domain, self._rows(positions)
+        sweeps = [Sweep(self._lessons, position, self._points[rows]) for position in positions]
+        row, shape = int(rows.argmax()), [len(sweep.settings) for sweep in sweeps]
+        # A variable that a sweep makes active takes the value that it has in its own best point.
+        own_best = self._points[self._active.argmax(axis=0), np.arange(self._points.shape[1])]
+        grid = np.tile(np.where(self._active[row], self._points[row], own_best), (math.prod(shape), 1))
+        for sweep, steps in zip(sweeps, np.indices(shape), strict=True):
+            grid[:, sweep.columns] = sweep.settings[steps.ravel()]
+        grid = domain.space.canonical(grid)
+        expected = Prediction(*np.clip(self._model.predict(grid), -LARGEST, LARGEST).reshape(3, *shape))
+        return sweeps, row, expected, np.reshape([domain.allows(as_point(point)) for point in grid], shape)

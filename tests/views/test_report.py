@@ -1,0 +1,155 @@
+import re
+import shutil
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import bboa
+from bboa.views import background, report
+from bboa.views.effects import Effects
+
+NAME, CHOICE = "<script>$\\frac$</script>", '"><iframe src=x>'
+
+
+class Page(HTMLParser):
+    """The text of each section, and the cells of its tables."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.sources, self.texts, self.rows, self._section = [], [], {"": ""}, {"": []}, ""
+        self.feed(re.sub("(?s)<style>.*?</style>", "", html))
+        self.text = "".join(self.texts.values())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+        if tag == "tr":
+            self.rows[self._section].append([])
+
+    def handle_data(self, data):
+        if self.lasttag == "h2" and data.strip():
+            self._section, self.texts[data], self.rows[data] = data, "", []
+        elif self.lasttag in ("td", "th") and data.strip():
+            self.rows[self._section][-1].append(data)
+        self.texts[self._section] += data
+
+
+@pytest.fixture(scope="module")
+def result():
+    solver = bboa.Solver(
+        {NAME: (0, 3), "kind": bboa.Categorical([CHOICE, "b"]), "heat": (0, 11)}, constraints="heat != 4"
+    )
+    for k, heat in enumerate([0, 1, 2, 3, 5, 6, 7, 8, 9, 10, 11] * 2):
+        x = [k % 4, CHOICE if k % 3 else "b", heat]
+        solver.tell(x, 120 - 10 * heat + 8 * x[0], notes={"<u>": f"<img src={k}>"} if k % 2 else None)
+    for heat, reason in enumerate(["<b>spilt", "cracked", "<b>spilt", None]):
+        solver.tell([3 - heat % 2, "b", 11 - heat], None, reason=reason)
+    return solver.result()
+
+
+@pytest.fixture(scope="module")
+def html(result):
+    return report.page(result, "<object>", range(101, 127))
+
+
+def test_the_story_is_told_in_order(html):
+    page = Page(html)
+    assert list(page.texts)[1:] == [
+        "Runners-up",
+        "Which variables matter",
+        "What was searched",
+        "Failures",
+        "All evaluations",
+        "How the solver worked",
+    ]
+    for words in (
+        "best value found is 18 (less is better)",
+        "102 (85%) lower",
+        "4 evaluations ago",
+        "upper bound of 11",
+    ):
+        assert words in page.texts[""]
+    assert page.rows["Runners-up"][1] == ["20", "2", f"{NAME} = 0; kind = {CHOICE}; heat = 10", "121"]
+    assert re.search(r"heat: 9\d%.*kind: under 1%.*heat and <script>.* together", page.text, re.DOTALL)
+    assert ["heat", "0 to 11, whole numbers"] in page.rows["What was searched"]
+    assert ["heat != 4"] in page.rows["What was searched"]
+    assert page.rows["Failures"][1:] == [
+        ["<b>spilt", "2", "123 and 125"],
+        ["cracked", "1", "124"],
+        ["No reason was given", "1", "126"],
+    ]
+    assert page.rows["All evaluations"][2] == ["102", "1", CHOICE, "1", "118", "ok", "<img src=1>"]
+
+
+def test_the_report_is_self_contained_and_users_text_stays_text(html, result):
+    page = Page(html)
+    assert not {"iframe", "object", "u"} & set(page.tags) and page.tags.count("script") == 1
+    assert all(text in page.text for text in (NAME, CHOICE, "<object>", result.certificate.sentence))
+    assert [source[:15] for source in page.sources] == ["data:image/png;"] * 5
+
+
+def test_in_a_browser_it_fits_sorts_and_fetches_nothing(html, tmp_path):
+    api = pytest.importorskip("playwright.sync_api")
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("needs Chromium")
+    (file := tmp_path / "report.html").write_text(html, "utf-8")
+    with api.sync_playwright() as playwright:
+        tab, events = playwright.chromium.launch(executable_path=program).new_page(), []
+        tab.on("request", lambda request: events.append(request.url))
+        for kind in ("console", "pageerror", "dialog"):
+            tab.on(kind, events.append)
+        tab.goto(file.as_uri())
+        for width in (360, 1200):
+            tab.set_viewport_size({"width": width, "height": 800})
+            assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        for descending in (False, True):
+            tab.get_by_role("button", name="value").click()
+            cells = tab.locator(".sortable td:nth-child(5)").all_text_contents()
+            assert cells == [*sorted(cells[:22], key=float, reverse=descending), *[""] * 4]
+    assert events == [file.as_uri()]
+
+
+def test_an_effect_is_the_models_prediction_through_the_best_point(result):
+    effects, figure = Effects(result.lessons, None), Figure()
+    effects.draw_each([2], [figure])
+    heats, values = figure.axes[0].lines[1].get_xydata().T
+    assert heats.tolist() == list(range(12)) and np.isnan(values).nonzero()[0].tolist() == [4]
+    assert np.nanmax(abs(values - (128 - 10 * heats))) < 6
+    assert effects.pair == (2, 0)
+
+
+def test_the_map_takes_variables_that_apply_together():
+    space = {"u": bboa.Integer(0, 9, when="on"), "v": bboa.Integer(0, 9, when="not on"), "on": bboa.Categorical([0, 1])}
+    solver = bboa.Solver({**space, "order": bboa.Permutation(["i", "j", "k"]), "rate": bboa.Real(1e-3, 1, log=True)})
+    for k in range(40):
+        solver.tell([k // 4, k // 4, k % 2, ["i", "j", "k"][:: 1 if k % 3 else -1], 0.5 ** (k % 7)], k // 4)
+    effects = Effects(solver.result().lessons, None)
+    assert set(effects.ranked[:3]) >= {0, 1} and set(effects.pair) != {0, 1}
+    assert Page(report.page(solver.result(), "shapes")).tags.count("img") == 7
+
+
+def test_runners_up_are_no_near_copies():
+    solver = bboa.Solver({"a": bboa.Real(0, 100)})
+    for a in (50, 50.1, 55, 55.1, 70):
+        solver.tell([a], a)
+    page = Page(report.page(solver.result(), "few"))
+    assert [row[2] for row in page.rows["Runners-up"][1:]] == ["a = 55", "a = 70"]
+    assert "too few results" in page.texts["Which variables matter"]
+
+
+@pytest.mark.parametrize("strategy", ["auto", "so-mi", "miso", "nm-bboa"])
+def test_every_proposer_has_plain_words(strategy):
+    result = bboa.minimize(lambda x: abs(x[0] - 3) + x[1], [(0, 90)] * 2, maxfev=30, strategy=strategy, seed=0)
+    assert {evaluation.source for evaluation in result.history} <= set(background.WAY_OF)
+
+
+@pytest.mark.parametrize(("count", "words"), [(0, "Nothing was evaluated"), (2, "Every evaluation failed")])
+def test_a_report_without_an_answer_says_so(count, words):
+    solver = bboa.Solver([(0, 9)])
+    for x in solver.ask(count):
+        solver.tell(x, None)
+    assert words in Page(report.page(solver.result(), "empty")).text

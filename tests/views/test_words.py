@@ -1,0 +1,56 @@
+import pytest
+
+import bboa
+from bboa.views import words
+
+
+def told(answers, space=((0, 9),), **arguments):
+    solver = bboa.Solver(space, **arguments)
+    for x, *answer in answers:
+        solver.tell([x], *answer)
+    return solver.result()
+
+
+def test_the_gain_and_its_age():
+    assert words.progress(told([(1, 8), (2, 6), (3, 6), (4, None)])) == [
+        "This result is 2 (25%) lower than the first evaluation, which gave 8.",
+        "The best value last improved 2 evaluations ago.",
+    ]
+    assert words.progress(told([(0, None), (1, 9, [1]), (2, -1), (3, 3)], maximize=True)) == [
+        "This result is 4 higher than the first evaluation that was complete and feasible, which gave -1.",
+        "The best value last improved with the latest evaluation.",
+    ]
+    assert words.progress(told([(1, 0), (2, 6)]))[0] == "This result is no gain over the first evaluation."
+    assert words.progress(told([(1, 0, [1])])) == []
+
+
+def test_a_front_has_a_gain_in_each_objective():
+    result = told([(1, [4, 4]), (2, [2, 1]), (3, [5, 6]), (4, [9, 0])], objectives={"time": "min", "yield": "max"})
+    assert words.progress(result) == [
+        "The best time, 2, is 2 (50%) lower than the first evaluation, which gave 4.",
+        "The best yield, 6, is 2 (50%) higher than the first evaluation, which gave 4.",
+        "The front last gained a point 1 evaluation ago.",
+    ]
+
+
+def test_under_noise_the_story_is_that_of_the_best_mean():
+    result = told([(1, 9), (5, 2), (1, 0), (5, 2), (1, 9), (5, 2)], noisy=True)
+    assert words.progress(result)[1] == "The best point was first tried 4 evaluations ago."
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "words"),
+    [
+        (bboa.Integer(0, 10, step=3), 9, "upper bound of 9"),
+        (bboa.Integer(2, None), 2, "lower bound of 2"),
+        (bboa.Real(0, 1), 0.99999, "upper bound of 1"),
+        (bboa.Ordinal([32, 16, 8]), 32, "upper bound of 32"),
+        (bboa.Real(0, None), 5.0, None),
+        (bboa.Integer(0, 9), 8, None),
+        (bboa.Integer(0, 1), 1, None),
+        (bboa.Categorical([1, 2, 3]), 3, None),
+    ],
+)
+def test_only_a_bound_that_could_be_widened_is_warned_of(variable, value, words):
+    warning = words.bound_warning(told([(value, 1)], [variable]))
+    assert f"x[0] at its {words}." in warning if words else warning is None
