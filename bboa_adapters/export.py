@@ -1,0 +1,222 @@
+"""A history as an Optuna study, for Optuna's plots and its dashboard."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import math
+import numbers
+import sqlite3
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from bboa import Evaluation, Integer, Permutation, Result
+from bboa.errors import InvalidType, InvalidValue, require
+from bboa.formats.flat import constraint_labels
+from bboa.formats.markup import shown
+from bboa.space.spots import takes
+from bboa.space.variables import Listed
+from bboa.views.source import result_of
+
+if TYPE_CHECKING:
+    from optuna import Study
+    from optuna.trial import FrozenTrial
+
+MARK = "bboa:v1:exported"  # the system attr of a trial that is only a copy
+ALLOWED = "in the space and allowed by the rules"
+MOST_ORDERS = 120  # each trial stores all choices
+
+
+class Parameter(NamedTuple):
+    distribution: Any
+    convert: Callable[[Any], Any]
+
+
+def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None) -> Study:
+    """An Optuna study with a trial for each evaluation, in their order.
+
+    A failure is a failed trial, and a run that was cut short a pruned one. Notes and reasons are user attrs. The
+    study's user attr `constraints` names the constraints.
+
+    Args:
+        result: A `Result`, a solver, or an adapter's result, optimiser or sampler.
+        storage: As for `optuna.create_study`, such as "sqlite:///view.db". By default the study is in memory.
+        study_name: An earlier export of this name is brought up to date. Any other study of this name is refused.
+    """
+    optuna = require("optuna", "optuna")
+    if (found := result_of(result)) is None:
+        raise InvalidValue("There is nothing to export yet. Evaluate at least one point first.")
+    if not isinstance(study_name, str | None):
+        raise InvalidType(f"study_name must be a text, not {study_name!r:.200}.")
+    constraints = constraint_labels(found.history, found.constraint_names)
+    # Optuna has no known rules, and would take a result that breaks one for the best.
+    ruled = any(not evaluation.allowed and not evaluation.failed for evaluation in found.history)
+    trials = _trials(found, len(constraints), ruled)
+    senses = (found.objectives or {"": "max" if found.maximize else "min"}).values()
+    directions = [{"min": "minimize", "max": "maximize"}[sense] for sense in senses]
+    storage = _opened(storage)
+    study = _earlier(storage, study_name, directions, trials)
+    study = study or optuna.create_study(storage=storage, study_name=study_name, directions=directions)
+    if found.objectives:
+        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+            study.set_metric_names(list(found.objectives))
+    if names := constraints + [ALLOWED] * ruled:
+        study.set_user_attr("constraints", names)
+    study.add_trials(trials[len(study.get_trials(deepcopy=False)) :])
+    return study
+
+
+def _opened(storage: Any) -> Any:
+    from optuna.storages import BaseStorage, get_storage
+    from sqlalchemy.exc import SQLAlchemyError
+
+    advice = "Give a database's URL, such as sqlite:///view.db, or one of Optuna's storages."
+    if not isinstance(storage, str | BaseStorage | None):
+        raise InvalidType(f"storage cannot be {storage!r:.200}. {advice}")
+    try:
+        _refuse_other_files(storage)
+        return get_storage(storage)
+    except InvalidValue:
+        raise
+    except (SQLAlchemyError, sqlite3.Error, ImportError, RuntimeError, ValueError) as error:
+        cause = str(getattr(error, "orig", None) or error).partition("\n")[0].rstrip(".")
+        raise InvalidValue(f"Optuna cannot open the storage: {cause}. {advice}") from None
+
+
+def _refuse_other_files(storage: Any) -> None:
+    """Optuna would add its tables to any SQLite file, such as the study that is being exported."""
+    from sqlalchemy import make_url
+
+    url = make_url(storage) if isinstance(storage, str) else None
+    if url and url.get_backend_name() == "sqlite" and Path(url.database or "").is_file():
+        with contextlib.closing(sqlite3.connect(str(url.database))) as database:
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+        if tables and "trials" not in tables:
+            raise InvalidValue(f"{url.database} is not one of Optuna's databases. Name a new file, such as view.db.")
+
+
+def _earlier(storage: Any, name: str | None, directions: list[str], trials: list[FrozenTrial]) -> Study | None:
+    """The export of that name, if the trials only add to it. Finished trials cannot be edited, so any other goes."""
+    import optuna
+
+    if name is None or name not in optuna.get_all_study_names(storage):
+        return None
+    study = optuna.load_study(study_name=name, storage=storage)
+    stored = study.get_trials(deepcopy=False)
+    same = [direction.name.lower() for direction in study.directions] == directions
+    if not all(MARK in trial.system_attrs for trial in stored) or not (stored or same):
+        raise InvalidValue(
+            f"The storage has a study called {name!r} that is not just an export. Use another storage or name."
+        )
+    if same and list(map(_contents, stored)) == list(map(_contents, trials[: len(stored)])):
+        return study
+    optuna.delete_study(study_name=name, storage=storage)
+    return None
+
+
+def _contents(trial: FrozenTrial) -> tuple[Any, ...]:
+    attrs = json.dumps([trial.user_attrs, trial.system_attrs], sort_keys=True)
+    return trial.state, trial.values, trial.params, trial.distributions, trial.intermediate_values, attrs
+
+
+def _trials(result: Result, constraints: int, ruled: bool) -> list[FrozenTrial]:
+    from optuna.trial import create_trial
+
+    space, trials = result.space, []
+    actives = [{k: v for k, v in e.spot.settings.items() if k not in e.dormant} for e in result.history]
+    parameters = {
+        label: _parameter(variable, [active[label] for active in actives if label in active])
+        for label, variable in zip(space.labels, space.variables, strict=True)
+    }
+    for evaluation, active in zip(result.history, actives, strict=True):
+        attrs: dict[str, Any] = {MARK: True}
+        if evaluation.failed and evaluation.reason:
+            attrs["fail_reason"] = evaluation.reason
+        if not evaluation.failed and (constraints or ruled):  # this list is what Optuna 4, 5 and the dashboard all read
+            measured = [*evaluation.constraints, *[0.0] * (constraints - len(evaluation.constraints))]
+            attrs["constraints"] = [min(max(excess, -1e308), 1e308) for excess in measured]
+            attrs["constraints"] += [float(not evaluation.allowed)] * ruled
+        trials.append(
+            create_trial(
+                params={label: parameters[label].convert(value) for label, value in active.items()},
+                distributions={label: parameters[label].distribution for label in active},
+                user_attrs=_user_attrs(evaluation),
+                system_attrs=attrs,
+                **_outcome(evaluation),
+            )
+        )
+    return trials
+
+
+def _outcome(evaluation: Evaluation) -> dict[str, Any]:
+    from optuna.trial import TrialState
+
+    if evaluation.failed:
+        return {"state": TrialState.FAIL}
+    outcome: dict[str, Any] = {"values": list(evaluation.vector)}
+    if (step := evaluation.stopped_at) is not None:
+        outcome["state"] = TrialState.PRUNED
+        if isinstance(step, int) and 0 <= step < 2**31 and len(evaluation.vector) == 1:
+            outcome["intermediate_values"] = {step: evaluation.value}
+    return outcome
+
+
+def _user_attrs(evaluation: Evaluation) -> dict[str, Any]:
+    attrs = {**evaluation.dormant, **evaluation.notes}
+    for name in ("source", "reason", "stopped_at"):
+        if (value := getattr(evaluation, name)) is not None:
+            while name in attrs:
+                name = f"bboa_{name}"
+            attrs[name] = value
+    return _plain(attrs)
+
+
+def _plain(value: Any) -> Any:
+    """What strict JSON holds, or else text."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value if _is_plain(value) else str(value)
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, int | str | None) or (isinstance(value, float) and math.isfinite(value))
+
+
+def _parameter(variable: Any, seen: list[Any]) -> Parameter:
+    """The variable's own range, widened to the results outside it. An open side ends at the furthest result."""
+    from optuna.distributions import FloatDistribution, IntDistribution
+
+    strays = [value for value in seen if not takes(variable, value)]
+    if isinstance(variable, Permutation):
+        orders = itertools.permutations(variable.items) if variable.size <= MOST_ORDERS else seen or [variable.items]
+        return _choice(list(dict.fromkeys(map(shown, [*orders, *strays]))), shown)
+    if isinstance(variable, Listed):
+        return _listed([*variable.levels, *strays])
+    if not all(isinstance(value, numbers.Real) and math.isfinite(value) for value in strays):
+        return _listed(seen)  # it was of another kind before a change
+    ends = (variable.first, variable.low), (variable.last, variable.high)
+    values = [variable.value(index) for index, bound in ends if bound is not None] + seen or [variable.value(0)]
+    low, high = min(values), max(values)
+    log = variable.log and low > 0
+    if isinstance(variable, Integer) and all(value == int(value) for value in strays):
+        return Parameter(IntDistribution(int(low), int(high), log, 1 if strays else variable.step), int)
+    return Parameter(FloatDistribution(low, high, log, None if strays else variable.step), float)
+
+
+def _listed(levels: Sequence[Any]) -> Parameter:
+    """Optuna stores plain choices only, and takes equal ones, such as 1 and True, for one."""
+    distinct = list({repr(level): level for level in levels}.values())
+    if all(map(_is_plain, distinct)) and len(set(distinct)) == len(distinct):
+        return _choice(distinct, lambda value: value)
+    return _choice(list(map(repr, distinct)), repr)
+
+
+def _choice(choices: list[Any], convert: Callable[[Any], Any]) -> Parameter:
+    from optuna.distributions import CategoricalDistribution
+
+    return Parameter(CategoricalDistribution(choices), convert)
