@@ -39,7 +39,7 @@ def test_under_noise_the_story_is_that_of_the_best_mean():
 
 
 @pytest.mark.parametrize(
-    ("variable", "value", "words"),
+    ("variable", "value", "bound"),
     [
         (bboa.Integer(0, 10, step=3), 9, "upper bound of 9"),
         (bboa.Integer(2, None), 2, "lower bound of 2"),
@@ -51,6 +51,6 @@ def test_under_noise_the_story_is_that_of_the_best_mean():
         (bboa.Categorical([1, 2, 3]), 3, None),
     ],
 )
-def test_only_a_bound_that_could_be_widened_is_warned_of(variable, value, words):
+def test_only_a_bound_that_could_be_widened_is_warned_of(variable, value, bound):
     warning = words.bound_warning(told([(value, 1)], [variable]))
-    assert f"x[0] at its {words}." in warning if words else warning is None
+    assert f"x[0] at its {bound}." in warning if bound else warning is None
