@@ -26,7 +26,7 @@ class Sweep:
     """Some settings of one variable, and where each is drawn.
 
     Args:
-        points: Those evaluated, the best first. Of many choices or orders, the first of theirs are taken.
+        points: Those evaluated, the best first. Only the first few of their choices or orders are taken.
 
     Attributes:
         settings: A row of lattice coordinates for each.
@@ -44,10 +44,8 @@ class Sweep:
             even = np.rint(space.unwarp(domain.low + np.outer(np.linspace(0, 1, MOST_STEPS), domain.span)))
             even = np.clip(even, domain.lower, domain.upper)
             self.settings = np.unique(np.vstack([even[:, self.columns], tried[:1]]), axis=0)
-        elif self._variable.width == 1 and self._variable.size <= MOST_CHOICES:
-            self.settings = np.arange(self._variable.size)[:, None]
         else:
-            self.settings = np.array(list(dict.fromkeys(map(as_point, tried)))[:MOST_CHOICES])
+            self.settings = np.array(sorted(list(dict.fromkeys(map(as_point, tried)))[:MOST_CHOICES]))
         self._values = [self._variable.at(as_point(setting)) for setting in self.settings]
         self.places = np.array(self._values if self._numeric else range(len(self._values)), float)
 
@@ -153,7 +151,9 @@ class Effects:
     def _section(self, positions: Sequence[int]) -> tuple[list[Sweep], int, Prediction, np.ndarray]:
         """The sweeps, the row that they pass through, and on their grid what is expected and what is allowed."""
         domain, rows = self._lessons.domain, self._rows(positions)
-        sweeps = [Sweep(self._lessons, position, self._points[rows]) for position in positions]
+        sweeps = [
+            Sweep(self._lessons, position, self._points[np.argsort(~rows, kind="stable")]) for position in positions
+        ]
         row, shape = int(rows.argmax()), [len(sweep.settings) for sweep in sweeps]
         # A variable that a sweep makes active takes the value that it has in its own best point.
         own_best = self._points[self._active.argmax(axis=0), np.arange(self._points.shape[1])]

@@ -15,6 +15,8 @@ from bboa.formats import markup
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ROWS = 500  # that are shown at first, since a browser takes long to lay out more. The style sheet hides the others
+
 # The policy keeps a browser from fetching anything, and from running any script but this one, whatever the page holds.
 FRAME = """<!doctype html>
 <html lang="en">
@@ -47,7 +49,9 @@ def heading(text: str, level: int = 2) -> str:
 
 def table(headings: Sequence[str], rows: Iterable[Iterable[Any]], kind: str = "data") -> str:
     """It scrolls by itself where it is too wide or too long. Data stays on one line, and can also be `sortable`."""
-    return f'<div class="scroll {kind}" tabindex="0">{markup.table(headings, rows)}</div>'
+    rows = list(rows)
+    more = f'<label class="more"><input type="checkbox"> Show all {len(rows):,} rows, not just the first {ROWS}</label>'
+    return more * (len(rows) > ROWS) + f'<div class="scroll {kind}" tabindex="0">{markup.table(headings, rows)}</div>'
 
 
 def image(figure: Figure, description: str) -> str:

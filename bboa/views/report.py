@@ -65,8 +65,9 @@ class _Report:
         else:
             yield from self._best_point()
         yield paragraph(" ".join([*words.progress(result), words.tally(result.history)]))
-        if warning := words.bound_warning(result):
-            yield paragraph(warning, "warning")
+        for warning in (words.bound_warning(result), result.feasible and words.untried_warning(result)):
+            if warning:
+                yield paragraph(warning, "warning")
         yield paragraph("A point is one setting for each variable. An evaluation is one trial of a point.", "aside")
         if result.x is not None and not self._several:
             caption = (

@@ -11,9 +11,10 @@ from typing import Any
 from bboa.evidence.history import Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
-from bboa.space.variables import Integer, Ordinal, Real
+from bboa.space.variables import Categorical, Integer, Ordinal, Real
 
 NEAR = 1e-3  # the share of a continuous range within which a value lies on its bound
+BULK = 0.99  # of the gain. A search can go on polishing the last digits for long
 MOST_NAMED = 8
 
 
@@ -83,6 +84,17 @@ def bound_warning(result: Result) -> str | None:
     return f"{subject} {listed(found)}. If {ranges} can be widened, a better result may lie beyond."
 
 
+def untried_warning(result: Result) -> str | None:
+    """It names the choices that no complete result has, since a model can only guess at them."""
+    history, found = result.lessons.history, []
+    space, active = history.space, history.space.active(history.points)
+    for label, variable, (column, *_) in zip(space.labels, space.variables, space.columns, strict=True):
+        if isinstance(variable, Categorical):
+            tried = set(history.points[active[:, column], column].tolist())
+            found += [f"{label} = {level}" for k, level in enumerate(variable.levels) if k not in tried]
+    return f"Not tried, or never with a complete result: {listed(found)}." if found else None
+
+
 def _side(variable: Any, member: Evaluation, position: int) -> str | None:
     """A switch is always at an end, and a category has none."""
     if member.values[position] is None or variable.size < 3:
@@ -130,4 +142,10 @@ def _age(result: Result) -> str:
     when = f"{counted(since, 'evaluation')} ago" if since else "with the latest evaluation"
     if has_tradeoff(result):
         return f"The front last gained a point {when}."
-    return f"The best point was first tried {when}." if noisy else f"The best value last improved {when}."
+    if noisy:
+        return f"The best point was first tried {when}."
+    gaps = {position: abs(value / 2 - result.fun / 2) for (value,), position in first.items()}
+    most = next(iter(gaps.values())) * (1 - BULK)
+    earlier = result.nfev - 1 - next(position for position, gap in gaps.items() if gap <= most)
+    bulk = f", but {BULK:.0%} of the gain was there {counted(earlier, 'evaluation')} ago" * (earlier > since)
+    return f"The best value last improved {when}{bulk}."

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import bboa
 from bboa.views import background, report
 from bboa.views.effects import Effects
+from bboa.views.page import framed, table
 
 NAME, CHOICE = "<script>$\\frac$</script>", '"><iframe src=x>'
 
@@ -110,7 +111,13 @@ def test_in_a_browser_it_fits_sorts_and_fetches_nothing(html, tmp_path):
             tab.get_by_role("button", name="value").click()
             cells = tab.locator(".sortable td:nth-child(5)").all_text_contents()
             assert cells == [*sorted(cells[:22], key=float, reverse=descending), *[""] * 4]
-    assert events == [file.as_uri()]
+        file.write_text(framed("long", [table(["n"], ([n] for n in range(600)), "data sortable")]), "utf-8")
+        tab.reload()
+        tab.get_by_role("button").dblclick()
+        assert tab.locator("td:visible").all_text_contents() == [str(n) for n in range(599, 99, -1)]
+        tab.get_by_role("checkbox").check()
+        assert tab.locator("td:visible").count() == 600
+    assert events == [file.as_uri()] * 2
 
 
 def test_an_effect_is_the_models_prediction_through_the_best_point(result):

@@ -24,6 +24,18 @@ def test_the_gain_and_its_age():
     assert words.progress(told([(1, 0, [1])])) == []
 
 
+def test_polishing_is_told_from_progress():
+    assert words.progress(told([(1, 8), (2, 2.01), (3, 5), (4, 2), (5, 9)]))[1] == (
+        "The best value last improved 1 evaluation ago, but 99% of the gain was there 3 evaluations ago."
+    )
+
+
+def test_choices_without_a_result_are_named():
+    space = [bboa.Categorical(["p", "q", "r"])]
+    assert words.untried_warning(told([("p", 1), ("q", None)], space)).endswith(": x[0] = q and x[0] = r.")
+    assert words.untried_warning(told([("p", 1), ("q", 2), ("r", 3)], space)) is None
+
+
 def test_a_front_has_a_gain_in_each_objective():
     result = told([(1, [4, 4]), (2, [2, 1]), (3, [5, 6]), (4, [9, 0])], objectives={"time": "min", "yield": "max"})
     assert words.progress(result) == [
