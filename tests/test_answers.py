@@ -177,14 +177,19 @@ def test_a_result_beyond_the_candidates_keeps_its_distance():
     assert solver.state.domain.to_unit(solver.state.history.outside.points)[0, 0] == pytest.approx(2)
 
 
-def test_the_figures_show_every_kind_of_answer():
+@pytest.mark.parametrize("objectives", [None, {"time": "min", "cost": "min"}])
+def test_the_figures_show_every_kind_of_answer(objectives):
     figure = pytest.importorskip("matplotlib.figure")
     from bboa import plots
 
-    solver = Solver(OVEN)
-    solver.tell([200, "low"], 5.0), solver.tell([210, "low"], 2.0, stopped_at=3)
-    solver.tell([201, "low"], 1.0, outside=True), solver.tell([200, "top"], 1.0, outside=True)
-    drawn = {name: getattr(plots, name)(solver, figure=figure.Figure()) for name in plots.__all__}
-    for name in ("convergence", "path"):
+    def answer(value):
+        return [value, value] if objectives else value
+
+    solver = Solver(OVEN, objectives=objectives)
+    solver.tell([200, "low"], answer(5.0)), solver.tell([210, "low"], answer(2.0), stopped_at=3)
+    solver.tell([201, "low"], answer(1.0), outside=True), solver.tell([200, "top"], answer(1.0), outside=True)
+    names = [name for name in plots.__all__ if objectives or name != "front"]
+    drawn = {name: getattr(plots, name)(solver, figure=figure.Figure()) for name in names}
+    for name in {"convergence", "path", "front"} & set(names):
         assert {"cut short", "outside"} <= {text.get_text() for text in drawn[name].legends[0].get_texts()}
     assert drawn["convergence"].axes[0].lines[0].get_ydata().tolist() == [5.0] * 4
