@@ -9,9 +9,9 @@ import numpy as np
 from bboa.models.gaussian import Posterior, squared_distances
 
 STEPS, RATE = 10, 0.3
-GROUP_SPREAD, OWN_SPREAD = 1.0, 0.5  # of the prior, in the logarithms of the weights
-WIDER = 0.3  # the power of the number of groups, over twenty-five, by which more groups spread further
-NOISE, POOR_NOISE = 0.03, 0.05
+GROUP_SPREAD, OWN_SPREAD = 1.0, 0.55  # of the prior, in the logarithms of the weights
+WIDER = 0.5  # the power of the number of groups, over twenty-five, by which more groups spread further
+NOISE, POOR_NOISE = 0.02, 0.05
 JITTER = 0.3
 ROUGH = 0.1  # the kernel's share with a short reach
 

@@ -18,7 +18,7 @@ from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
 RULE_CHECKS = 60
-ROUNDS, PARENTS = 2, 3
+ROUNDS, PARENTS = 3, 3
 LEAST_DRAWS, MOST_DRAWS = 56, 140  # in each round; between these, four for each variable
 LEAST_RADIUS = 0.9  # in lattice steps
 SPARSE = 5  # draws that move one variable, or a few

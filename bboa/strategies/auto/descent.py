@@ -13,13 +13,14 @@ from bboa.strategies.auto.sample import WORST, merit
 
 LONGEST_REPLAY = 3000  # evaluations; of earlier ones, only the best matters
 WIDEST_RADIUS = 0.33
-GROWTH, SHRINKAGE = 1.15, 0.93  # of the radius, with six variables
+GROWTH, SHRINKAGE = 1.15, 0.925  # of the radius, with six variables
 TRACKING = 0.1  # how far the radius moves to the length of a successful step, on a log scale
 REACH = 3  # in radii and lattice steps: what lies further off says nothing of the region
-PATIENCE, SHORT_PATIENCE = 9, 5  # evaluations without progress over n + 1, of the best descent and of another
+PATIENCE, SHORT_PATIENCE = 10, 5  # evaluations without progress over n + 1, of the best descent and of another
 LEAST_GAIN = 0.15  # of the gap to the record: a descent that gains less in a step will not catch up
 LEAST_MOVE = 1e-7  # of a range: continuous variables that move less have converged
-QUIET = 2.0
+QUIET = 2.5  # evaluations for each variable, at the start of a descent, whose failures leave the radius alone
+SURVEY_PATIENCE = 18  # evaluations without a record that end the survey
 
 
 class Step(NamedTuple):
@@ -37,17 +38,18 @@ class Descent(Cache):
     Attributes:
         seen: How many evaluations have been taken in.
         record: The best row of all; None until one has succeeded.
+        surveyed: How many rows the opening survey may take; once it has ended, how many it took.
         idle: How many evaluations this descent has had since it last made progress.
         resumed: The record that has had its second descent.
         ends: The best rows of the latest descents, and the restarts that failed.
     """
 
-    kept = ("seen", "record", "idle", "resumed", "ends")
+    kept = ("seen", "record", "surveyed", "idle", "resumed", "ends")
 
-    def __init__(self, region: Region, *, restarts: bool, metric: bool) -> None:
+    def __init__(self, region: Region, surveyed: int, *, restarts: bool, metric: bool) -> None:
         self._region, self._history, self._restarts, self._metric = region, region.history, restarts, metric
         self._pace, self._unit = math.sqrt(6 / max(1, region.size)), len(region.domain.start) + 1
-        self.seen = self.idle = 0
+        self.seen, self.idle, self.surveyed = 0, 0, surveyed
         self.record: int | None = None
         self.resumed: int | None = None
         self.ends: list[int] = []
@@ -78,6 +80,8 @@ class Descent(Cache):
                 region.begin(row, 0)
             return False
         point, is_record = self._history.points[row], own < merit(self._history, self.record)
+        if not is_record and row - self.record >= SURVEY_PATIENCE:
+            self.surveyed = min(self.surveyed, row)
         length = region.distance(point)
         alike = not (region.kinds and region.changed_kinds(point))
         near = alike and length <= REACH * (region.radius + region.longest_step)
@@ -92,7 +96,7 @@ class Descent(Cache):
             self.record = row
         if improved:
             self._advance(row, length, near)
-        elif near and row - region.first > QUIET * region.size:
+        elif near and row - max(region.first, self.surveyed) > QUIET * region.size:
             region.radius = max(region.radius * SHRINKAGE**self._pace, 0.3 * region.shortest_step)
         if self._metric and region.size and self.seen % region.size == 0:
             region.learn(row + 1)

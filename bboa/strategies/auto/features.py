@@ -10,11 +10,12 @@ from bboa.space.domain import Domain
 from bboa.strategies.auto.columns import FEW_LEVELS, Columns
 
 # What a change adds to the kernel's squared distance, before it is divided by the root of the number of variables.
-SWITCH, CHOICE = 0.35, 0.5
-LEVEL, RAMPS, TREND = 0.08, 0.42, 1.0  # to any other level; across the range in all; and with the square of the way
+SWITCH, CHOICE = 0.3, 0.65
+LEVEL, RAMPS, TREND = 0.08, 0.65, 1.0  # to any other level; across the range in all; and with the square of the way
+LONG_RAMPS, LONG_TREND = 0.2, 3.0  # a variable with many levels is more often smooth
 ORDER = 1.0  # all pairs of items the other way round, or all neighbours changed
 MOST_RAMPS, MOST_CHOICES, MOST_ITEMS = 8, 64, 40
-MANY, SIZE_POWER = 12, 0.5
+MANY, SIZE_POWER = 12, 1.0
 
 
 class Features:
@@ -46,11 +47,12 @@ class Features:
             elif column in space.categories:
                 choices = np.unique(known[:, column]) if count > MOST_CHOICES else self._levels(column, columns)
                 marks.append((column, choices, np.full(len(choices), CHOICE * (min(count, 20) / 4) ** 0.4 / 2)))
+            elif count <= FEW_LEVELS:
+                ramps += [(column, np.linspace(0, 1, count), RAMPS), (column, np.array([0.0, 1.0]), TREND)]
+                marks.append((column, self._levels(column, columns), np.r_[2, np.ones(count - 2), 2] * LEVEL / 2))
             else:
-                edges = np.linspace(0, 1, (count if count <= FEW_LEVELS else MOST_RAMPS + 1))
-                ramps += [(column, edges, RAMPS), (column, np.array([0.0, 1.0]), TREND)]
-                if count <= FEW_LEVELS:
-                    marks.append((column, self._levels(column, columns), np.r_[2, np.ones(count - 2), 2] * LEVEL / 2))
+                edges = np.linspace(0, 1, MOST_RAMPS + 1)
+                ramps += [(column, edges, LONG_RAMPS), (column, np.array([0.0, 1.0]), LONG_TREND)]
         self._marked = np.array([column for column, values, _ in marks for _ in values], int)
         self._marks = np.concatenate([[], *(values for _, values, _ in marks)])
         self._ramped = np.array([column for column, edges, _ in ramps for _ in edges[1:]], int)

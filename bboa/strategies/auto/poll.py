@@ -33,7 +33,7 @@ class Poll(Cache):
 
     Attributes:
         line: The direction of the latest line search.
-        trials: For each direction of the opening, how often this descent has tried it.
+        trials: For each direction of the opening, how often it has been tried.
         given: The best of the directions that the set came with. They join the opening.
     """
 
@@ -54,21 +54,18 @@ class Poll(Cache):
         self.given = [list(unsigned(record.vector)) for record in given[:size]]
         self.line: list[int] | None = None
         self.derive()
-        self.restart()
+        self.trials = [0] * len(self.opening)
 
     def derive(self) -> None:
         self.opening = [*self._long, *map(tuple, self.given)]
         self._positions = {vector: position for position, vector in enumerate(self.opening)}
-
-    def restart(self) -> None:
-        self.trials = [0] * len(self.opening)
 
     def take(self, step: Step, opening: bool) -> None:
         """Note a told point that lies on a line of the opening as if it had been asked for."""
         if step.source == TOLD and step.row != step.origin:
             self.line = None
             if opening and (vector := unsigned(self._between(step)[0])) in self._positions:
-                self.trials[self._positions[vector]] += 1
+                self._count(vector)
                 self.line = list(vector)
 
     def credit(self, step: Step) -> None:
@@ -84,21 +81,22 @@ class Poll(Cache):
 
     def unfinished(self) -> Point | None:
         """The next trial of the latest line search."""
-        point = None if self.line is None else self._trial(tuple(self.line), 0)
-        if point is None:
-            self.line = None
-        return point
+        if self.line and (point := self._trial(tuple(self.line), 0)):
+            self._count(tuple(self.line))
+            return point
+        self.line = None
+        return None
 
-    def sweep(self, order: list[int]) -> Point | None:
+    def sweep(self) -> Point | None:
         """A trial on a line of the opening. In a batch, the centre can leave a line after its first trial."""
-        for position in sorted(order, key=self.trials.__getitem__):
+        for position in np.argsort(self.trials, kind="stable").tolist():
             vector = self.opening[position]
             if self.trials[position] < 2:
                 self.trials[position] += 1
-                signed = self._directions.record(vector).vector
-                if point := self._trial(signed, max(1, int(FIRST_STEP * self._domain.steps_across(vector)))):
-                    self.trials[position] -= 1
-                    return self._begun(vector, point)
+                step = max(1, int(FIRST_STEP * self._domain.steps_across(vector)))
+                if point := self._trial(self._directions.record(vector).vector, step):
+                    self.line = list(vector)
+                    return point
         return None
 
     def unit_step(self, x: Point) -> Point | None:
@@ -113,7 +111,9 @@ class Poll(Cache):
             step = max(1, round(min(direction.step or 1, reach * self._domain.steps_across(direction.vector))))
             trials = itertools.islice(reachable_trials(self._domain, x, direction.vector, step), MOST_CHOICES)
             if points := [trial.point for trial in trials if self._context.is_open(trial.point)]:
-                return self._begun(direction.vector, points[rng.integers(len(points)) if len(points) > 2 else 0])
+                changes_kind = any(direction.vector[column] for column in self._region.kinds)
+                self.line = None if changes_kind else list(direction.vector)
+                return points[rng.integers(len(points)) if changes_kind else 0]
             direction.step = max(1, step // 2)  # Alg 13, step 1: both sides are known to fail
         return None
 
@@ -125,13 +125,8 @@ class Poll(Cache):
             if vector := self._generator.by_cone(self._directions, uphill=False):
                 yield self._directions.record(vector)
 
-    def _begun(self, vector: Point, point: Point) -> Point:
-        self.line = None if any(vector[column] for column in self._region.kinds) else list(vector)
-        self._count(vector)
-        return point
-
     def _count(self, vector: Point) -> None:
-        if (position := self._positions.get(unsigned(vector))) is not None:
+        if (position := self._positions.get(vector)) is not None:
             self.trials[position] += 1
 
     def _between(self, step: Step) -> tuple[Point, int]:
@@ -150,8 +145,6 @@ class Poll(Cache):
         ) is not None:
             point = moved(x, vector, step)
             if self._context.is_open(point) and not (risk and risk(region.offsets(np.array([point], float)))[0] > 0.4):
-                if not first_step:
-                    self._count(vector)
                 return point
             rows[step] = history.rows.get(point)
         return None

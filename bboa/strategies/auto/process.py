@@ -14,7 +14,7 @@ from bboa.strategies.auto.candidates import Candidates, penalised
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.values import Arrays, columns, likeliest_scale, poorness
 
-LEAST_POINTS, POINTS = 20, 4.5  # and so many more for each variable
+LEAST_POINTS, POINTS = 20, 7  # and so many more for each variable
 CATEGORY_GAP = 0.5  # the squared distance between two choices, in the kernel's lengths
 LEARNING_RATE = 0.3
 AXIS_PRIOR, TILT_PRIOR = 0.15, 2.0  # how strongly the metric is pulled towards round, and towards the axes

@@ -19,7 +19,7 @@ RBF_POINTS = 9  # for each variable
 RBF_METRIC = 0.3  # the process's share in it
 REMOTENESS = 0.6
 CAUTIOUS_SHARE = 0.85  # of the process's picks, which go by the chance of any gain and not by the lowest bound
-POLISH = 2
+POLISH = 4
 
 
 def screened(process: Process, model: Arrays, slope: np.ndarray | None = None) -> Candidates:

@@ -22,15 +22,16 @@ from bboa.strategies.auto.quadratic import by_quadratic
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.restart import far_point
 from bboa.strategies.auto.screens import by_process, by_rbf
-from bboa.strategies.auto.shares import Shares
 from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.auto.survey import Survey, seeks_front
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 
-OPENING = 3.5  # evaluations for each line of the opening, after which a descent has no more need of it
-SURVEY, SURVEY_FROM = 1.0, 12  # evaluations for each variable beyond so many, before the first descent's opening
+OPENING = 3.5  # evaluations for each line of the opening, after which there is no more need of it
+SURVEY, SURVEY_FROM = 2.5, 12  # evaluations for each variable beyond so many, before the first descent's opening
 FRONT_POLL = 0.1  # the share that the poll gains with each n + 1 evaluations that add nothing to the front
 MOST_POLLED = 30
+SHARES = {"poll": 0.15, "levels": 0.15, "quadratic": 2.0, "rbf": 1.4, "process": 2.0, "pieces": 2.2}
+SHORT_SHARE = 18.0  # what `levels` gains when every variable has few levels
 LOCAL_MODELS: dict[str, Callable[[Process], Point | None]] = {
     "quadratic": by_quadratic,
     "rbf": by_rbf,
@@ -75,12 +76,13 @@ class AutoSearch(Search):
         self._context, self._history, self._settings = context, context.history, settings
         columns = Columns(context.domain)
         self._region = region = Region(context, columns)
-        self._descent = Descent(region, restarts=settings.restarts, metric=settings.metric)
+        surveyed = int(SURVEY * max(0, len(columns.long) - SURVEY_FROM)) if settings.levels else 0
+        self._descent = Descent(region, surveyed, restarts=settings.restarts, metric=settings.metric)
         self._survey, self._poll = Survey(context, columns), Poll(region, columns)
         self._process = Process(region, settings.process)
         models = [name for name in ("levels", *(LOCAL_MODELS if region.size else ())) if getattr(settings, name)]
-        self._shares = Shares(["poll", *models], columns.short_share)
-        self._surveyed = SURVEY * max(0, len(columns.long) - SURVEY_FROM) * settings.levels
+        shares = SHARES | {"levels": SHARES["levels"] + SHORT_SHARE * columns.short_share**2}
+        self._shares = {name: shares[name] for name in ("poll", *models)}
 
     def propose(self) -> Proposal | None:
         if not len(self._context.domain.basis):
@@ -109,24 +111,18 @@ class AutoSearch(Search):
             part.restore(state[name])
 
     def _caches(self) -> dict[str, Cache]:
-        parts = self._region, self._descent, self._poll, self._process, self._shares
+        parts = self._region, self._descent, self._poll, self._process
         return {type(part).__name__.lower(): part for part in parts}
 
     def _catch_up(self) -> Step | None:
         """Take in the new evaluations, and return the last one's step."""
         step = None
         for step in self._descent.catch_up():
-            if step.row == self._region.first:
-                self._poll.restart()
-                self._shares.restart()
-            else:
-                self._poll.take(step, self._is_opening(step.row))
-                self._shares.take(step)
+            self._poll.take(step, self._is_opening(step.row))
         return step
 
     def _is_opening(self, row: int) -> bool:
-        first = self._region.first or self._surveyed
-        return row - first <= OPENING * len(self._poll.opening)
+        return row - self._descent.surveyed <= OPENING * len(self._poll.opening)
 
     def _widen_front(self, rng: np.random.Generator) -> Proposal | None:
         """The models; and the poll from members, which gets more turns the longer the front has stood still."""
@@ -153,18 +149,20 @@ class AutoSearch(Search):
 
     def _open(self, rng: np.random.Generator) -> Proposal | None:
         count = len(self._history.rows) + len(self._history.pending)
-        if count < self._surveyed and (point := self._survey.propose(rng)):
+        if count < self._descent.surveyed and (point := self._survey.propose(rng)):
             return Proposal(point, "levels")
         point = self._poll.unfinished()
         if point is None and self._is_opening(count):
-            point = self._poll.sweep(list(range(len(self._poll.opening))))
+            point = self._poll.sweep()
         return _named(point, "poll")
 
     def _descend(self, rng: np.random.Generator) -> Proposal | None:
         noise, region = self._context.noise, self._region
         if noise and rng.random() < 0.9 * noise.weight and (point := most_promising(self._context, noise, rng)):
             return Proposal(point, "smooth")
-        for name in self._shares.order(rng):
+        # Sorting exponential waits orders the proposers as drawing them one by one, by share, would.
+        waits = {name: rng.exponential() / share for name, share in self._shares.items()}
+        for name in sorted(waits, key=waits.__getitem__):
             if name == "levels":
                 point = self._survey.propose(rng)
             elif name == "poll":

@@ -14,7 +14,7 @@ from bboa.strategies.auto.candidates import open_points
 from bboa.strategies.auto.columns import Columns
 from bboa.strategies.auto.features import MANY, Features
 from bboa.strategies.auto.sample import Sample, latest_pending
-from bboa.strategies.auto.scale import Scale
+from bboa.strategies.auto.scale import BLEND, Scale
 from bboa.strategies.auto.tradeoff import volume_gain
 from bboa.strategies.auto.values import Arrays
 from bboa.strategies.auto.variants import variants
@@ -24,8 +24,6 @@ FIRST_POINTS = 4
 MOST_POINTS = 100
 PARENTS = 8
 DARING, SETTLING = 1.8, 0.2  # ranks hide how much better a point can be, so the model's own uncertainty is too small
-SIZE_CAUTION = 0.4
-BLEND, WIDE_BLEND = 0.0, 1.0
 ROUNDS = 3
 
 
@@ -68,12 +66,10 @@ class Survey:
         pending: np.ndarray,
         rng: np.random.Generator,
     ) -> Arrays:
-        few = min(1, MANY / len(self._context.domain.space))
-        blend = 0 if sample.excess.any() else BLEND + WIDE_BLEND * (1 - few)
-        scores = Scale(sample.values, sample.ranks, blend).scores
+        scores = Scale(sample.values, sample.ranks, 0 if sample.excess.any() else BLEND).scores
         seen = features(sample.points[known])
         model = Relevance(seen, scores[known], features.weights, features.groups, features(pending), rng)
-        daring = DARING * (len(known) / 20) ** -SETTLING * few**SIZE_CAUTION
+        daring = DARING * (len(known) / 20) ** -SETTLING
 
         def gain(points: np.ndarray) -> np.ndarray:
             mean, deviation = model.predict(features(points))

@@ -8,12 +8,11 @@ from bboa.models.relevance import Relevance
 from bboa.models.volume import NODES, expected_volume
 from bboa.strategies.auto.features import Features
 from bboa.strategies.auto.sample import Sample, mean_ranks
-from bboa.strategies.auto.scale import Scale
+from bboa.strategies.auto.scale import BLEND, Scale
 from bboa.strategies.auto.values import HUGE, Arrays
 
-BLEND = 0.5
-DARING = 1.0
-MARGIN = 1.15  # of the corner, beyond the front's worst or the median
+DARING = 1.5
+MARGIN = 1.25  # of the corner, beyond the front's worst or the median
 MOST_MEMBERS = 200
 
 

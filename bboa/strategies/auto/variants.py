@@ -8,7 +8,7 @@ from bboa.space.domain import Domain
 from bboa.strategies.auto.columns import FEW_LEVELS, Columns
 
 COUNT = 600
-RANDOM_SHARE = 0.4  # of those that change several variables
+RANDOM_SHARE = 0.3  # of those that change several variables
 NUDGED_SHARE = 0.5  # of the changes to a variable with many levels, which stay near its value
 
 
