@@ -94,9 +94,8 @@ class Region(Cache):
         if end - self.sorted_at > self.window:
             distances = abs(self.offsets(self.history.points)).sum(axis=1)
             self.older, self.sorted_at = np.sort(distances.argsort(kind="stable")[:OLDER]), end
-        start = max(0, end - self.window)
-        rows = np.r_[np.union1d(self.older[self.older < start], self.centre), np.arange(start, end)] if start else None
-        self.sample = Sample(self.history, np.arange(end) if rows is None else np.unique(rows))
+        rows = np.arange(max(0, end - self.window), end)
+        self.sample = Sample(self.history, np.union1d(rows, [*self.older, self.centre]) if rows[0] else rows)
         self.known, self.pending = self.offsets(self.sample.points), latest_pending(self.history)
 
     def offsets(self, points: np.ndarray) -> np.ndarray:
