@@ -133,7 +133,7 @@ def _parser() -> argparse.ArgumentParser:
     noise.add_argument("--simulation", type=Path, metavar="FILE", help="also run one like examples/ward.py")
 
     pruning = command("pruning", measure_pruning, "Count training steps under Optuna's pruners, beside its TPE.")
-    count(pruning, "--seeds", 30, "seeds")
+    count(pruning, "--seeds", 20, "seeds")
     count(pruning, "--budget", 3000, "epochs for each run")
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
