@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bboa import moved as _moved  # noqa: F401  (old pickles name modules of this package)
 
 if TYPE_CHECKING:
+    from bboa_adapters.export import to_optuna as to_optuna
     from bboa_adapters.optuna.sampler import BBOASampler as BBOASampler
     from bboa_adapters.scipy.method import bboa as bboa
     from bboa_adapters.scipy.method import bboa_method as bboa_method
@@ -19,6 +20,7 @@ _MODULES = {
     "bboa_method": "scipy.method",
     "bboa": "scipy.method",
     "BBOASampler": "optuna.sampler",
+    "to_optuna": "export",
     "Optimizer": "skopt.optimizer",
     "BBOASearchCV": "skopt.search_cv",
     "BayesSearchCV": "skopt.search_cv",

@@ -6,16 +6,17 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, require
 from bboa.formats.document import write_atomically
 from bboa.storage.study import view
+from bboa.views import words
 from bboa_adapters.cli import writing
 from bboa_adapters.cli.commands.shared import JSON, OUTPUT, command, facts_of, open_study, option, say, summary
 
 
 @command(option("--json", action="store_true", help="print one JSON object"))
 def status(arguments: Namespace) -> None:
-    """Show the best point, or the front, and how far the search is.
+    """Show the best point, or the front, what it has gained, and how far the search is.
 
     The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status. A study
     with named objectives adds objectives, and front: the x and the outputs of each member.
@@ -27,7 +28,9 @@ def status(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps(facts))
         return
-    print(text, result.message, sep="\n")
+    answer, _, counts = text.rpartition("\n")
+    print(*filter(None, [answer, *words.progress(result), words.bound_warning(result), counts]), sep="\n")
+    print(result.message)
     if result.x is not None:
         print(result.certificate)
     if reasons := [evaluation.reason for evaluation in result.history if evaluation.failed and evaluation.reason]:
@@ -37,13 +40,20 @@ def status(arguments: Namespace) -> None:
 
 
 @command(
-    OUTPUT, JSON, option("--withdrawn", action="store_true", help="write what was replaced or withdrawn, and when")
+    OUTPUT,
+    JSON,
+    option("--withdrawn", action="store_true", help="write what was replaced or withdrawn, and when"),
+    option("--optuna", metavar="URL", help="copy the evaluations to Optuna's storage, such as sqlite:///view.db"),
 )
 def export(arguments: Namespace) -> None:
     """Write the whole history, as CSV unless the file's name says otherwise.
 
     One row for each evaluation, in the order told, then one for each pending point. A failed one has the value nan.
+    With --optuna the evaluations become a study for optuna-dashboard, which the same command brings up to date.
     """
+    if arguments.optuna is not None:
+        _export_to_optuna(arguments)
+        return
     form = writing.output_format(arguments.output, arguments.json)
     study = open_study(arguments.study, view)
     with study.ledger.transaction():
@@ -51,9 +61,21 @@ def export(arguments: Namespace) -> None:
     writing.write(table, arguments.output, form)
 
 
+def _export_to_optuna(arguments: Namespace) -> None:
+    from bboa_adapters.export import to_optuna
+
+    if arguments.output or arguments.json or arguments.withdrawn:
+        raise InvalidValue("--optuna cannot go with -o, --json or --withdrawn. Export twice instead.")
+    result, name = open_study(arguments.study, view).result(), Path(arguments.study).name
+    logging = require("optuna", "optuna").logging
+    logging.set_verbosity(logging.WARNING)
+    to_optuna(result, arguments.optuna, study_name=name)
+    say(f"The Optuna study {name!r} has {words.counted(result.nfev, 'trial')}. See it with: optuna-dashboard URL")
+
+
 @command(option("-o", "--output", required=True, metavar="FILE", help="the page to write; an older one is replaced"))
 def report(arguments: Namespace) -> None:
-    """Write one HTML page with the best point or the front, what is proved about it, and figures.
+    """Write one HTML page for a colleague: the answer, which variables matter, and all evaluations.
 
     The page needs no other file and no network. This command needs: pip install matplotlib
     """
@@ -63,5 +85,7 @@ def report(arguments: Namespace) -> None:
     # Any other file that exists may be a study or a sheet of results.
     if output.exists() and (output.samefile(study.path) or output.resolve().suffix.lower() not in (".html", ".htm")):
         raise InvalidValue(f"{output} exists, and is not an older report. Choose another name, such as report.html.")
-    write_atomically(output, page(study.result(), Path(arguments.study).name))
+    with study.ledger.transaction():
+        result, ids = study.result(), [number for number, _ in study.ledger.told]
+    write_atomically(output, page(result, Path(arguments.study).name, ids))
     say(f"Wrote {output}.")

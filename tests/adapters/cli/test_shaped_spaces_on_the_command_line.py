@@ -45,7 +45,8 @@ def test_sheets_hold_orders_and_leave_inactive_variables_empty(cli):
     assert "20 new" in cli("tell t.db all.xlsx").out
     assert "global optimum" in cli("status t.db").out
     cli("report s.db -o s.html")
-    assert "<th>depth" not in Path("s.html").read_text()
+    answer = Path("s.html").read_text("utf-8").partition("<h2>")[0]
+    assert "<td>loops" in answer and "<td>depth" not in answer
 
 
 @pytest.mark.parametrize("order", ["j i k", '"j,i,k"', "J > I > K", "j->i->k", "\"['j', 'i', 'k']\"", "j; i; k"])

@@ -1,0 +1,90 @@
+import optuna
+import pytest
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+import bboa
+from bboa_adapters import to_optuna
+
+
+@pytest.fixture
+def url(tmp_path):
+    return f"sqlite:///{tmp_path / 'view.db'}"
+
+
+def test_failures_constraints_and_notes_are_carried_over(url):
+    solver = bboa.Solver({"a": (0, 9)}, maximize=True, constraints=["a != 7"])
+    solver.tell([1], 5, {"mass": -1}, notes={"who": "A", "source": "shelf", "drift": float("nan")})
+    solver.tell([2], 9, {"mass": 2})
+    solver.tell([3], None, reason="spilt")
+    solver.tell([4], 20, stopped_at=3)
+    solver.tell([7], 30)
+    solver.tell([12.5], 40, outside=True)
+    study = optuna.load_study(study_name=to_optuna(solver, url).study_name, storage=url)
+    first, _, failed, cut, *_ = trials = study.trials
+    assert [trial.state.name for trial in trials] == ["COMPLETE"] * 2 + ["FAIL", "PRUNED"] + ["COMPLETE"] * 2
+    assert [trial.params["a"] for trial in trials] == [1, 2, 3, 4, 7, 12.5]
+    assert (study.direction.name, study.best_params, study.best_value) == ("MAXIMIZE", {"a": 1}, 5)
+    assert first.user_attrs == {"who": "A", "source": "shelf", "drift": "nan", "bboa_source": "told"}
+    assert (failed.user_attrs["reason"], cut.intermediate_values) == ("spilt", {3: 20})
+    assert (study.user_attrs["constraints"][0], trials[1].system_attrs["constraints"]) == ("mass", [2, 0])
+
+
+def test_the_front_is_optunas_front():
+    senses = {"time": "min", "yield": "max"}
+    result = bboa.minimize(lambda x: [x[0] + x[1], x[0]], [(0, 3), (0, 2)], maxfev=12, objectives=senses, seed=0)
+    study = to_optuna(result)
+    assert study.metric_names == ["time", "yield"]
+    assert sorted(trial.values for trial in study.best_trials) == [[0, 0], [1, 1], [2, 2], [3, 3]]
+
+
+def test_every_kind_of_variable_has_a_distribution(url):
+    space = {
+        "step": bboa.Integer(0, 10, step=3),
+        "open": bboa.Integer(None, 5),
+        "fine": bboa.Real(0, 0.3, step=0.1),
+        "rate": bboa.Real(1e-3, 1, log=True, when="step > 0"),
+        "size": bboa.Ordinal([8, 16]),
+        "odd": bboa.Categorical([1, True, (2, 3)]),
+        "order": bboa.Permutation(["i", "j"]),
+    }
+    solver = bboa.Solver(space)
+    solver.tell([9, -4, 0.3, 0.01, 16, True, ["j", "i"]], 1)
+    solver.tell([0, 2, 0.1, None, 8, (2, 3), ["i", "j"]], 2)
+    first, second = to_optuna(solver.result(), url).trials
+    assert list(first.params.values()) == [9, -4, 0.3, 0.01, 16, "True", "j, i"]
+    assert "rate" not in second.params
+    assert list(first.distributions.values()) == [
+        IntDistribution(0, 9, step=3),
+        IntDistribution(-4, 5),
+        FloatDistribution(0, 0.3, step=0.1),
+        FloatDistribution(1e-3, 1, log=True),
+        CategoricalDistribution([8, 16]),
+        CategoricalDistribution(["1", "True", "(2, 3)"]),
+        CategoricalDistribution(["i, j", "j, i"]),
+    ]
+
+
+def test_an_export_is_brought_up_to_date_and_no_other_study_is_touched(url):
+    solver = bboa.Solver([(0, 9)])
+    solver.tell([1], 1, notes={"readings": (1, 2)})
+    to_optuna(solver, url, study_name="s").set_user_attr("seen", True)
+    solver.tell([2], 2)
+    study = to_optuna(solver, url, study_name="s")
+    assert ([trial.value for trial in study.trials], study.user_attrs) == ([1, 2], {"seen": True})
+    solver.correct([1], 7)
+    study = to_optuna(solver, url, study_name="s")
+    assert [trial.value for trial in study.trials] == [7, 2]
+    study.tell(study.ask(), 0)
+    with pytest.raises(ValueError, match="not just an export"):
+        to_optuna(solver, url, study_name="s")
+    assert len(study.trials) == 3
+
+
+def test_a_bad_storage_is_refused_and_left_as_it_was(tmp_path):
+    study = bboa.Study(tmp_path / "s.db", [(0, 9)])
+    (tmp_path / "sheet.csv").write_text("a,value\n" * 20)
+    before = (tmp_path / "s.db").read_bytes()
+    for storage in ("view.db", *(f"sqlite:///{tmp_path / name}" for name in ("s.db", "sheet.csv", "no/view.db")), 3):
+        with pytest.raises(bboa.BBOAError, match=r"such as (sqlite:///)?view\.db"):
+            to_optuna(study, storage)
+    assert (tmp_path / "s.db").read_bytes() == before
