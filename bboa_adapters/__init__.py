@@ -1,4 +1,4 @@
-"""bboa inside scipy, Optuna and scikit-optimize. Each host is imported on first use."""
+"""bboa inside scipy, Optuna, scikit-optimize and Kernel Tuner. Each host is imported on first use."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from bboa import moved as _moved  # noqa: F401  (old pickles name modules of thi
 
 if TYPE_CHECKING:
     from bboa_adapters.export import to_optuna as to_optuna
+    from bboa_adapters.kernel_tuner.strategy import KernelTunerStrategy as KernelTunerStrategy
     from bboa_adapters.optuna.sampler import BBOASampler as BBOASampler
     from bboa_adapters.scipy.method import bboa as bboa
     from bboa_adapters.scipy.method import bboa_method as bboa_method
@@ -24,6 +25,7 @@ _MODULES = {
     "Optimizer": "skopt.optimizer",
     "BBOASearchCV": "skopt.search_cv",
     "BayesSearchCV": "skopt.search_cv",
+    "KernelTunerStrategy": "kernel_tuner.strategy",
 }
 
 # `import *` must work without the extras, and must not hide the package bboa.

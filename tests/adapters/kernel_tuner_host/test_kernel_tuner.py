@@ -13,7 +13,7 @@ import bboa
 kernel_tuner = pytest.importorskip("kernel_tuner")
 pytestmark = pytest.mark.filterwarnings("ignore:None of the tunable parameters", "ignore:Kernel .1. and host")
 
-from bboa_adapters.kernel_tuner.strategy import KernelTunerStrategy  # noqa: E402
+from bboa_adapters import KernelTunerStrategy  # noqa: E402
 
 PARAMETERS = {"tile": [2**k for k in range(12)][::-1], "unroll": list(range(1, 13)), "layout": ["rows", "columns", "z"]}
 RULE = "tile * unroll <= 2048"
