@@ -27,6 +27,7 @@ class Domain:
 
     Attributes:
         start: The wanted start (the middle of the box if none), moved to an allowed point.
+        has_start: Whether one was wanted.
         low, span: The window that samples are drawn from, in warped coordinates. It is the box, except on open sides.
         basis: Rows that span the steps which keep every equality: the free axes if there is none.
         is_plain: Whether it is a box with no text rules, in which a step leads to x + a·d and nowhere else.
@@ -37,6 +38,7 @@ class Domain:
         self.lower, self.upper = np.array(space.lower, float), np.array(space.upper, float)
         self._lay_window(start)
         self.is_plain = space.is_box and not rules.texts
+        self.has_start = start is not None
         self.start = start if start is not None else self._middle()
         self.basis = self._axes = np.eye(len(space.lower), dtype=np.int64)[self.upper > self.lower]
         self.rows: list[Row] = []

@@ -20,7 +20,7 @@ WAYS = {
     "Spread out over the space, to see all of it": ["spread", "design", "uniform"],
     "Promising to a model of all results so far": ["levels", "surrogate", "smooth", "continuous", "integer", "all"],
     "Promising to a model of the results near a good point": ["quadratic", "process", "rbf", "pieces"],
-    "A step from a good point, in one variable or a few": ["poll", "stencil", "search", "ahead"],
+    "A step from a good point, in one variable or a few": ["poll", "stencil", "branch", "search", "ahead"],
     "Some variables moved to the ends of their ranges": ["corners"],
     "A fresh start, far from where the search had stalled": ["restart"],
     "A point measured again, to average out noise": ["repeat"],

@@ -18,8 +18,8 @@ from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
 RULE_CHECKS = 60
-ROUNDS, PARENTS = 3, 3
-LEAST_DRAWS, MOST_DRAWS = 56, 140  # in each round; between these, four for each variable
+ROUNDS, PARENTS, POLISH = 3, 3, 4
+LEAST_DRAWS, MOST_DRAWS = 48, 140  # in each round; between these, four for each variable
 LEAST_RADIUS = 0.9  # in lattice steps
 SPARSE = 5  # draws that move one variable, or a few
 RIVALRY = 10  # a candidate that scores this much worse than the best has been penalised
@@ -69,8 +69,9 @@ class Candidates:
         """Draw rounds of ever closer random points, each round about the best of the one before."""
         region, rng, size = self._region, self._region.rng, self._region.size
         radius = max(self._radius, LEAST_RADIUS * region.shortest_step)
-        draws = rng.standard_normal((ROUNDS, self._draws, size + 1))
-        lengths = np.exp(0.6 * draws[:, :, :1]) * (radius * 0.6 ** np.arange(ROUNDS))[:, None, None]
+        rounds = ROUNDS + (size > 15)
+        draws = rng.standard_normal((rounds, self._draws, size + 1))
+        lengths = np.exp(0.6 * draws[:, :, :1]) * (radius * 0.6 ** np.arange(rounds))[:, None, None]
         z = draws[:, :, 1:] * (lengths / math.sqrt(size))
         if slope is not None:  # half of the first round goes downhill
             downhill = -region.stretch @ slope
@@ -86,14 +87,14 @@ class Candidates:
             middle = region.offsets(parents).sum(axis=0) / len(parents)
             parents = self.add(region.place(middle + later), PARENTS)[0]
 
-    def polish(self, rounds: int) -> None:
+    def polish(self) -> None:
         """Take the shortest lattice moves from the best candidate for as long as the model improves."""
         domain, kinds = self._region.domain, self._region.kinds
         scores = np.concatenate(self._scores)
         x, current = np.concatenate(self._points)[scores.argmin()], scores.min()
         moves = domain.moves[~domain.moves[:, kinds].any(axis=1)] if kinds else domain.moves
         moves = np.concatenate([moves, -moves])
-        for _ in range(rounds):
+        for _ in range(POLISH):
             points = x + moves
             points = points[((points >= domain.lower) & (points <= domain.upper)).all(axis=1)]
             if not len(points):

@@ -13,10 +13,10 @@ from bboa.strategies.auto.sample import WORST, merit
 
 LONGEST_REPLAY = 3000  # evaluations; of earlier ones, only the best matters
 WIDEST_RADIUS = 0.33
-GROWTH, SHRINKAGE = 1.15, 0.925  # of the radius, with six variables
-TRACKING = 0.1  # how far the radius moves to the length of a successful step, on a log scale
+GROWTH, SHRINKAGE = 1.22, 0.9  # of the radius, with six variables
+TINY = 15  # a success that is so many times shorter than the radius draws it in
 REACH = 3  # in radii and lattice steps: what lies further off says nothing of the region
-PATIENCE, SHORT_PATIENCE = 10, 5  # evaluations without progress over n + 1, of the best descent and of another
+PATIENCE, SHORT_PATIENCE = 12, 5  # evaluations without progress over n + 1, of the best descent and of another
 LEAST_GAIN = 0.15  # of the gap to the record: a descent that gains less in a step will not catch up
 LEAST_MOVE = 1e-7  # of a range: continuous variables that move less have converged
 QUIET = 2.5  # evaluations for each variable, at the start of a descent, whose failures leave the radius alone
@@ -48,7 +48,7 @@ class Descent(Cache):
 
     def __init__(self, region: Region, surveyed: int, *, restarts: bool, metric: bool) -> None:
         self._region, self._history, self._restarts, self._metric = region, region.history, restarts, metric
-        self._pace, self._unit = math.sqrt(6 / max(1, region.size)), len(region.domain.start) + 1
+        self._pace, self._unit = 9 / (region.size + 3), len(region.domain.start) + 1
         self.seen, self.idle, self.surveyed = 0, 0, surveyed
         self.record: int | None = None
         self.resumed: int | None = None
@@ -96,13 +96,16 @@ class Descent(Cache):
             self.record = row
         if improved:
             self._advance(row, length, near)
-        elif near and row - max(region.first, self.surveyed) > QUIET * region.size:
+        elif near and length <= REACH * (region.radius + region.shortest_step) and self._is_settled(row):
             region.radius = max(region.radius * SHRINKAGE**self._pace, 0.3 * region.shortest_step)
         if self._metric and region.size and self.seen % region.size == 0:
             region.learn(row + 1)
         if self.stalled and self.record not in (region.centre, self.resumed):
             self._resume()
         return improved
+
+    def _is_settled(self, row: int) -> bool:
+        return row - max(self._region.first, self.surveyed) > QUIET * self._region.size
 
     def _advance(self, row: int, length: float, near: bool) -> None:
         region, history, domain = self._region, self._history, self._region.domain
@@ -111,8 +114,8 @@ class Descent(Cache):
             moves = abs(history.points[row] - region.x)
             self.idle *= not (moves > LEAST_MOVE * domain.span * domain.space.continuous).any()
         if near:
-            growth = (GROWTH * (length / region.radius or 1.0) ** TRACKING) ** self._pace
-            region.radius = min(WIDEST_RADIUS, region.radius * growth)
+            radius = min(WIDEST_RADIUS, region.radius * GROWTH**self._pace)
+            region.radius = min(radius, math.sqrt(radius * TINY * length) or radius)
         else:
             region.radius = max(region.radius, min(FIRST_RADIUS, length / REACH))
         region.move(row)

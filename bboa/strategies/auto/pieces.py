@@ -13,7 +13,7 @@ from bboa.strategies.auto.screens import screened
 from bboa.strategies.auto.values import Arrays, columns, middle
 
 PIECES = 4
-PIECE_POINTS, LEAST_PIECE_POINTS = 7, 3  # for each variable; from 50 variables on, no model gets that many
+PIECE_POINTS, LEAST_PIECE_POINTS = 9, 3  # for each variable; from 50 variables on, no model gets that many
 PIECE_METRIC = 0.85  # the process's share in it
 KNEE = 12.0  # where the scale of values turns logarithmic, in typical gaps; each fit draws its own round this
 SOFTNESSES = np.geomspace(0.22, 0.07, 5)  # of the maximum, at each step of the fit

@@ -24,7 +24,7 @@ from bboa.strategies.steps import add_first_directions, is_continuous, reachable
 FIRST_STEP = 1 / 4  # of the range
 LONGEST_STEP = 4  # in radii: an old step may be far too long for where the search is now
 KINKED = 0.5  # how far a line's last trial moves from the vertex of a parabola to that of a V
-MOST_CHOICES = 32  # of one category, in the unit steps
+MOST_CHOICES = 32  # of one category that are tried in turn
 FRESH_TRIES = 5
 
 

@@ -14,14 +14,14 @@ from bboa.strategies.auto.candidates import Candidates, penalised
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.values import Arrays, columns, likeliest_scale, poorness
 
-LEAST_POINTS, POINTS = 20, 7  # and so many more for each variable
+LEAST_POINTS, POINTS = 20, 5.5  # and so many more for each variable
 CATEGORY_GAP = 0.5  # the squared distance between two choices, in the kernel's lengths
 LEARNING_RATE = 0.3
 AXIS_PRIOR, TILT_PRIOR = 0.15, 2.0  # how strongly the metric is pulled towards round, and towards the axes
 AMBITION = 1.5  # the goal is to beat the centre by this many times its lead over the next best points
 LONGEST_CLIMB = 0.13
 FIRST_CLIMBS = 12  # before the first pick, so that a solver rebuilt from a log has a metric too
-SHORTLIST, ADVISED = 5, 7
+SHORTLIST, ADVISED = 5, 15  # in more variables than that, a second fit takes too long
 DEFERENCE = 1.0  # to the order of a shortlist, in standard deviations of the process's own scores
 
 

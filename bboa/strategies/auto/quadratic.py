@@ -11,9 +11,9 @@ from bboa.strategies.auto.candidates import Candidates, drawn_radius, penalised
 from bboa.strategies.auto.process import Process
 from bboa.strategies.auto.values import columns, likeliest_scale, middle, poorness
 
-TRUST = 0.8  # in radii
+TRUST = 0.7  # in radii
 QUADRATIC_METRIC = 0.6  # the process's share in it
-FILL = 0.6  # the share of a full quadratic's points that it is fitted to
+FILL = 0.65  # the share of a full quadratic's points that it is fitted to
 
 
 def by_quadratic(process: Process) -> Point | None:
@@ -38,7 +38,7 @@ def by_quadratic(process: Process) -> Point | None:
     candidates.add(region.place(moves / region.span))
     if len(levels) > 1 or region.domain.rules:  # the trust-region step knows of no constraints
         candidates.sample(region.squeeze @ slopes[:, 0])
-    candidates.polish(2)
+    candidates.polish()
     return process.choose(candidates, below=penalised(levels[None])[0])
 
 

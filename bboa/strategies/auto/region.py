@@ -17,7 +17,7 @@ from bboa.strategies.base import Context
 
 RECENT, OLDER = 300, 150  # the latest rows that models may use, and the nearest of the others
 LARGEST_MODEL = 600
-BLEND = 0.25  # the share of each new covariance in the shape
+BLEND = 0.3  # the share of each new covariance in the shape
 COUNT_SPREAD = 0.4  # of the logarithm of a model's number of points
 FIRST_RADIUS = 0.2
 

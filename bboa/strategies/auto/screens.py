@@ -17,9 +17,8 @@ from bboa.strategies.auto.values import Arrays, columns, middle
 BEYOND_REACH = 1e3  # what a candidate loses there
 RBF_POINTS = 9  # for each variable
 RBF_METRIC = 0.3  # the process's share in it
-REMOTENESS = 0.6
+REMOTENESS = 1.2
 CAUTIOUS_SHARE = 0.85  # of the process's picks, which go by the chance of any gain and not by the lowest bound
-POLISH = 4
 
 
 def screened(process: Process, model: Arrays, slope: np.ndarray | None = None) -> Candidates:
@@ -33,7 +32,7 @@ def screened(process: Process, model: Arrays, slope: np.ndarray | None = None) -
 
     candidates = Candidates(region, limited, radius)
     candidates.sample(slope)
-    candidates.polish(POLISH)
+    candidates.polish()
     return candidates
 
 

@@ -12,6 +12,7 @@ from bboa.evidence.history import TOLD, Evaluation
 from bboa.models.threads import one_blas_thread
 from bboa.space import Point
 from bboa.space.lattice import as_point
+from bboa.strategies.auto.branches import beside, untried_choice
 from bboa.strategies.auto.cache import Cache
 from bboa.strategies.auto.columns import Columns
 from bboa.strategies.auto.descent import Descent, Step
@@ -23,14 +24,16 @@ from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.restart import far_point
 from bboa.strategies.auto.screens import by_process, by_rbf
 from bboa.strategies.auto.smooth import most_promising
+from bboa.strategies.auto.stencil import Stencil
 from bboa.strategies.auto.survey import Survey, seeks_front
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 
 OPENING = 3.5  # evaluations for each line of the opening, after which there is no more need of it
 SURVEY, SURVEY_FROM = 2.5, 12  # evaluations for each variable beyond so many, before the first descent's opening
 FRONT_POLL = 0.1  # the share that the poll gains with each n + 1 evaluations that add nothing to the front
+BRANCH_SHARE = 0.5  # of the evaluations, while a neighbouring branch has a line left to search
 MOST_POLLED = 30
-SHARES = {"poll": 0.15, "levels": 0.15, "quadratic": 2.0, "rbf": 1.4, "process": 2.0, "pieces": 2.2}
+SHARES = {"poll": 0.15, "levels": 0.1, "quadratic": 2.0, "rbf": 1.4, "process": 2.0, "pieces": 2.2}
 SHORT_SHARE = 18.0  # what `levels` gains when every variable has few levels
 LOCAL_MODELS: dict[str, Callable[[Process], Point | None]] = {
     "quadratic": by_quadratic,
@@ -49,7 +52,8 @@ class Auto(Strategy):
         levels: The model of the whole space.
         metric: Learn the shape of the good region from the best points.
         restarts: After a long stall, begin a new descent far away.
-        nonmonotone, corners, stencil: Accepted for older programs and files. They do nothing.
+        stencil: In many variables, answer slow progress with a step to each side on every axis, and their joint move.
+        nonmonotone, corners: Accepted for older programs and files. They do nothing.
     """
 
     quadratic: bool = True
@@ -76,10 +80,13 @@ class AutoSearch(Search):
         self._context, self._history, self._settings = context, context.history, settings
         columns = Columns(context.domain)
         self._region = region = Region(context, columns)
-        surveyed = int(SURVEY * max(0, len(columns.long) - SURVEY_FROM)) if settings.levels else 0
+        surveys = settings.levels and not context.domain.has_start  # a user's start is a place to search round
+        surveyed = int(SURVEY * max(0, len(columns.long) - SURVEY_FROM)) if surveys else 0
         self._descent = Descent(region, surveyed, restarts=settings.restarts, metric=settings.metric)
         self._survey, self._poll = Survey(context, columns), Poll(region, columns)
         self._process = Process(region, settings.process)
+        self._stencil = Stencil(region, settings.stencil and not context.noise)
+        self._has_long = len(columns.long) > 0
         models = [name for name in ("levels", *(LOCAL_MODELS if region.size else ())) if getattr(settings, name)]
         shares = SHARES | {"levels": SHARES["levels"] + SHORT_SHARE * columns.short_share**2}
         self._shares = {name: shares[name] for name in ("poll", *models)}
@@ -111,7 +118,7 @@ class AutoSearch(Search):
             part.restore(state[name])
 
     def _caches(self) -> dict[str, Cache]:
-        parts = self._region, self._descent, self._poll, self._process
+        parts = self._region, self._descent, self._poll, self._stencil, self._process
         return {type(part).__name__.lower(): part for part in parts}
 
     def _catch_up(self) -> Step | None:
@@ -119,6 +126,7 @@ class AutoSearch(Search):
         step = None
         for step in self._descent.catch_up():
             self._poll.take(step, self._is_opening(step.row))
+            self._stencil.take(step.row, self._is_opening(step.row))
         return step
 
     def _is_opening(self, row: int) -> bool:
@@ -156,8 +164,18 @@ class AutoSearch(Search):
             point = self._poll.sweep()
         return _named(point, "poll")
 
+    def _branch(self, rng: np.random.Generator) -> Point | None:
+        space, region = self._context.domain.space, self._region
+        point = untried_choice(region) if space.categories else None
+        return point or (beside(region) if space.conditions and rng.random() < BRANCH_SHARE else None)
+
     def _descend(self, rng: np.random.Generator) -> Proposal | None:
         noise, region = self._context.noise, self._region
+        # Where every variable has few levels, the model of the whole space does better than one change at a time.
+        if self._has_long and (point := self._branch(rng)):
+            return Proposal(point, "branch")
+        if point := self._stencil.propose():
+            return Proposal(point, "stencil")
         if noise and rng.random() < 0.9 * noise.weight and (point := most_promising(self._context, noise, rng)):
             return Proposal(point, "smooth")
         # Sorting exponential waits orders the proposers as drawing them one by one, by share, would.

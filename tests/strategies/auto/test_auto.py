@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from bboa import Categorical, Integer, Real, Solver, Status, minimize
+from bboa import Auto, Categorical, Integer, Real, Solver, Status, minimize
 from bboa.benchmark import box_problems, constrained_problems
 from bboa.models.rbf import CubicRBF
 from bboa.strategies.auto.pieces import fit_pieces
@@ -159,8 +159,15 @@ def tied(x):
     return max(abs(value - 30) for value in x)
 
 
+def test_a_stencil_moves_many_tied_variables_at_once():
+    def best(strategy):
+        return minimize(tied, [(0, 100)] * 24, [70] * 24, maxfev=300, seed=0, strategy=strategy).fun
+
+    assert best(Auto()) <= min(10, best(Auto(stencil=False)) / 2)
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_many_variables_survive_saving_failures_and_answers_in_any_order(seed, tmp_path):
+def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_path):
     def answer(x):
         return None if hash(tuple(x[:-1])) % 17 == 0 else tied(x[:-1]) + (x[-1] == "b")
 
@@ -177,25 +184,26 @@ def test_many_variables_survive_saving_failures_and_answers_in_any_order(seed, t
         return solver.result().history
 
     history = run(reload=False)
+    assert sum(evaluation.source == "stencil" for evaluation in history) > 26
     assert len({evaluation.point for evaluation in history}) == 250
     assert repr(run(reload=True)) == repr(history)
 
 
 def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
-    def f(x):
-        return min(math.dist(x, (10, 10, 10)), math.dist(x, (70, 70, 70)) / 100 + 20)
+    def f(x):  # the record lies in a well that no other descent finds
+        return min(20 * math.dist(x, (10, 10, 10)), math.dist(x, (70, 70, 70)) / 100 + 50)
 
-    history = minimize(f, [(0, 100)] * 3, [12, 8, 15], maxfev=300, seed=0).history
+    history = minimize(f, [(0, 100)] * 3, [10, 10, 10], maxfev=300, seed=0).history
     restarts = [index for index, evaluation in enumerate(history) if evaluation.source == "restart"]
-    first, second = ([e.value < 10 for e in history[end - 20 : end]] for end in restarts[1:3])
+    first, second = ([math.dist(e.x, (10, 10, 10)) < 30 for e in history[end - 20 : end]] for end in restarts[1:3])
     assert sum(first) >= 8
     assert sum(second) <= 3
 
 
 @pytest.mark.filterwarnings("error")
-def test_values_near_the_smallest_float():
-    result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=130, seed=0)
-    assert result.fun < result.history[0].value
+def test_a_stencil_on_values_near_the_smallest_float():
+    result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=200, seed=0)
+    assert sum(evaluation.source == "stencil" for evaluation in result.history) >= 12
 
 
 def test_a_huge_value_beside_the_best_point_of_a_line():

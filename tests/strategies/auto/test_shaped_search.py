@@ -114,3 +114,10 @@ def test_extreme_outputs(size):
         x = solver.ask()
         solver.tell(x, None if x[1] == 4 else (size * ((x[0] - 25) / 25), size * (x[0] % 2), x[1]))
     assert sum(evaluation.source == "levels" for evaluation in solver.result().history) >= 12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_choice_is_tried_beside_wide_variables(seed):
+    space = [Categorical(list("abcde")), *[(0, 1000)] * 5]
+    result = minimize(lambda x: sum(abs(value - 300) for value in x[1:]), space, maxfev=28, seed=seed)
+    assert {evaluation.x[0] for evaluation in result.history} == set("abcde")
