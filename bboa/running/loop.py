@@ -14,6 +14,7 @@ from typing import Any
 from bboa.errors import BBOAError, InvalidType, require, whole_number
 from bboa.result import Result, Status
 from bboa.running.claims import Claims, SharedClaims
+from bboa.running.portable import carry
 from bboa.running.progress import Progress
 from bboa.running.workers import Call, Ended, Job, hire
 from bboa.solver import Solver
@@ -185,14 +186,14 @@ class _Run:
     def _with_results(self, error: BaseException) -> BaseException:
         for answer in self._refused:
             error.add_note(f"This answer was not recorded: {answer}")
-        vars(error).update(solver=self._solver, result=None)
+        result = None
         with contextlib.suppress(BBOAError):  # a study's file may be gone
             result = dataclasses.replace(self._solver.result(), status=Status.STOPPED)
-            vars(error).update(result=result)
             error.add_note(
                 f"bboa kept the {result.nfev} evaluations so far: see this exception's .result and .solver "
                 "(at a prompt, sys.last_value.result)."
             )
+        carry(error, self._solver, result)
         return error
 
     @contextlib.contextmanager

@@ -16,9 +16,10 @@ from scipy.optimize import LinearConstraint, OptimizeResult, OptimizeWarning
 from bboa import Result, Solver, Status
 from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.running.loop import drive
+from bboa.running.portable import PortableSolver, SolverWithoutRules, carry
 from bboa.space.rules import Rules
 from bboa_adapters.link import Link, checked
-from bboa_adapters.scipy.portable import Calling, PortableSolver, ScipyCertificate, SolverWithoutRules
+from bboa_adapters.scipy.certificate import Calling, ScipyCertificate
 from bboa_adapters.scipy.private import without_cache
 from bboa_adapters.scipy.problem import SEVERAL, Objective, as_array, read_space, read_start
 
@@ -135,7 +136,7 @@ def _visit(solver: Solver, x0: list[Any], run: Callable[..., Result]) -> bool:
         run(courier, maxfev=1, progress=False)
     except BaseException as error:
         if hasattr(error, "solver"):
-            vars(error).update(solver=solver, result=solver.result())
+            carry(error, solver, solver.result())
         raise
     finally:
         for done in courier.result().history:

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import pickle
 import re
 import signal
 import subprocess
@@ -231,3 +232,41 @@ def test_the_workers_benchmark_reports_shares(tmp_path):
     summary = measure_workers(tmp_path, workers=3, budget=9, seconds=0.01, strategy="nm-bboa")
     shares = [float(share) for share in re.findall(r"([\d.]+)%", summary)]
     assert len(shares) == 3 and all(0 < share <= 100 for share in shares)
+
+
+def arrived_exception(space, **arguments):
+    """What a process pool would hand back of a run whose sixth evaluation raises."""
+    answers = iter(range(5))
+    with pytest.raises(StopIteration) as caught:
+        bboa.minimize(lambda x: next(answers), space, maxfev=20, seed=0, **arguments)
+    assert caught.value.result.nfev == caught.value.solver.nfev == 5
+    return pickle.loads(pickle.dumps(caught.value))
+
+
+@pytest.fixture(params=[True, False], ids=["cloudpickle", "pickle alone"])
+def with_cloudpickle(request, monkeypatch):
+    if request.param:
+        pytest.importorskip("cloudpickle")
+    else:
+        monkeypatch.setitem(sys.modules, "cloudpickle", None)
+    return request.param
+
+
+@pytest.mark.parametrize("in_a_study", [False, True])
+def test_an_exception_pickles_under_a_local_rule_and_the_search_goes_on(with_cloudpickle, in_a_study, tmp_path):
+    def rule(x):
+        return sum(x) <= 70
+
+    error = arrived_exception(SPACE, constraints=rule, study=tmp_path / "s.db" if in_a_study else None)
+    assert (error.result.nfev, error.solver.nfev, hasattr(error.solver, "ask")) == (5, 5, with_cloudpickle)
+    solver = error.solver if with_cloudpickle else error.solver.with_rules(rule)
+    assert (solver.allows([30] * 4), drive(solver, bowl, maxfev=7).nfev) == (False, 7)
+    assert not in_a_study or bboa.Study(tmp_path / "s.db", constraints=rule).nfev == 7
+
+
+def test_an_exception_pickles_although_a_choice_does_not(with_cloudpickle):
+    error = arrived_exception([(0, 9), bboa.Categorical([lambda: 1, lambda: 2])])
+    if with_cloudpickle:
+        assert (error.result.nfev, error.result.x[1](), error.solver.nfev) == (5, 1, 5)
+    else:
+        assert (error.result, error.solver) == (None, None)
