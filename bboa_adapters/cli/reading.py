@@ -38,6 +38,9 @@ CODE_PAGES = "cp1252 mac_roman cp850 cp1250 cp1251 cp1253 cp1254 cp1257 iso8859_
 INVISIBLE = re.compile(
     "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\x1a]|(?<![^\0-\x7f])[\u200c\u200d]|[\u200c\u200d](?![^\0-\x7f])"
 )
+# A code fence or a comment, on a line of its own. No line of JSON begins like that.
+AROUND_JSON = re.compile(r"^[ \t]*(```|~~~|#|//|/\*.*\*/[ \t\r]*$).*", re.MULTILINE)
+LIKE_JSON = re.compile(r"""\s*(\[\s*\]\s*$|\[\s*\{\s*["']|\{\s*["'].*\}\s*$)""", re.DOTALL)
 
 Cell = str | int | float  # a number only where a workbook stored one
 Fit = Callable[[list[Cell]], tuple[bool, int]]
@@ -78,8 +81,8 @@ def read_table(content: bytes, fit: Fit | None, words: Sequence[str], sheet: str
     if content.startswith(WORKBOOK):
         return _read_workbook(content, fit, sheet)
     text = _decode(content, words)
-    if re.match(r'\s*\[\s*(\{\s*"|\]\s*$)', text):
-        return _read_json(text)
+    if LIKE_JSON.match(bare := AROUND_JSON.sub("", text)):
+        return _read_json(bare)
     if text.count("\n") > 10 * MOST_ROWS:  # far more than line breaks inside cells explain
         raise _too_large(f"{MOST_ROWS:,} rows")
     if fit is None:
@@ -200,9 +203,11 @@ def _read_json(text: str) -> Table:
     """A list of objects, each a row. They are numbered as in a sheet, whose first row is the header."""
     try:
         records = json.loads(text)
-        header = list(dict.fromkeys(name for record in records for name, _ in record.items()))
-    except (ValueError, AttributeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InvalidValue(f"This is not a JSON list of objects, one for each point ({error}).") from None
+    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
+        raise InvalidValue('This is not a JSON list of objects, one for each point, as in [{"id": 1, "value": 2.5}].')
+    header = list(dict.fromkeys(name for record in records for name in record))
 
     def cell(value: Any) -> Cell:
         if type(value) is int or (type(value) is float and math.isfinite(value)):

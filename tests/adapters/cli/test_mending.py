@@ -239,3 +239,27 @@ def test_an_empty_choice_goes_through_a_sheet(cli):
     assert sorted(exported(cli, "flag", "value")) == [("", 4), ("--fast", 4)]
     Path("sheet.csv").write_text("id,n,value\n,1,4\n")
     assert "needs every active variable" in cli("tell s.db sheet.csv", code=2).err
+
+
+@pytest.mark.parametrize(
+    "form", ["```json\n%s\n```\n", "// Monday\r\n%s", "# Monday\n~~~\n%s\n~~~", "/* Monday */\n%s"]
+)
+def test_json_is_read_inside_a_code_fence_and_beside_comment_lines(cli, form):
+    cli("init s.db --var a=0..9")
+    Path("sheet.json").write_text(form % '[\n  // the first\n  {"a": 3, "value": 2.5, "remark": "# 1 // ```"}\n]')
+    cli("tell s.db sheet.json")
+    assert exported(cli, "a", "value", "remark") == [(3, 2.5, "# 1 // ```")]
+
+
+@pytest.mark.parametrize("text", ['{"a": 3, "value": 2}', '{"a": 3}\n{"a": 4}', "[{'a': 3}]", '```\n[{"a": 3},]\n```'])
+def test_other_json_is_refused_as_json(cli, text):
+    cli("init s.db --var a=0..9")
+    Path("sheet.json").write_text(text)
+    assert "not a JSON list of objects" in cli("tell s.db sheet.json", code=2).err
+
+
+def test_a_title_that_is_json_leaves_a_sheet_a_sheet(cli):
+    cli("init s.db --var a=0..9")
+    Path("sheet.csv").write_text('{"day": 1}\na,value\n3,2.5\n')
+    cli("tell s.db sheet.csv")
+    assert exported(cli, "a", "value") == [(3, 2.5)]
