@@ -40,6 +40,12 @@ def test_a_small_space_gives_exactly_the_whole_front(workers):
     assert "time=4, yield=-5 at {'a': 4, 'b': 3}" in str(result)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ten_members_are_found_long_before_the_space_is_used_up(seed):
+    result = bboa.minimize(trade, SQUARE, maxfev=35, objectives=BOTH, seed=seed)  # about 21 do; by chance it takes 92
+    assert places(result) == [(a, 3) for a in range(10)]
+
+
 def test_the_best_point_is_the_member_that_leads_in_the_first_objective():
     solver = Solver([(0, 9)], objectives={"yield": "max", "time": "min"})
     for x, value in enumerate([(5, 9), (5, 2), (1, 1), (5, 2), (0, 1), (5, 2)]):
@@ -269,3 +275,19 @@ def test_a_noisy_search_repeats_until_the_front_is_settled(seed):
         lambda x: trade(x) + rng.normal(0, 0.3, 2), space, maxfev=300, objectives=BOTH, noisy=True, seed=seed
     )
     assert (places(result), result.status) == ([(a, 3) for a in range(4)], Status.EXHAUSTED)
+
+
+def test_a_noisy_search_of_a_wide_space_spreads_along_the_true_front():
+    rng = np.random.default_rng(0)
+
+    def waste(x):
+        return abs(x["b"] - 30) + abs(x["c"] - 70)
+
+    def f(x):
+        return rng.normal([x["a"] + waste(x), x["a"] - waste(x)], 2)
+
+    result = bboa.minimize(f, dict.fromkeys("abc", (0, 100)), maxfev=100, objectives=BOTH, noisy=True, seed=0)
+    points = [member.x for member in result.front]
+    assert len(points) >= 10 and np.ptp([x["a"] for x in points]) >= 70
+    assert np.median([waste(x) for x in points]) <= 6  # it is 40 at the start, and 0 on the true front
+    assert 10 <= result.nfev - len({e.point for e in result.history}) <= 50  # repeats
