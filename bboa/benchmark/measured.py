@@ -20,6 +20,7 @@ from bboa.benchmark.tables import Table, read_tables
 from bboa.benchmark.task_runs import entries, evaluations_to, table_jobs, write_gaps
 from bboa.benchmark.tasks import BUDGETS, GAPS, check_optimum
 from bboa.errors import InvalidValue
+from bboa.views.words import listed
 
 LONE_SPREAD = 30  # percentage points: the deviation between seeds that is assumed where there is only one
 
@@ -121,10 +122,6 @@ def ranked(runs: Sequence[Run], measure: Callable[[Run], Any]) -> Mapping[str, l
     for run in runs:
         solvers[run.solver].append(run)
     return dict(sorted(solvers.items(), key=lambda item: -over_seeds(item[1], measure)[0]))
-
-
-def listed(numbers: Sequence[float]) -> str:
-    return f"{', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
 
 
 def _solved(run: Run, budgets: ArrayLike) -> np.ndarray:

@@ -105,11 +105,7 @@ def certify(
     if best is None or not best.feasible:
         return Certificate("none", "Nothing is proved, because no feasible point has been found.")
     x, space = best.point, domain.space
-    # A run that was cut short might have ended better. Where a point failed and also gave a value, the value counts.
-    allowed = sorted((evaluation for evaluation in evaluations if evaluation.allowed), key=lambda e: not e.failed)
-    seen = {evaluation.point: evaluation for evaluation in allowed if evaluation.stopped_at is None}
-    cut = {e.point for e in allowed if e.stopped_at is not None and (e.point not in seen or seen[e.point].failed)}
-    seen = {point: evaluation for point, evaluation in seen.items() if point not in cut}
+    seen, cut = _seen_and_cut(evaluations)
     steps = (moved(point, x, -1) for point in seen)
     directions = tuple(step for step in steps if math.gcd(*step) == 1)
     several = len(objectives) > 1
@@ -170,6 +166,17 @@ def certify(
         )
     caveats = _caveats(evaluations, members.values(), cut, objectives)
     return dataclasses.replace(certificate, sentence=certificate.sentence + caveats)
+
+
+def _seen_and_cut(evaluations: Sequence[Evaluation]) -> tuple[dict[Point, Evaluation], set[Point]]:
+    """The allowed points that count as tried, and those that were cut short and so might have ended better.
+
+    Where a point failed and also gave a value, the value counts.
+    """
+    allowed = sorted((evaluation for evaluation in evaluations if evaluation.allowed), key=lambda e: not e.failed)
+    seen = {evaluation.point: evaluation for evaluation in allowed if evaluation.stopped_at is None}
+    cut = {e.point for e in allowed if e.stopped_at is not None and (e.point not in seen or seen[e.point].failed)}
+    return {point: evaluation for point, evaluation in seen.items() if point not in cut}, cut
 
 
 def _around(domain: Domain, x: Point, active: np.ndarray) -> Scan:

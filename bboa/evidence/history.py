@@ -413,8 +413,3 @@ def front_of(evaluations: Iterable[Evaluation], objectives: Objectives) -> tuple
     feasible, outputs = list(distinct.values()), objectives.minimised(vector for _, vector in distinct)
     order = np.lexsort(outputs.T[::-1])
     return tuple(feasible[k] for k in order[undominated(outputs)[order]])
-
-
-def split_answer(answer: Any) -> tuple[Any, Any]:
-    """What a function with one objective returned, as (value, constraints)."""
-    return Objectives().split(answer)

@@ -29,7 +29,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def listed(texts: Sequence[str], most: int = MOST_NAMED) -> str:
+def listed(items: Sequence[object], most: int = MOST_NAMED) -> str:
+    texts = list(map(str, items))
     texts = [*texts[: most - 1], f"{len(texts) - most + 1:,} more"] if len(texts) > most else texts
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 

@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, OptimizeWarning
 
 from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
-from bboa.evidence.history import split_answer
+from bboa.evidence.objectives import Objectives
 from bboa.running.workers import Outcome
 from bboa.space.clauses import EQUALITY_TOLERANCE
 from bboa.space.rules import Bounded, Rules
@@ -45,7 +45,7 @@ class Objective:
         answer = _one_value(answer[0] if self.with_gradient else answer)
         if not self.costly or isinstance(answer, Outcome):
             return answer
-        value, own = split_answer(answer)
+        value, own = Objectives().split(answer)
         measured = [] if own is None else np.ravel(own).tolist()
         for rule in self.costly:
             result, low, high = np.broadcast_arrays(rule.measured(array), rule.low, rule.high)
