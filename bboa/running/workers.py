@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.models.threads import one_blas_thread
 
-TICK = 1.0  # seconds between looks at the size of a cluster, while nothing arrives
+TICK = 1.0  # seconds between looks at the size of a cluster, or for a missed Ctrl-C, while nothing arrives
 
 
 class Outcome(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import shlex
 import signal
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from bboa.errors import InvalidValue
-from bboa.running.workers import Job, Outcome
+from bboa.running.workers import TICK, Job, Outcome
 from bboa.solver import Solver
 from bboa_adapters.cli import processes
 from bboa_adapters.cli.invocation import LOGS, Invocation
@@ -80,9 +81,7 @@ class Program(Job):
                 ) from None
             self._report(process.pid)
         try:
-            code = process.wait(self._timeout)
-        except subprocess.TimeoutExpired:
-            raise Failed(f"timed out after {self._timeout:g} s (--timeout)") from None
+            code = _wait(process, self._timeout or math.inf)
         finally:
             if process.returncode is None:
                 processes.end({process.pid})
@@ -112,6 +111,21 @@ class Program(Job):
             raise Failed(f"the output has {len(constraints)} constraints, but earlier answers had {self._count}")
         if names and set(names) != set(self._names):
             raise Failed(f"the output has the constraints {names}, but earlier answers had {self._names or 'a list'}")
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float) -> int:
+    """The exit code. In one long wait, a Ctrl-C that came just before it would be held until the program ends."""
+    ended, deadline = threading.Event(), time.monotonic() + timeout
+
+    def reap() -> None:
+        process.wait()
+        ended.set()
+
+    threading.Thread(target=reap, daemon=True).start()
+    while not ended.wait(min(TICK, deadline - time.monotonic())):
+        if time.monotonic() >= deadline:
+            raise Failed(f"timed out after {timeout:g} s (--timeout)")
+    return process.returncode
 
 
 def _log(folder: Path | None, name: str) -> IO[bytes]:

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -227,6 +228,18 @@ def test_a_stopped_run_leaves_no_program_behind_and_goes_on(cli, stop, workers):
     cli("run s.db --budget 8 -- echo {a}")
     assert [e.failed for e in history()] == [False] * 8
     assert {str(e.x["a"]) for e in history()[3 : 3 + workers]} == set(Path("begun").read_text().split())
+
+
+def test_a_ctrl_c_that_does_not_wake_the_main_thread_still_ends_the_program(cli):
+    def press():
+        wait_for(pids)
+        time.sleep(0.2)
+        signal.raise_signal(signal.SIGINT)  # it goes to this thread
+
+    cli("init s.db --var a=0..9")
+    threading.Thread(target=press).start()
+    cli("run s.db --budget 1 -- sh -c", "echo $$ >> pids; sleep 10; echo {a} > ended", code=130)
+    assert not Path("ended").exists()
 
 
 def test_status_starts_without_the_slow_imports(cli):
