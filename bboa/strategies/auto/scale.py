@@ -30,18 +30,19 @@ class Scale:
         self.scores[good] = scores
         self.scores = _standard(self.scores)
         self._knots, first = np.unique(self.scores[good], return_index=True)
-        self._values = values[good][first]
+        self._values, self._ordered = values[good][first], np.sort(values[good])
 
     def values(self, scores: np.ndarray) -> np.ndarray:
         """The way back, if the ranks are those of the values. Beyond the known ones it goes on in a straight line."""
-        knots, values = self._knots, self._values
-        third = min(max(2, len(knots) // 3), len(knots) - 1)
-        inside = np.interp(scores, knots, values)
-        if not third:
-            return inside
-        below = (values[third] - values[0]) / (knots[third] - knots[0]) * np.minimum(scores - knots[0], 0)
-        above = (values[-1] - values[~third]) / (knots[-1] - knots[~third]) * np.maximum(scores - knots[-1], 0)
-        return inside + below + above
+        from scipy.special import ndtri
+
+        knots, ordered = self._knots, self._ordered
+        # Where many results share the extreme value, such as a loss of 0, there is probably nothing beyond it.
+        fifth = min(max(2, len(ordered) // 5), len(ordered) - 1)
+        gap = ndtri((fifth + 0.5) / len(ordered)) - ndtri(0.5 / len(ordered)) or 1.0
+        below = (ordered[fifth] - ordered[0]) / gap * np.minimum(scores - knots[0], 0)
+        above = (ordered[-1] - ordered[~fifth]) / gap * np.maximum(scores - knots[-1], 0)
+        return np.interp(scores, knots, self._values) + below + above
 
 
 def _standard(numbers: np.ndarray) -> np.ndarray:

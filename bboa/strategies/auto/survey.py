@@ -15,7 +15,7 @@ from bboa.strategies.auto.columns import Columns
 from bboa.strategies.auto.features import MANY, Features
 from bboa.strategies.auto.sample import Sample, latest_pending
 from bboa.strategies.auto.scale import BLEND, Scale
-from bboa.strategies.auto.tradeoff import volume_gain
+from bboa.strategies.auto.tradeoff import compromise, volume_gain
 from bboa.strategies.auto.values import Arrays
 from bboa.strategies.auto.variants import variants
 from bboa.strategies.base import Context
@@ -25,6 +25,7 @@ MOST_POINTS = 100
 PARENTS = 8
 DARING, SETTLING = 1.8, 0.2  # ranks hide how much better a point can be, so the model's own uncertainty is too small
 ROUNDS = 3
+COMPROMISE_SHARE = 0.4  # of the picks with several objectives
 
 
 class Survey:
@@ -35,8 +36,12 @@ class Survey:
         """The candidate with the largest expected gain."""
         domain, history, columns = self._context.domain, self._context.history, self._columns
         sample, pending = Sample(history, telling_rows(history)), latest_pending(history)
-        order = sample.ranks.argsort(kind="stable")
         front = np.flatnonzero(np.isin(sample.rows, history.front)) if seeks_front(history) else None
+        # In many variables, or on a wide front, one change to a good point is too little.
+        rounds = ROUNDS if len(domain.space) > MANY or (front is not None and len(columns.long)) else 1
+        if front is not None and rng.random() < COMPROMISE_SHARE:
+            sample.outputs, front = compromise(sample, front, rng)[:, None], None
+        order = sample.ranks.argsort(kind="stable")
         if front is not None:
             order = np.r_[rng.permutation(front), rng.permutation(np.setdiff1d(order, front))]
         known = training(order, rng)
@@ -48,8 +53,6 @@ class Survey:
             gain = self._gain(sample, known, best[0], features, pending, rng)
         else:
             gain, best = volume_gain(sample, known, front, features, pending, rng), order[: len(front)]
-        # In many variables, or on a wide front, one change to a good point is too little.
-        rounds = ROUNDS if len(domain.space) > MANY or (front is not None and len(columns.long)) else 1
         parents, points, gains = sample.points[best], pending[:0], np.empty(0)
         for _ in range(rounds):
             if len(more := variants(domain, columns, parents, rng)):

@@ -13,7 +13,17 @@ from bboa.strategies.auto.values import HUGE, Arrays
 
 DARING = 1.5
 MARGIN = 1.25  # of the corner, beyond the front's worst or the median
+EVENNESS, MEAN_SHARE = 2.0, 0.4
 MOST_MEMBERS = 200
+
+
+def compromise(sample: Sample, front: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One value for each entry: mostly the worst of its outputs, under random weights.
+
+    What brings a point nearer to the front in all outputs at once is hard to see in any one of them, and shows here.
+    """
+    weighted = _scaled(sample, front) * rng.dirichlet(np.full(sample.outputs.shape[1], EVENNESS))
+    return (1 - MEAN_SHARE) * weighted.max(axis=1) + MEAN_SHARE * weighted.mean(axis=1)
 
 
 def volume_gain(
@@ -33,12 +43,7 @@ def volume_gain(
         return Relevance(seen, scale.scores[known], features.weights, features.groups, awaited, rng)
 
     complete = np.isinf(sample.stops) & ~sample.failed
-    outputs = np.where(complete[:, None], sample.outputs / 2, np.nan)
-    low = outputs[front].min(axis=0)
-    top = np.maximum(outputs[front].max(axis=0), np.nanmedian(outputs, axis=0))
-    widths = np.where(top > low, top - low, np.nanmax(abs(outputs - low), axis=0))
-    with np.errstate(over="ignore"):
-        outputs = np.clip((outputs - low) / np.where(widths > 0, widths, 1), -HUGE, HUGE)
+    outputs = np.where(complete[:, None], _scaled(sample, front), np.nan)
     scales = [Scale(column, mean_ranks(column), BLEND) for column in outputs.T]
     models = list(map(fitted, scales))
     # A pending point is taken to turn out as predicted, so that a batch spreads along the front.
@@ -65,3 +70,13 @@ def volume_gain(
         return volumes
 
     return gain
+
+
+def _scaled(sample: Sample, front: np.ndarray) -> np.ndarray:
+    """The outputs, from 0 at the front's best to 1 at its worst, or at the median if that is further."""
+    outputs = sample.outputs / 4
+    low = outputs[front].min(axis=0)
+    top = np.maximum(outputs[front].max(axis=0), np.nanmedian(outputs, axis=0))
+    widths = np.where(top > low, top - low, np.nanmax(abs(outputs - low), axis=0))
+    with np.errstate(over="ignore"):
+        return np.clip((outputs - low) / np.where(widths > 0, widths, 1), -HUGE, HUGE)
