@@ -12,7 +12,7 @@ from bboa.strategies.auto.scale import BLEND, Scale
 from bboa.strategies.auto.values import HUGE, Arrays
 
 DARING = 1.5
-MARGIN = 1.25  # of the corner, beyond the front's worst or the median
+MARGIN = 1.25  # of the corner, in scaled outputs
 EVENNESS, MEAN_SHARE = 2.0, 0.4
 MOST_MEMBERS = 200
 
@@ -22,7 +22,7 @@ def compromise(sample: Sample, front: np.ndarray, rng: np.random.Generator) -> n
 
     What brings a point nearer to the front in all outputs at once is hard to see in any one of them, and shows here.
     """
-    weighted = _scaled(sample, front) * rng.dirichlet(np.full(sample.outputs.shape[1], EVENNESS))
+    weighted = _scaled(sample, front, rng) * rng.dirichlet(np.full(sample.outputs.shape[1], EVENNESS))
     return (1 - MEAN_SHARE) * weighted.max(axis=1) + MEAN_SHARE * weighted.mean(axis=1)
 
 
@@ -43,7 +43,7 @@ def volume_gain(
         return Relevance(seen, scale.scores[known], features.weights, features.groups, awaited, rng)
 
     complete = np.isinf(sample.stops) & ~sample.failed
-    outputs = np.where(complete[:, None], _scaled(sample, front), np.nan)
+    outputs = np.where(complete[:, None], _scaled(sample, front, rng), np.nan)
     scales = [Scale(column, mean_ranks(column), BLEND) for column in outputs.T]
     models = list(map(fitted, scales))
     # A pending point is taken to turn out as predicted, so that a batch spreads along the front.
@@ -72,11 +72,14 @@ def volume_gain(
     return gain
 
 
-def _scaled(sample: Sample, front: np.ndarray) -> np.ndarray:
-    """The outputs, from 0 at the front's best to 1 at its worst, or at the median if that is further."""
+def _scaled(sample: Sample, front: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The outputs, from 0 at the front's best to 1 at its worst, or at a poor result if that is further.
+
+    How poor is drawn anew. The median alone would close in with the search, and hide the front's ends from it.
+    """
     outputs = sample.outputs / 4
     low = outputs[front].min(axis=0)
-    top = np.maximum(outputs[front].max(axis=0), np.nanmedian(outputs, axis=0))
+    top = np.maximum(outputs[front].max(axis=0), np.nanquantile(outputs, rng.uniform(0.5, 0.95), axis=0))
     widths = np.where(top > low, top - low, np.nanmax(abs(outputs - low), axis=0))
     with np.errstate(over="ignore"):
         return np.clip((outputs - low) / np.where(widths > 0, widths, 1), -HUGE, HUGE)

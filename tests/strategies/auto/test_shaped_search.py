@@ -94,7 +94,7 @@ def test_a_wide_front_is_covered(width):
     for _ in range(60 // width):
         for x in solver.ask(width):
             solver.tell(x, two_goals(x))
-    assert volume(solver.result().front) > 0.8 * 2 / 3
+    assert volume(solver.result().front) > 0.9 * 2 / 3
 
 
 def test_a_front_is_sought_where_the_measured_constraint_holds():
