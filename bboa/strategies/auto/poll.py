@@ -45,8 +45,9 @@ class Poll(Cache):
         self._generator = Generator(self._domain)
         axes = add_first_directions(self._directions, self._domain, FIRST_STEP)
         self._axes, size = [unsigned(axis.vector) for axis in axes], len(self._domain.basis)
-        is_long = np.isin(np.arange(len(self._domain.span)), columns.long)
-        self._long = [axis for axis in self._axes[:size] if is_long[np.flatnonzero(axis)].all()]
+        # Under noise the smoothed means soon take over, and they only look near the leader.
+        swept = np.isin(np.arange(len(self._domain.span)), columns.free if self._context.noise else columns.long)
+        self._swept = [axis for axis in self._axes[:size] if swept[np.flatnonzero(axis)].all()]
         given = sorted(
             (record for record in self._directions.records if record not in axes),
             key=lambda record: record.failures - record.successes,
@@ -57,7 +58,7 @@ class Poll(Cache):
         self.trials = [0] * len(self.opening)
 
     def derive(self) -> None:
-        self.opening = [*self._long, *map(tuple, self.given)]
+        self.opening = [*self._swept, *map(tuple, self.given)]
         self._positions = {vector: position for position, vector in enumerate(self.opening)}
 
     def take(self, step: Step, opening: bool) -> None:
