@@ -84,9 +84,8 @@ class Model:
         # Times and yields are never negative, so a prediction does not cross zero unless a result did.
         largest = float(np.finfo(float).max)
         self._limits = 0.0 if values.min() >= 0 else -largest, 0.0 if values.max() <= 0 else largest
-        self._unit = math.ldexp(
-            sign, math.frexp(abs(values).max())[1] - 1
-        )  # a power of two, so that nothing is rounded
+        # A power of two, so that nothing is rounded.
+        self._unit = math.ldexp(sign, math.frexp(abs(values).max())[1] - 1)
         self._features = Features(domain, Columns(domain), points)
         with one_blas_thread:
             kept = self._telling(points, values / self._unit)
@@ -111,7 +110,7 @@ class Model:
         return Prediction(value, np.minimum(*ends), np.maximum(*ends))
 
     def _fit(self, features: np.ndarray, scores: np.ndarray) -> Relevance:
-        return Relevance(features, scores, self._features.weights, self._features.groups)
+        return Relevance(features, scores, self._features.prior)
 
     def _judge(self, features: np.ndarray, values: np.ndarray, scale: Scale | _Linear) -> _Trial | None:
         """None if the left-out results are predicted no better than by their mean."""
@@ -136,7 +135,7 @@ class Model:
             return np.arange(len(values))
         best, others = np.split(values.argsort(kind="stable"), [MOST_POINTS // 8])
         rows = np.r_[best, np.random.default_rng(0).permutation(others)[:MOST_COMPARED]]
-        places = self._features(points[rows]) * np.sqrt(self._features.weights)
+        places = self._features(points[rows]) * np.sqrt(self._features.prior.weights)
         lengths, distances = squared_lengths(places), np.full(len(rows), np.inf)
         for count in range(MOST_POINTS):
             taken = count if count < len(best) else distances.argmax()

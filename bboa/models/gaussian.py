@@ -42,10 +42,13 @@ class Posterior:
         weights = self.weights[:, 0]
         return weights[:, None] * (weights / self.variance) - self.precision
 
-    def predict(self, kernel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The means (M, k) and the objective's standard deviations (M,), given the kernel at M new points."""
+    def predict(self, kernel: np.ndarray, own: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """The means (M, k) and the objective's standard deviations (M,), given the kernel at M new points.
+
+        `own` is the kernel between each new point and itself.
+        """
         whitened = kernel @ self._root.T
-        unexplained = np.maximum(1 - squared_lengths(whitened), 1e-14)
+        unexplained = np.maximum(own - squared_lengths(whitened), 1e-14)
         return self.mean + kernel[:, : self._count] @ self.weights, np.sqrt(self.variance * unexplained)
 
 

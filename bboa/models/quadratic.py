@@ -61,6 +61,11 @@ class LeastCurvature:
         return lapack.dgetrs(self._factors, self._pivots, padded)[0]
 
 
+def parabola_vertex(left: float, right: float, falling: float, rising: float) -> float:
+    """Of the parabola whose mean slope is -falling from `left` to 0, and rising from 0 to `right`."""
+    return left / 2 + (right - left) / 2 * (falling / (falling + rising))
+
+
 def trust_region_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
     """The z that about minimises slope·z + z·curvature·z / 2 within a radius: -(H + shift·I)^-1 g.
 

@@ -153,7 +153,7 @@ def test_a_linear_equality_gives_the_directions_that_keep_it():
 
 def test_continuous_shares_keep_a_total_given_as_text():
     space = dict.fromkeys("abc", Real(0, 1))
-    result = minimize(lambda x: (x["a"] - 0.7) ** 2, space, maxfev=60, constraints="a + b + c == 1", seed=0)
+    result = minimize(lambda x: (x["a"] - 0.7) ** 2, space, maxfev=40, constraints="a + b + c == 1", seed=0)
     assert result.fun < 1e-6
     assert all(math.isclose(sum(evaluation.x.values()), 1) for evaluation in result.history)
 

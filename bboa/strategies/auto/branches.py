@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bboa.models.quadratic import parabola_vertex
 from bboa.space import Point
 from bboa.space.lattice import as_point
 from bboa.strategies.auto.poll import FIRST_STEP, MOST_CHOICES
@@ -53,11 +54,8 @@ def beside(region: Region) -> Point | None:
 
 
 def _on_lines(context: Context, rows: np.ndarray, woken: np.ndarray) -> np.ndarray:
-    domain, points, values = (
-        context.domain,
-        context.history.points[rows],
-        np.clip(context.history.values[rows], -HUGE, HUGE),
-    )
+    domain, points = context.domain, context.history.points[rows]
+    values = np.clip(context.history.values[rows], -HUGE, HUGE)
     shares, trials = domain.to_unit(points), []
     moves = shares - shares[0]
     for column in np.flatnonzero(woken):
@@ -77,5 +75,5 @@ def _steps(offsets: np.ndarray, rises: np.ndarray) -> list[float]:
     falling, rising = rises[left] / -offsets[left], rises[right] / offsets[right]
     if not falling + rising > 0:
         return []
-    vertex = offsets[left] / 2 + (offsets[right] - offsets[left]) / 2 * falling / (falling + rising)
+    vertex = parabola_vertex(offsets[left], offsets[right], falling, rising)
     return [vertex] if abs(offsets - vertex).min() > CLOSE / 2 else []

@@ -8,15 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bboa.models.gaussian import squared_distances
+from bboa.models.gaussian import squared_distances, squared_lengths
 from bboa.space import Point
 from bboa.space.lattice import as_point
-from bboa.strategies.auto.region import Region
+from bboa.strategies.auto.region import REACH, Region
 from bboa.strategies.auto.risk import excess_risk
 from bboa.strategies.auto.values import Arrays
 from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
+BEYOND_REACH = 1e3  # what a candidate loses there
 RULE_CHECKS = 60
 ROUNDS, PARENTS, POLISH = 3, 3, 4
 LEAST_DRAWS, MOST_DRAWS = 48, 140  # in each round; between these, four for each variable
@@ -24,6 +25,7 @@ LEAST_RADIUS = 0.9  # in lattice steps
 SPARSE = 5  # draws that move one variable, or a few
 RIVALRY = 10  # a candidate that scores this much worse than the best has been penalised
 RADIUS_SPREAD = 0.4  # of its logarithm, from pick to pick
+FINE = 300  # lattice steps
 CROWDED = 0.2  # of the radius: this near a pending point, a candidate would tell little more
 
 
@@ -129,8 +131,27 @@ class Candidates:
         return elite[base // 3] + differences
 
 
+def screened(region: Region, model: Arrays, slope: np.ndarray | None = None) -> Candidates:
+    """Random candidates within reach, and the lattice moves that improve on the best of them."""
+    radius = drawn_radius(region)
+    reach = REACH * (radius + region.longest_step)
+
+    def limited(offsets: np.ndarray) -> np.ndarray:
+        predicted = model(offsets)
+        predicted[squared_lengths(offsets @ region.squeeze) > reach**2, 0] += BEYOND_REACH
+        return predicted
+
+    candidates = Candidates(region, limited, radius)
+    candidates.sample(slope)
+    candidates.polish()
+    return candidates
+
+
 def drawn_radius(region: Region) -> float:
-    return region.radius * math.exp(RADIUS_SPREAD * region.rng.standard_normal())
+    """Near the region's. Where the lattice is too fine to matter, no more than the spread of the nearest points."""
+    nearest = np.sort(squared_lengths(region.known @ region.squeeze))[: region.size + 2][-1]
+    radius = min(region.radius, max(math.sqrt(nearest), FINE * region.shortest_step))
+    return radius * math.exp(RADIUS_SPREAD * region.rng.standard_normal())
 
 
 def penalised(predicted: np.ndarray) -> np.ndarray:

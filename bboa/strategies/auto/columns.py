@@ -7,6 +7,8 @@ import numpy as np
 from bboa.space.domain import Domain
 
 FEW_LEVELS = 32
+COARSE = 6  # levels, too few for a local model
+MANY = 12  # variables: with more, it pays to find out which of them matter
 
 
 class Columns:
@@ -18,6 +20,7 @@ class Columns:
         free: The columns in which a small move is a small change. The local models work in these.
         kinds: The others: categories, the places of a permutation, and those with gaps.
         long: The free columns with many levels.
+        coarseness: From 0 if all columns are continuous, to 1 if all are kinds or have hardly any levels.
     """
 
     def __init__(self, domain: Domain) -> None:
@@ -33,4 +36,5 @@ class Columns:
         self.kinds = sorted(held)
         self.free = np.array([column for column in np.flatnonzero(domain.span) if column not in held], int)
         self.long = self.free[self.counts[self.free] > FEW_LEVELS]
-        self.short_share = 1 - len(self.long) / max(1, len(self.free) + len(self.kinds))
+        coarse = np.minimum(1, COARSE / self.counts[self.free]).sum() + len(self.kinds)
+        self.coarseness = coarse / max(1, len(self.free) + len(self.kinds))

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from bboa.evidence.history import TOLD
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.region import FIRST_RADIUS, Region
+from bboa.strategies.auto.region import FIRST_RADIUS, REACH, Region
 from bboa.strategies.auto.sample import WORST, merit
 
 LONGEST_REPLAY = 3000  # evaluations; of earlier ones, only the best matters
 WIDEST_RADIUS = 0.33
 GROWTH, SHRINKAGE = 1.22, 0.9  # of the radius, with six variables
-TINY = 15  # a success that is so many times shorter than the radius draws it in
-REACH = 3  # in radii and lattice steps: what lies further off says nothing of the region
-PATIENCE, SHORT_PATIENCE = 12, 5  # evaluations without progress over n + 1, of the best descent and of another
+PATIENCE, SHORT_PATIENCE = 9, 5  # evaluations without progress over n + 1, of the best descent and of another
 LEAST_GAIN = 0.15  # of the gap to the record: a descent that gains less in a step will not catch up
 LEAST_MOVE = 1e-7  # of a range: continuous variables that move less have converged
 QUIET = 2.5  # evaluations for each variable, at the start of a descent, whose failures leave the radius alone
@@ -73,52 +70,59 @@ class Descent(Cache):
 
     def _take(self, source: str, row: int) -> bool:
         """Whether the row improves on the descent."""
-        region, own = self._region, merit(self._history, row)
+        region, history = self._region, self._history
+        own, point = merit(history, row), history.points[row]
         if self.record is None:
             if own < WORST:
                 self.record = row
                 region.begin(row, 0)
             return False
-        point, is_record = self._history.points[row], own < merit(self._history, self.record)
-        if not is_record and row - self.record >= SURVEY_PATIENCE:
-            self.surveyed = min(self.surveyed, row)
         length = region.distance(point)
-        alike = not (region.kinds and region.changed_kinds(point))
-        near = alike and length <= REACH * (region.radius + region.longest_step)
-        if self._restarts and self.stalled and not is_record and (source == "restart" or (source == TOLD and not near)):
+        near = length <= REACH * (region.radius + region.longest_step) and not region.changed_kinds(point)
+        if own < merit(history, self.record):
+            self.record = row
+        elif row - self.record >= SURVEY_PATIENCE:
+            self.surveyed = min(self.surveyed, row)
+        begins_anew = source == "restart" or (source == TOLD and not near)
+        if self._restarts and self.stalled and begins_anew and row != self.record:
             self._restart(row, own < WORST)
             return False
-        # A better point far off, unless it is the best of all, would lead back to where an earlier descent ended.
-        improved = row != region.centre and (is_record or (near and own < merit(self._history, region.centre)))
         # Results from elsewhere in a log do not show that there is nothing left to gain here.
         self.idle += near or source != TOLD or region.radius < region.shortest_step
-        if is_record:
-            self.record = row
+        # A better point far off, unless it is the best of all, would lead back to where an earlier descent ended.
+        improved = own < merit(history, region.centre) and (near or row == self.record)
         if improved:
             self._advance(row, length, near)
-        elif near and length <= REACH * (region.radius + region.shortest_step) and self._is_settled(row):
-            region.radius = max(region.radius * SHRINKAGE**self._pace, 0.3 * region.shortest_step)
+        elif near:
+            self._narrow(row, length)
         if self._metric and region.size and self.seen % region.size == 0:
             region.learn(row + 1)
         if self.stalled and self.record not in (region.centre, self.resumed):
             self._resume()
         return improved
 
-    def _is_settled(self, row: int) -> bool:
-        return row - max(self._region.first, self.surveyed) > QUIET * self._region.size
-
     def _advance(self, row: int, length: float, near: bool) -> None:
-        region, history, domain = self._region, self._history, self._region.domain
-        (_, violation, old), new = merit(history, region.centre), merit(history, row)[2]
-        if violation or not old - new < LEAST_GAIN * (new - merit(history, self.record)[2]):
-            moves = abs(history.points[row] - region.x)
-            self.idle *= not (moves > LEAST_MOVE * domain.span * domain.space.continuous).any()
+        region = self._region
+        if self._is_progress(row):
+            self.idle = 0
         if near:
-            radius = min(WIDEST_RADIUS, region.radius * GROWTH**self._pace)
-            region.radius = min(radius, math.sqrt(radius * TINY * length) or radius)
+            region.radius = min(WIDEST_RADIUS, region.radius * GROWTH**self._pace)
         else:
             region.radius = max(region.radius, min(FIRST_RADIUS, length / REACH))
         region.move(row)
+
+    def _narrow(self, row: int, length: float) -> None:
+        region = self._region
+        settled = row - max(region.first, self.surveyed) > QUIET * region.size
+        if settled and length <= REACH * (region.radius + region.shortest_step):
+            region.radius = max(region.radius * SHRINKAGE**self._pace, 0.3 * region.shortest_step)
+
+    def _is_progress(self, row: int) -> bool:
+        region, history, domain = self._region, self._history, self._region.domain
+        (_, violation, old), new = merit(history, region.centre), merit(history, row)[2]
+        if not violation and old - new < LEAST_GAIN * (new - merit(history, self.record)[2]):
+            return False
+        return bool((abs(history.points[row] - region.x) > LEAST_MOVE * domain.span * domain.space.continuous).any())
 
     def _restart(self, row: int, succeeded: bool) -> None:
         self.ends = [*self.ends[-19:], self._region.centre if succeeded else row]

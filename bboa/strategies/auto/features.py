@@ -6,16 +6,17 @@ import math
 
 import numpy as np
 
+from bboa.models.relevance import Prior
 from bboa.space.domain import Domain
-from bboa.strategies.auto.columns import FEW_LEVELS, Columns
+from bboa.strategies.auto.columns import FEW_LEVELS, MANY, Columns
 
 # What a change adds to the kernel's squared distance, before it is divided by the root of the number of variables.
-SWITCH, CHOICE = 0.3, 0.65
-LEVEL, RAMPS, TREND = 0.08, 0.65, 1.0  # to any other level; across the range in all; and with the square of the way
+SWITCH, CHOICE = 0.3, 0.45
+LEVEL, RAMPS, TREND = 0.14, 0.35, 0.6  # to any other level; across the range in all; and with the square of the way
 LONG_RAMPS, LONG_TREND = 0.2, 3.0  # a variable with many levels is more often smooth
 ORDER = 1.0  # all pairs of items the other way round, or all neighbours changed
 MOST_RAMPS, MOST_CHOICES, MOST_ITEMS = 8, 64, 40
-MANY, SIZE_POWER = 12, 1.0
+ADDITIVE = 1.0  # if every variable is coarse; along a wide range, a straight line would point to the bounds
 
 
 class Features:
@@ -28,9 +29,6 @@ class Features:
 
     Args:
         known: The points that the model is fitted to. Of very many choices, only theirs get a feature.
-
-    Attributes:
-        weights, groups: For each feature, its prior weight, and the group whose weights rise and fall together.
     """
 
     def __init__(self, domain: Domain, columns: Columns, known: np.ndarray) -> None:
@@ -68,8 +66,11 @@ class Features:
             items = math.sqrt(2 * len(first))
             weights += [np.full(len(first), ORDER / items**1.5), np.full(len(first), ORDER / items)]
         size = max(1, sum(bool((columns.counts[own] > 1).any()) for own in space.columns))
-        self.weights = np.concatenate([[], *weights]) / math.sqrt(size) * min(1, MANY / size) ** SIZE_POWER
-        self.groups = np.repeat(np.arange(len(weights)), list(map(len, weights)))
+        self.prior = Prior(
+            np.concatenate([[], *weights]) / math.sqrt(size) * min(1, MANY / size),
+            np.repeat(np.arange(len(weights)), list(map(len, weights))),
+            ADDITIVE * columns.coarseness,
+        )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         shares, space = self._domain.to_unit(points), self._domain.space

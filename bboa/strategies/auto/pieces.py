@@ -8,8 +8,8 @@ import numpy as np
 
 from bboa.models.gaussian import matern, squared_lengths
 from bboa.space import Point
+from bboa.strategies.auto.candidates import screened
 from bboa.strategies.auto.process import Process
-from bboa.strategies.auto.screens import screened
 from bboa.strategies.auto.values import Arrays, columns, middle
 
 PIECES = 4
@@ -32,7 +32,7 @@ def by_pieces(process: Process) -> Point | None:
     if values is None or not (typical := middle(squared_lengths(offsets @ metric))):
         return None
     model = fit_pieces(offsets, values, metric / math.sqrt(typical), region.rng)
-    return None if model is None else process.choose(screened(process, model))
+    return None if model is None else process.choose(screened(region, model))
 
 
 def fit_pieces(offsets: np.ndarray, values: np.ndarray, metric: np.ndarray, rng: np.random.Generator) -> Arrays | None:

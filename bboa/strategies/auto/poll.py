@@ -10,10 +10,11 @@ import numpy as np
 
 from bboa.evidence.directions import Direction
 from bboa.evidence.history import TOLD
+from bboa.models.quadratic import parabola_vertex
 from bboa.space import Point
 from bboa.space.lattice import as_point, direction_between, moved, negated, unsigned
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.columns import Columns
+from bboa.strategies.auto.columns import MANY, Columns
 from bboa.strategies.auto.descent import Step
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.risk import excess_risk
@@ -26,6 +27,8 @@ LONGEST_STEP = 4  # in radii: an old step may be far too long for where the sear
 KINKED = 0.5  # how far a line's last trial moves from the vertex of a parabola to that of a V
 MOST_CHOICES = 32  # of one category that are tried in turn
 FRESH_TRIES = 5
+WIDE_SHARE = 1 / 3
+SLIGHT = 0.04  # of the largest change
 
 
 class Poll(Cache):
@@ -35,9 +38,10 @@ class Poll(Cache):
         line: The direction of the latest line search.
         trials: For each direction of the opening, how often it has been tried.
         given: The best of the directions that the set came with. They join the opening.
+        largest: Half the largest change of value that a trial of the opening has made.
     """
 
-    kept = ("line", "trials", "given")
+    kept = ("line", "trials", "given", "largest")
 
     def __init__(self, region: Region, columns: Columns) -> None:
         self._region, self._context, self._domain = region, region.context, region.domain
@@ -45,8 +49,9 @@ class Poll(Cache):
         self._generator = Generator(self._domain)
         axes = add_first_directions(self._directions, self._domain, FIRST_STEP)
         self._axes, size = [unsigned(axis.vector) for axis in axes], len(self._domain.basis)
-        # Under noise the smoothed means soon take over, and they only look near the leader.
-        swept = np.isin(np.arange(len(self._domain.span)), columns.free if self._context.noise else columns.long)
+        # Among wide variables or under noise, models that only look nearby take over, so short ranges need a look too.
+        is_local = self._context.noise or len(columns.long) > WIDE_SHARE * len(columns.free)
+        swept = np.isin(np.arange(len(self._domain.span)), columns.free if is_local else columns.long)
         self._swept = [axis for axis in self._axes[:size] if swept[np.flatnonzero(axis)].all()]
         given = sorted(
             (record for record in self._directions.records if record not in axes),
@@ -54,6 +59,7 @@ class Poll(Cache):
         )
         self.given = [list(unsigned(record.vector)) for record in given[:size]]
         self.line: list[int] | None = None
+        self.largest = 0.0
         self.derive()
         self.trials = [0] * len(self.opening)
 
@@ -62,12 +68,23 @@ class Poll(Cache):
         self._positions = {vector: position for position, vector in enumerate(self.opening)}
 
     def take(self, step: Step, opening: bool) -> None:
-        """Note a told point that lies on a line of the opening as if it had been asked for."""
-        if step.source == TOLD and step.row != step.origin:
+        """Note a result on a line of the opening. A told one counts as if it had been asked for."""
+        if step.row == step.origin:
+            return
+        if step.source == TOLD:
             self.line = None
-            if opening and (vector := unsigned(self._between(step)[0])) in self._positions:
-                self._count(vector)
-                self.line = list(vector)
+        if not opening or (vector := unsigned(self._between(step)[0])) not in self._positions:
+            return
+        if step.source == TOLD:
+            self._count(vector)
+            self.line = list(vector)
+        (*old, before), (*new, after) = merit(self._history, step.origin), merit(self._history, step.row)
+        if len(self.opening) > MANY and old == new and not new[1]:
+            change = abs(after / 2 - before / 2)
+            self.largest = max(self.largest, change)
+            # Few of many variables may matter, so a line that changes little waits until each has had a trial.
+            if change < SLIGHT * self.largest and self.trials[self._positions[vector]] == 1:
+                self.line = None
 
     def credit(self, step: Step) -> None:
         """A successful step, divided by its gcd, joins the directions and turns the cone."""
@@ -175,7 +192,7 @@ def _next_step(merits: dict[int, Merit], first_step: int, low: int, high: int) -
         return None
     if min(falling, rising) < 0 or not 0 < falling + rising < math.inf:
         return None
-    parabola = left / 2 + (right - left) / 2 * (falling / (falling + rising))
+    parabola = parabola_vertex(left, right, falling, rising)
     kink = (right if falling > rising else left) / 2 * (abs(falling - rising) / max(falling, rising))
     vertex = round(parabola + KINKED * (kink - parabola))
     return None if vertex in merits else vertex

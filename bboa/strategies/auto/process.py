@@ -10,7 +10,7 @@ import numpy as np
 from bboa.models.gaussian import Posterior, matern, squared_distances
 from bboa.space import Point
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.candidates import Candidates, penalised
+from bboa.strategies.auto.candidates import Candidates, penalised, screened
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.values import Arrays, columns, likeliest_scale, poorness
 
@@ -21,6 +21,7 @@ AXIS_PRIOR, TILT_PRIOR = 0.15, 2.0  # how strongly the metric is pulled towards 
 AMBITION = 1.5  # the goal is to beat the centre by this many times its lead over the next best points
 LONGEST_CLIMB = 0.13
 FIRST_CLIMBS = 12  # before the first pick, so that a solver rebuilt from a log has a metric too
+CAUTIOUS_SHARE = 0.85  # of its own picks, which go by the chance of any gain and not by the lowest bound
 SHORTLIST, ADVISED = 5, 15  # in more variables than that, a second fit takes too long
 DEFERENCE = 1.0  # to the order of a shortlist, in standard deviations of the process's own scores
 
@@ -132,6 +133,12 @@ class Process(Cache):
         self.log_lengths = np.minimum(np.maximum(log_lengths, -4), 7)
         noisier = _within(0.25 * math.exp(self.log_noise) * sensitivity.trace() - 0.05, 0.7)
         self.log_noise = min(max(self.log_noise + noisier, math.log(1e-8)), 0.0)
+
+
+def by_process(process: Process) -> Point | None:
+    rng = process.region.rng
+    fit = process.fit(None if rng.random() < CAUTIOUS_SHARE else 2 * rng.random())
+    return None if fit is None else next(iter(screened(process.region, *fit).best(1)), None)
 
 
 def _within(number: float, limit: float) -> float:

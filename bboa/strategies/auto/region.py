@@ -20,6 +20,7 @@ LARGEST_MODEL = 600
 BLEND = 0.3  # the share of each new covariance in the shape
 COUNT_SPREAD = 0.4  # of the logarithm of a model's number of points
 FIRST_RADIUS = 0.2
+REACH = 3  # in radii and lattice steps: what lies further off says nothing of the region
 
 
 class Region(Cache):

@@ -6,9 +6,9 @@ import numpy as np
 
 from bboa.strategies.auto.values import typical_gaps
 
-FAILURE = 0.8  # the share of the results that a failure ranks behind: it is poor, but may be next to the best point
-BLEND = 0.35
-KNEE = 3.0  # where the values' share turns logarithmic, in typical gaps
+FAILURE = 0.65  # the share of the results that a failure ranks behind: it is poor, but may be next to the best point
+BLEND = 0.55
+KNEE = 1.5  # where the values' share turns logarithmic, in typical gaps
 
 
 class Scale:

@@ -14,30 +14,28 @@ from bboa.space import Point
 from bboa.space.lattice import as_point
 from bboa.strategies.auto.branches import beside, untried_choice
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.columns import Columns
+from bboa.strategies.auto.columns import MANY, Columns
 from bboa.strategies.auto.descent import Descent, Step
 from bboa.strategies.auto.pieces import by_pieces
 from bboa.strategies.auto.poll import LONGEST_STEP, Poll
-from bboa.strategies.auto.process import Process
+from bboa.strategies.auto.process import Process, by_process
 from bboa.strategies.auto.quadratic import by_quadratic
 from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.restart import far_point
-from bboa.strategies.auto.screens import by_process, by_rbf
 from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.auto.stencil import Stencil
 from bboa.strategies.auto.survey import Survey, seeks_front
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 
 OPENING = 3.5  # evaluations for each line of the opening, after which there is no more need of it
-SURVEY, SURVEY_FROM = 2.5, 12  # evaluations for each variable beyond so many, before the first descent's opening
+SURVEY = 2.5  # evaluations for each variable beyond MANY, before the first descent's opening
 FRONT_POLL = 0.1  # the share that the poll gains with each n + 1 evaluations that add nothing to the front
 BRANCH_SHARE = 0.5  # of the evaluations, while a neighbouring branch has a line left to search
 MOST_POLLED = 30
-SHARES = {"poll": 0.15, "levels": 0.1, "quadratic": 2.0, "rbf": 1.4, "process": 2.0, "pieces": 2.2}
-SHORT_SHARE = 18.0  # what `levels` gains when every variable has few levels
+SHARES = {"poll": 0.15, "levels": 0.1, "quadratic": 2.0, "process": 2.0, "pieces": 2.2}
+COARSE_SHARE = 50.0  # what `levels` gains when every variable is coarse
 LOCAL_MODELS: dict[str, Callable[[Process], Point | None]] = {
     "quadratic": by_quadratic,
-    "rbf": by_rbf,
     "process": by_process,
     "pieces": by_pieces,
 }
@@ -48,12 +46,12 @@ class Auto(Strategy):
     """BBOA with models proposing in front of it. Each setting switches one part; the poll is always on.
 
     Attributes:
-        quadratic, rbf, process, pieces: The four local models.
+        quadratic, process, pieces: The three local models.
         levels: The model of the whole space.
         metric: Learn the shape of the good region from the best points.
         restarts: After a long stall, begin a new descent far away.
         stencil: In many variables, answer slow progress with a step to each side on every axis, and their joint move.
-        nonmonotone, corners: Accepted for older programs and files. They do nothing.
+        rbf, nonmonotone, corners: Accepted for older programs and files. They do nothing.
     """
 
     quadratic: bool = True
@@ -67,7 +65,7 @@ class Auto(Strategy):
     corners: bool = True
     stencil: bool = True
 
-    revision = 3
+    revision = 4
 
     several_objectives = True
 
@@ -81,14 +79,14 @@ class AutoSearch(Search):
         columns = Columns(context.domain)
         self._region = region = Region(context, columns)
         surveys = settings.levels and not context.domain.has_start  # a user's start is a place to search round
-        surveyed = int(SURVEY * max(0, len(columns.long) - SURVEY_FROM)) if surveys else 0
+        surveyed = int(SURVEY * max(0, len(columns.long) - MANY)) if surveys else 0
         self._descent = Descent(region, surveyed, restarts=settings.restarts, metric=settings.metric)
         self._survey, self._poll = Survey(context, columns), Poll(region, columns)
         self._process = Process(region, settings.process)
         self._stencil = Stencil(region, settings.stencil and not context.noise)
         self._has_long = len(columns.long) > 0
         models = [name for name in ("levels", *(LOCAL_MODELS if region.size else ())) if getattr(settings, name)]
-        shares = SHARES | {"levels": SHARES["levels"] + SHORT_SHARE * columns.short_share**2}
+        shares = SHARES | {"levels": SHARES["levels"] + COARSE_SHARE * columns.coarseness**2}
         self._shares = {name: shares[name] for name in ("poll", *models)}
 
     def propose(self) -> Proposal | None:
@@ -179,8 +177,7 @@ class AutoSearch(Search):
         if noise and rng.random() < 0.9 * noise.weight and (point := most_promising(self._context, noise, rng)):
             return Proposal(point, "smooth")
         # Sorting exponential waits orders the proposers as drawing them one by one, by share, would.
-        waits = {name: rng.exponential() / share for name, share in self._shares.items()}
-        for name in sorted(waits, key=waits.__getitem__):
+        for name in sorted(self._shares, key=lambda name: rng.exponential() / self._shares[name]):
             if name == "levels":
                 point = self._survey.propose(rng)
             elif name == "poll":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bboa.models.quadratic import parabola_vertex
 from bboa.space import Point
 from bboa.space.lattice import as_point
 from bboa.strategies.auto.cache import Cache
@@ -94,7 +95,7 @@ class Stencil(Cache):
             if min(below, above) < 0:
                 move[variable] = FOLLOWED * (down if below < above else up)
             elif down and up and (falling := below / -down) + (rising := above / up):
-                move[variable] = (up * falling + down * rising) / (2 * (falling + rising))
+                move[variable] = parabola_vertex(down, up, falling, rising)
         return move
 
 

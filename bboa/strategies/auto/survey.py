@@ -11,8 +11,8 @@ from bboa.models.gaussian import squared_distances
 from bboa.models.relevance import Relevance
 from bboa.space import Point
 from bboa.strategies.auto.candidates import open_points
-from bboa.strategies.auto.columns import Columns
-from bboa.strategies.auto.features import MANY, Features
+from bboa.strategies.auto.columns import MANY, Columns
+from bboa.strategies.auto.features import Features
 from bboa.strategies.auto.sample import Sample, latest_pending
 from bboa.strategies.auto.scale import BLEND, Scale
 from bboa.strategies.auto.tradeoff import compromise, volume_gain
@@ -71,7 +71,7 @@ class Survey:
     ) -> Arrays:
         scores = Scale(sample.values, sample.ranks, 0 if sample.excess.any() else BLEND).scores
         seen = features(sample.points[known])
-        model = Relevance(seen, scores[known], features.weights, features.groups, features(pending), rng)
+        model = Relevance(seen, scores[known], features.prior, features(pending), rng)
         daring = DARING * (len(known) / 20) ** -SETTLING
 
         def gain(points: np.ndarray) -> np.ndarray:
@@ -81,7 +81,7 @@ class Survey:
         return gain
 
     def _least_alike(self, features: Features, taken: np.ndarray, rng: np.random.Generator) -> Point | None:
-        points, roots = self._context.domain.scatter(rng.random((30, taken.shape[1]))), np.sqrt(features.weights)
+        points, roots = self._context.domain.scatter(rng.random((30, taken.shape[1]))), np.sqrt(features.prior.weights)
         likeness = np.exp(-2 * squared_distances(features(points) * roots, features(taken) * roots)).sum(axis=1)
         return next(open_points(self._context, points, likeness), (None,))[0]
 

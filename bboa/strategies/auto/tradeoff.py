@@ -40,7 +40,7 @@ def volume_gain(
     seen, awaited = features(sample.points[known]), features(pending)
 
     def fitted(scale: Scale) -> Relevance:
-        return Relevance(seen, scale.scores[known], features.weights, features.groups, awaited, rng)
+        return Relevance(seen, scale.scores[known], features.prior, awaited, rng)
 
     complete = np.isinf(sample.stops) & ~sample.failed
     outputs = np.where(complete[:, None], _scaled(sample, front, rng), np.nan)

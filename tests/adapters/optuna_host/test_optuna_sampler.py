@@ -166,8 +166,9 @@ def test_enqueued_and_added_trials_are_learnt_from(space):
     study = run(bowl, 3, space)
     study.add_trial(optuna.create_trial(params={"b": 8, "a": 8}, distributions=BOX, value=0.0))
     study.enqueue_trial({"a": 40, "b": 0})
+    untried = min(set(range(11)) - {trial.params["a"] for trial in study.trials[:4]})
     for _ in range(11):
-        study.enqueue_trial({"a": 1})
+        study.enqueue_trial({"a": untried})
     study.optimize(bowl, n_trials=200)
     assert sorted(trial.params["b"] for trial in study.trials[5:16]) == list(range(11))
     assert (len(study.trials), repeats(study)) == (122, 0)

@@ -21,7 +21,7 @@ def test_continuous_variables_converge_beside_coupled_integers(seed):
         a, b, u, v = x
         return (a - 7) ** 2 + (b + 3) ** 2 / 2 + math.cosh(u - a / 9) - 1 + 3 * (v - math.sin(u) + b / 7) ** 2 + 5
 
-    evaluations(f, [(-20, 20), (-20, 20), Real(-5, 5), Real(-5, 5)], target=5 + 1e-6, most=400, seed=seed)
+    evaluations(f, [(-20, 20), (-20, 20), Real(-5, 5), Real(-5, 5)], target=5 + 1e-6, most=100, seed=seed)
 
 
 @pytest.mark.parametrize("centre", [1, 31_415_926_535, 777_777_777_777, 10**12 - 3])
@@ -154,6 +154,16 @@ def test_the_model_of_pieces_predicts_a_worst_case_better_than_a_smooth_model():
     assert pieces < 0.8 * smooth
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_short_integer_is_settled_before_the_continuous_variables_that_follow_it(seed):
+    tilt = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 8, 5)
+
+    def f(x):
+        return math.log1p((((np.array(x[1:]) - x[0] / 9) @ tilt) ** 2).sum() + (x[0] - 4) ** 2)
+
+    evaluations(f, [(0, 10), *[Real(-3, 4)] * 5], target=1e-6, most=130, seed=seed)
+
+
 def tied(x):
     """No single variable can lower it while another is as large."""
     return max(abs(value - 30) for value in x)
@@ -174,7 +184,7 @@ def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_pat
     def run(reload):
         space = [*[(0, 100)] * 10, Real(0, 100), Integer(1, 1000, log=True), Integer(0, None), Categorical(list("abc"))]
         solver, rng, waiting = Solver(space, x0=[70] * 13 + ["a"], seed=seed), np.random.default_rng(seed), []
-        for step in range(250):
+        for step in range(300):
             waiting += solver.ask(4 - len(waiting))
             x = waiting.pop(rng.integers(4))
             solver.tell(x, answer(x))
@@ -185,7 +195,7 @@ def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_pat
 
     history = run(reload=False)
     assert sum(evaluation.source == "stencil" for evaluation in history) > 26
-    assert len({evaluation.point for evaluation in history}) == 250
+    assert len({evaluation.point for evaluation in history}) == 300
     assert repr(run(reload=True)) == repr(history)
 
 
@@ -193,16 +203,20 @@ def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
     def f(x):  # the record lies in a well that no other descent finds
         return min(20 * math.dist(x, (10, 10, 10)), math.dist(x, (70, 70, 70)) / 100 + 50)
 
-    history = minimize(f, [(0, 100)] * 3, [10, 10, 10], maxfev=300, seed=0).history
-    restarts = [index for index, evaluation in enumerate(history) if evaluation.source == "restart"]
-    first, second = ([math.dist(e.x, (10, 10, 10)) < 30 for e in history[end - 20 : end]] for end in restarts[1:3])
-    assert sum(first) >= 8
-    assert sum(second) <= 3
+    first, second = [], []
+    for seed in range(3):
+        history = minimize(f, [(0, 100)] * 3, [10, 10, 10], maxfev=170, seed=seed).history
+        restarts = [index for index, evaluation in enumerate(history) if evaluation.source == "restart"]
+        for near, end in zip((first, second), restarts[1:3], strict=True):
+            near += [math.dist(e.x, (10, 10, 10)) < 15 for e in history[end - 16 : end]]
+    assert np.mean(first) >= 0.5
+    assert np.mean(second) <= 0.35
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_stencil_on_values_near_the_smallest_float():
-    result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=200, seed=0)
+    alone = Auto(levels=False, quadratic=False, process=False, pieces=False)  # so that progress is surely slow
+    result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=160, seed=0, strategy=alone)
     assert sum(evaluation.source == "stencil" for evaluation in result.history) >= 12
 
 

@@ -42,6 +42,22 @@ def test_a_rebuilt_solver_takes_up_the_opening_where_it_was_left():
     assert [told(unbroken[:count], seed=count).ask() for count in range(12)] == unbroken
 
 
+def test_a_rebuilt_solver_passes_over_the_same_slight_lines():
+    def f(x):
+        return sum((value - 20) ** 2 * (1 if index % 4 == 0 else 0.001) for index, value in enumerate(x))
+
+    def new():
+        return Solver([(0, 100)] * 14, [50] * 14, seed=0)
+
+    unbroken = [evaluation.x for evaluation in go_on(new(), 30, f).history]
+    assert any(x[-1] != 50 for x in unbroken)
+    for count in range(1, 30):
+        solver = new()
+        for x in unbroken[:count]:
+            solver.tell(x, f(x))
+        assert solver.ask() == unbroken[count]
+
+
 def test_a_log_of_random_points_replaces_the_opening():
     log = np.random.default_rng(0).integers(0, 101, (60, 4)).tolist()
     result = go_on(told(log, seed=0), 15)
@@ -72,12 +88,13 @@ def test_runs_that_were_cut_short_lead_to_complete_ones():
     assert solver.result().fun <= 10
 
 
-def test_five_variables_that_matter_are_found_among_forty():
+@pytest.mark.parametrize("x0", [None, [50] * 40])
+def test_five_variables_that_matter_are_found_among_forty(x0):
     left = []
     for seed in range(3):
         rng = np.random.default_rng(seed)
         weights, centre = rng.permutation([1, 0.8, 0.6, 0.4, 0.2] + [0.002] * 35), rng.integers(0, 101, 40)
-        result = minimize(lambda x, w=weights, c=centre: w @ (x - c) ** 2, [(0, 100)] * 40, maxfev=60, seed=seed)
+        result = minimize(lambda x, w=weights, c=centre: w @ (x - c) ** 2, [(0, 100)] * 40, x0, maxfev=60, seed=seed)
         left.append(result.fun / result.history[0].value)
     assert np.median(left) < 0.2
 
@@ -98,4 +115,4 @@ def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
         space = [(0, 100), (0, 100), Categorical(list("abc"))]
         return [evaluation.point for evaluation in minimize(f, space, maxfev=90, seed=0, strategy=strategy).history]
 
-    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("nonmonotone", "corners"))
+    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("rbf", "nonmonotone", "corners"))
