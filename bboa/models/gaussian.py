@@ -37,6 +37,10 @@ class Posterior:
         self.weights = self.precision @ centred
         self.variance = max(float(self.weights[:, 0] @ centred[:, 0]) / self._count, 1e-200)
 
+    def misfit(self) -> float:
+        """Minus the objective's log likelihood for each point, but for a constant."""
+        return float(np.log(self.variance) / 2 - np.log(self._root.diagonal()[: self._count]).mean())
+
     def sensitivity(self) -> np.ndarray:
         """Q such that a change dK of the kernel changes the objective's log likelihood by sum(Q * dK) / 2."""
         weights = self.weights[:, 0]

@@ -9,6 +9,7 @@ from bboa.evidence.history import TOLD
 from bboa.strategies.auto.cache import Cache
 from bboa.strategies.auto.region import FIRST_RADIUS, REACH, Region
 from bboa.strategies.auto.sample import WORST, merit
+from bboa.strategies.auto.trend import Trend
 
 LONGEST_REPLAY = 3000  # evaluations; of earlier ones, only the best matters
 WIDEST_RADIUS = 0.33
@@ -43,8 +44,9 @@ class Descent(Cache):
 
     kept = ("seen", "record", "surveyed", "idle", "resumed", "ends")
 
-    def __init__(self, region: Region, surveyed: int, *, restarts: bool, metric: bool) -> None:
+    def __init__(self, region: Region, trend: Trend, surveyed: int, *, restarts: bool, metric: bool) -> None:
         self._region, self._history, self._restarts, self._metric = region, region.history, restarts, metric
+        self._trend = trend
         self._pace, self._unit = 9 / (region.size + 3), len(region.domain.start) + 1
         self.seen, self.idle, self.surveyed = 0, 0, surveyed
         self.record: int | None = None
@@ -83,6 +85,9 @@ class Descent(Cache):
             self.record = row
         elif row - self.record >= SURVEY_PATIENCE:
             self.surveyed = min(self.surveyed, row)
+        if self._trend.active:
+            self._trend.take(row)
+            return False
         begins_anew = source == "restart" or (source == TOLD and not near)
         if self._restarts and self.stalled and begins_anew and row != self.record:
             self._restart(row, own < WORST)
@@ -99,6 +104,8 @@ class Descent(Cache):
             region.learn(row + 1)
         if self.stalled and self.record not in (region.centre, self.resumed):
             self._resume()
+        if near and row > self.surveyed and self._trend.begins(row):
+            self.idle = 0
         return improved
 
     def _advance(self, row: int, length: float, near: bool) -> None:
@@ -128,6 +135,7 @@ class Descent(Cache):
         self.ends = [*self.ends[-19:], self._region.centre if succeeded else row]
         if succeeded:
             self.idle = 0
+            self._trend.reset()
             self._region.begin(row, row)
 
     def _resume(self) -> None:

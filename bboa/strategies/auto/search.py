@@ -25,6 +25,7 @@ from bboa.strategies.auto.restart import far_point
 from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.auto.stencil import Stencil
 from bboa.strategies.auto.survey import Survey, seeks_front
+from bboa.strategies.auto.trend import Trend
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 
 OPENING = 3.5  # evaluations for each line of the opening, after which there is no more need of it
@@ -33,7 +34,8 @@ FRONT_POLL = 0.1  # the share that the poll gains with each n + 1 evaluations th
 BRANCH_SHARE = 0.5  # of the evaluations, while a neighbouring branch has a line left to search
 MOST_POLLED = 30
 SHARES = {"poll": 0.15, "levels": 0.1, "quadratic": 2.0, "process": 2.0, "pieces": 2.2}
-COARSE_SHARE = 50.0  # what `levels` gains when every variable is coarse
+COARSE_SHARE = 20.0  # what `levels` gains when every variable is coarse
+TOO_COARSE = 0.7  # for dips to lie beside a trend
 LOCAL_MODELS: dict[str, Callable[[Process], Point | None]] = {
     "quadratic": by_quadratic,
     "process": by_process,
@@ -51,7 +53,8 @@ class Auto(Strategy):
         metric: Learn the shape of the good region from the best points.
         restarts: After a long stall, begin a new descent far away.
         stencil: In many variables, answer slow progress with a step to each side on every axis, and their joint move.
-        rbf, nonmonotone, corners: Accepted for older programs and files. They do nothing.
+        nonmonotone: On rugged ground, follow the trend for a while, and not the best point.
+        rbf, corners: Accepted for older programs and files. They do nothing.
     """
 
     quadratic: bool = True
@@ -65,7 +68,7 @@ class Auto(Strategy):
     corners: bool = True
     stencil: bool = True
 
-    revision = 4
+    revision = 5
 
     several_objectives = True
 
@@ -80,7 +83,8 @@ class AutoSearch(Search):
         self._region = region = Region(context, columns)
         surveys = settings.levels and not context.domain.has_start  # a user's start is a place to search round
         surveyed = int(SURVEY * max(0, len(columns.long) - MANY)) if surveys else 0
-        self._descent = Descent(region, surveyed, restarts=settings.restarts, metric=settings.metric)
+        self._trend = Trend(region, settings.nonmonotone and columns.coarseness < TOO_COARSE and not context.noise)
+        self._descent = Descent(region, self._trend, surveyed, restarts=settings.restarts, metric=settings.metric)
         self._survey, self._poll = Survey(context, columns), Poll(region, columns)
         self._process = Process(region, settings.process)
         self._stencil = Stencil(region, settings.stencil and not context.noise)
@@ -116,7 +120,7 @@ class AutoSearch(Search):
             part.restore(state[name])
 
     def _caches(self) -> dict[str, Cache]:
-        parts = self._region, self._descent, self._poll, self._stencil, self._process
+        parts = self._region, self._descent, self._trend, self._poll, self._stencil, self._process
         return {type(part).__name__.lower(): part for part in parts}
 
     def _catch_up(self) -> Step | None:
@@ -124,7 +128,7 @@ class AutoSearch(Search):
         step = None
         for step in self._descent.catch_up():
             self._poll.take(step, self._is_opening(step.row))
-            self._stencil.take(step.row, self._is_opening(step.row))
+            self._stencil.take(step.row, self._is_opening(step.row) or self._trend.active)
         return step
 
     def _is_opening(self, row: int) -> bool:
@@ -172,6 +176,8 @@ class AutoSearch(Search):
         # Where every variable has few levels, the model of the whole space does better than one change at a time.
         if self._has_long and (point := self._branch(rng)):
             return Proposal(point, "branch")
+        if point := self._trend.propose():
+            return Proposal(point, "trend")
         if point := self._stencil.propose():
             return Proposal(point, "stencil")
         if noise and rng.random() < 0.9 * noise.weight and (point := most_promising(self._context, noise, rng)):

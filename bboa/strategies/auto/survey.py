@@ -8,7 +8,7 @@ import numpy as np
 
 from bboa.evidence.history import History
 from bboa.models.gaussian import squared_distances
-from bboa.models.relevance import Relevance
+from bboa.models.relevance import Prior, Relevance
 from bboa.space import Point
 from bboa.strategies.auto.candidates import open_points
 from bboa.strategies.auto.columns import MANY, Columns
@@ -25,6 +25,7 @@ MOST_POINTS = 100
 PARENTS = 8
 DARING, SETTLING = 1.8, 0.2  # ranks hide how much better a point can be, so the model's own uncertainty is too small
 ROUNDS = 3
+LEAST_CHANCE = 0.02
 COMPROMISE_SHARE = 0.4  # of the picks with several objectives
 
 
@@ -70,13 +71,16 @@ class Survey:
         rng: np.random.Generator,
     ) -> Arrays:
         scores = Scale(sample.values, sample.ranks, 0 if sample.excess.any() else BLEND).scores
-        seen = features(sample.points[known])
-        model = Relevance(seen, scores[known], features.prior, features(pending), rng)
+        seen, failed = features(sample.points[known]), sample.failed[known]
+        # A poor score for each failure would bend the slopes round it, so failures get a model of their own.
+        fitted = ~failed if (~failed).sum() >= FIRST_POINTS else np.ones_like(failed)
+        model = Relevance(seen[fitted], scores[known][fitted], features.prior, features(pending), rng)
+        safety = None if fitted.all() else chance_of_success(seen, failed, features.prior, rng)
         daring = DARING * (len(known) / 20) ** -SETTLING
 
         def gain(points: np.ndarray) -> np.ndarray:
-            mean, deviation = model.predict(features(points))
-            return expected_gain(scores[best] - mean, daring * deviation)
+            mean, deviation = model.predict(own := features(points))
+            return expected_gain(scores[best] - mean, daring * deviation) * (safety(own) if safety else 1)
 
         return gain
 
@@ -108,6 +112,13 @@ def training(order: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Of entries from the best to the worst: all, or the best ones and as many of the others."""
     half = MOST_POINTS // 2
     return order if len(order) <= MOST_POINTS else np.r_[order[:half], rng.choice(order[half:], half, replace=False)]
+
+
+def chance_of_success(seen: np.ndarray, failed: np.ndarray, prior: Prior, rng: np.random.Generator) -> Arrays:
+    """As a function of the features. Some of those `seen` must have failed, and some not."""
+    rate, spread = failed.mean(), failed.std()
+    model = Relevance(seen, (failed - rate) / spread, prior, rng=rng)
+    return lambda features: np.clip(1 - rate - spread * model.predict(features)[0], LEAST_CHANCE, 1)
 
 
 def expected_gain(lead: np.ndarray, deviation: np.ndarray) -> np.ndarray:

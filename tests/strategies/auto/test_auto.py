@@ -133,6 +133,21 @@ def test_less_is_spent_where_evaluations_fail_than_random_search_would(seed):
     assert result.fun < 1.1 * 1600
 
 
+def test_failures_beside_the_minimum_cost_little_on_few_levels():
+    def count(seed):
+        rng = np.random.default_rng(seed)
+        centre, axes = rng.integers(0, 6, 4), np.linalg.qr(rng.normal(size=(4, 4)))[0] * np.geomspace(1, 3, 4)
+        outward = rng.normal(size=4)
+        outward *= np.sign((centre - 2.5) @ outward) / np.linalg.norm(outward)
+
+        def f(x):
+            return math.nan if (x - centre) @ outward > 0.15 else (((x - centre) @ axes) ** 2).sum()
+
+        return evaluations(f, [(0, 5)] * 4, target=0, most=150, seed=seed)
+
+    assert np.mean([count(seed) for seed in range(30)]) < 28
+
+
 def test_restarts_do_not_keep_returning_to_where_evaluations_fail():
     def f(x):  # all that is far from the minimum fails
         return math.nan if sum(x) > 120 else math.dist(x, (5, 5))
@@ -205,7 +220,7 @@ def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
 
     first, second = [], []
     for seed in range(3):
-        history = minimize(f, [(0, 100)] * 3, [10, 10, 10], maxfev=170, seed=seed).history
+        history = minimize(f, [(0, 100)] * 3, [10, 10, 10], maxfev=240, seed=seed).history
         restarts = [index for index, evaluation in enumerate(history) if evaluation.source == "restart"]
         for near, end in zip((first, second), restarts[1:3], strict=True):
             near += [math.dist(e.x, (10, 10, 10)) < 15 for e in history[end - 16 : end]]

@@ -106,7 +106,10 @@ def test_a_hundred_switches_with_uneven_weights():
     assert result.fun < 0.25 * weights.sum() / 2
 
 
-@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(Auto) if field.name != "stencil"])
+# These two wait for many variables and for rugged ground, and have tests of their own.
+@pytest.mark.parametrize(
+    "name", sorted({field.name for field in dataclasses.fields(Auto)} - {"stencil", "nonmonotone"})
+)
 def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
     def run(strategy):
         def f(x):
@@ -115,4 +118,4 @@ def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
         space = [(0, 100), (0, 100), Categorical(list("abc"))]
         return [evaluation.point for evaluation in minimize(f, space, maxfev=90, seed=0, strategy=strategy).history]
 
-    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("rbf", "nonmonotone", "corners"))
+    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("rbf", "corners"))
