@@ -82,12 +82,12 @@ def test_a_repeated_point_is_evaluated_again(client):
 
 
 def test_exceptions_cross_the_cluster(client):
-    def f(x):
-        return 1 / (x["a"] - 3)
+    def f(x):  # only the start fails, so the other worker's point has a result wherever it lies
+        return 1 / (abs(x["a"] - 3) + abs(x["b"] - 3))
 
     arguments = {"x0": {"a": 3, "b": 3}, "maxfev": 4, "workers": client}
     result = bboa.minimize(f, SPACE, catch=ZeroDivisionError, **arguments)
-    assert {e.reason for e in result.history if e.x["a"] == 3} == {"ZeroDivisionError: division by zero"}
+    assert {e.reason for e in result.history if e.failed} == {"ZeroDivisionError: division by zero"}
     with pytest.raises(ZeroDivisionError) as caught:
         bboa.minimize(f, SPACE, **arguments)
     assert caught.value.result.nfev >= 1
