@@ -10,8 +10,8 @@ from typing import Any
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.history import Evaluation
-from bboa.space import Space, spots
-from bboa.space.spots import Spot
+from bboa.space import Space
+from bboa.space.configuration import Configuration, MissingValue, by_label, takes
 from bboa.state import Revisions, State
 
 
@@ -56,13 +56,15 @@ def _positions(state: State, x: Any, verb: str) -> list[int]:
 class Change:
     """A search in another space or under other rules. The arguments are those of `Solver.change`.
 
-    `others` are further spots that will be moved, such as those of a study's cancelled ids.
+    `others` are further configurations that will be moved, such as those of a study's cancelled ids.
 
     Attributes:
         state: The new search, with every result and pending point of the old one.
     """
 
-    def __init__(self, old: State, space: Any, constraints: Any, was: Any, others: Iterable[Spot] = ()) -> None:
+    def __init__(
+        self, old: State, space: Any, constraints: Any, was: Any, others: Iterable[Configuration] = ()
+    ) -> None:
         if space is None and constraints is None:
             raise InvalidType("change needs space, constraints or both. To drop every rule, give constraints=[].")
         self._space = space = old.space if space is None else Space(space)
@@ -72,10 +74,10 @@ class Change:
             raise InvalidValue("scipy's constraints go by position, and the variables differ. Give constraints again.")
         self._new = set(after) - set(before)
         self._was = self._read_was(was)
-        used = [*(e.spot for e in history.evaluations), *(request.spot for request in history.requests()), *others]
+        used = [*(e.config for e in history.evaluations), *(request.config for request in history.requests()), *others]
         self._check_dropped([label for label in before if label not in after], used)
         for label, value in self._was.items():  # the same change again is no mistake
-            if label in before and used and all(spot.settings.get(label, value) != value for spot in used):
+            if label in before and used and all(config.settings.get(label, value) != value for config in used):
                 raise InvalidValue(
                     f"{label} is not new, and every earlier point has another value of it. Leave it out."
                 )
@@ -84,13 +86,13 @@ class Change:
         self.state = State(**old.arguments() | changed | ({} if constraints is None else {"constraints": constraints}))
         self._carry_over(old)
 
-    def move(self, spot: Spot) -> Spot:
-        """A spot of the old space in the new one."""
-        settings = spot.settings
+    def move(self, config: Configuration) -> Configuration:
+        """A configuration of the old space in the new one."""
+        settings = config.settings
         was = {label: value for label, value in self._was.items() if label in self._new or label not in settings}
         try:
-            return spots.fit(self._space, settings | was)
-        except spots.MissingValue as error:
+            return Configuration.fit(self._space, settings | was)
+        except MissingValue as error:
             raise InvalidValue(
                 f"Earlier points have no value for {error.label}. Say which one it had: "
                 f"was={{{error.label!r}: VALUE}} in Python, or --was on the command line."
@@ -99,12 +101,14 @@ class Change:
     def _carry_over(self, old: State) -> None:
         state = self.state
         for evaluation in old.history.evaluations:
-            spot = self.move(evaluation.spot)
-            state.history.add(evaluation.at(spot, state.admits(spot)))
+            config = self.move(evaluation.config)
+            state.history.add(evaluation.at(config, state.admits(config)))
         for request in old.history.requests():
-            spot = self.move(request.spot)
-            added = {*request.added, *(spot.settings.keys() - request.spot.settings.keys())}
-            state.history.hold(request._replace(spot=spot, allowed=state.admits(spot), added=tuple(sorted(added))))
+            config = self.move(request.config)
+            added = {*request.added, *(config.settings.keys() - request.config.settings.keys())}
+            state.history.hold(
+                request._replace(config=config, allowed=state.admits(config), added=tuple(sorted(added)))
+            )
         state.history.constraint_names = old.history.constraint_names
         state.begin(state.history, old.context)
 
@@ -113,31 +117,31 @@ class Change:
         if old.x0 is None:
             return None
         try:
-            spot = self.move(spots.inside(old.space, old.x0))
+            config = self.move(old.x0)
         except InvalidValue:
             return None
-        return spot.values if spot.point else None
+        return config.values if config.point else None
 
     def _read_was(self, was: Any) -> dict[str, Any]:
         if not isinstance(was, Mapping | None):
             raise InvalidType(f"was must be a dict from each new variable to its earlier value, not {was!r:.200}.")
         space = self._space
-        given = {f"x[{key}]" if isinstance(key, int) else key: value for key, value in (was or {}).items()}
+        given = by_label(space, was or {})
         variables = dict(zip(space.labels, space.variables, strict=True))
         for label, value in given.items():
             if label not in variables:
                 raise InvalidValue(f"was names {label!r}, which is not one of the variables {space.labels}.")
-            if not spots.takes(variables[label], value):
+            if not takes(variables[label], value):
                 raise InvalidValue(
                     f"{label} cannot have been {value!r:.200}, which is not a value of {variables[label]!r:.500}. "
                     "Include it; the range can be narrowed afterwards."
                 )
-        return spots.read_settings(space, given)
+        return given
 
     @staticmethod
-    def _check_dropped(dropped: list[str], used: Iterable[Spot]) -> None:
+    def _check_dropped(dropped: list[str], used: Iterable[Configuration]) -> None:
         for label in dropped:
-            values = {repr(settings[label]) for spot in used if label in (settings := spot.settings)}
+            values = {repr(settings[label]) for config in used if label in (settings := config.settings)}
             if len(values) > 1:
                 raise InvalidValue(
                     f"{label} cannot be dropped, because earlier points differ in it. "

@@ -23,6 +23,7 @@ MOVED = {
         }.items()
         for name in names
     },
+    "bboa.space.spots": "bboa.space.configuration",
     "bboa_adapters.search_cv": "bboa_adapters.skopt.search_cv",
 }
 

@@ -18,6 +18,7 @@ from bboa.formats.flat import flatten
 from bboa.learning.lessons import Lessons
 from bboa.learning.model import Prediction
 from bboa.space import Space
+from bboa.space.configuration import Configuration
 from bboa.space.domain import Domain
 from bboa.space.repair import allowed_domain
 from bboa.space.rules import Rules
@@ -153,7 +154,7 @@ class Result:
             words, rows = self._front_heading, [[*member.vector, *member.values] for member in self._front_shown]
         else:
             words, names = f"Best value {self._fun_in_words}, after {self.nfev} evaluations.", names[:1]
-            rows = [[self.fun, *self.space.read(self.x)[1]]]
+            rows = [[self.fun, *Configuration.read(self.space, self.x).values]]
         ending = markup.paragraph(f"{self.message} {self.certificate}")
         return markup.paragraph(words) + markup.table([*names, *self.space.labels], rows) + ending
 

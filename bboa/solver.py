@@ -19,8 +19,8 @@ from bboa.evidence.noise import Noise
 from bboa.formats import document, plain, upgrade
 from bboa.result import Result, Status
 from bboa.space import Space
+from bboa.space.configuration import Configuration
 from bboa.space.lattice import as_point
-from bboa.space.spots import Spot
 from bboa.state import Revisions, State
 from bboa.strategies.base import Proposal, Strategy
 
@@ -109,7 +109,7 @@ class Solver:
     @property
     def pending(self) -> list[Any]:
         """The points that were asked for and neither told nor cancelled, oldest first."""
-        return [request.spot.x for request in self.state.history.requests()]
+        return [request.config.x for request in self.state.history.requests()]
 
     @property
     def status(self) -> Status:
@@ -141,12 +141,12 @@ class Solver:
 
     def __contains__(self, x: Any) -> bool:
         """Whether a point of the space is finished, failed or pending."""
-        spot = self.state.locate(x, known=True)
-        return not spot.point or spot.point in self.state.history
+        config = self.state.locate(x, known=True)
+        return not config.point or config.point in self.state.history
 
     def allows(self, x: Any) -> bool:
         """Whether the known rules hold at a point of the space and, if there are candidates, it is one."""
-        return self.state.domain.admits(*self.space.read(x))
+        return self.state.admits(Configuration.read(self.space, x))
 
     @overload
     def ask(self) -> Any: ...
@@ -159,19 +159,19 @@ class Solver:
         count = 1 if n is None else whole_number(n, "n", 0)
         self.directions.align(self.space)
         history = self.state.history
-        asked: list[Spot] = []
+        asked: list[Configuration] = []
         try:
             while len(asked) < count and (proposal := self._propose()):
-                history.hold(request := Request(proposal.source, len(history), self.state.spot_at(proposal.point)))
-                asked.append(request.spot)
+                history.hold(request := Request(proposal.source, len(history), self.state.config_at(proposal.point)))
+                asked.append(request.config)
         except BaseException:  # the caller gets none of them, so none is pending
-            for spot in asked:
-                history.release(spot)
+            for config in asked:
+                history.release(config)
             raise
         if count and not asked:
             waiting = " Tell or cancel the pending ones." if history.pending else ""
             raise Exhausted(f"No allowed point is left to propose.{waiting}")
-        return asked[0].x if n is None else [spot.x for spot in asked]
+        return asked[0].x if n is None else [config.x for config in asked]
 
     def tell(
         self,
@@ -198,8 +198,8 @@ class Solver:
             outside: Take x even if it is off the lattice or beyond the bounds. There it is kept as told and guides
                 the search, and is never the result.
         """
-        spot = self.state.locate_answer(x, outside)
-        self.state.record(spot, self.state.history.read_answer(value, constraints, reason, notes, stopped_at), spot)
+        config = self.state.locate_answer(x, outside)
+        self.state.record(config, self.state.history.read_answer(value, constraints, reason, notes, stopped_at), config)
 
     def cancel(self, x: Any) -> None:
         """Give a pending point back unevaluated. It may be proposed again."""
@@ -208,9 +208,9 @@ class Solver:
 
     def reserve(self, x: Any) -> None:
         """Mark a point that is being evaluated elsewhere as pending, so that it is not proposed."""
-        history, spot = self.state.history, self.state.locate(x)
-        if spot.key not in history.waiting and self.state.admits(spot):
-            history.hold(Request(TOLD, len(history), spot))
+        history, config = self.state.history, self.state.locate(x)
+        if config.key not in history.waiting and self.state.admits(config):
+            history.hold(Request(TOLD, len(history), config))
 
     def correct(
         self,

@@ -16,10 +16,10 @@ from bboa.evidence.noise import FrontNoise, Noise
 from bboa.evidence.objectives import Objectives
 from bboa.evidence.unvisited import Unvisited
 from bboa.formats import plain
-from bboa.space import Point, Space, spots
+from bboa.space import Point, Space
+from bboa.space.configuration import Configuration, Settings, by_label
 from bboa.space.repair import allowed_domain
 from bboa.space.rules import Rules
-from bboa.space.spots import Settings, Spot
 from bboa.strategies import resolve
 from bboa.strategies.base import Context
 
@@ -54,8 +54,8 @@ class State:
         self._take_objectives(objectives, strategy)
         if not isinstance(directions, DirectionSet | None):
             raise InvalidType(f"directions must be a DirectionSet, such as solver.directions, not {directions!r:.200}.")
-        self.x0: tuple[Any, ...] | None
-        start, self.x0 = (None, None) if x0 is None else self.space.read(x0, "x0")
+        self.x0 = None if x0 is None else Configuration.read(self.space, x0, "x0")
+        start = self.x0.point if self.x0 else None
         self.domain = allowed_domain(self.space, Rules(self.space, constraints), start)
         self.seed = _seed(seed)
         self.directions = DirectionSet() if directions is None else directions
@@ -99,58 +99,58 @@ class State:
         history.constraint_names = names[: history.constraints.shape[1]]
         self.begin(history, self.context)
 
-    def record(self, spot: Spot, answer: Answer, asked: Spot | None) -> None:
-        """Add an evaluation. It ends the request for the spot `asked`, if there is one."""
+    def record(self, config: Configuration, answer: Answer, asked: Configuration | None) -> None:
+        """Add an evaluation. It ends the request for the configuration `asked`, if there is one."""
         history = self.history
-        requests = history.waiting.get(spot.key) if asked and asked.key == spot.key else None
-        allowed = requests[0].allowed if requests else self.admits(spot)
+        requests = history.waiting.get(config.key) if asked and asked.key == config.key else None
+        allowed = requests[0].allowed if requests else self.admits(config)
         self.directions.align(self.space)
         request = history.release(asked) if asked else None
-        source, dormant = (request.source, request.spot.dormant) if request and requests else (TOLD, spot.dormant)
+        source, dormant = (request.source, request.config.dormant) if request and requests else (TOLD, config.dormant)
         value, constraints, history.constraint_names, reason, notes, step, outputs = answer
-        place = spot.values, spot.point, self.space
+        place = config.values, config.point, self.space
         evaluation = Evaluation(value, constraints, source, reason, allowed, *place, step, notes, dormant, outputs)
         history.add(evaluation)
         if not evaluation.outside:
             self.search.observe(evaluation)
 
-    def spot_at(self, point: Point) -> Spot:
+    def config_at(self, point: Point) -> Configuration:
         """A point as the user gets it. A continuous x0 is evaluated as given, not at the lattice point beside it."""
-        if self.x0 is not None and point == self.domain.start and self.space.read(self.x0)[0] == point:
-            return Spot(point, self.x0, self.space)
-        return Spot(point, tuple(self.space.values(point)), self.space)
+        if self.x0 and point == self.x0.point and self.admits(self.x0):
+            return self.x0
+        return Configuration.at(self.space, point)
 
-    def admits(self, spot: Spot) -> bool:
-        return bool(spot.point) and self.domain.admits(spot.point, spot.values)
+    def admits(self, config: Configuration) -> bool:
+        return bool(config.point) and self.domain.admits(config.point, config.values)
 
-    def locate(self, x: Any, *, outside: bool = False, known: bool = False) -> Spot:
+    def locate(self, x: Any, *, outside: bool = False, known: bool = False) -> Configuration:
         """A user's point: one of the space, or a pending one as it was handed out before a change.
 
         With `outside` it may lie anywhere, and with `known` wherever an answer does.
         """
-        if isinstance(x, Spot):
+        if isinstance(x, Configuration):
             return x
         try:
-            return spots.inside(self.space, x)
+            return Configuration.read(self.space, x)
         except BBOAError as error:
             refusal = error
         with contextlib.suppress(BBOAError):
-            settings = spots.read_settings(self.space, x)
-            others = (e.spot for answers in self.history.beyond.values() for e in answers[:1] if known)
-            for request in [*self.history.requests(), *(Request(TOLD, 0, spot) for spot in others)]:
+            settings = by_label(self.space, x)
+            others = (e.config for answers in self.history.beyond.values() for e in answers[:1] if known)
+            for request in [*self.history.requests(), *(Request(TOLD, 0, config) for config in others)]:
                 if _is_request(settings, request):
-                    return request.spot
+                    return request.config
         if outside:
-            return spots.anywhere(self.space, x)
+            return Configuration.read(self.space, x, outside=True)
         raise refusal
 
-    def locate_answer(self, x: Any, outside: bool) -> Spot:
+    def locate_answer(self, x: Any, outside: bool) -> Configuration:
         """`locate`, with an error that does not only invite writing another value than the one that was run."""
         try:
             return self.locate(x, outside=_flag(outside, "outside"))
         except InvalidValue as error:
             try:
-                spots.anywhere(self.space, x)
+                Configuration.read(self.space, x, outside=True)
             except BBOAError:
                 raise error from None
             raise InvalidValue(f"{error} But if it was really run there, keep it as it is with outside=True.") from None
@@ -159,7 +159,7 @@ class State:
         """What makes a solver with these settings, with the user's own objects and the same direction set."""
         return {
             "space": self.space.given,
-            "x0": self.x0,
+            "x0": self.x0 and self.x0.values,
             "constraints": self.domain.rules.given,
             "maximize": self.maximize and not self.objectives,
             **{n: getattr(self, n) for n in ("strategy", "seed", "target", "noisy", "directions", "objectives")},
@@ -218,13 +218,13 @@ class State:
 
 def _is_request(settings: Settings, request: Request) -> bool:
     """Whether settings are those of a request, but for the variables that have joined the space since."""
-    spot = request.spot
-    own = spot.settings
-    lacking = own.keys() - settings.keys() - spot.dormant.keys()
-    if not lacking.issubset(request.added) or not settings.keys() <= {*own, *spot.space.labels}:
+    config = request.config
+    own = config.settings
+    lacking = own.keys() - settings.keys() - config.dormant.keys()
+    if not lacking.issubset(request.added) or not settings.keys() <= {*own, *config.space.labels}:
         return False
-    same_dormant = all(settings.get(label) in (None, value) for label, value in spot.dormant.items())
-    return same_dormant and spots.fit(spot.space, {**own, **settings}).key == spot.key
+    same_dormant = all(settings.get(label) in (None, value) for label, value in config.dormant.items())
+    return same_dormant and Configuration.fit(config.space, {**own, **settings}).key == config.key
 
 
 def _flag(value: Any, name: str) -> bool:

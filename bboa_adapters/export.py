@@ -17,7 +17,7 @@ from bboa import Evaluation, Integer, Permutation, Result
 from bboa.errors import InvalidType, InvalidValue, require
 from bboa.formats.flat import constraint_labels
 from bboa.formats.markup import shown
-from bboa.space.spots import takes
+from bboa.space.configuration import takes
 from bboa.space.variables import Listed
 from bboa.views.source import result_of
 
@@ -126,7 +126,7 @@ def _trials(result: Result, constraints: int, ruled: bool) -> list[FrozenTrial]:
     from optuna.trial import create_trial
 
     space, trials = result.space, []
-    actives = [{k: v for k, v in e.spot.settings.items() if k not in e.dormant} for e in result.history]
+    actives = [e.config.active for e in result.history]
     parameters = {
         label: _parameter(variable, [active[label] for active in actives if label in active])
         for label, variable in zip(space.labels, space.variables, strict=True)

@@ -11,6 +11,7 @@ import numpy as np
 from bboa import Certificate, DirectionSet, Evaluation, Solver, Space
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.objectives import Objectives
+from bboa.space.configuration import Configuration
 from bboa.space.rules import Rules
 from bboa.space.variables import Listed
 from bboa.strategies import resolve
@@ -50,8 +51,8 @@ class Link:
         own = self.solver.space
         listed = isinstance(x, list | tuple | np.ndarray) and len(x) == len(own)
         if own.conditions and listed:  # the host may not know the conditions
-            return list(own.read(self.to_solver(x))[1])
-        return self.to_solver(self.space.read(x)[1])
+            return list(Configuration.read(own, self.to_solver(x)).values)
+        return self.to_solver(Configuration.read(self.space, x).values)
 
     def ask(self, n: int) -> list[list[Any]]:
         """Up to n new points."""
@@ -98,7 +99,7 @@ class Unusable(InvalidValue, InvalidType):
 
 def tell_again(solver: Solver, old: Evaluation) -> None:
     more = {name: getattr(old, name) for name in ("reason", "notes", "stopped_at", "outside")}
-    x = old.spot if old.space is solver.space else old.x
+    x = old.config if old.space is solver.space else old.x
     solver.tell(x, old.outputs or old.value, dict(enumerate(old.constraints)), **more)
 
 
@@ -108,8 +109,8 @@ def retell(source: Solver, solver: Solver, keep: Callable[[Any], bool] = lambda 
         if keep(old.x):
             tell_again(solver, old)
     for request in source.state.history.requests():
-        if request.spot.point and keep(request.spot.x):
-            solver.reserve(request.spot.x)
+        if request.config.point and keep(request.config.x):
+            solver.reserve(request.config.x)
     return solver
 
 
@@ -118,7 +119,7 @@ def rehearse(solver: Solver, answers: Iterable[tuple[Any, Any, Any]]) -> None:
     rehearsal = Solver(solver.space, seed=0, objectives=solver.objectives)
     for old in solver.result().history[::-1]:
         if old.constraints:
-            rehearsal.tell(old.spot, old.outputs or old.value, old.constraints)
+            rehearsal.tell(old.config, old.outputs or old.value, old.constraints)
             break
     for answer in answers:
         rehearsal.tell(*answer)

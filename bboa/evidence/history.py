@@ -15,7 +15,7 @@ from bboa.evidence.answers import Answer, read_notes, read_number, read_step
 from bboa.evidence.front import Front, undominated
 from bboa.evidence.objectives import Objectives
 from bboa.space import Point, Space
-from bboa.space.spots import Key, Settings, Spot
+from bboa.space.configuration import Configuration, Key, Settings
 
 TOLD = "told"  # the source of a point that the solver did not propose
 COLUMNS = 3  # of the table, before the outputs, their scatters and the constraints: violation, count, stop
@@ -33,7 +33,7 @@ class Evaluation:
         source: What proposed the point, such as "start" or "poll"; "told" if the solver did not.
         reason: Why the evaluation failed, if that is known; or a remark on one that did not.
         allowed: Whether it is in the space and the known rules hold. A proposed point is, until those change.
-        values, point, dormant: As a `Spot` has them.
+        values, point, dormant: As a `Configuration` has them.
         stopped_at: The step at which the run was cut short, if it was.
         notes: Whatever else was told. A duration differs from run to run, so comparisons leave them out.
         outputs: The value of each objective, by name. Empty unless the solver was given `objectives`.
@@ -59,7 +59,7 @@ class Evaluation:
     @property
     def x(self) -> Any:
         """The point as the objective saw it: a dict or a list."""
-        return self.space.pack(self.values)
+        return self.space.pack(self.values) if self.point else self.config.x
 
     @property
     def vector(self) -> tuple[float, ...]:
@@ -103,16 +103,16 @@ class Evaluation:
         return math.inf if self.stopped_at is None else self.stopped_at
 
     @property
-    def spot(self) -> Spot:
-        return Spot(self.point, self.values, self.space, self.dormant)
+    def config(self) -> Configuration:
+        return Configuration(self.point, self.values, self.space, self.dormant)
 
     @property
     def key(self) -> Key:
-        return self.point or self.spot
+        return self.point or self.config
 
-    def at(self, spot: Spot, allowed: bool) -> Evaluation:
-        """The same answer at another spot."""
-        return dataclasses.replace(self, **vars(spot), allowed=allowed)
+    def at(self, config: Configuration, allowed: bool) -> Evaluation:
+        """The same answer at another configuration."""
+        return dataclasses.replace(self, **vars(config), allowed=allowed)
 
 
 class Request(NamedTuple):
@@ -120,7 +120,7 @@ class Request(NamedTuple):
 
     source: str
     asked_at: int  # how many evaluations there were then
-    spot: Spot
+    config: Configuration
     allowed: bool = True
     added: tuple[str, ...] = ()  # the variables that have joined the space since, and that its holder may not know
 
@@ -273,8 +273,8 @@ class History:
             draw, value=vector[0], constraints=constraints, outputs=self.objectives.by_name(vector)
         )
 
-    def told_at(self, spot: Spot) -> list[Evaluation]:
-        return self.answers[self.rows[spot.point]] if spot.point in self.rows else self.beyond.get(spot.key, [])
+    def told_at(self, config: Configuration) -> list[Evaluation]:
+        return self.answers[self.rows[config.point]] if config.point in self.rows else self.beyond.get(config.key, [])
 
     def awaits(self, point: Point) -> bool:
         """Whether the point is pending and has no answer yet."""
@@ -284,24 +284,26 @@ class History:
         return [request for requests in self.waiting.values() for request in requests]
 
     def request(self, point: Point, source: str) -> None:
-        self.hold(Request(source, len(self), Spot(point, tuple(self.space.values(point)), self.space)))
+        self.hold(Request(source, len(self), Configuration.at(self.space, point)))
 
     def hold(self, request: Request) -> None:
-        requests = self.waiting.setdefault(request.spot.key, [])
+        requests = self.waiting.setdefault(request.config.key, [])
         requests.append(request)
-        if request.spot.point:
-            self.pending[request.spot.point] = requests
+        if request.config.point:
+            self.pending[request.config.point] = requests
 
-    def release(self, spot: Spot) -> Request | None:
-        """End the oldest request for a spot. A change can merge points, so one with the same settings comes first."""
-        requests = self.waiting.get(spot.key)
+    def release(self, config: Configuration) -> Request | None:
+        """End its oldest request. A change can merge points, so one with the same settings comes first."""
+        requests = self.waiting.get(config.key)
         if not requests:
             return None
         if len(requests) == 1:
-            del self.waiting[spot.key]
-            self.pending.pop(spot.point, None)
+            del self.waiting[config.key]
+            self.pending.pop(config.point, None)
             return requests[0]
-        return requests.pop(next((k for k, other in enumerate(requests) if other.spot.settings == spot.settings), 0))
+        return requests.pop(
+            next((k for k, other in enumerate(requests) if other.config.settings == config.settings), 0)
+        )
 
     def release_all(self) -> None:
         self.pending.clear()
@@ -330,7 +332,7 @@ class History:
     def _add_outside(self, evaluation: Evaluation) -> None:
         self.beyond.setdefault(evaluation.key, []).append(evaluation)
         self.evaluations.append(evaluation)
-        if not evaluation.failed and evaluation.stopped_at is None and (point := evaluation.spot.coordinates()):
+        if not evaluation.failed and evaluation.stopped_at is None and (point := evaluation.config.coordinates()):
             self._placed.append((point, evaluation))
             self._outside = None
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.history import Evaluation, Request
-from bboa.space import Space, spots
+from bboa.space import Space
 from bboa.space.candidates import Candidates
+from bboa.space.configuration import Configuration, takes
 from bboa.space.rules import Rules
-from bboa.space.spots import Spot
 from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real, Variable
 from bboa.strategies import STRATEGIES
 
@@ -82,28 +82,28 @@ def read_space(settings: dict[str, Any]) -> Space:
     return Space(dict(zip(settings["names"], variables, strict=True)) if settings["names"] else variables)
 
 
-def describe_spot(spot: Spot) -> dict[str, Any]:
+def describe_config(config: Configuration) -> dict[str, Any]:
     """The settings by label, so that the record does not depend on the lattice."""
-    space, inactive = spot.space, spot.space.inactive(spot.values)
-    pairs = enumerate(zip(space.variables, spot.values, strict=True))
+    space, inactive = config.space, config.inactive
+    pairs = enumerate(zip(space.variables, config.values, strict=True))
     active = {space.label(i): _describe_value(variable, value) for i, (variable, value) in pairs if i not in inactive}
-    return active | {label: _describe_value(None, value) for label, value in spot.dormant.items()}
+    return active | {label: _describe_value(None, value) for label, value in config.dormant.items()}
 
 
-def read_spot(space: Space, stored: dict[str, Any]) -> Spot:
+def read_config(space: Space, stored: dict[str, Any]) -> Configuration:
     rich = {label: _read_value(space, label, value) for label, value in stored.items() if type(value) in (list, dict)}
-    return spots.fit(space, stored | rich)
+    return Configuration.fit(space, stored | rich)
 
 
 def describe_request(request: Request) -> list[Any]:
     more = [] if request.allowed and not request.added else [request.allowed, list(request.added)]
-    return [describe_spot(request.spot), request.source, request.asked_at, *more]
+    return [describe_config(request.config), request.source, request.asked_at, *more]
 
 
 def read_request(space: Space, stored: list[Any]) -> Request:
     where, source, asked_at, *more = stored
     allowed, added = more or (True, ())
-    return Request(source, asked_at, read_spot(space, where), allowed, tuple(added))
+    return Request(source, asked_at, read_config(space, where), allowed, tuple(added))
 
 
 def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
@@ -114,7 +114,7 @@ def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
         "outputs": [[name, None if evaluation.failed else value] for name, value in evaluation.outputs.items()] or None,
     }
     return {
-        "x": describe_spot(evaluation.spot),
+        "x": describe_config(evaluation.config),
         "value": None if evaluation.failed else evaluation.value,
         "constraints": _plain(list(evaluation.constraints)),
         "source": evaluation.source,
@@ -125,8 +125,8 @@ def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
 
 
 def read_evaluation(space: Space, record: dict[str, Any]) -> Evaluation:
-    spot = read_spot(space, record["x"])
-    if record["allowed"] and not spot.point:
+    config = read_config(space, record["x"])
+    if record["allowed"] and not config.point:
         raise ValueError("The record does not fit the space.")
     return Evaluation(
         value=_number(record["value"]),
@@ -135,7 +135,7 @@ def read_evaluation(space: Space, record: dict[str, Any]) -> Evaluation:
         notes={name: _rich(note) for name, note in record.get("notes", {}).items()},
         stopped_at=record.get("stopped_at"),
         **{name: record[name] for name in ("source", "reason", "allowed")},
-        **vars(spot),
+        **vars(config),
     )
 
 
@@ -163,7 +163,7 @@ def _describe_value(variable: Variable | None, value: Any) -> Any:
     """A choice that JSON cannot hold, as in a pickle, or cannot tell from another one, goes by its coordinates."""
     if type(value) in (int, str) or (type(value) is float and math.isfinite(value)):
         return value
-    coordinates = variable.coordinates(value) if variable and spots.takes(variable, value) else None
+    coordinates = variable.coordinates(value) if variable and takes(variable, value) else None
     with contextlib.suppress(InvalidType, InvalidValue):
         stored = _plain(list(value) if isinstance(variable, Permutation) and isinstance(value, tuple) else value)
         if variable is None or coordinates is None or variable.coordinates(_rich(stored)) == coordinates:

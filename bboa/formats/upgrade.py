@@ -8,7 +8,8 @@ from __future__ import annotations
 from typing import Any
 
 from bboa.formats import plain
-from bboa.space import Space, spots
+from bboa.space import Space
+from bboa.space.configuration import Configuration
 from bboa.space.variables import Listed
 
 
@@ -18,15 +19,15 @@ def settings(stored: dict[str, Any]) -> dict[str, Any]:
 
 def point(space: Space, x0: Any, stored: list[int]) -> dict[str, Any]:
     """A continuous x0 was handed out as given, not as the lattice point beside it."""
-    start = None if x0 is None else spots.inside(space, x0)
-    spot = start if start and list(start.point) == stored else spots.inside(space, space.values(tuple(stored)))
-    return plain.describe_spot(spot)
+    start = None if x0 is None else Configuration.read(space, x0)
+    config = start if start and list(start.point) == stored else Configuration.read(space, space.values(tuple(stored)))
+    return plain.describe_config(config)
 
 
 def evaluation(space: Space, stored: dict[str, Any]) -> dict[str, Any]:
     entries = zip(space.variables, stored["x"], strict=True)
     values = [variable.value(entry) if isinstance(variable, Listed) else entry for variable, entry in entries]
-    return {**stored, "x": plain.describe_spot(spots.inside(space, values))}
+    return {**stored, "x": plain.describe_config(Configuration.read(space, values))}
 
 
 def progress(space: Space, x0: Any, stored: dict[str, Any]) -> dict[str, Any]:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bboa.errors import InvalidType, InvalidValue
+from bboa.errors import InvalidValue
 from bboa.evidence.history import Evaluation, History
 from bboa.learning.importance import shares
 from bboa.learning.model import Model, Prediction
+from bboa.space.configuration import Configuration, listed_points
 from bboa.space.domain import Domain
 
 
@@ -57,26 +58,12 @@ class Lessons:
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
         """At a user's points. Without noise, one that was evaluated gets the value that it had."""
         space, history = self.domain.space, self.history
-        read = [space.read(x, f"points[{k}]")[0] for k, x in enumerate(self._listed(points))]
+        read = [Configuration.read(space, x, f"points[{k}]").point for k, x in enumerate(listed_points(space, points))]
         value, low, high = self.model(objective).predict(np.array(read, float).reshape(-1, len(space.lower)))
         for k, point in enumerate(() if history.noisy else read):
             if point in history.rows:
                 value[k] = self._outputs[history.rows[point], self._column(objective)]
         return Prediction(value, np.minimum(low, value), np.maximum(high, value))
-
-    def _listed(self, points: Any) -> list[Any]:
-        space = self.domain.space
-        if hasattr(points, "columns"):
-            labelled = space.names or set(space.labels) <= set(points.columns)
-            if labelled and (missing := [label for label in space.labels if label not in points.columns]):
-                raise InvalidValue(f"points has no column {missing[0]!r}. Give one for each of {space.labels}.")
-            columns = (points[label].tolist() for label in (space.labels if labelled else points.columns))
-            return list(zip(*columns, strict=True))
-        if isinstance(points, Iterable) and not isinstance(points, str | Mapping | Set):
-            points = list(points)
-            if all(isinstance(x, Mapping | list | tuple | np.ndarray) for x in points):
-                return points
-        raise InvalidType(f"points must be a list of points or a DataFrame, not {points!r:.200}. For one point: [x].")
 
     def _column(self, objective: str | None) -> int:
         names = self.history.objectives.names

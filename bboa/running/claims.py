@@ -106,9 +106,11 @@ class SharedClaims(Claims):
         with self.together():
             ledger, state = self._study.ledger, self._study.state
             request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
-            spot = request.spot if request else state.locate(self.held[number], outside=True)
+            config = request.config if request else state.locate(self.held[number], outside=True)
             more = outcome.reason, outcome.notes, outcome.stopped_at
-            ledger.tell(number, spot, state.history.read_answer(*state.history.objectives.split(outcome.answer), *more))
+            ledger.tell(
+                number, config, state.history.read_answer(*state.history.objectives.split(outcome.answer), *more)
+            )
         del self.held[number]
 
     def give_back(self, number: int) -> None:

@@ -21,7 +21,6 @@ Point = tuple[int, ...]
 """Lattice coordinates: one for each variable, and for each item of a permutation."""
 
 MOST_VARIABLES = 2000  # models and bases are dense n-by-n matrices
-_ABSENT = object()
 
 
 class Space:
@@ -36,6 +35,9 @@ class Space:
         lower, upper, continuous, categories: By lattice column.
         permutations: The columns of each permutation. Each holds the place of one item.
         rest: The coordinates that inactive variables have in a canonical point: the middle of each range.
+        parents_first: The positions of the variables, each after those that its condition names.
+        thresholds: The continuous columns that conditions name.
+        take_none: The positions of the variables that have None as a choice.
         candidates: The only points, if they were given as a list.
         is_box: Whether every point between `lower` and `upper` is one of its own.
     """
@@ -61,6 +63,9 @@ class Space:
         self._lay_scales()
         self.scope = Scope(self.names, self.variables, self.columns)
         self.conditions = Conditions(self.scope, self.label)
+        self.parents_first = [*(i for i in range(len(self)) if i not in self.conditions.of), *self.conditions.of]
+        parents = sorted(set().union(*self.conditions.parents.values()))
+        self.thresholds = [self.columns[i][0] for i in parents if self.variables[i].continuous]
         self.is_box = not (self.conditions or self.permutations or self.candidates)
 
     def __len__(self) -> int:
@@ -124,7 +129,7 @@ class Space:
     def labels(self) -> list[str]:
         return list(map(self.label, range(len(self))))
 
-    def pack(self, values: Iterable[Any]) -> Any:
+    def pack(self, values: Iterable[Any], inactive: Set[int] | None = None) -> Any:
         """One value per variable, as the user sees a point: a dict, which lacks the inactive ones, or a list."""
         values = list(values)
         for position in self._orders:
@@ -132,7 +137,7 @@ class Space:
         if not self.names:
             return values
         x = dict(zip(self.names, values, strict=True))
-        for position in self.inactive(values):
+        for position in self.inactive(values) if inactive is None else inactive:
             del x[self.names[position]]
         return x
 
@@ -145,9 +150,9 @@ class Space:
         return self.conditions.settle(len(values), values.__getitem__) if self.conditions else values
 
     def inactive(self, values: Sequence[Any]) -> set[int]:
-        """The positions in `values` at which None stands for an inactive variable, and not for a choice."""
-        found = {i for i, value in enumerate(values) if value is None and i not in self._take_none}
-        for position in self.conditions.of if self._take_none else ():
+        """Where None stands for an inactive variable, and not for a choice, in the values of a point of the space."""
+        found = {i for i, value in enumerate(values) if value is None and i not in self.take_none}
+        for position in self.conditions.of if self.take_none else ():
             if values[position] is None and not self.conditions.holds(position, values, found):
                 found.add(position)
         return found
@@ -155,28 +160,6 @@ class Space:
     def decode(self, point: Point) -> Any:
         """A lattice point as the user sees it."""
         return self.pack(self.values(point))
-
-    def read(self, x: Any, argument: str = "x") -> tuple[Point, tuple[Any, ...]]:
-        """Check a user's point. Return its canonical lattice point, and its `values` with continuous ones as given.
-
-        Whatever x holds for an inactive variable is left out.
-        """
-        given, point = self.unpack(x, argument), list(self.rest)
-
-        def value_of(position: int) -> Any:
-            variable, own = self.variables[position], self.columns[position]
-            if given[position] is _ABSENT:
-                raise InvalidValue(f"{argument} lacks {self.label(position)}. Give it wherever {variable.when}.")
-            try:
-                point[own.start : own.stop] = coordinates = variable.coordinates(given[position])
-            except BBOAError as error:
-                raise type(error)(f"{argument} has a bad value for {self.label(position)}: {error}") from None
-            return variable.at(coordinates)
-
-        values = self.conditions.settle(len(given), value_of)
-        for position in self._fine:
-            values[position] = None if values[position] is None else float(given[position])
-        return tuple(point), tuple(values)
 
     def holds(self, point: Point) -> bool:
         """Whether a point of the box has valid active permutations and, if there are candidates, is one."""
@@ -258,9 +241,8 @@ class Space:
         self.categories = [column for column, variable in enumerate(owners) if not variable.ordered]
         self._orders = [i for i, variable in enumerate(self.variables) if isinstance(variable, Permutation)]
         self.permutations = [list(self.columns[position]) for position in self._orders]
-        self._fine = [i for i, variable in enumerate(self.variables) if variable.continuous]
         listed = ((i, variable) for i, variable in enumerate(self.variables) if isinstance(variable, Listed))
-        self._take_none = {i for i, variable in listed if any(level is None for level in variable.levels)}
+        self.take_none = {i for i, variable in listed if any(level is None for level in variable.levels)}
 
     def _lay_scales(self) -> None:
         self._logarithmic, self._uneven = [], []
@@ -293,19 +275,3 @@ class Space:
             "Use a (low, high) pair, Integer, Real, Ordinal, Categorical or Permutation; for a list of points, "
             "give Candidates(rows) as the whole space."
         )
-
-    def unpack(self, x: Any, argument: str) -> Sequence[Any]:
-        """A user's point with one entry for each variable. Its form is checked, and its values are not."""
-        if isinstance(x, np.ndarray) and x.ndim == 1:
-            x = x.tolist()
-        if isinstance(x, list | tuple):
-            if len(x) != len(self.variables):
-                raise InvalidValue(f"{argument} has length {len(x)}, but the space has {len(self)} variables.")
-            return x
-        if self.names and isinstance(x, Mapping):
-            optional = {self.names[position] for position in self.conditions.of}
-            if x.keys() | optional != set(self.names):
-                raise InvalidValue(f"{argument} has the names {list(x)}. Give exactly these: {list(self.names)}.")
-            return [x.get(name, _ABSENT) for name in self.names]
-        form = "dict" if self.names else "list"
-        raise InvalidType(f"{argument} must be a {form} with one value for each variable, not {x!r:.200}.")

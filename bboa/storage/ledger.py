@@ -19,7 +19,7 @@ from bboa.evidence.history import TOLD, Evaluation, History
 from bboa.formats import plain
 from bboa.solver import Solver
 from bboa.space import Space
-from bboa.space.spots import Spot
+from bboa.space.configuration import Configuration
 from bboa.state import Revisions, State
 from bboa.storage.settings import Settings
 from bboa.storage.study_file import StudyFile
@@ -30,14 +30,14 @@ class Request(NamedTuple):
     """An id that has no answer."""
 
     id: int
-    spot: Spot
+    config: Configuration
     source: str
     state: str  # "pending"; "cancelled"; or "interrupted": given back by a run, for the next run to take first
     run: str | None  # the run that evaluates it; None if it was asked for by hand
 
     @property
     def x(self) -> Any:
-        return self.spot.x
+        return self.config.x
 
 
 class Withdrawn(NamedTuple):
@@ -105,16 +105,18 @@ class Ledger:
     def request(self, number: int | None) -> Request | None:
         return next(iter(self._requests("id = ?", number)), None)
 
-    def waiting(self, spot: Spot) -> int | None:
-        """The id of the oldest pending request for a spot; one asked for by hand comes before a run's."""
-        texts = {_text(request.spot) for request in self._history.waiting.get(spot.key, ())}
+    def waiting(self, config: Configuration) -> int | None:
+        """The id of the oldest pending request for a configuration; one asked for by hand comes before a run's."""
+        texts = {_text(request.config) for request in self._history.waiting.get(config.key, ())}
         requests = [request for text in texts for request in self._requests("point = ? AND state = 'pending'", text)]
         return min(requests, key=lambda request: (request.run is not None, request.id)).id if requests else None
 
     def _requests(self, condition: str, *values: Any) -> list[Request]:
         with self.transaction() as db, self._file.reading():
             rows, space = db.execute(f"SELECT * FROM requests WHERE {condition} ORDER BY id", values), self._state.space
-            return [Request(number, plain.read_spot(space, json.loads(point)), *rest) for number, point, *rest in rows]
+            return [
+                Request(number, plain.read_config(space, json.loads(point)), *rest) for number, point, *rest in rows
+            ]
 
     def last_id(self) -> int:
         with self.transaction() as db, self._file.reading():
@@ -132,40 +134,42 @@ class Ledger:
     def ask(self, count: int, run: str | None = None) -> list[Request]:
         with self.transaction(write=True):
             self.settings.check_rules()
-            spots = [self._state.locate(x) for x in self.solver.ask(count)]
+            configs = [self._state.locate(x) for x in self.solver.ask(count)]
             # Under noise a batch can hold one point twice.
-            held = {key: self._history.waiting[key][-n:] for key, n in Counter(spot.key for spot in spots).items()}
-            return [self._insert(held[spot.key].pop(0), "pending", run) for spot in spots]
+            held = {
+                key: self._history.waiting[key][-n:] for key, n in Counter(config.key for config in configs).items()
+            }
+            return [self._insert(held[config.key].pop(0), "pending", run) for config in configs]
 
     def reserve(self, x: Any) -> None:
         with self.transaction(write=True):
-            spot = self._state.locate(x)
-            if spot.key not in self._history.waiting and self._state.admits(spot):
-                self.add_request(spot)
+            config = self._state.locate(x)
+            if config.key not in self._history.waiting and self._state.admits(config):
+                self.add_request(config)
 
-    def add_request(self, spot: Spot, number: int | None = None, state: str = "pending") -> None:
+    def add_request(self, config: Configuration, number: int | None = None, state: str = "pending") -> None:
         """A request that the solver did not make, under a new id or under one that is not in use."""
         with self.transaction(write=True):
-            request = history.Request(TOLD, len(self._history), spot, self._state.admits(spot))
+            request = history.Request(TOLD, len(self._history), config, self._state.admits(config))
             if state == "pending":
                 self._history.hold(request)
             self._insert(request, state, None, number)
 
     def _insert(self, held: history.Request, state: str, run: str | None, number: int | None = None) -> Request:
         with self.transaction(write=True) as db:
-            request = Request(self._new_id() if number is None else number, held.spot, held.source, state, run)
+            request = Request(self._new_id() if number is None else number, held.config, held.source, state, run)
             self.skip_ids(request.id)
-            db.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?)", request._replace(spot=_text(held.spot)))  # type: ignore[arg-type]
+            db.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?)", request._replace(config=_text(held.config)))  # type: ignore[arg-type]
             return request
 
-    def tell(self, number: int | None, spot: Spot, answer: Answer) -> int:
-        """Answer a request, even a cancelled one, or one that was run at another spot. Return the evaluation's id.
+    def tell(self, number: int | None, config: Configuration, answer: Answer) -> int:
+        """Answer a request, even a cancelled one, or one that was run elsewhere. Return the evaluation's id.
 
         With no request, or one that is answered already, that is a new id.
         """
         with self.transaction(write=True) as db:
             request = self.request(number)
-            self._state.record(spot, answer, request.spot if request and request.state == "pending" else None)
+            self._state.record(config, answer, request.config if request and request.state == "pending" else None)
             self.told.append((request.id if request else self._new_id(), _now()))
             self._store_evaluations(db, len(self.told) - 1)
             db.execute("DELETE FROM requests WHERE id = ?", [number])
@@ -175,20 +179,20 @@ class Ledger:
         with self.transaction(write=True) as db:
             for request in self._requests("id = ? AND state != 'cancelled'", number):
                 if request.state == "pending":
-                    self._history.release(request.spot)
+                    self._history.release(request.config)
                 db.execute("UPDATE requests SET state = ? WHERE id = ?", [state, number])
 
     def resume(self, request: Request, run: str) -> bool:
         """Hand a run what another one left undone, unless it has been evaluated, handed out or ruled out since."""
         with self.transaction(write=True) as db:
             self.settings.check_rules()
-            point = request.spot.point
+            point = request.config.point
             known = point in (self._history.rows if request.state == "pending" else self._history)
             if (known and not self.solver.noisy) or not (point and self._state.domain.allows(point)):
                 self.withdraw(request.id, "cancelled")
                 return False
             if request.state != "pending":
-                self._history.hold(history.Request(request.source, len(self._history), request.spot))
+                self._history.hold(history.Request(request.source, len(self._history), request.config))
             db.execute("UPDATE requests SET state = 'pending', run = ? WHERE id = ?", [run, request.id])
             return True
 
@@ -214,7 +218,7 @@ class Ledger:
                 row = number, told, now, "replaced" if revisions[position] else action, plain.as_json(record)
                 db.execute("INSERT INTO withdrawn VALUES (?, ?, ?, ?, ?)", row)
                 if revisions[position] is None:
-                    self._insert(history.Request(old.source, 0, old.spot), state, run, number)
+                    self._insert(history.Request(old.source, 0, old.config), state, run, number)
             self._state.revise(revisions, names)
             self.told = [row for position, row in enumerate(self.told) if revisions.get(position, True)]
             self._store_evaluations(db, min(revisions))
@@ -224,8 +228,8 @@ class Ledger:
             if constraints is None:
                 self.settings.check_rules(stored=self._state)
             requests = self.unanswered()
-            change = Change(self._state, space, constraints, was, [request.spot for request in requests])
-            moved = [(_text(change.move(request.spot)), request.id) for request in requests]
+            change = Change(self._state, space, constraints, was, [request.config for request in requests])
+            moved = [(_text(change.move(request.config)), request.id) for request in requests]
             before, self._edition = self.settings.text, uuid.uuid4().hex
             self.settings.change(change.state, new_rules=constraints is not None)
             self._built_from, self.solver.state = self.settings.text, change.state
@@ -324,8 +328,8 @@ def _progress(state: State, edition: str | None) -> str:
     return plain.as_json({**state.progress(), "finished": bool(state.search.finished), "edition": edition})
 
 
-def _text(spot: Spot) -> str:
-    return plain.as_json(plain.describe_spot(spot))
+def _text(config: Configuration) -> str:
+    return plain.as_json(plain.describe_config(config))
 
 
 def _now() -> str:

@@ -122,9 +122,9 @@ class Study(Solver):
         outside: bool = False,
     ) -> None:
         with self.ledger.transaction(write=True):
-            spot = self.state.locate_answer(x, outside)
+            config = self.state.locate_answer(x, outside)
             answer = self.state.history.read_answer(value, constraints, reason, notes, stopped_at)
-            self.ledger.tell(self.ledger.waiting(spot), spot, answer)
+            self.ledger.tell(self.ledger.waiting(config), config, answer)
 
     def cancel(self, x: Any) -> None:
         with self.ledger.transaction(write=True):

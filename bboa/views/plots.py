@@ -18,6 +18,7 @@ import numpy as np
 from bboa.errors import InvalidValue, require
 from bboa.evidence.history import Evaluation
 from bboa.result import Result
+from bboa.space.configuration import Configuration
 from bboa.space.variables import Listed, Permutation
 from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted
 from bboa.views.source import result_of
@@ -232,14 +233,14 @@ def _are(history: Sequence[Evaluation], kind: str) -> np.ndarray:
 
 
 def _best(result: Result) -> Evaluation:
-    point = result.space.read(result.x)[0]
+    point = Configuration.read(result.space, result.x).point
     return next(evaluation for evaluation in result.history if evaluation.point == point and not evaluation.failed)
 
 
 def _position(evaluation: Evaluation, i: int) -> float:
     """NaN, which is not drawn, where the variable is inactive or the point has no place."""
     space = evaluation.space
-    point = evaluation.point or evaluation.spot.coordinates()
+    point = evaluation.point or evaluation.config.coordinates()
     if point is None or i in space.inactive(evaluation.values):
         return math.nan
     variable, own = space.variables[i], [point[column] for column in space.columns[i]]

@@ -17,6 +17,7 @@ from bboa.formats.flat import flatten
 from bboa.formats.markup import paragraph, shown
 from bboa.learning.model import Inconclusive
 from bboa.result import Result
+from bboa.space.configuration import Configuration
 from bboa.views import background, plots, words
 from bboa.views.effects import Effects
 from bboa.views.page import captioned, framed, heading, panel, percent, table
@@ -176,7 +177,7 @@ class _Report:
             yield paragraph(f"The best {name} found is {value} ({BETTER[sense]}), with these settings:", "answer")
         else:
             yield paragraph("No feasible point was found: each breaks a constraint. This one comes closest:", "answer")
-        values = result.space.read(result.x)[1]
+        values = Configuration.read(result.space, result.x).values
         active = [i for i in range(len(values)) if i not in result.space.inactive(values)]
         yield table(["variable", "setting"], ([result.space.labels[i], _setting(values[i])] for i in active), "words")
         if self._noisy and result.feasible:
@@ -239,6 +240,6 @@ def _setting(value: Any) -> str:
 
 
 def _changes(best: Evaluation, other: Evaluation) -> str:
-    ours, theirs = best.spot.settings, other.spot.settings
+    ours, theirs = best.config.settings, other.config.settings
     changed = [label for label in theirs if label not in other.dormant and (label, theirs[label]) not in ours.items()]
     return "; ".join(f"{label} = {_setting(theirs[label])}" for label in changed)

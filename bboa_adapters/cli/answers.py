@@ -10,7 +10,7 @@ from bboa.editing import corrected
 from bboa.errors import InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.history import Evaluation
-from bboa.space.spots import Key, Spot
+from bboa.space.configuration import Configuration, Key
 from bboa.storage.ledger import Withdrawn
 from bboa.storage.study import Study
 from bboa_adapters.cli.columns import fold
@@ -59,7 +59,7 @@ class Answers:
         self._at: dict[Key, list[int]] = defaultdict(list)
         for position, evaluation in enumerate(self._evaluations):
             self._at[evaluation.key].append(position)
-        self._open = {request.id: request.spot for request in self._ledger.unanswered()}
+        self._open = {request.id: request.config for request in self._ledger.unanswered()}
         self._withdrawn: dict[str, list[Withdrawn]] = defaultdict(list)
         for old in self._ledger.withdrawn():
             self._withdrawn[f"{old.evaluation.value:.9g}"].append(old)
@@ -78,8 +78,10 @@ class Answers:
         numbered = [(*self._identify(row), row) for row in rows if self._reader.has_answer(row)]
         self.counts.update(self._leave(row) for row in rows if not self._reader.has_answer(row))
         # Rows with one of the study's ids go first, so that no other can take their request.
-        for number, spot, row in sorted(numbered, key=lambda entry: entry[0] is None or not self._spot_of(entry[0])):
-            self.counts[self._tell(row, number, spot)] += 1
+        for number, config, row in sorted(
+            numbered, key=lambda entry: entry[0] is None or not self._config_of(entry[0])
+        ):
+            self.counts[self._tell(row, number, config)] += 1
         pairs = enumerate(zip(self._history.evaluations, self._evaluations, strict=True))
         revisions = {position: new for position, (old, new) in pairs if new is not old}
         self._ledger.revise(revisions, max(self._names, self._history.constraint_names, key=len))
@@ -114,8 +116,8 @@ class Answers:
         number = self._number(row)
         if number is None:
             return "empty"
-        if (asked := self._spot_of(number)) is None:
-            self._open[number] = self._reader.spot(row)
+        if (asked := self._config_of(number)) is None:
+            self._open[number] = self._reader.config(row)
             self._ledger.add_request(self._open[number], number)
             self._taken_over.add(number)
             return "pending"
@@ -127,25 +129,25 @@ class Answers:
                 )
         return "empty"
 
-    def _identify(self, row: Row) -> tuple[int | None, Spot]:
+    def _identify(self, row: Row) -> tuple[int | None, Configuration]:
         """The row's id, once it is clear that the row is about that id; and where it was run."""
         number, reader = self._number(row), self._reader
-        asked = None if number is None else self._spot_of(number)
+        asked = None if number is None else self._config_of(number)
         if asked is None:
-            return number, reader.spot(row)
+            return number, reader.config(row)
         if not (differing := reader.differing(row, asked)):
             return number, asked
         if reader.is_history(row) and not self._options.as_run:
-            return None, reader.spot(row)
-        spot = reader.spot(row, asked)
-        if not self._options.as_run and (spot.point or not self._options.keep_outside):
+            return None, reader.config(row)
+        config = reader.config(row, asked)
+        if not self._options.as_run and (config.point or not self._options.keep_outside):
             name, value = next(iter(differing.items()))
             with self._sheet.at(row, name):
                 raise InvalidValue(
                     f"id {number} has {name}={value}, not {row.cells[name]!r:.80}. "
                     f"If it was run at the row's settings, pass --as-run. {AS_NEW}"
                 )
-        return number, spot
+        return number, config
 
     def _number(self, row: Row) -> int | None:
         """One of the study's ids; or, in an export, one that is free here."""
@@ -153,7 +155,7 @@ class Answers:
         if (cell == "" and row.number is not None) or self._options.ignore_ids:
             return None
         numbers = self._reader.ids(row, self._columns.id)
-        known = [number for number in numbers if self._spot_of(number)]
+        known = [number for number in numbers if self._config_of(number)]
         if known or (numbers and self._sheet.exported):
             return max(known or numbers)
         if self._reader.is_history(row):
@@ -162,41 +164,43 @@ class Answers:
             remedy = "`bboa ask --pending` lists those that wait." if row.number is None else AS_NEW
             raise InvalidValue(f"The study has no id {cell!r:.80}. {remedy}")
 
-    def _spot_of(self, number: int) -> Spot | None:
-        return self._evaluations[self._positions[number]].spot if number in self._positions else self._open.get(number)
+    def _config_of(self, number: int) -> Configuration | None:
+        return (
+            self._evaluations[self._positions[number]].config if number in self._positions else self._open.get(number)
+        )
 
-    def _tell(self, row: Row, number: int | None, spot: Spot) -> str:
+    def _tell(self, row: Row, number: int | None, config: Configuration) -> str:
         answer = self._reader.answer(row)
         self.counts["by status"] += self._reader.is_overruled(row)
         if number in self._positions:
-            return self._amend(row, self._positions[number], spot, answer, number)
-        if number not in self._open and (outcome := self._match(row, spot, answer)):
+            return self._amend(row, self._positions[number], config, answer, number)
+        if number not in self._open and (outcome := self._match(row, config, answer)):
             return outcome
-        if self._was_forgotten(row, number, spot, answer):
+        if self._was_forgotten(row, number, config, answer):
             return "withdrawn"
         self._check_constraints(row, answer)
-        waiting = None if number in self._open else self._ledger.waiting(spot)
+        waiting = None if number in self._open else self._ledger.waiting(config)
         if number is None or (waiting is not None and not self._history.noisy and waiting not in self._taken_over):
             number = waiting
             self.counts["renumbered"] += row.cells.get(self._columns.id, "") != "" and not self._options.ignore_ids
         elif number not in self._open:
-            self._ledger.add_request(spot, number, "cancelled")
-        elif spot.key != self._open[number].key:
+            self._ledger.add_request(config, number, "cancelled")
+        elif config.key != self._open[number].key:
             answer = self._moved(answer, self._open[number])
-        position = self._positions[self._ledger.tell(number, spot, answer)] = len(self._evaluations)
+        position = self._positions[self._ledger.tell(number, config, answer)] = len(self._evaluations)
         self._evaluations.append(self._history.evaluations[-1])
-        self._at[spot.key].append(position)
+        self._at[config.key].append(position)
         self._matched.add(position)
         return "new"
 
-    def _match(self, row: Row, spot: Spot, answer: Answer) -> str | None:
+    def _match(self, row: Row, config: Configuration, answer: Answer) -> str | None:
         """For a row with none of the study's ids: what became of it, or None if it is an evaluation of its own."""
         noisy, told = self._history.noisy, self._evaluations
         # Under noise, and in an export, each row is one evaluation.
         single = noisy or self._reader.is_history(row)
-        earlier = [k for k in self._at[spot.key] if not (single and k in self._matched)]
+        earlier = [k for k in self._at[config.key] if not (single and k in self._matched)]
         if same := [k for k in earlier if self._conflict(told[k], answer) is None]:
-            return self._amend(row, same[0], told[same[0]].spot, answer, None)
+            return self._amend(row, same[0], told[same[0]].config, answer, None)
         # A point that has only failed, or got less far, may still get a value.
         rivals = [k for k in earlier if not told[k].failed and told[k].step >= answer.step]
         if noisy and rivals and self._options.replace:
@@ -204,13 +208,13 @@ class Answers:
                 raise InvalidValue("Under noise a point has many values, so --replace needs the id of the one to go.")
         if noisy or not rivals:
             return None
-        return [self._amend(row, k, told[k].spot, answer, None) for k in rivals][-1]
+        return [self._amend(row, k, told[k].config, answer, None) for k in rivals][-1]
 
-    def _amend(self, row: Row, position: int, spot: Spot, answer: Answer, number: int | None) -> str:
+    def _amend(self, row: Row, position: int, config: Configuration, answer: Answer, number: int | None) -> str:
         """Take what a row adds to an earlier answer. To take anything away, it needs --replace."""
         old, again = self._evaluations[position], position in self._matched
         self._matched.add(position)
-        conflict, moved = self._conflict(old, answer), spot.key != old.key
+        conflict, moved = self._conflict(old, answer), config.key != old.key
         # The same value with no step is more likely the same run, in a sheet that lacks that column.
         further = answer.step > old.step and not all(map(_is_same, old.vector, answer.vector))
         went_on = not math.isnan(answer.value) and (old.failed or further)
@@ -233,11 +237,11 @@ class Answers:
         elif not answer.constraints and not math.isnan(answer.value):
             answer = answer._replace(constraints=old.constraints)
         if moved:
-            answer, old = self._moved(answer, old.spot), old.at(spot, self._state.admits(spot))
+            answer, old = self._moved(answer, old.config), old.at(config, self._state.admits(config))
         self._evaluations[position], self._names = corrected(old, answer), max(self._names, answer.names, key=len)
         return "replaced" if replaces else "completed"
 
-    def _moved(self, answer: Answer, asked: Spot) -> Answer:
+    def _moved(self, answer: Answer, asked: Configuration) -> Answer:
         self.counts["moved"] += 1
         settings = ", ".join(f"{label}={value}" for label, value in asked.settings.items())
         return answer._replace(notes={**answer.notes, "asked": settings})
@@ -256,7 +260,7 @@ class Answers:
     def _refuse(
         self, row: Row, old: Evaluation, conflict: tuple[str, Any] | None, number: int | None, again: bool
     ) -> None:
-        column, had = conflict or next(iter(self._reader.differing(row, old.spot).items()))
+        column, had = conflict or next(iter(self._reader.differing(row, old.config).items()))
         subject = "this point" if number is None else f"id {number}"
         state = "failed" if old.failed and conflict else "is complete" if had is None else f"has {column} {had}"
         remedy = "Correct or remove this one" + (
@@ -282,12 +286,12 @@ class Answers:
         partial = math.isnan(answer.value) or answer.stopped_at is not None
         return partial and any(old.id == number for old in self._like(answer))
 
-    def _was_forgotten(self, row: Row, number: int | None, spot: Spot, answer: Answer) -> bool:
+    def _was_forgotten(self, row: Row, number: int | None, config: Configuration, answer: Answer) -> bool:
         """A sheet that is told every day must not bring back what was withdrawn."""
-        if self._options.replace or row.number is None or (number is None and spot.key in self._history.waiting):
+        if self._options.replace or row.number is None or (number is None and config.key in self._history.waiting):
             return False
         for old in self._like(answer):
-            same_place = all(spot.settings.get(k, v) == v for k, v in old.evaluation.spot.settings.items())
+            same_place = all(config.settings.get(k, v) == v for k, v in old.evaluation.config.settings.items())
             if old.action != "given up" and same_place and number in (None, old.id):
                 return True
         return False

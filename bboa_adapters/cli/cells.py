@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.spots import takes
+from bboa.space.configuration import takes
 from bboa.space.variables import Listed, Permutation, Variable
 from bboa_adapters.cli.columns import fold
 from bboa_adapters.cli.reading import Cell

@@ -8,8 +8,7 @@ from typing import Any
 from bboa.errors import InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.history import History
-from bboa.space import spots
-from bboa.space.spots import Spot
+from bboa.space.configuration import Configuration
 from bboa_adapters.cli import cells
 from bboa_adapters.cli.columns import constraint_name, fold
 from bboa_adapters.cli.sheet import Row, Sheet
@@ -51,15 +50,15 @@ class Reader:
             int(n) for n in cells.readings(row.cells.get(column, "")).values() if 0 < n < LARGEST_ID and n == int(n)
         }
 
-    def differing(self, row: Row, spot: Spot) -> dict[str, Any]:
-        """The variables of which the row shows another value than the spot has, with the spot's."""
-        inactive, found = spot.space.inactive(spot.values), {}
-        for i, ((name, variable), value) in enumerate(zip(self._sheet.variables.items(), spot.values, strict=True)):
+    def differing(self, row: Row, config: Configuration) -> dict[str, Any]:
+        """The variables of which the row shows another value than the configuration has, with the configuration's."""
+        inactive, found = config.inactive, {}
+        for i, ((name, variable), value) in enumerate(zip(self._sheet.variables.items(), config.values, strict=True)):
             if i not in inactive and self._is_given(row, name) and not cells.shows(row.cells[name], variable, value):
                 found[name] = value
         return found
 
-    def spot(self, row: Row, asked: Spot | None = None) -> Spot:
+    def config(self, row: Row, asked: Configuration | None = None) -> Configuration:
         """The row's settings. Those that it leaves out, or only rounds, are as `asked`."""
         space, outside = self._history.space, {}
         kept = {} if asked is None else asked.settings
@@ -79,13 +78,13 @@ class Reader:
                     return error.value
 
         values = space.conditions.settle(len(space), setting)
-        spot = spots.fit(space, dict(zip(space.labels, values, strict=True)))
-        spot = Spot(spot.point, spot.values, space)
+        config = Configuration.fit(space, dict(zip(space.labels, values, strict=True)))
+        config = Configuration(config.point, config.values, space)
         for name, error in outside.items():
-            if not (self._keep_outside or self._is_vouched_for(row, spot)):
+            if not (self._keep_outside or self._is_vouched_for(row, config)):
                 with self._sheet.at(row, name):
                     raise InvalidValue(f"{error} {OUTSIDE}")
-        return spot
+        return config
 
     def answer(self, row: Row) -> Answer:
         """It has no constraints if all of their cells are empty."""
@@ -115,10 +114,10 @@ class Reader:
     def _is_given(self, row: Row, name: str) -> bool:
         return name in row.cells and (row.cells[name] != "" or cells.has_blank(self._sheet.variables[name]))
 
-    def _is_vouched_for(self, row: Row, spot: Spot) -> bool:
+    def _is_vouched_for(self, row: Row, config: Configuration) -> bool:
         """Whether settings outside the space are no slip, since a study has them already."""
         exported = self.is_history(row) and self.status(row) in ("outside", "stopped", "failed")
-        return exported or spot.key in self._history.waiting or bool(self._history.told_at(spot))
+        return exported or config.key in self._history.waiting or bool(self._history.told_at(config))
 
     def _number(self, row: Row, column: str) -> float:
         with self._sheet.at(row, column):

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue, require
 from bboa.evidence.history import Evaluation
-from bboa.space.spots import Spot
+from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
 from bboa.storage.ledger import Request
 from bboa.storage.study import Study
@@ -47,7 +47,7 @@ class Table(NamedTuple):
 def blank_sheet(study: Study, requests: list[Request]) -> Table:
     columns = Columns(study)
     answers = dict.fromkeys([*columns.values, *columns.constraints], BLANK)
-    records = [{columns.id: request.id, **_settings(request.spot), **answers} for request in requests]
+    records = [{columns.id: request.id, **_settings(request.config), **answers} for request in requests]
     return Table([columns.id, *columns.variables, *answers], records)
 
 
@@ -59,7 +59,7 @@ def history_sheet(study: Study) -> Table:
     for request in ledger.pending():
         state = {columns.status: "pending", columns.source: request.source, columns.told: BLANK}
         blank = dict.fromkeys(columns.values, BLANK)
-        records.append({columns.id: request.id, **_settings(request.spot), **blank, **state})
+        records.append({columns.id: request.id, **_settings(request.config), **blank, **state})
     # A cancelled id has no row, and a study that is filled from this one must not give it out again.
     if records and (last := ledger.last_id()) > max(record[columns.id] for record in records):
         records[0][columns.last_id] = last
@@ -84,7 +84,7 @@ def notes_of(evaluation: Evaluation) -> Record:
 def _record(columns: Columns, constraints: list[str], number: int, told: str, evaluation: Evaluation) -> Record:
     return {
         columns.id: number,
-        **_settings(evaluation.spot),
+        **_settings(evaluation.config),
         **dict(zip(columns.values, evaluation.vector, strict=True)),
         **dict(zip(constraints, evaluation.constraints, strict=False)),
         columns.status: evaluation.status,
@@ -102,11 +102,14 @@ def _table(columns: Columns, records: list[Record], *more: str) -> Table:
     return Table(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
 
 
-def _settings(spot: Spot) -> Record:
-    inactive, named = spot.space.inactive(spot.values), zip(labels(spot.space), spot.space.variables, strict=True)
+def _settings(config: Configuration) -> Record:
+    inactive, named = (
+        config.space.inactive(config.values),
+        zip(labels(config.space), config.space.variables, strict=True),
+    )
     return {
         name: Order(value) if isinstance(variable, Permutation) and isinstance(value, tuple) else value
-        for i, ((name, variable), value) in enumerate(zip(named, spot.values, strict=True))
+        for i, ((name, variable), value) in enumerate(zip(named, config.values, strict=True))
         if i not in inactive
     }
 

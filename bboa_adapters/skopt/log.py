@@ -12,7 +12,7 @@ from typing import Any
 from bboa import Evaluation
 from bboa.errors import InvalidValue
 from bboa.evidence.history import History
-from bboa.space.spots import Spot
+from bboa.space.configuration import Configuration
 from bboa_adapters.link import Link, rehearse, tell_again
 
 
@@ -65,24 +65,24 @@ class Log:
     def _apply(self, link: Link) -> None:
         solver = link.solver
         rehearse(solver, [(link.read(x), value, None) for x, value in zip(self.points, self.values, strict=True)])
-        before: dict[Spot, list[Any]] = defaultdict(list)
-        after: dict[Spot, list[Any]] = defaultdict(list)
+        before: dict[Configuration, list[Any]] = defaultdict(list)
+        after: dict[Configuration, list[Any]] = defaultdict(list)
         for groups, lists in ((before, self._shown), (after, (self.points, self.values))):
             for x, value in zip(*lists, strict=True):
                 groups[solver.state.locate(link.read(x))].append(value)
-        for spot in {**before, **after}:
-            old, new = before[spot], after[spot]
+        for config in {**before, **after}:
+            old, new = before[config], after[config]
             if repr(old) == repr(new):
                 continue
             if len(old) == len(new) == 1:
-                solver.correct(spot.x, new[0])
+                solver.correct(config.x, new[0])
                 continue
-            told = {repr(_value(evaluation)): evaluation for evaluation in solver.state.history.told_at(spot)}
+            told = {repr(_value(evaluation)): evaluation for evaluation in solver.state.history.told_at(config)}
             if told:
-                solver.forget(spot.x)
+                solver.forget(config.x)
             for value in new:
                 if (kept := told.get(repr(value))) is None:
-                    solver.tell(spot.x, value)
+                    solver.tell(config.x, value)
                 else:
                     tell_again(solver, kept)
 

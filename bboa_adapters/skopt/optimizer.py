@@ -274,8 +274,10 @@ class Optimizer:
         """The allowed points from the best to the worst, and then the pending ones, again and again."""
         history = self.solver.state.history
         ranked = sorted((evaluation for evaluation in history.evaluations if evaluation.allowed), key=history.rank)
-        spots = dict.fromkeys([*(old.spot for old in ranked), *(own.spot for own in history.requests() if own.allowed)])
-        return (self._link.to_host(spot.x) for spot in itertools.cycle(spots))
+        configs = dict.fromkeys(
+            [*(old.config for old in ranked), *(own.config for own in history.requests() if own.allowed)]
+        )
+        return (self._link.to_host(config.x) for config in itertools.cycle(configs))
 
 
 def _is_list(value: Any) -> bool:

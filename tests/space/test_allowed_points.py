@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from bboa import Categorical, Integer, Ordinal, Permutation, Solver, Space
+from bboa.space.configuration import Configuration
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -98,7 +99,7 @@ def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
         assert Space(shape.variables).size == len(shape.points())
         listed = [tuple(point) for point in domain.listed.astype(int).tolist()]
         assert sorted(repr(space.decode(point)) for point in listed) == expected
-        assert sorted(space.read(x)[0] for x in allowed) == listed == sorted(domain.scan)
+        assert sorted(Configuration.read(space, x).point for x in allowed) == listed == sorted(domain.scan)
         rng = np.random.default_rng(0)
         points = rng.integers(space.lower, np.add(space.upper, 1), (40, len(space.lower)))
         points = np.vstack([points, domain.from_unit(rng.random(points.shape))])
@@ -106,7 +107,7 @@ def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
             assert verdict == domain.allows(tuple(map(int, point))) == (tuple(canonical) in listed)
         assert not domain.allowed(np.array([space.upper]) + 1.0).any()
         for point in np.vstack([points[40:], domain.snap(points[40], rng.normal(2, 3, (20, len(space.lower))))]):
-            assert space.read(space.decode(tuple(map(int, point))))[0] == tuple(point)
+            assert Configuration.read(space, space.decode(tuple(map(int, point)))).point == tuple(point)
 
 
 def test_a_certificate_claims_no_more_than_was_evaluated():
@@ -118,7 +119,10 @@ def test_a_certificate_claims_no_more_than_was_evaluated():
             solver.tell(x, values[repr(x)])
             told.append(x)
             result = solver.result()
-            level, near = result.certificate.level, solver.state.domain.neighbours(solver.space.read(result.x)[0])
+            level, near = (
+                result.certificate.level,
+                solver.state.domain.neighbours(Configuration.read(solver.space, result.x).point),
+            )
             near = list(map(solver.space.decode, near))
             assert all(y in near for y in shape.next_to(result.x, allowed))
             assert all(y in allowed and y != result.x for y in near)

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from bboa import BBOAError, Categorical, Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
+from bboa.space.configuration import Configuration
 from bboa.strategies.published.surrogate import Surrogate
 
 SPACE = {
@@ -99,7 +100,9 @@ def test_large_spaces_are_counted_without_listing_them():
 def test_a_step_that_makes_a_variable_active_finds_it_an_allowed_value():
     space = {"tiled": Categorical([False, True]), "tile": Integer(1, 900, when="tiled")}
     solver = Solver(space, constraints="1001 % tile == 0")
-    (near,) = map(solver.space.decode, solver.state.domain.neighbours(solver.space.read({"tiled": False})[0]))
+    (near,) = map(
+        solver.space.decode, solver.state.domain.neighbours(Configuration.read(solver.space, {"tiled": False}).point)
+    )
     solver.tell({"tiled": False}, 0.0)
     assert solver.result().certificate.level == "none"
     solver.tell(near, 1.0)

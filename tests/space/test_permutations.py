@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from bboa import BBOAError, DirectionSet, Permutation, Solver, Space, Status, minimize
+from bboa.space.configuration import Configuration
 
 
 def test_five_items_are_exhausted_after_120():
@@ -25,7 +26,7 @@ def test_the_value_is_a_list_of_the_callers_own():
 def test_a_column_holds_the_place_of_an_item_and_a_step_moves_it():
     solver = Solver({"n": (0, 3), "order": Permutation(list("abcd"))})
     space, domain = solver.space, solver.state.domain
-    point, _ = space.read({"n": 0, "order": np.array(list("cabd"))})
+    point = Configuration.read(space, {"n": 0, "order": np.array(list("cabd"))}).point
     assert (point, space.permutations) == ((0, 1, 2, 0, 3), [[1, 2, 3, 4]])
     assert space.decode(domain.reach(point, (0, 0, 0, 1, 0), 2))["order"] == list("abcd")
     assert {"".join(space.decode(near)["order"]) for near in domain.neighbours(point)} == {

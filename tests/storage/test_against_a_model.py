@@ -134,7 +134,7 @@ class Campaign(RuleBasedStateMachine):
         space = 4 + space % 2 if self.space >= 4 else space
         was = {"order": ORDERS[1]} if space >= 4 else {}
         everything = [*(result[1] for result in self.results), *self.pending.values()]
-        cancelled = [request.spot.settings for request in self.studies[0].ledger.unanswered()]
+        cancelled = [request.config.settings for request in self.studies[0].ledger.unanswered()]
         for each, earlier in ((self.studies[0], everything + cancelled), (self.solver, everything)):
             each.change(SPACES[space][0], text, was=was if any("order" not in x for x in earlier) else None)
         for x in everything:

@@ -176,12 +176,12 @@ def test_an_interrupted_point_is_not_pending_and_comes_first_next_time(path):
 
 def test_one_point_can_be_out_several_times(path):
     study = Study(path, [(0, 9)], noisy=True)
-    spot = study.state.locate([4])
+    config = study.state.locate([4])
     for _ in range(3):  # as a strategy that repeats a point would
-        study.ledger.add_request(spot)
+        study.ledger.add_request(config)
     study.ledger.withdraw(1, "cancelled")
-    study.ledger.tell(3, spot, study.state.history.read_answer(30.0, None))
-    study.ledger.tell(1, spot, study.state.history.read_answer(10.0, None))
+    study.ledger.tell(3, config, study.state.history.read_answer(30.0, None))
+    study.ledger.tell(1, config, study.state.history.read_answer(10.0, None))
     study = Study(path)
     assert ([request.id for request in study.ledger.pending()], study.pending) == ([2], [[4]])
     study.tell([4], 20.0)

@@ -187,7 +187,7 @@ def _changed_space(study: Study, arguments: Namespace) -> Space:
     if old.candidates:
         raise InvalidValue(f"{arguments.study} has a list of candidates. Give the whole new list with --candidates.")
     variables: dict[str, Any] = dict(zip(labels(old), old.variables, strict=True))
-    used = [*(e.values for e in study.state.history.evaluations), *(r.spot.values for r in study.ledger.unanswered())]
+    used = [*(e.values for e in study.state.history.evaluations), *(r.config.values for r in study.ledger.unanswered())]
     earlier = {
         name: variable.items
         if isinstance(variable, Permutation)
