@@ -5,8 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 
 from bboa.errors import InvalidValue, whole_number
-from bboa_adapters.cli import writing
-from bboa_adapters.cli.answers import REMARKS, WARNINGS, Answers, Options
 from bboa_adapters.cli.commands.shared import (
     DECIMAL,
     ENCODING,
@@ -20,8 +18,10 @@ from bboa_adapters.cli.commands.shared import (
     say,
     summary,
 )
-from bboa_adapters.cli.reading import read_file
-from bboa_adapters.cli.sheet import Sheet
+from bboa_adapters.cli.sheets import writing
+from bboa_adapters.cli.sheets.answers import REMARKS, WARNINGS, Answers, Options
+from bboa_adapters.cli.sheets.reading import read_file
+from bboa_adapters.cli.sheets.sheet import Sheet
 
 MOST_ASKED = 10_000
 

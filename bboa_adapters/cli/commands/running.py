@@ -14,12 +14,12 @@ from bboa.errors import InvalidValue, whole_number
 from bboa.result import Result, Status
 from bboa.running.loop import drive
 from bboa.storage.study import Study
-from bboa_adapters.cli import outputs
-from bboa_adapters.cli.answers import WARNINGS
 from bboa_adapters.cli.commands.shared import Exit, command, open_study, option, say, summary
-from bboa_adapters.cli.invocation import Invocation
-from bboa_adapters.cli.outage import Series
-from bboa_adapters.cli.program import Program
+from bboa_adapters.cli.programs import outputs
+from bboa_adapters.cli.programs.invocation import Invocation
+from bboa_adapters.cli.programs.outage import Series
+from bboa_adapters.cli.programs.program import Program
+from bboa_adapters.cli.sheets.answers import WARNINGS
 
 MOST_SHOWN = 5  # of the failures
 

@@ -14,9 +14,6 @@ from bboa.space.variables import Ordinal, Permutation, Variable
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa.strategies import STRATEGIES
-from bboa_adapters.cli import cells
-from bboa_adapters.cli.catalogue import Catalogue
-from bboa_adapters.cli.columns import fold, labels
 from bboa_adapters.cli.commands.shared import (
     DECIMAL,
     ENCODING,
@@ -28,7 +25,10 @@ from bboa_adapters.cli.commands.shared import (
     say,
     summary,
 )
-from bboa_adapters.cli.reading import read_file
+from bboa_adapters.cli.sheets import cells
+from bboa_adapters.cli.sheets.catalogue import Catalogue
+from bboa_adapters.cli.sheets.columns import fold, labels
+from bboa_adapters.cli.sheets.reading import read_file
 from bboa_adapters.cli.specs import pairs, read_variables, spec_of, with_conditions
 
 SPACE = (

@@ -16,8 +16,8 @@ from bboa.result import outputs_in_words
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa.views.words import tally
-from bboa_adapters.cli.cells import MARKS
-from bboa_adapters.cli.columns import by_label
+from bboa_adapters.cli.sheets.cells import MARKS
+from bboa_adapters.cli.sheets.columns import by_label
 
 
 class Exit(enum.IntEnum):

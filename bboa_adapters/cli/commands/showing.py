@@ -10,8 +10,8 @@ from bboa.errors import InvalidValue, require
 from bboa.formats.document import write_atomically
 from bboa.storage.study import view
 from bboa.views import words
-from bboa_adapters.cli import writing
 from bboa_adapters.cli.commands.shared import JSON, OUTPUT, command, facts_of, open_study, option, say, summary
+from bboa_adapters.cli.sheets import writing
 
 
 @command(option("--json", action="store_true", help="print one JSON object"))

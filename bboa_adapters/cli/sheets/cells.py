@@ -12,8 +12,8 @@ from typing import Any
 from bboa.errors import BBOAError, InvalidValue
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed, Permutation, Variable
-from bboa_adapters.cli.columns import fold
-from bboa_adapters.cli.reading import Cell
+from bboa_adapters.cli.sheets.columns import fold
+from bboa_adapters.cli.sheets.reading import Cell
 from bboa_adapters.cli.specs import spec_of
 
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}

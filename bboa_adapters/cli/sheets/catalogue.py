@@ -8,10 +8,10 @@ from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa.space.candidates import Candidates
-from bboa_adapters.cli import cells
-from bboa_adapters.cli.columns import letters
-from bboa_adapters.cli.reading import Cell, read_table
-from bboa_adapters.cli.sheet import check_length, is_comment
+from bboa_adapters.cli.sheets import cells
+from bboa_adapters.cli.sheets.columns import letters
+from bboa_adapters.cli.sheets.reading import Cell, read_table
+from bboa_adapters.cli.sheets.sheet import check_length, is_comment
 
 # Beside numbers, these are slips and no choices: a missing value, a spreadsheet's error or formula, a unit.
 SLIP = re.compile(r"(?i)|na|n/a|nan|null|-?inf|-|\?|[#=].*|[$€£<>~(]\s*[\d.,]+\)?|[+-]?[\d.,]+(\s+\D.*|[%-])")

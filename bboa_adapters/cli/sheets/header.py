@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 
 from bboa.errors import InvalidValue
-from bboa_adapters.cli.columns import Columns, fold, letters
-from bboa_adapters.cli.reading import Cell
+from bboa_adapters.cli.sheets.columns import Columns, fold, letters
+from bboa_adapters.cli.sheets.reading import Cell
 
 # Where a variable's column is missing, any other name in its place may be that of another study's variable.
 USUAL_NOTES = re.compile(

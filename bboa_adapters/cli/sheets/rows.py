@@ -9,9 +9,9 @@ from bboa.errors import InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.history import History
 from bboa.space.configuration import Configuration
-from bboa_adapters.cli import cells
-from bboa_adapters.cli.columns import constraint_name, fold
-from bboa_adapters.cli.sheet import Row, Sheet
+from bboa_adapters.cli.sheets import cells
+from bboa_adapters.cli.sheets.columns import constraint_name, fold
+from bboa_adapters.cli.sheets.sheet import Row, Sheet
 
 LARGEST_ID = 10**15
 OUTSIDE = "Check it for a slip. If it was really run there, keep it as measured with --keep-outside."

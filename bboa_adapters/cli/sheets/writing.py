@@ -18,7 +18,7 @@ from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
 from bboa.storage.ledger import Request
 from bboa.storage.study import Study
-from bboa_adapters.cli.columns import Columns, labels
+from bboa_adapters.cli.sheets.columns import Columns, labels
 
 # A file with one of these endings would be CSV in name only. Any unknown one, such as .txt or .dat, may hold CSV.
 OTHER_FORMATS = (

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from bboa.errors import BBOAError, InvalidValue
 from bboa.space.variables import Listed, Permutation
 from bboa.storage.study import Study
-from bboa_adapters.cli import cells
-from bboa_adapters.cli.columns import Columns, fold, letters
-from bboa_adapters.cli.header import Header
-from bboa_adapters.cli.reading import Cell, Table, read_table
+from bboa_adapters.cli.sheets import cells
+from bboa_adapters.cli.sheets.columns import Columns, fold, letters
+from bboa_adapters.cli.sheets.header import Header
+from bboa_adapters.cli.sheets.reading import Cell, Table, read_table
 from bboa_adapters.cli.specs import pairs
 
 TOTAL = re.compile(r"(?i)((grand|sub) ?)?(totals?|totale|sums?|summe|gesamt|mean|average|avg|\u03c3)\b[^\d]*")

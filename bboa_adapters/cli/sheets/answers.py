@@ -13,10 +13,10 @@ from bboa.evidence.history import Evaluation
 from bboa.space.configuration import Configuration, Key
 from bboa.storage.ledger import Withdrawn
 from bboa.storage.study import Study
-from bboa_adapters.cli.columns import fold
-from bboa_adapters.cli.rows import Reader
-from bboa_adapters.cli.sheet import Row, Sheet
-from bboa_adapters.cli.writing import notes_of
+from bboa_adapters.cli.sheets.columns import fold
+from bboa_adapters.cli.sheets.rows import Reader
+from bboa_adapters.cli.sheets.sheet import Row, Sheet
+from bboa_adapters.cli.sheets.writing import notes_of
 
 AS_NEW = "To record a row as a result of its own, clear its id; for all rows, pass --ignore-ids."
 REMARKS = {

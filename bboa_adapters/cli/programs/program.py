@@ -18,10 +18,10 @@ from typing import IO, Any
 from bboa.errors import InvalidValue
 from bboa.running.workers import TICK, Job, Outcome
 from bboa.solver import Solver
-from bboa_adapters.cli import processes
-from bboa_adapters.cli.invocation import LOGS, Invocation
-from bboa_adapters.cli.outage import Series
-from bboa_adapters.cli.outputs import Failed, Reader, last_lines
+from bboa_adapters.cli.programs import processes
+from bboa_adapters.cli.programs.invocation import LOGS, Invocation
+from bboa_adapters.cli.programs.outage import Series
+from bboa_adapters.cli.programs.outputs import Failed, Reader, last_lines
 
 
 class Program(Job):

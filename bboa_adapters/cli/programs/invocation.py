@@ -12,7 +12,7 @@ from typing import Any
 from bboa.errors import InvalidValue
 from bboa.space import Space
 from bboa.space.variables import Permutation
-from bboa_adapters.cli.columns import by_label, labels
+from bboa_adapters.cli.sheets.columns import by_label, labels
 
 OPTION = re.compile(r"--?[^\s-]\S*")
 LOGS = ("stdout.txt", "stderr.txt")

@@ -14,8 +14,8 @@ from typing import IO, Any
 
 from bboa.errors import BBOAError, InvalidValue
 from bboa.running.workers import Outcome
-from bboa_adapters.cli.columns import constraint_name, fold
-from bboa_adapters.cli.rows import FAILED
+from bboa_adapters.cli.sheets.columns import constraint_name, fold
+from bboa_adapters.cli.sheets.rows import FAILED
 
 TAIL = 1 << 20  # how many bytes of the output's end are read
 SEARCHED = 1 << 26  # by a pattern, whose match may be followed by a long log

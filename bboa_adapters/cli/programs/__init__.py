@@ -1,0 +1,1 @@
+"""An external program as the objective: its command, its processes and its output."""
