@@ -9,7 +9,9 @@ from types import ModuleType
 
 _PUBLISHED = ("axes", "bfo", "dfl", "mads", "miso", "penalty", "primitive", "sequential", "somi", "surrogate")
 MOVED = {
-    **{f"bboa.{name}": f"bboa.space.{name}" for name in ("domain", "lattice", "rules", "variables")},
+    **{f"bboa.{name}": f"bboa.space.{name}" for name in ("lattice", "rules", "variables")},
+    **dict.fromkeys(("bboa.domain", "bboa.space.domain"), "bboa.space.feasible"),
+    **{f"bboa.space.{name}": f"bboa.space.language.{name}" for name in ("formula", "intervals", "text")},
     **{f"bboa.{name}": f"bboa.evidence.{name}" for name in ("certificate", "directions", "history")},
     **{f"bboa.{name}": f"bboa.storage.{name}" for name in ("study", "study_file")},
     **{f"bboa.{name}": f"bboa.running.{name}" for name in ("loop", "workers")},

@@ -19,9 +19,7 @@ from bboa.learning.lessons import Lessons
 from bboa.learning.model import Prediction
 from bboa.space import Space
 from bboa.space.configuration import Configuration
-from bboa.space.domain import Domain
-from bboa.space.repair import allowed_domain
-from bboa.space.rules import Rules
+from bboa.space.feasible import FeasibleSet
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -85,7 +83,7 @@ class Result:
     objectives: dict[str, str] | None = field(default=None, repr=False)
     _means: tuple[Evaluation, ...] | None = field(default=None, repr=False)
     constraint_names: tuple[str, ...] = field(default=(), repr=False)
-    _domain: Domain | None = field(default=None, repr=False)
+    _domain: FeasibleSet | None = field(default=None, repr=False)
 
     @property
     def message(self) -> str:
@@ -113,7 +111,7 @@ class Result:
     @cached_property
     def lessons(self) -> Lessons:
         """The models behind `predict` and `importance`, for bboa's own views. It is not public."""
-        domain = self._domain or allowed_domain(self.space, Rules(self.space, ()), None)
+        domain = self._domain or FeasibleSet(self.space)
         noisy = self.stderr is not None
         return Lessons(domain, self.history, maximize=self.maximize, noisy=noisy, objectives=self.objectives)
 
@@ -191,7 +189,7 @@ class Result:
         vars(self).update(state)
         if state.get("_domain"):
             rules, start = state["_domain"]
-            vars(self)["_domain"] = allowed_domain(self.space, Rules(self.space, rules), start)
+            vars(self)["_domain"] = FeasibleSet(self.space, rules, start)
         if "_means" not in state and self.stderr is not None:  # a noisy search of release 0.1
             draw = next(e for e in self.history if e.x == self.x and not e.failed)
             vars(self)["_means"] = (replace(draw, value=self.fun, constraints=self.constraints),)

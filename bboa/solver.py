@@ -122,7 +122,7 @@ class Solver:
         if not self.state.history.waiting and not self.state.context.unvisited.exist():
             domain = self.state.domain
             counted = domain.space.is_box and not domain.rules
-            status = Status.EXHAUSTED if counted or domain.scan.complete else Status.STALLED
+            status = Status.EXHAUSTED if counted or domain.complete else Status.STALLED
         elif self.state.search.finished:
             status = Status.CONVERGED
         else:

@@ -18,8 +18,7 @@ from bboa.evidence.unvisited import Unvisited
 from bboa.formats import plain
 from bboa.space import Point, Space
 from bboa.space.configuration import Configuration, Settings, by_label
-from bboa.space.repair import allowed_domain
-from bboa.space.rules import Rules
+from bboa.space.feasible import FeasibleSet
 from bboa.strategies import resolve
 from bboa.strategies.base import Context
 
@@ -56,7 +55,8 @@ class State:
             raise InvalidType(f"directions must be a DirectionSet, such as solver.directions, not {directions!r:.200}.")
         self.x0 = None if x0 is None else Configuration.read(self.space, x0, "x0")
         start = self.x0.point if self.x0 else None
-        self.domain = allowed_domain(self.space, Rules(self.space, constraints), start)
+        self.domain = FeasibleSet(self.space, constraints, start)
+        self.domain.check()
         self.seed = _seed(seed)
         self.directions = DirectionSet() if directions is None else directions
         self.directions.align(self.space)
@@ -121,7 +121,7 @@ class State:
         return Configuration.at(self.space, point)
 
     def admits(self, config: Configuration) -> bool:
-        return bool(config.point) and self.domain.admits(config.point, config.values)
+        return bool(config.point) and self.domain.allows(config.point, config.values)
 
     def locate(self, x: Any, *, outside: bool = False, known: bool = False) -> Configuration:
         """A user's point: one of the space, or a pending one as it was handed out before a change.

@@ -12,6 +12,7 @@ from bboa import Certificate, DirectionSet, Evaluation, Solver, Space
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.objectives import Objectives
 from bboa.space.configuration import Configuration
+from bboa.space.lattice import as_point
 from bboa.space.rules import Rules
 from bboa.space.variables import Listed
 from bboa.strategies import resolve
@@ -75,8 +76,8 @@ class Link:
 
     def _compare_rules(self) -> None:
         if self.rules:
-            for point in self.solver.state.domain.samples(np.random.default_rng(0), PROBES):
-                enforce(self.rules, self.to_host(self.solver.space.decode(point)))
+            for point in self.solver.state.domain.sample(PROBES, np.random.default_rng(0)):
+                enforce(self.rules, self.to_host(self.solver.space.decode(as_point(point))))
 
 
 @dataclass(frozen=True)

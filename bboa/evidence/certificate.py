@@ -14,9 +14,8 @@ from bboa.evidence.front import dominates
 from bboa.evidence.history import Evaluation, History, front_of
 from bboa.evidence.objectives import Objectives
 from bboa.space import Point
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import moved
-from bboa.space.scan import Scan
 
 Level = Literal["none", "coordinate", "neighbourhood", "global"]
 
@@ -44,7 +43,7 @@ class Certificate:
 
     Attributes:
         level: "none"; "coordinate" (no unit step on any axis is better); "neighbourhood" (nothing in
-            x + {-1, 0, 1}^n is); or "global" (everything was evaluated). `Domain.neighbours` says what a unit step is.
+            x + {-1, 0, 1}^n is); or "global" (everything was evaluated). See `FeasibleSet.unit_steps`.
             A point that failed counts as evaluated, and the sentence says so. One that was cut short does not.
             Among several objectives it holds for every member of the front, with "dominates" for "is better".
         directions: The primitive directions d, with their signs, for which x + d was evaluated.
@@ -97,7 +96,12 @@ class Certificate:
 
 
 def certify(
-    domain: Domain, evaluations: Sequence[Evaluation], best: Evaluation | None, objectives: Objectives, *, noisy: bool
+    domain: FeasibleSet,
+    evaluations: Sequence[Evaluation],
+    best: Evaluation | None,
+    objectives: Objectives,
+    *,
+    noisy: bool,
 ) -> Certificate:
     """The certificate of `best`, which none of `evaluations` beats; or, among several objectives, of their front."""
     if noisy:
@@ -123,17 +127,17 @@ def certify(
                 if point not in seen:
                     return None
                 found += [seen[point]] * (point not in members)
-            if isinstance(points, Scan) and not points.complete:
+            if isinstance(points, FeasibleSet) and not points.complete:
                 return None
         return found
 
-    near = {point: domain.neighbours(point) for point in members}
+    near = {point: domain.unit_steps(point) for point in members}
     woken = any((space.active(np.array(point)) & ~active[own]).any() for own in members for point in near[own])
     proviso = ", with a variable that becomes active tried at one value" if woken else ""
     reached: dict[Level, Callable[[], Iterable[Iterable[Point]]]] = {
         "coordinate": near.values,
         "neighbourhood": lambda: (_around(domain, point, active[point]) for point in members),
-        "global": lambda: [domain.scan],
+        "global": lambda: [domain],
     }
     gap = "were cut short" if any(map(cut.intersection, near.values())) else "were not evaluated"
     sentence = f"Nothing is proved: some points one step away {gap}."
@@ -179,12 +183,12 @@ def _seen_and_cut(evaluations: Sequence[Evaluation]) -> tuple[dict[Point, Evalua
     return {point: evaluation for point, evaluation in seen.items() if point not in cut}, cut
 
 
-def _around(domain: Domain, x: Point, active: np.ndarray) -> Scan:
+def _around(domain: FeasibleSet, x: Point, active: np.ndarray) -> FeasibleSet:
     space = domain.space
     reach = [0 if not active[i] else math.inf if i in space.categories else 1 for i in range(len(x))]
     lower = tuple(int(max(low, at - r)) for at, r, low in zip(x, reach, space.lower, strict=True))
     upper = tuple(int(min(high, at + r)) for at, r, high in zip(x, reach, space.upper, strict=True))
-    return domain.scan_within(lower, upper)
+    return domain.within(lower, upper)
 
 
 def _caveats(

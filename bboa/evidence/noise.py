@@ -11,8 +11,8 @@ from bboa.evidence.history import Evaluation, History
 from bboa.models.gaussian import Posterior
 from bboa.models.threads import one_blas_thread
 from bboa.space import Point
-from bboa.space.domain import Domain
 from bboa.space.embedding import Embedding
+from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 
 MOST_ROWS = 150
@@ -32,7 +32,7 @@ class Smoothing:
         noise: The standard deviation of one evaluation, on that scale.
     """
 
-    def __init__(self, domain: Domain, history: History) -> None:
+    def __init__(self, domain: FeasibleSet, history: History) -> None:
         rows = history.ranked(np.flatnonzero(history.furthest))
         good = history.points[rows[: max(5, len(rows) // 2)][:MOST_ROWS]]
         self._embedding = Embedding(domain, good[:10])
@@ -99,7 +99,7 @@ class Smoothing:
 class Noise:
     """Decisions under noise. Each follows from the history alone, and needs one successful evaluation."""
 
-    def __init__(self, domain: Domain, history: History) -> None:
+    def __init__(self, domain: FeasibleSet, history: History) -> None:
         self._domain, self._history = domain, history
         self._fitted: tuple[int, Smoothing] | None = None
 

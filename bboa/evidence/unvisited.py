@@ -8,7 +8,7 @@ import numpy as np
 
 from bboa.evidence.history import History
 from bboa.space import Point
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 
 BLOCK = 64  # Sobol points come in powers of two
@@ -23,7 +23,7 @@ class Unvisited:
         position: How far the Sobol sequence has been used.
     """
 
-    def __init__(self, domain: Domain, history: History, seed: int) -> None:
+    def __init__(self, domain: FeasibleSet, history: History, seed: int) -> None:
         self._domain, self._history, self._seed = domain, history, seed
         self.position = 0
         self._block = (-1, np.empty(0))
@@ -41,10 +41,12 @@ class Unvisited:
         """Some unvisited point, or None. It depends on the history alone, so asking does not change the run."""
         domain, history = self._domain, self._history
         rng = np.random.default_rng([self._seed, len(history), len(history.pending)])
-        points = itertools.chain(domain.samples(rng, QUICK_TRIES), domain.scan)
+        points = itertools.chain(map(as_point, domain.sample(QUICK_TRIES, rng)), domain)
         point = next((point for point in points if point not in history), None)
-        if point is None and not domain.scan.complete:
-            point = next((point for point in domain.samples(rng, LAST_TRIES) if point not in history), None)
+        if point is None and not domain.complete:
+            point = next(
+                (point for point in map(as_point, domain.sample(LAST_TRIES, rng)) if point not in history), None
+            )
         return point
 
     def exist(self) -> bool:
@@ -61,5 +63,5 @@ class Unvisited:
             engine = qmc.Sobol(len(self._domain.start), seed=self._seed)
             if block:
                 engine.fast_forward(block * BLOCK)
-            self._block = block, self._domain.scatter(engine.random(BLOCK))
+            self._block = block, self._domain.scatter(engine.random(BLOCK), np.random.default_rng([self._seed, block]))
         return self._block[1][offset]

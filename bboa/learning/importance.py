@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from bboa.learning.model import Inconclusive, Model
-from bboa.space.domain import Domain
-from bboa.space.lattice import as_point
+from bboa.space.feasible import FeasibleSet
 
 PREDICTIONS = 20_000  # for all variables together
 LEAST_DRAWS, MOST_DRAWS = 32, 2000
-ROUNDS = 10  # of drawing, where rules forbid most points
 
 
-def shares(model: Model, domain: Domain) -> np.ndarray:
+def shares(model: Model, domain: FeasibleSet) -> np.ndarray:
     """For each variable, the mean square of the change when it alone is drawn anew, as a share of the sum of those.
 
     This is Jansen's estimate of the total effect, so variables that matter only together count too.
     """
     space, rng = domain.space, np.random.default_rng(0)
-    points = _drawn(domain, min(max(PREDICTIONS // len(space), LEAST_DRAWS), MOST_DRAWS), rng)
+    points = domain.sample(min(max(PREDICTIONS // len(space), LEAST_DRAWS), MOST_DRAWS), rng)
     # A variable that a change makes active takes any of its values, and not always the middle one.
     points = np.where(space.active(points), points, _active_values(domain, points, rng))
     before, changes = model.predict(space.canonical(points)).value, []
@@ -35,21 +31,7 @@ def shares(model: Model, domain: Domain) -> np.ndarray:
     return squares / squares.sum()
 
 
-def _drawn(domain: Domain, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Random allowed points. A branch of a conditional space is as likely as any other, however many points it has."""
-    found = np.empty((0, len(domain.start)))
-    for _ in range(ROUNDS):
-        points = domain.scatter(rng.random((count, len(domain.start))))
-        points = points[domain.allowed(points)]
-        if domain.rules.holds_code:
-            points = points[np.array([domain.allows(as_point(point)) for point in points], bool)]
-        if len(found := np.vstack([found, points])) >= count:
-            return found[:count]
-    walked = list(itertools.islice(domain.samples(rng, count), count - len(found)))
-    return rng.permutation(np.vstack([found, domain.start, *walked]))
-
-
-def _active_values(domain: Domain, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _active_values(domain: FeasibleSet, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each variable's values in random ones of the points at which it is active."""
     values, active = points.copy(), domain.space.active(points)
     for own in domain.space.columns:

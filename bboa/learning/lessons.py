@@ -13,7 +13,7 @@ from bboa.evidence.history import Evaluation, History
 from bboa.learning.importance import shares
 from bboa.learning.model import Model, Prediction
 from bboa.space.configuration import Configuration, listed_points
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 
 
 class Lessons:
@@ -25,7 +25,7 @@ class Lessons:
 
     def __init__(
         self,
-        domain: Domain,
+        domain: FeasibleSet,
         evaluations: Sequence[Evaluation],
         *,
         maximize: bool,
@@ -73,7 +73,7 @@ class Lessons:
         return 0 if objective is None else names.index(objective)
 
 
-def _widened(domain: Domain, points: np.ndarray) -> Domain:
+def _widened(domain: FeasibleSet, points: np.ndarray) -> FeasibleSet:
     reached, wide = np.vstack([domain.low, domain.low + domain.span, domain.space.warp(points)]), copy.copy(domain)
     wide.low, wide.span = reached.min(axis=0), np.ptp(reached, axis=0)
     return wide

@@ -11,7 +11,7 @@ from bboa.errors import InvalidValue
 from bboa.models.gaussian import squared_lengths
 from bboa.models.relevance import Relevance
 from bboa.models.threads import one_blas_thread
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 from bboa.strategies.auto.columns import Columns
 from bboa.strategies.auto.features import Features
 from bboa.strategies.auto.sample import mean_ranks
@@ -73,7 +73,7 @@ class Model:
         Inconclusive: If there are too few results, or it predicts left-out ones no better than their mean does.
     """
 
-    def __init__(self, domain: Domain, points: np.ndarray, values: np.ndarray, sign: float) -> None:
+    def __init__(self, domain: FeasibleSet, points: np.ndarray, values: np.ndarray, sign: float) -> None:
         if len(values) < LEAST_POINTS:
             raise Inconclusive(
                 f"There are too few results for a model: it needs complete ones at {LEAST_POINTS} different points, "

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bboa.space import text
-from bboa.space.formula import Columns, Formula, Node
+from bboa.space.language import text
+from bboa.space.language.formula import Columns, Formula, Node
 from bboa.space.space import Space
 from bboa.space.variables import Listed, Permutation, Variable
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 from bboa.errors import InvalidValue
-from bboa.space import text
-from bboa.space.formula import Columns, Formula, Node, Scope
+from bboa.space.language import text
+from bboa.space.language.formula import Columns, Formula, Node, Scope
 
 
 class Condition:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bboa.space.conditions import Conditions, groups
-from bboa.space.formula import COMPARISONS, Formula, Node, Scope
+from bboa.space.language.formula import COMPARISONS, Formula, Node, Scope
 from bboa.space.variables import Listed, Permutation
 
 MOST_VALUES = 2**20  # of one variable that conditions name, unless they only compare it with constants

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 
 
 class Embedding:
@@ -14,7 +14,7 @@ class Embedding:
         around: Points whose median, over those in which a variable is active, is the centre.
     """
 
-    def __init__(self, domain: Domain, around: np.ndarray) -> None:
+    def __init__(self, domain: FeasibleSet, around: np.ndarray) -> None:
         self._domain, self._space = domain, domain.space
         shares, active = domain.to_unit(around), self._space.active(around)
         self._centre = np.median(shares, axis=0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bboa.space.clauses import Clause, Row
-from bboa.space.intervals import has_intervals, possible
+from bboa.space.language.intervals import has_intervals, possible
 from bboa.space.space import Point, Space
 
 MOST_WORK = 1_000_000_000  # trials of a short clause: a few seconds

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from bboa.errors import InvalidValue
-from bboa.space.domain import Domain
 from bboa.space.lattice import as_point, kernel, moved
-from bboa.space.rules import Rules
-from bboa.space.space import Point, Space
+from bboa.space.space import Point
 
 MILP_NODES = 5000  # a limit in nodes, not seconds, so that the start is the same on every machine
 DESCENT_CHECKS, DESCENT_PATIENCE = 30_000, 2000
@@ -20,15 +18,7 @@ PAIR_CHECKS = 30_000
 HULL_SAMPLES = 4000
 
 
-def allowed_domain(space: Space, rules: Rules, start: Point | None) -> Domain:
-    """A domain whose start keeps the rules, and whose steps keep their equalities."""
-    domain = Domain(space, rules, start)
-    if rules or space.candidates:
-        _obey_rules(domain, start is None)
-    return domain
-
-
-def _obey_rules(domain: Domain, anywhere: bool) -> None:
+def obey_rules(domain: Any, anywhere: bool) -> bool:
     rng = np.random.default_rng(0)  # what the rules allow does not depend on the search's seed
     size = len(domain.start)
     probes = [as_point(row) for row in domain.from_unit(np.vstack([rng.random((12, size)), [0] * size, [1] * size]))]
@@ -37,17 +27,15 @@ def _obey_rules(domain: Domain, anywhere: bool) -> None:
     if not domain.allows(domain.start):
         found = _allowed_point(domain, rng) if domain.is_plain else _listed_point(domain, rng, anywhere)
         if found is None:
-            raise InvalidValue(
-                "No point was found that satisfies constraints. Check that they and the bounds do not contradict "
-                "each other, or pass an allowed point as x0."
-            )
+            return False
         domain.start = found
     entries = sum(rule.low.size for rule in domain.rules.bounded) + sum(bool(c.row) for c in domain.rules.clauses)
     if (domain.rules.predicates or len(domain.rows) < entries) and not domain.space.candidates:
         _find_hidden_equalities(domain, rng)
+    return True
 
 
-def _find_hidden_equalities(domain: Domain, rng: np.random.Generator) -> None:
+def _find_hidden_equalities(domain: Any, rng: np.random.Generator) -> None:
     """A predicate such as `sum(x) == 7` shows in its allowed points, whose differences do not span the space."""
     # The places of a permutation always have one sum, and an inactive variable does not move.
     space = domain.space
@@ -63,7 +51,7 @@ def _find_hidden_equalities(domain: Domain, rng: np.random.Generator) -> None:
         domain.keep_equalities([normal.tolist() for normal in normals if np.count_nonzero(normal) > 1])
 
 
-def _listed_point(domain: Domain, rng: np.random.Generator, anywhere: bool) -> Point | None:
+def _listed_point(domain: Any, rng: np.random.Generator, anywhere: bool) -> Point | None:
     """`_allowed_point`, first trying the listed settings nearest to the start or, if any will do, to their middle."""
     point = np.array(domain.start)
     for part in domain.declared.parts:
@@ -80,7 +68,7 @@ def _listed_point(domain: Domain, rng: np.random.Generator, anywhere: bool) -> P
     return _allowed_point(domain, rng)
 
 
-def _allowed_point(domain: Domain, rng: np.random.Generator) -> Point | None:
+def _allowed_point(domain: Any, rng: np.random.Generator) -> Point | None:
     """An allowed point near the domain's start, or None if a bounded search finds none."""
     point: Point | None = domain.start
     if domain.rows:
@@ -92,7 +80,7 @@ def _allowed_point(domain: Domain, rng: np.random.Generator) -> Point | None:
     return next(itertools.chain(_scattered(domain, point, rng), domain.scan), None)
 
 
-def _allowed_near(domain: Domain, origin: Point, rng: np.random.Generator) -> Iterator[Point]:
+def _allowed_near(domain: Any, origin: Point, rng: np.random.Generator) -> Iterator[Point]:
     """Allowed points round an allowed one: unit steps, exchanges between two variables, then random ones."""
     axes = [as_point(vector) for vector in domain.basis]
     steps = (moved(origin, axis, sign) for axis in axes for sign in (1, -1))
@@ -109,19 +97,19 @@ def _allowed_near(domain: Domain, origin: Point, rng: np.random.Generator) -> It
     yield from _scattered(domain, origin, rng)
 
 
-def _scattered(domain: Domain, origin: Point, rng: np.random.Generator, checks: int = RANDOM_CHECKS) -> Iterator[Point]:
+def _scattered(domain: Any, origin: Point, rng: np.random.Generator, checks: int = RANDOM_CHECKS) -> Iterator[Point]:
     """Allowed ones among random points at many distances from the origin and from the box's two corners."""
     here = np.array(origin, float)
     for batch in range(checks // 100):
         uniform = domain.from_unit(rng.random((100, len(origin))))
         anchor = (here, here, domain.low, domain.low + domain.span)[batch % 4]
         share = 1.0 if batch % 4 == 1 else np.sort(rng.random((100, 1)), axis=0) ** 2
-        for row in domain.nearest(here, anchor + share * (uniform - anchor)):
+        for row in domain.nearest(anchor + share * (uniform - anchor), here):
             if domain.allows(point := as_point(row)):
                 yield point
 
 
-def _nearest_on_rows(domain: Domain) -> Point | None:
+def _nearest_on_rows(domain: Any) -> Point | None:
     """The point nearest to the start, in the 1-norm, that keeps the linear rules; None if there is none."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -147,7 +135,7 @@ def _nearest_on_rows(domain: Domain) -> Point | None:
     return as_point(domain.space.canonical(np.clip(start + move, domain.lower, domain.upper)))
 
 
-def _descend(domain: Domain, point: Point, rng: np.random.Generator) -> Point:
+def _descend(domain: Any, point: Point, rng: np.random.Generator) -> Point:
     """Lower the rules' violation by steps of random length along the short moves."""
 
     def violation(trial: Point) -> float:
@@ -163,7 +151,9 @@ def _descend(domain: Domain, point: Point, rng: np.random.Generator) -> Point:
             step = int((1 + domain.steps_across(direction)) ** rng.random())
             trial = moved(trial, direction, min(step, domain.longest_step(trial, direction)))
         if not domain.is_plain:
-            trial = as_point(domain.nearest(np.array(point, float), np.array([trial], float))[0])
+            trial = as_point(
+                domain.declared.near(np.array(point, float), domain.space.settled(t := np.array([trial], float), t))[0]
+            )
         if (excess := violation(trial)) <= least:
             point, least, idle = trial, excess, idle * (excess == least)
     return point

@@ -14,7 +14,7 @@ from bboa.errors import BBOAError, InvalidType, InvalidValue
 from bboa.space.candidates import Candidates
 from bboa.space.conditions import Conditions
 from bboa.space.counting import count_points
-from bboa.space.formula import Scope
+from bboa.space.language.formula import Scope
 from bboa.space.variables import Integer, Listed, Ordinal, Permutation, Variable, extended
 
 Point = tuple[int, ...]

@@ -13,7 +13,7 @@ from bboa.evidence.history import Evaluation, History
 from bboa.evidence.noise import Noise
 from bboa.evidence.unvisited import Unvisited
 from bboa.space import Point
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 
 
 class Proposal(NamedTuple):
@@ -25,7 +25,7 @@ class Proposal(NamedTuple):
 class Context:
     """The solver's stores, which a search reads in place. The solver saves them, `rng` included."""
 
-    domain: Domain
+    domain: FeasibleSet
     history: History
     directions: DirectionSet
     unvisited: Unvisited

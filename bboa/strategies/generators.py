@@ -10,7 +10,7 @@ import numpy as np
 
 from bboa.evidence.directions import DirectionSet, Stream
 from bboa.space import Point
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 
 TRIES = 1000
 BLOCK = 2048
@@ -26,7 +26,7 @@ class Generator:
     All that changes from draw to draw is in the `DirectionSet`.
     """
 
-    def __init__(self, domain: Domain, halton_start: int = 7, cone_scale: float = 0.5) -> None:
+    def __init__(self, domain: FeasibleSet, halton_start: int = 7, cone_scale: float = 0.5) -> None:
         self._domain, self._start, self._cone_scale = domain, halton_start, cone_scale
         self._size = len(domain.basis)
         self._width = domain.upper - domain.lower

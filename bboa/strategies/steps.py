@@ -7,18 +7,16 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from bboa.evidence.directions import Direction, DirectionSet
 from bboa.space import Point
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point, direction_between, negated
 
 CONTINUOUS_STEP = 1 / 100  # of the range: the first step of a continuous variable, where an integer's is 1
 MANY_CHOICES = 32  # beyond which a choice is tried only where no other variable has to change with it
 
 
-def add_first_directions(directions: DirectionSet, domain: Domain, share: float) -> list[Direction]:
+def add_first_directions(directions: DirectionSet, domain: FeasibleSet, share: float) -> list[Direction]:
     """Add the axes, or short steps that keep the equalities, with a first step of a share of the range."""
     count = len(domain.basis) * (3 if domain.has_equalities else 1)
     vectors = [as_point(vector) for vector in (*domain.basis, *domain.moves[:count])]
@@ -30,12 +28,12 @@ def add_first_directions(directions: DirectionSet, domain: Domain, share: float)
     return first
 
 
-def is_continuous(domain: Domain, vector: Point) -> bool:
+def is_continuous(domain: FeasibleSet, vector: Point) -> bool:
     """Whether a direction moves continuous variables only."""
     return all(itertools.compress(domain.space.continuous, vector))
 
 
-def changes_category(domain: Domain, vector: Point) -> bool:
+def changes_category(domain: FeasibleSet, vector: Point) -> bool:
     """Whether a direction is the axis of a categorical variable."""
     return any(vector[i] and vector.count(0) == len(vector) - 1 for i in domain.space.categories)
 
@@ -46,20 +44,20 @@ class Trial(NamedTuple):
     step: int
 
 
-def reachable_trials(domain: Domain, x: Point, vector: Point, step: int) -> Iterator[Trial]:
+def reachable_trials(domain: FeasibleSet, x: Point, vector: Point, step: int) -> Iterator[Trial]:
     """Those of `first_trials` that lead somewhere."""
     trials: Iterable[tuple[Point, int]] = first_trials(domain, x, vector, step)
     if not domain.is_plain and changes_category(domain, vector):
         column = next(i for i, entry in enumerate(vector) if entry)
         if domain.span[column] >= MANY_CHOICES:  # as of a column that names each candidate
-            choices = domain.declared.choices(np.array(x), column)
+            choices = domain.choices(x, column)
             trials = (direction_between(x, (*x[:column], choice, *x[column + 1 :])) for choice in choices)
     for signed, a in trials:
         if (point := domain.reach(x, signed, a)) is not None:
             yield Trial(point, signed, a)
 
 
-def first_trials(domain: Domain, x: Point, vector: Point, step: int) -> Iterator[tuple[Point, int]]:
+def first_trials(domain: FeasibleSet, x: Point, vector: Point, step: int) -> Iterator[tuple[Point, int]]:
     """Where a line search starts, as (d, a): min(s(d), amax) on each side, or every other choice of a category."""
     every_choice = domain.space.categories and changes_category(domain, vector)
     for signed in (vector, negated(vector)):

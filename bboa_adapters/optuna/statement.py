@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bboa import Space
-from bboa.space.text import MOST_CHARACTERS
+from bboa.space.language.text import MOST_CHARACTERS
 from bboa.space.variables import Listed, Variable
 from bboa_adapters.optuna.ranges import Line, Sliding
 from bboa_adapters.optuna.shape import Shape

@@ -99,14 +99,14 @@ def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
         assert Space(shape.variables).size == len(shape.points())
         listed = [tuple(point) for point in domain.listed.astype(int).tolist()]
         assert sorted(repr(space.decode(point)) for point in listed) == expected
-        assert sorted(Configuration.read(space, x).point for x in allowed) == listed == sorted(domain.scan)
+        assert sorted(Configuration.read(space, x).point for x in allowed) == listed == sorted(domain)
         rng = np.random.default_rng(0)
         points = rng.integers(space.lower, np.add(space.upper, 1), (40, len(space.lower)))
         points = np.vstack([points, domain.from_unit(rng.random(points.shape))])
-        for point, verdict, canonical in zip(points, domain.allowed(points), space.canonical(points), strict=True):
+        for point, verdict, canonical in zip(points, domain.allows(points), space.canonical(points), strict=True):
             assert verdict == domain.allows(tuple(map(int, point))) == (tuple(canonical) in listed)
-        assert not domain.allowed(np.array([space.upper]) + 1.0).any()
-        for point in np.vstack([points[40:], domain.snap(points[40], rng.normal(2, 3, (20, len(space.lower))))]):
+        assert not domain.allows(np.array([space.upper]) + 1.0).any()
+        for point in np.vstack([points[40:], domain.nearest(rng.normal(2, 3, (20, len(space.lower))), points[40])]):
             assert Configuration.read(space, space.decode(tuple(map(int, point)))).point == tuple(point)
 
 
@@ -121,7 +121,7 @@ def test_a_certificate_claims_no_more_than_was_evaluated():
             result = solver.result()
             level, near = (
                 result.certificate.level,
-                solver.state.domain.neighbours(Configuration.read(solver.space, result.x).point),
+                solver.state.domain.unit_steps(Configuration.read(solver.space, result.x).point),
             )
             near = list(map(solver.space.decode, near))
             assert all(y in near for y in shape.next_to(result.x, allowed))

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from bboa import BBOAError, Categorical, Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
-from bboa.space.domain import Domain
-from bboa.space.rules import Rules
+from bboa.space.feasible import FeasibleSet
 
 pytestmark = pytest.mark.filterwarnings("error")
 DIVISORS = {"work": (1, 4096), "group": (1, 4096)}, ["4096 % work == 0", "(4096 // work) % group == 0"]
@@ -16,11 +15,11 @@ DIVISORS = {"work": (1, 4096), "group": (1, 4096)}, ["4096 % work == 0", "(4096 
 def verdicts(variables, rule):
     """Every point of a small box, with the rule's verdict at one point at a time and on arrays."""
     space = Space(variables)
-    domain = Domain(space, Rules(space, rule), None)
+    domain = FeasibleSet(space, rule)
     points = list(
         itertools.product(*(range(low, high + 1) for low, high in zip(space.lower, space.upper, strict=True)))
     )
-    on_arrays = domain.allowed(np.array(points, float)).tolist()
+    on_arrays = domain.allows(np.array(points, float)).tolist()
     assert on_arrays == [domain.allows(point) for point in points]
     return [(space.decode(point), verdict) for point, verdict in zip(points, on_arrays, strict=True)]
 
@@ -208,8 +207,8 @@ def test_skipping_what_cannot_hold_loses_no_point():
         rng = random.Random(seed)
         terms = rng.choices(["a", "b", "c", "(a - c) ** 2", "b ** 3", "(7 - b)", "-a", "0.5", "c"], k=4)
         rule = "{} * {} - {} * {} ".format(*terms) + f"{rng.choice(['<', '<=', '==', '>', '>='])} {rng.randint(-9, 90)}"
-        domain = Domain(space, Rules(space, rule), None)
-        assert np.array_equal(domain.listed, box[domain.allowed(box)]), rule
+        domain = FeasibleSet(space, rule)
+        assert np.array_equal(domain.listed, box[domain.allows(box)]), rule
 
 
 def test_a_limit_on_a_product_is_listed_in_a_far_larger_box():

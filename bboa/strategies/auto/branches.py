@@ -36,7 +36,7 @@ def beside(region: Region) -> Point | None:
     context, domain, history, x = region.context, region.domain, region.history, region.point
     known = region.sample.rows[region.sample.allowed]
     own, active = domain.space.active(region.x), domain.space.active(history.points[known])
-    starts = np.array(domain.neighbours(x), float).reshape(-1, len(x))
+    starts = np.array(domain.unit_steps(x), float).reshape(-1, len(x))
     for start in region.rng.permutation(starts):
         pattern = domain.space.active(start)
         if not (woken := pattern & ~own).any():

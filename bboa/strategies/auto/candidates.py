@@ -53,10 +53,8 @@ class Candidates:
         if self._pending is not None:
             squares = squared_distances(offsets @ region.squeeze, self._pending).min(axis=1)
             scores += PENALTY * (squares < (CROWDED * self._radius) ** 2)
-        if not domain.is_plain:
-            scores[~domain.allowed(points)] = np.inf
-        elif domain.rows:
-            scores[~domain.keeps_rows(points)] = np.inf
+        if not domain.rules.holds_code:
+            scores[~domain.allows(points)] = np.inf
         self._points.append(points)
         self._scores.append(scores)
         order = scores.argsort(kind="stable")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 
 FEW_LEVELS = 32
 COARSE = 6  # levels, too few for a local model
@@ -23,7 +23,7 @@ class Columns:
         coarseness: From 0 if all columns are continuous, to 1 if all are kinds or have hardly any levels.
     """
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: FeasibleSet) -> None:
         space, self.counts = domain.space, domain.span + 1
         self.levels: dict[int, np.ndarray] = {}
         for part in () if domain.is_plain else domain.declared.parts:

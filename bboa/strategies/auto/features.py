@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from bboa.models.relevance import Prior
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 from bboa.strategies.auto.columns import FEW_LEVELS, MANY, Columns
 
 # What a change adds to the kernel's squared distance, before it is divided by the root of the number of variables.
@@ -31,7 +31,7 @@ class Features:
         known: The points that the model is fitted to. Of very many choices, only theirs get a feature.
     """
 
-    def __init__(self, domain: Domain, columns: Columns, known: np.ndarray) -> None:
+    def __init__(self, domain: FeasibleSet, columns: Columns, known: np.ndarray) -> None:
         self._domain, space = domain, domain.space
         self._gapped = {column: levels for column, levels in columns.levels.items() if len(levels) <= FEW_LEVELS}
         marks: list[tuple[int, np.ndarray, np.ndarray]] = []  # a column, the values with a feature, their weights

@@ -115,7 +115,7 @@ class Region(Cache):
         else:
             targets = np.tile(self._warped, (len(offsets), 1))
             targets[:, self.free] += offsets * self.span
-        return self.domain.snap(self.x, self.domain.space.unwarp(targets))
+        return self.domain.nearest(self.domain.space.unwarp(targets), self.x)
 
     def changed_kinds(self, points: np.ndarray) -> np.ndarray:
         """In how many kinds each point differs from the centre."""

@@ -15,7 +15,7 @@ TRIES = 8
 
 def far_point(region: Region, ends: list[int]) -> Point | None:
     """Of a few random points, one that looks safe and is far from the rows `ends`, in other kinds than theirs."""
-    points = region.domain.scatter(region.rng.random((8 * TRIES, len(region.x))))
+    points = region.domain.sample(8 * TRIES, region.rng)
     found = open_points(region.context, points, np.zeros(len(points)))
     points = np.array([point for (point, _), _ in zip(found, range(TRIES), strict=False)], float)
     if not len(points):

@@ -24,7 +24,7 @@ def most_promising(context: Context, noise: Noise, rng: np.random.Generator) -> 
     kinds = domain.space.categories
     changed = rng.random(shape) < 0.5 / len(leader)
     targets[:, kinds] = np.where(changed, domain.from_unit(rng.random(shape)), leader)[:, kinds]
-    candidates = domain.snap(leader, targets)
+    candidates = domain.nearest(targets, leader)
     mean, deviation = model.predict(candidates)
     scores = mean - DARING * rng.random() * deviation
     if history.constraints.shape[1]:  # a candidate is taken to be as infeasible as the evaluated point nearest to it

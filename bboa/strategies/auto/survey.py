@@ -85,7 +85,7 @@ class Survey:
         return gain
 
     def _least_alike(self, features: Features, taken: np.ndarray, rng: np.random.Generator) -> Point | None:
-        points, roots = self._context.domain.scatter(rng.random((30, taken.shape[1]))), np.sqrt(features.prior.weights)
+        points, roots = self._context.domain.sample(30, rng), np.sqrt(features.prior.weights)
         likeness = np.exp(-2 * squared_distances(features(points) * roots, features(taken) * roots)).sum(axis=1)
         return next(open_points(self._context, points, likeness), (None,))[0]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 from bboa.strategies.auto.columns import FEW_LEVELS, Columns
 
 COUNT = 600
@@ -12,7 +12,7 @@ RANDOM_SHARE = 0.3  # of those that change several variables
 NUDGED_SHARE = 0.5  # of the changes to a variable with many levels, which stay near its value
 
 
-def variants(domain: Domain, columns: Columns, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def variants(domain: FeasibleSet, columns: Columns, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Canonical points that the readable rules allow. Half differ from a parent, mostly an early one, in one place."""
     size, changeable = parents.shape[1], np.flatnonzero(columns.counts > 1)
     origins = parents[(rng.random(COUNT) ** 2 * len(parents)).astype(int)]
@@ -25,13 +25,15 @@ def variants(domain: Domain, columns: Columns, parents: np.ndarray, rng: np.rand
     for own in domain.space.permutations:
         reordered = np.where(chances[:, None] < 1, _reordered(origins[:, own], rng), rng.random((COUNT, len(own))))
         points[:, own] = np.where(changed[:, own].any(axis=1, keepdims=True), reordered, origins[:, own])
-    points = domain.snap(parents[0], domain.space.settled(points, points))
-    if domain.rules or domain.space.candidates:
-        points = _within_rules(domain, parents[0], points, rng)
-    return points
+    if (listed := domain.listed if domain.rules or domain.space.candidates else None) is not None and len(
+        listed
+    ) <= COUNT:
+        return listed
+    points = domain.nearest(domain.space.settled(points, points), parents[0])
+    return np.vstack([points, domain.sample(COUNT // 3, rng)]) if domain.rules or domain.space.candidates else points
 
 
-def _values(domain: Domain, columns: Columns, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _values(domain: FeasibleSet, columns: Columns, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Another value for each coordinate. Where there are many, some are near the old one and some on a bound."""
     shares = rng.random(origins.shape)
     if (many := columns.counts > FEW_LEVELS).any():
@@ -48,7 +50,7 @@ def _values(domain: Domain, columns: Columns, origins: np.ndarray, rng: np.rando
     return np.where(columns.counts == 2, _flipped(domain, columns, origins), values)
 
 
-def _flipped(domain: Domain, columns: Columns, origins: np.ndarray) -> np.ndarray:
+def _flipped(domain: FeasibleSet, columns: Columns, origins: np.ndarray) -> np.ndarray:
     totals = domain.lower + domain.upper
     for column, levels in columns.levels.items():
         totals[column] = levels[0] + levels[-1]
@@ -64,17 +66,3 @@ def _reordered(places: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     mirrored = np.where(kind == 0, (places >= low) & (places <= high), (places == low) | (places == high))
     inserted = np.where(places == first, second + np.sign(second - first) / 2, places)
     return np.where(kind == 2, inserted, np.where(mirrored, low + high - places, places))
-
-
-def _within_rules(domain: Domain, best: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The allowed points, some of the others moved to listed settings, and some from the list of all."""
-    allowed, listed = domain.allowed(points), domain.listed
-    if listed is not None and len(listed) <= COUNT:
-        return listed
-    found = [points[allowed]]
-    if not allowed.all() and domain.declared.parts:
-        moved = domain.nearest(best, rng.permutation(points[~allowed])[: COUNT // 3])
-        found.append(moved[domain.allowed(moved)])
-    if listed is not None:
-        found.append(listed[rng.integers(len(listed), size=COUNT // 3)])
-    return np.vstack(found)

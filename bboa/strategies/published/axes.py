@@ -10,7 +10,7 @@ import numpy as np
 from bboa.errors import InvalidValue, finite_number
 from bboa.evidence.directions import DirectionSet
 from bboa.space import Point
-from bboa.space.domain import Domain
+from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point, moved
 from bboa.strategies.base import Strategy
 from bboa.strategies.published.sequential import SequentialSearch, Steps
@@ -42,7 +42,7 @@ class Axes:
         finest, widest: The sizes beyond which no step gets any shorter, or any longer.
     """
 
-    def __init__(self, domain: Domain, directions: DirectionSet, tolerance: float) -> None:
+    def __init__(self, domain: FeasibleSet, directions: DirectionSet, tolerance: float) -> None:
         self._domain = domain
         self.records = add_first_directions(directions, domain, 0)
         self._vectors = [record.vector for record in self.records]
@@ -67,7 +67,7 @@ class Axes:
     def shifted(self, x: Point, steps: np.ndarray) -> list[Point]:
         """x moved by each row of steps along the axes, rounded, and kept in the box and among listed settings."""
         origin = np.array(x, float)
-        return [as_point(row) for row in self._domain.nearest(origin, origin + np.rint(steps) @ self._matrix)]
+        return [as_point(row) for row in self._domain.nearest(origin + np.rint(steps) @ self._matrix, origin)]
 
     def steps_between(self, origin: Point, target: Point) -> np.ndarray:
         """How far a move went along each axis."""

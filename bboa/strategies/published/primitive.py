@@ -11,8 +11,8 @@ from typing import NamedTuple
 from bboa.errors import InvalidValue, finite_number, whole_number
 from bboa.evidence.directions import Direction
 from bboa.space import Point
-from bboa.space.domain import Domain
-from bboa.space.lattice import direction_between, moved
+from bboa.space.feasible import FeasibleSet
+from bboa.space.lattice import as_point, direction_between, moved
 from bboa.strategies.base import Context, Strategy
 from bboa.strategies.generators import Generator
 from bboa.strategies.published.sequential import SequentialSearch, Steps
@@ -142,7 +142,7 @@ class PrimitiveSearch(SequentialSearch):
         x, domain = self.x, self.domain
         if len(domain.basis) < 2:
             return
-        for point in itertools.chain(domain.samples(self.rng, SAMPLES), domain.scan):
+        for point in itertools.chain(map(as_point, domain.sample(SAMPLES, self.rng)), domain):
             if point != x:
                 vector, step = direction_between(x, point)
                 if step == 1 or ((first := domain.reach(x, vector, 1)) and domain.allows(first)):
@@ -168,7 +168,9 @@ def expand(search: SequentialSearch, x: Point, move: Move, accepts: Callable[[fl
     return move
 
 
-def sweeps_ahead(domain: Domain, x: Point, rest: Iterable[Direction], whole: Collection[Direction]) -> Iterator[Point]:
+def sweeps_ahead(
+    domain: FeasibleSet, x: Point, rest: Iterable[Direction], whole: Collection[Direction]
+) -> Iterator[Point]:
     """The trials to come if all fail: the rest of this sweep, then the whole sweeps after it as their steps halve."""
 
     def trials(direction: Direction, step: int) -> Iterator[Point]:

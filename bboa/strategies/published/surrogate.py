@@ -65,10 +65,10 @@ class Sampler:
         for i in space.categories:
             choices = space.upper[i] + 1
             targets[:, i] = (centre[i] + rng.integers(1, max(choices, 2), count)) % choices
-        return domain.nearest(centre, np.where(chosen, targets, centre))
+        return domain.nearest(np.where(chosen, targets, centre), centre)
 
     def _placed(self, shares: np.ndarray) -> np.ndarray:
-        return self._domain.scatter(shares)
+        return self._domain.scatter(shares, self._rng)
 
 
 class Surrogate:

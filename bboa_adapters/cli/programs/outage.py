@@ -9,8 +9,8 @@ import numpy as np
 
 from bboa.evidence.history import Evaluation
 from bboa.models.gaussian import squared_distances
-from bboa.space.domain import Domain
 from bboa.space.embedding import Embedding
+from bboa.space.feasible import FeasibleSet
 from bboa.storage.study import Study
 
 CHANCE = 1e-6  # of a series, below which it is taken for an outage
@@ -62,7 +62,7 @@ class Series:
         return numbers if is_long and _log_chance(state.domain, earlier, series) < math.log(CHANCE) else []
 
 
-def _log_chance(domain: Domain, earlier: list[Evaluation], series: list[Evaluation]) -> float:
+def _log_chance(domain: FeasibleSet, earlier: list[Evaluation], series: list[Evaluation]) -> float:
     """That a whole series fails, at the rates seen beside a point that failed and beside one that did not.
 
     So a search that has only a region of failures left goes on.

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
+from bboa.errors import InvalidValue
 from bboa.space.clauses import Row
 from bboa.space.declared import Declared
 from bboa.space.lattice import as_point, kernel, longest_step, moved, short_vectors
+from bboa.space.repair import obey_rules
 from bboa.space.rules import Rules
 from bboa.space.scan import ListScan, Scan
 from bboa.space.space import Point, Space
@@ -22,8 +26,8 @@ DETOURS = 4096  # that are remembered
 MOST_CALLS = 10_000  # of the rules that are functions, to list a space that has no candidates
 
 
-class Domain:
-    """A space with its rules and its starting point. `repair.allowed_domain` makes one that obeys the rules.
+class FeasibleSet:
+    """A space with its rules and its starting point.
 
     Attributes:
         start: The wanted start (the middle of the box if none), moved to an allowed point.
@@ -33,8 +37,8 @@ class Domain:
         is_plain: Whether it is a box with no text rules, in which a step leads to x + a·d and nowhere else.
     """
 
-    def __init__(self, space: Space, rules: Rules, start: Point | None) -> None:
-        self.space, self.rules = space, rules
+    def __init__(self, space: Space, constraints: Any = (), start: Point | None = None) -> None:
+        self.space, self.rules = space, (rules := Rules(space, constraints))
         self.lower, self.upper = np.array(space.lower, float), np.array(space.upper, float)
         self._lay_window(start)
         self.is_plain = space.is_box and not rules.texts
@@ -43,6 +47,71 @@ class Domain:
         self.basis = self._axes = np.eye(len(space.lower), dtype=np.int64)[self.upper > self.lower]
         self.rows: list[Row] = []
         self._detours = lru_cache(DETOURS)(self._detour)  # a sweep tries the same steps again and again
+        self._fixed: dict[int, int] = {}
+        self._box = space.lower, space.upper
+        self.is_empty = bool(rules or space.candidates) and not obey_rules(self, start is None)
+
+    def check(self) -> None:
+        """Refuse a set in which no point can be found."""
+        if self.is_empty:
+            raise InvalidValue(
+                "No point was found that satisfies constraints. Check that they and the bounds do not contradict "
+                "each other, or pass an allowed point as x0."
+            )
+
+    def __iter__(self) -> Iterator[Point]:
+        """The allowed canonical points in a fixed order, lazily. `complete` then says whether none was left out."""
+        return filter(self.allows, self.scan) if self._fixed else iter(self.scan)
+
+    @property
+    def complete(self) -> bool:
+        return self.scan.complete
+
+    def within(self, lower: Point, upper: Point) -> FeasibleSet:
+        """A view of the points whose active coordinates keep narrower bounds."""
+        view = copy.copy(self)
+        view._box, view.scan = (lower, upper), self.scan_within(lower, upper)  # noqa: SLF001
+        view.lower, view.upper = np.array(lower, float), np.array(upper, float)
+        return view
+
+    def fixing(self, fixed: Mapping[int, int]) -> FeasibleSet:
+        """A view of the points in which these columns are active and have these coordinates."""
+        lower, upper = (tuple(fixed.get(j, bound) for j, bound in enumerate(side)) for side in self._box)
+        view = self.within(lower, upper)
+        view._fixed = {**self._fixed, **fixed}  # noqa: SLF001
+        view.__dict__.pop("listed", None)
+        view.keep_equalities(np.eye(len(lower), dtype=int)[list(fixed)].tolist())
+        start = next(iter(view), None)
+        view.is_empty, view.start = start is None, start or self.start
+        return view
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Random allowed points, with repeats, of shape (count, n); of shape (0, n) if the set is empty."""
+        if self.is_empty:
+            return np.empty((0, len(self.start)))
+        points = self._scattered(rng.random((count, len(self.start))))
+        points[:, list(self._fixed)] = list(self._fixed.values())
+        if not (allowed := self.allows(points)).all():
+            found = filter(self.allows, self._samples(rng, 10 * count + 20))
+            walked = itertools.chain(found, itertools.repeat(self.start))
+            points[~allowed] = list(itertools.islice(walked, int((~allowed).sum())))
+        return points
+
+    def scatter(self, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A design in the unit cube as allowed points: `from_unit`, with samples in place of the forbidden ones."""
+        points = self.from_unit(shares)
+        if not (allowed := self.allows(points)).all():
+            points[~allowed] = self.sample(int((~allowed).sum()), rng)
+        return points
+
+    def neighbours(self, point: Any) -> np.ndarray:
+        """The allowed points one unit step or one transfer away, of shape (K, n)."""
+        steps = np.array(self.unit_steps(as_point(np.asarray(point))), float).reshape(-1, len(point))
+        points = self.space.canonical(np.vstack([steps, point + self.moves, point - self.moves]))
+        return np.unique(points[self.allows(points) & (points != point).any(axis=1)], axis=0)
+
+    def choices(self, point: Point, column: int) -> list[int]:
+        return self.declared.choices(np.array(point), column)
 
     @property
     def has_equalities(self) -> bool:
@@ -60,11 +129,11 @@ class Domain:
         """All allowed points in a fixed order, as far as they can be listed quickly."""
         if self.is_plain or self.declared.listed is None:
             return self.scan_within(self.space.lower, self.space.upper)
-        return ListScan(self.declared.listed, self.allows if self.rules else None)
+        return ListScan(self.declared.listed, self._holds if self.rules else None)
 
     def scan_within(self, lower: Point, upper: Point) -> Scan:
         """The allowed canonical points whose active coordinates keep narrower bounds."""
-        allows = self.allows if self.rules else None
+        allows = self._holds if self.rules else None
         if self.is_plain:
             return Scan(lower, upper, self.rows, allows)
         return ListScan(self.declared.listing((lower, upper)), allows)
@@ -81,23 +150,43 @@ class Domain:
             if len(points) > MOST_CALLS and not self.space.candidates:
                 return None
             points = points[[self.allows(tuple(point)) for point in points.tolist()]]
+        if points is not None and self._fixed:
+            points = points[self.allows(points)]
         return None if points is None else np.ascontiguousarray(points, float)
 
-    def allowed(self, points: np.ndarray) -> np.ndarray:
-        """`in` for points of shape (M, n), except that rules which are functions are taken to hold."""
-        return self.declared.mask(points)
+    @overload
+    def allows(self, points: Point, values: Iterable[Any] | None = None) -> bool: ...
 
-    def allows(self, point: Point) -> bool:
-        """Whether a point of the box is one of the space, and the known rules hold there."""
+    @overload
+    def allows(self, points: np.ndarray) -> np.ndarray: ...
+
+    def allows(self, points: Any, values: Iterable[Any] | None = None) -> Any:
+        """Whether a point, or each row of an array, is in the set. `values` are a told point's, as given."""
+        if isinstance(points, np.ndarray):
+            if points.ndim == 1:
+                return self.allows(as_point(points))
+            allowed = self._mask(points)
+            if self.rules.holds_code:
+                allowed[allowed] = [self._holds(as_point(point)) for point in points[allowed]]
+            return allowed
+        if self._fixed and not self._mask(np.array([points]))[0]:
+            return False
+        inside = all(low <= x <= high for x, low, high in zip(points, self.space.lower, self.space.upper, strict=True))
+        return inside and self._holds(points, values)
+
+    def _mask(self, points: np.ndarray) -> np.ndarray:
+        allowed = self.declared.mask(points)
+        if self._fixed:
+            same = (points == self.lower) & self.space.active(points)
+            allowed &= same[:, list(self._fixed)].all(axis=1)
+        return allowed
+
+    def _holds(self, point: Point, values: Iterable[Any] | None = None) -> bool:
         if not self.space.is_box and not self.space.holds(point):
             return False
-        return not self.rules or self.rules.allow(self.space.values(point))
+        return not self.rules or self.rules.allow(self.space.values(point) if values is None else values)
 
-    def admits(self, point: Point, values: Iterable[Any]) -> bool:
-        """`allows` for what `Space.read` gives, where a continuous value can lie between lattice points."""
-        return self.space.holds(point) and (not self.rules or self.rules.allow(values))
-
-    def neighbours(self, point: Point) -> list[Point]:
+    def unit_steps(self, point: Point) -> list[Point]:
         """The allowed canonical points one step away in one active variable that is not continuous.
 
         A step leads to the next value that texts and candidates allow, to any other choice of a category, or takes an
@@ -131,26 +220,12 @@ class Domain:
         if len(columns) == 1:
             found = self.declared.step(x, columns[0], target[columns[0]])
         else:
-            found = settled if self.allowed(settled[None])[0] else None
+            found = settled if self.declared.mask(settled[None])[0] else None
         found = self.declared.ahead(x, settled) if found is None else found
         return None if found is None or (found == x).all() else as_point(found)
 
     def __contains__(self, point: Point) -> bool:
-        for x, low, high in zip(point, self.space.lower, self.space.upper, strict=True):
-            if not low <= x <= high:
-                return False
         return self.allows(point)
-
-    def keeps_rows(self, points: np.ndarray) -> np.ndarray:
-        """A quick, lenient test of many points against the linear rules; `allows` has the last word."""
-        weights, low, high = self._row_arrays
-        totals, slack = points @ weights, 1e-8 + 1e-12 * abs(points) @ abs(weights)
-        return ((totals >= low - slack) & (totals <= high + slack)).all(axis=1)
-
-    @cached_property
-    def _row_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        low, high = np.array([(row.low, row.high) for row in self.rows]).T
-        return np.array([row.weights for row in self.rows], float).T, low, high
 
     def longest_step(self, point: Point, direction: Point) -> int:
         return longest_step(point, direction, self.space.lower, self.space.upper)
@@ -164,9 +239,9 @@ class Domain:
         warped = self.low + shares * (self.span + 1) - 0.5
         return self.space.settled(np.clip(np.rint(self.space.unwarp(warped)), self.lower, self.upper), warped)
 
-    def scatter(self, shares: np.ndarray) -> np.ndarray:
+    def _scattered(self, shares: np.ndarray) -> np.ndarray:
         """`from_unit` for rows of shares, keeping the equalities, and with listed settings wherever there are some."""
-        points = self.snap(np.array(self.start, float), self.from_unit(shares))
+        points = self._snap(np.array(self.start, float), self.from_unit(shares))
         for part in self.declared.parts:
             points = part.scatter(points, shares[:, part.columns[0]])
         return self.space.canonical(points)
@@ -175,7 +250,7 @@ class Domain:
         """Lattice points with the window scaled to the unit cube."""
         return (self.space.warp(points) - self.low) / np.maximum(self.span, 1)
 
-    def snap(self, origin: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def _snap(self, origin: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Canonical points of the box near the rows of `targets`, which keep the equalities that `origin` keeps.
 
         The items of a permutation are ranked by their targets; one that moves onto another's place passes it.
@@ -183,10 +258,13 @@ class Domain:
         snapped = self._on_lattice(origin, targets)
         return snapped if self.space.is_box else self.space.settled(snapped, targets + np.sign(targets - origin) / 1024)
 
-    def nearest(self, origin: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """`snap`, and then from a forbidden point to a nearby one with listed settings, if there are any."""
-        snapped = self.snap(origin, targets)
-        return snapped if self.is_plain else self.declared.near(origin, snapped)
+    def nearest(self, targets: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """For each target a point near it that the readable rules allow, or else `origin`."""
+        origin = np.asarray(origin, float)
+        points = self._snap(origin, targets)
+        if not self.is_plain:
+            points = self.declared.near(origin, points)
+        return np.where(self._mask(points)[:, None], points, origin) if self.rules or self._fixed else points
 
     def _on_lattice(self, origin: np.ndarray, targets: np.ndarray) -> np.ndarray:
         targets = np.minimum(np.maximum(targets, self.lower), self.upper)
@@ -207,7 +285,7 @@ class Domain:
         lengths = np.linalg.norm(scaled, axis=1)
         return np.linalg.pinv(scaled / lengths[:, None]) / lengths / np.maximum(self.span, 1)[:, None]
 
-    def samples(self, rng: np.random.Generator, tries: int) -> Iterator[Point]:
+    def _samples(self, rng: np.random.Generator, tries: int) -> Iterator[Point]:
         """Random allowed points, with repeats: uniform ones if that finds any, else the stops of a random walk."""
         walker, listed = self.start, None if self.is_plain else self.declared.listed
         for attempt in range(tries):
@@ -216,7 +294,7 @@ class Domain:
                 continue
             # An open side is explored further and further.
             shares = 0.5 + (rng.random(len(walker)) - 0.5) * np.where(self._open, 1.1 ** min(attempt, 300), 1)
-            point = as_point(self.from_unit(shares) if self.is_plain else self.scatter(shares[None])[0])
+            point = as_point(self.from_unit(shares) if self.is_plain else self._scattered(shares[None])[0])
             if not (self.has_equalities and self.is_plain) and self.allows(point):
                 yield point
             elif (self.has_equalities or attempt >= 10) and len(self.basis):

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bboa.errors import InvalidValue
-from bboa.space.formula import UNDEFINED, Node, Scope, at_point
+from bboa.space.language.formula import UNDEFINED, Node, Scope, at_point
 from bboa.space.variables import Listed, Permutation
 
 MOST_CHARACTERS = 10_000

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa.space.formula import Formula, Node, Scope
+from bboa.space.language.formula import Formula, Node, Scope
 from bboa.space.variables import WIDEST, Integer
 
 Interval = tuple[Any, Any]
