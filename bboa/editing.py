@@ -22,8 +22,12 @@ def corrections(state: State, x: Any, answer: Answer, *, keep_constraints: bool)
     wrong = [k for k in good if told[k].step == max(told[other].step for other in good)]
     revisions = {}
     for k in wrong or found[-1:]:
-        kept = {"stopped_at": told[k].stopped_at} | ({"constraints": told[k].constraints} if keep_constraints else {})
-        revisions[k] = corrected(told[k], answer if math.isnan(answer.value) else answer._replace(**kept))  # type: ignore[arg-type]
+        measured = told[k].constraints if keep_constraints else answer.constraints
+        failed = math.isnan(answer.value)
+        if not failed and any(map(math.isnan, measured)):
+            raise InvalidValue(f"x={x!r} failed with a constraint that had no value. Give constraints too.")
+        step = None if failed else told[k].stopped_at
+        revisions[k] = corrected(told[k], answer._replace(constraints=measured, stopped_at=step))
     return revisions
 
 

@@ -48,6 +48,10 @@ MESSAGES = {
     Status.BUDGET: "The budget of evaluations is spent.",
     Status.STOPPED: "The search was stopped by its caller.",
 }
+PAIR = (
+    " The number that came with each value is read as a measured constraint, which must be <= 0. "
+    "If it is a standard error, give the mean alone, with noisy=True."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,10 @@ class Result:
             if not all(evaluation.failed for evaluation in self.history):
                 return MESSAGES[self.status] + " No allowed point of the space has a complete result."
             return MESSAGES[self.status] + (" Every evaluation failed." if self.nfev else " Nothing was evaluated yet.")
-        return MESSAGES[self.status] + ("" if self.feasible else " No feasible point was found.")
+        if self.feasible:
+            return MESSAGES[self.status]
+        unnamed_pair = len(self.constraints) == 1 and self.constraints[0] > 0 and not self.constraint_names
+        return MESSAGES[self.status] + " No feasible point was found." + PAIR * unnamed_pair
 
     @cached_property
     def front(self) -> tuple[Evaluation, ...]:

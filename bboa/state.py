@@ -30,7 +30,12 @@ class State:
     """All that a `Solver` holds. It is the narrow way in for bboa's own storage, runs and adapters, and is not public.
 
     The arguments are those of `Solver`.
+
+    Attributes:
+        lacks_code: Whether it was read from a file without the known rules that are functions.
     """
+
+    lacks_code = False
 
     def __init__(
         self,
@@ -123,6 +128,10 @@ class State:
     def admits(self, config: Configuration) -> bool:
         return bool(config.point) and self.domain.allows(config.point, config.values)
 
+    def _judge(self, config: Configuration, allowed_then: bool) -> bool:
+        """Today's rules decide. A file's word counts only for the rules that are functions, where those are missing."""
+        return self.admits(config) and (allowed_then or not self.lacks_code)
+
     def locate(self, x: Any, *, outside: bool = False, known: bool = False) -> Configuration:
         """A user's point: one of the space, or a pending one as it was handed out before a change.
 
@@ -182,7 +191,7 @@ class State:
     def add_evaluations(self, records: Iterable[dict[str, Any]]) -> None:
         """Append described evaluations to the history. `restore_progress` must follow."""
         for record in records:
-            evaluation = plain.read_evaluation(self.space, record)
+            evaluation = plain.read_evaluation(self.space, record, self._judge)
             if tuple(evaluation.outputs) != self._objectives.names:
                 raise ValueError("The record does not fit the objectives.")
             self.history.add(evaluation)
@@ -204,7 +213,7 @@ class State:
         history, context = self.history, self.context
         history.release_all()
         for request in stored["pending"]:
-            history.hold(plain.read_request(self.space, request))
+            history.hold(plain.read_request(self.space, request, self._judge))
         history.constraint_names = list(stored["constraint_names"])
         if directions:
             self.directions.restore(stored["directions"])

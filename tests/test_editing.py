@@ -183,3 +183,15 @@ def test_a_skopt_optimizer_follows_the_edits_of_its_solver():
     optimizer.solver.change([(0, 20)])
     with pytest.raises(ValueError, match="same space"):
         optimizer.ask()
+
+
+def test_a_failure_keeps_its_constraints_for_a_correction():
+    solver = Solver([(0, 9)])
+    solver.tell([1], None, [3.0])
+    solver.tell([2], 5.0, [-1.0])
+    solver.tell([3], 0.0, [None])
+    for value in (1.0, None, 2.0):
+        solver.correct([1], value)
+        assert (solver.result().x, solver.result().history[0].constraints) == ([2], (3.0,))
+    with pytest.raises(ValueError, match="Give constraints"):
+        solver.correct([3], 0.0)

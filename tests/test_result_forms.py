@@ -33,3 +33,14 @@ def test_a_notebook_shows_the_best_point_or_the_front_as_text():
         lambda x: [1, 2] if x["<b>"] == "u" else [2, 1], space, maxfev=2, objectives={"p": "min", "q": "min"}
     )
     assert "<td>1</td><td>2</td><td>u</td>" in front._repr_html_() and "<td>2</td><td>1</td>" in front._repr_html_()
+
+
+def test_a_standard_error_that_is_read_as_a_constraint_is_named():
+    assert "standard error" in bboa.minimize(lambda x: (x[0], 0.1), [(0, 9)], maxfev=5).message
+    assert "standard error" not in bboa.minimize(lambda x: (x[0], {"heat": 0.1}), [(0, 9)], maxfev=5).message
+
+
+def test_the_frame_can_be_predicted_where_a_choice_is_none():
+    space = {"n": (0, 30), "kind": bboa.Categorical([None, "a"]), "depth": bboa.Ordinal([2, 4, None])}
+    result = bboa.minimize(lambda x: x["n"] + (x["kind"] is None) + (x["depth"] or 9), space, maxfev=40, seed=0)
+    assert result.predict(result.to_frame()).value.tolist() == [e.value for e in result.history]

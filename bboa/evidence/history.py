@@ -377,12 +377,12 @@ class History:
         """Check what `Solver.tell` is given.
 
         This is the one place that decides what failure is: any objective of None, NaN or an infinity, or a constraint
-        of None or NaN.
+        of None or NaN. A failure keeps its constraints, for a correction of its value.
         """
         vector, (measured, names) = self.objectives.read(value), self._read_constraints(constraints)
         step, reason = read_step(stopped_at), None if reason is None else str(reason)
         if not all(map(math.isfinite, vector)) or any(map(math.isnan, measured)):
-            vector, measured, names, step = (math.nan,) * len(vector), (), self.constraint_names, None
+            vector, step = (math.nan,) * len(vector), None
         return Answer(vector[0], measured, names, reason, read_notes(notes), step, self.objectives.by_name(vector))
 
     def _read_constraints(self, constraints: Any) -> tuple[tuple[float, ...], list[str]]:

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import json
 import math
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,12 +15,15 @@ from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.history import Evaluation, Request
 from bboa.space import Space
 from bboa.space.candidates import Candidates
-from bboa.space.configuration import Configuration, takes
+from bboa.space.configuration import Configuration, MissingValue, takes
 from bboa.space.rules import Rules
 from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real, Variable
 from bboa.strategies import STRATEGIES
 
 VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Integer, Real, Ordinal, Categorical, Permutation)}
+
+Judge = Callable[[Configuration, bool], bool]
+"""Whether a stored point is allowed, given whether it was when it was written."""
 
 
 def as_json(data: Any) -> str:
@@ -83,16 +87,34 @@ def read_space(settings: dict[str, Any]) -> Space:
 
 
 def describe_config(config: Configuration) -> dict[str, Any]:
-    """The settings by label, so that the record does not depend on the lattice."""
+    """The settings by label, so that the record does not depend on the lattice. It is sure to read back the same."""
+    stored = _describe_config(config)
+    if not (config.point and config.space.is_box and set(map(type, config.values)) <= {int, str}):
+        again = read_config(config.space, stored)
+        if again.point != config.point or repr(_describe_config(again)) != repr(stored):
+            raise InvalidValue(f"A file would not give back the point {config.x!r:.500}. Use plainer values in it.")
+    return stored
+
+
+def _describe_config(config: Configuration) -> dict[str, Any]:
     space, inactive = config.space, config.inactive
     pairs = enumerate(zip(space.variables, config.values, strict=True))
-    active = {space.label(i): _describe_value(variable, value) for i, (variable, value) in pairs if i not in inactive}
+    active = {space.labels[i]: _describe_value(variable, value) for i, (variable, value) in pairs if i not in inactive}
     return active | {label: _describe_value(None, value) for label, value in config.dormant.items()}
 
 
 def read_config(space: Space, stored: dict[str, Any]) -> Configuration:
+    settings = read_values(space, stored)
+    while True:
+        try:
+            return Configuration.fit(space, settings)
+        except MissingValue as error:  # format 2 left out a None that is not among its variable's values
+            settings[error.label] = None
+
+
+def read_values(space: Space, stored: dict[str, Any]) -> dict[str, Any]:
     rich = {label: _read_value(space, label, value) for label, value in stored.items() if type(value) in (list, dict)}
-    return Configuration.fit(space, stored | rich)
+    return stored | rich
 
 
 def describe_request(request: Request) -> list[Any]:
@@ -100,10 +122,10 @@ def describe_request(request: Request) -> list[Any]:
     return [describe_config(request.config), request.source, request.asked_at, *more]
 
 
-def read_request(space: Space, stored: list[Any]) -> Request:
+def read_request(space: Space, stored: list[Any], judge: Judge) -> Request:
     where, source, asked_at, *more = stored
-    allowed, added = more or (True, ())
-    return Request(source, asked_at, read_config(space, where), allowed, tuple(added))
+    (allowed, added), config = more or (True, ()), read_config(space, where)
+    return Request(source, asked_at, config, judge(config, allowed), tuple(added))
 
 
 def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
@@ -124,7 +146,7 @@ def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
-def read_evaluation(space: Space, record: dict[str, Any]) -> Evaluation:
+def read_evaluation(space: Space, record: dict[str, Any], judge: Judge = lambda _, then: then) -> Evaluation:
     config = read_config(space, record["x"])
     if record["allowed"] and not config.point:
         raise ValueError("The record does not fit the space.")
@@ -134,7 +156,8 @@ def read_evaluation(space: Space, record: dict[str, Any]) -> Evaluation:
         constraints=tuple(map(float, _rich(record["constraints"]))),
         notes={name: _rich(note) for name, note in record.get("notes", {}).items()},
         stopped_at=record.get("stopped_at"),
-        **{name: record[name] for name in ("source", "reason", "allowed")},
+        allowed=judge(config, record["allowed"]),
+        **{name: record[name] for name in ("source", "reason")},
         **vars(config),
     )
 

@@ -109,6 +109,8 @@ class Ledger:
         """The id of the oldest pending request for a configuration; one asked for by hand comes before a run's."""
         texts = {_text(request.config) for request in self._history.waiting.get(config.key, ())}
         requests = [request for text in texts for request in self._requests("point = ? AND state = 'pending'", text)]
+        if texts and not requests:  # format 2 wrote some points in another way
+            requests = [request for request in self.pending() if request.config.key == config.key]
         return min(requests, key=lambda request: (request.run is not None, request.id)).id if requests else None
 
     def _requests(self, condition: str, *values: Any) -> list[Request]:
@@ -238,6 +240,18 @@ class Ledger:
             db.executemany("UPDATE requests SET point = ? WHERE id = ?", moved)
             self._store_evaluations(db, 0)
 
+    def remarks(self) -> dict[str, Any]:
+        """What a front end keeps with the study, such as a title or the columns' units. The search reads none of it."""
+        with self.transaction() as db, self._file.reading():
+            return {key: json.loads(text) for key, text in db.execute("SELECT * FROM remarks ORDER BY key")}
+
+    def remark(self, key: str, value: Any) -> None:
+        """Keep JSON data under a key; None removes it."""
+        with self.transaction(write=True) as db:
+            db.execute("DELETE FROM remarks WHERE key = ?", [key])
+            if value is not None:
+                db.execute("INSERT INTO remarks VALUES (?, ?)", [key, plain.as_json(value)])
+
     def earlier_settings(self) -> list[dict[str, Any]]:
         """The settings before each change, oldest first."""
         with self.transaction() as db, self._file.reading():
@@ -300,6 +314,7 @@ class Ledger:
         with self._file.reading():
             if rows and rows[-1][0] != known + len(rows):
                 raise self._file.damaged()
+            self.solver.state.lacks_code = self.settings.lacks_code
             self.solver.state.add_evaluations(json.loads(row[3]) for row in rows)
             self.told += [row[1:3] for row in rows]
             self.solver.state.restore_progress({**stored, "search": {"revision": None}})

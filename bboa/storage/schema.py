@@ -1,4 +1,4 @@
-"""The tables of a study in each format, and the way from format 1 to format 2."""
+"""The tables of a study in each format, and the way from each to the next."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import sqlite3
 from bboa.formats import plain, upgrade
 from bboa.space import Space
 
-VERSION = 2
+VERSION = 3
 
 # The text columns that are not times or words hold JSON, as bboa.formats.plain writes it.
 FIRST = (
@@ -31,11 +31,24 @@ EDITS = (
     # The settings as they were before each change.
     "CREATE TABLE changes (changed TEXT NOT NULL, settings TEXT NOT NULL)",
 )
-SCHEMAS = {1: FIRST, 2: FIRST + EDITS}
+KNOWLEDGE = (
+    # The copies of earlier studies, in the order given.
+    "CREATE TABLE earlier (position INTEGER PRIMARY KEY, study TEXT NOT NULL)",
+    "CREATE TABLE remarks (key TEXT NOT NULL UNIQUE, value TEXT NOT NULL)",
+)
+SCHEMAS = {1: FIRST, 2: FIRST + EDITS, 3: FIRST + EDITS + KNOWLEDGE}
 
 
 def migrate(db: sqlite3.Connection) -> None:
     """Inside the caller's transaction, so that a kill leaves one format or the other. Ids and times stay."""
+    if db.execute("PRAGMA user_version").fetchone() == (1,):
+        _from_first(db)
+    for statement in KNOWLEDGE:
+        db.execute(statement)
+    db.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def _from_first(db: sqlite3.Connection) -> None:
     ((stored,),) = db.execute("SELECT settings FROM settings").fetchall()
     settings = upgrade.settings(json.loads(stored))
     db.execute("UPDATE settings SET settings = ?", [plain.as_json(settings)])
@@ -54,4 +67,3 @@ def migrate(db: sqlite3.Connection) -> None:
     db.execute(
         "INSERT INTO ids SELECT ifnull(max(id), 0) FROM (SELECT id FROM requests UNION SELECT id FROM evaluations)"
     )
-    db.execute("PRAGMA user_version = 2")

@@ -28,18 +28,24 @@ class Settings:
         text: The settings as they are stored.
     """
 
-    def __init__(self, file: StudyFile, constraints: Any) -> None:
+    def __init__(self, file: StudyFile, constraints: Any, *, without_code: bool = False) -> None:
         self._file = file
         with file.transaction(write=False) as db, file.reading():
             (self.text,) = db.execute("SELECT settings FROM settings").fetchone()
             stored = json.loads(self.text)
-            first = _Version(plain.read_settings(stored, constraints), stored.get("rules_stamp"), False)
+            arguments = plain.read_settings(stored, plain.read_rules(stored) if without_code else constraints)
+            first = _Version(arguments, stored.get("rules_stamp"), without_code and stored["rules_hold_code"])
         self._versions: dict[str, _Version] = {self.text: first}
 
     @property
     def arguments(self) -> dict[str, Any]:
         """Those of a solver."""
         return self._versions[self.text].arguments
+
+    @property
+    def lacks_code(self) -> bool:
+        """Whether the study has rules that are functions, which this object was not given."""
+        return self._versions[self.text].lacks_code
 
     def follow(self, db: sqlite3.Connection) -> None:
         """Take up the stored settings. Rules that another process has given replace this object's own."""
@@ -67,9 +73,9 @@ class Settings:
 
     def check_rules(self, stored: State | None = None) -> None:
         """Refuse to go on without the study's rules; with a state, also if that has others than the file."""
-        if self._versions[self.text].lacks_code:
+        if self.lacks_code:
             raise InvalidValue(
-                f"The rules of {self._file.name} were changed, and include functions. Open it again with constraints=."
+                f"The rules of {self._file.name} now include functions. Open it again with constraints=."
             )
         if stored and any(stored.settings()[name] != json.loads(self.text)[name] for name in RULES):
             raise InvalidValue(

@@ -183,10 +183,9 @@ class Study(Solver):
 
 def view(path: str | os.PathLike[str]) -> Study:
     """Open a study to read it, without those of its known rules that are functions."""
-    file = StudyFile(path)
-    with file.transaction(write=False) as db:
-        (code,) = db.execute("SELECT json_extract(settings, '$.rules_hold_code') FROM settings").fetchone() or [0]
-    return Study(path, constraints=() if code else None)
+    study, file = Study.__new__(Study), StudyFile(path)
+    study.path, study.ledger = file.path, Ledger(file, Settings(file, None, without_code=True))
+    return study
 
 
 def _by_label(space: Space) -> dict[str, str]:

@@ -51,7 +51,7 @@ def test_a_study_of_format_1_is_migrated_by_its_first_change_and_not_before(old)
         study.tell(first.x, "no number")
     assert old.read_bytes() == before
     study.tell(first.x, 1.0, [-1.0])
-    assert version(old) == 2
+    assert version(old) == 3
     for each in (study, other, Study(old)):
         assert repr(each.result().history[:-1]) == repr(known)
         assert (each.ledger.told[-1][0], each.ledger.pending()) == (first.id, [second])
@@ -82,7 +82,7 @@ def test_a_kill_during_the_migration_loses_nothing(old, statements):
     assert subprocess.run([sys.executable, "-c", KILLED, old, str(statements)]).returncode == -signal.SIGKILL
     assert (facts(Study(old)), version(old)) == (before, 1)
     Study(old).ask()
-    assert (version(old), len(Study(old).pending)) == (2, 3)
+    assert (version(old), len(Study(old).pending)) == (3, 3)
 
 
 def test_files_of_format_2_open_whole(tmp_path):
@@ -105,7 +105,7 @@ def test_points_are_stored_by_value(tmp_path):
     solver.reserve({"model": None, "loops": ["j", "i", ("k", 1)], "tile": 4})
     solver.save(tmp_path / "solver.json")
     stored = json.loads((tmp_path / "solver.json").read_text())
-    assert (stored["version"], stored["evaluations"][0]["x"]) == (2, {"model": "net", "tile": 8})
+    assert (stored["version"], stored["evaluations"][0]["x"]) == (3, {"model": "net", "tile": 8})
     assert stored["progress"]["pending"][0][0] == {"model": None, "loops": ["j", "i", {"tuple": ["k", 1]}], "tile": 4}
 
 
