@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from bboa.errors import BBOAError, Exhausted
 from bboa_adapters.cli.commands import COMMANDS
@@ -35,11 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # argparse would drop a second "--", and take options from among the program's own arguments.
     split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
-    if words[:1] == ["tell"] and words[1:] and words[1].startswith("-") and "--value" in words[:-1]:
-        at = words.index("--value")  # it takes several words, and must not take a STUDY that comes after it
-        words[at : at + 2] = [f"--value={words[at + 1]}"]
     try:
-        arguments = _parser().parse_args(words[:split])
+        arguments = _parse(words[:split])
     except SystemExit as stop:
         return int(stop.code or 0)
     arguments.program = getattr(arguments, "program", []) + words[split + 1 :]
@@ -80,7 +78,31 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parse(words: list[str]) -> argparse.Namespace:
+    """Options may stand before, between and after STUDY and FILE."""
+    parser, subparsers = _parsers()
+    if not words or words[0] not in subparsers:
+        return parser.parse_args(words)
+    name, *words = words
+    options = next(command.options for command in COMMANDS if command.function.__name__ == name)
+    greedy = {flag for flags, settings in options if settings.get("nargs") == "+" for flag in flags}
+    # An option that takes several words must not take a STUDY that comes after it.
+    for start in [k for k, word in enumerate(words) if word in greedy and words[0].startswith("-")]:
+        taken = list(itertools.takewhile(lambda word: not re.match(r"--\w|-[no]", word), words[start + 1 :]))
+        if len(taken) > 1 and not re.search(r"=|^[-+.,\de%]+$|^(fail\w*|nan|-?inf)$", taken[-1]):
+            words.insert(start, words.pop(start + len(taken)))
+            break
+    if "--" in words:  # which parse_intermixed_args would forget
+        return subparsers[name].parse_args(words)
+    arguments, others = subparsers[name].parse_known_intermixed_args(words)
+    if others:
+        hint = " Put the program and its arguments after --." * (name == "run")
+        subparsers[name].error(f"unrecognized arguments: {' '.join(others)}.{hint}")
+    return arguments
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentParser]]:
+    """That of `bboa`, and that of each command."""
     style = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser("bboa", description=OVERVIEW, epilog=EXIT_CODES, formatter_class=style)
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -100,7 +122,7 @@ def _parser() -> argparse.ArgumentParser:
         for names, settings in options:
             subparser.add_argument(*names, **settings)
         subparser.set_defaults(function=function)
-    return parser
+    return parser, subparsers.choices
 
 
 def _drop_unwritable_output() -> None:

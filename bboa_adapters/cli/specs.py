@@ -11,10 +11,13 @@ from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
 from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real, Variable
+from bboa_adapters.cli.lists import HOW, Quoted, read_list, write_list
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
 KIND = re.compile(r"(?s)(.*?)(?:\s*:\s*(order|text))?")
+OTHER_KIND = re.compile(r"(?i):\s*(log\w*|ord\w*|text|perm\w*|cat\w*|choices?|int\w*|float|str\w*|step\S*)$")
+SPAN = re.compile(r"\d+\s*(-|\u2013|to)\s*\d+")
 DOTS = r"\.{3,}|\u2026"
 FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16,32, fifo,triage or i,j,k:order."
 MOST_TERMS = 10_000
@@ -73,8 +76,8 @@ def spec_of(variable: Any) -> str:
         plain = variable.step is None or (isinstance(variable, Integer) and variable.step == 1)
         return f"{low}..{high}" + (":log" if variable.log else "" if plain else f":{variable.step}")
     if isinstance(variable, Permutation):
-        return ",".join(map(str, variable.items)) + ":order"
-    return ",".join(map(str, variable.levels))
+        return write_list(variable.items) + ":order"
+    return write_list(variable.levels)
 
 
 def _variable(spec: str, earlier: Mapping[str, Any]) -> Variable:
@@ -86,9 +89,11 @@ def _variable(spec: str, earlier: Mapping[str, Any]) -> Variable:
     listed, suffix = KIND.fullmatch(spec).groups()  # type: ignore[union-attr]
     items = _items(listed, earlier)
     numeric = all(re.fullmatch(NUMBER, item) for item in items)
-    values: list[Any] = items
+    values: list[Any] = list(map(str, items))
     was_text = bool(earlier) and all(isinstance(value, str) for value in earlier.values())
-    if numeric and not (suffix == "text" or was_text or _are_codes(items)):
+    if numeric and not (
+        suffix == "text" or was_text or _are_codes(items) or any(isinstance(item, Quoted) for item in items)
+    ):
         values = list(map(_number, items))
         if len(set(values)) < len(values):
             raise InvalidValue("A number is listed twice. List each one once.")
@@ -101,14 +106,20 @@ def _variable(spec: str, earlier: Mapping[str, Any]) -> Variable:
 
 
 def _items(listed: str, earlier: Mapping[str, Any]) -> list[str]:
-    items = [item.strip() for item in listed.split(",")]
+    items = read_list(listed, earlier)
+    bare = [item for item in items if not isinstance(item, Quoted) and item not in earlier]
     numbers = sum(bool(re.fullmatch(NUMBER, item)) for item in items)
-    if any(re.search(rf"^({DOTS})|({DOTS})$", item) or (item == ".." and numbers) for item in items):
+    if any(re.search(rf"^({DOTS})|({DOTS})$", item) or (item == ".." and numbers) for item in bare):
         return _series(items)
+    if numbers and (span := next(filter(SPAN.fullmatch, bare), None)):
+        raise InvalidValue(f"{span!r} is one item among numbers. List each value. {HOW}")
+    if items[-1] in bare and ":" not in "".join(items[:-1]) and (ending := OTHER_KIND.search(items[-1])):
+        raise InvalidValue(f"A list can end in :order or :text, and not in {ending[0]}. {FORMS}")
     # An empty choice stands first, or last of two; any other is more likely a stray comma.
     filled = items[1:] if not items[0] else items[:1] if items[1:] == [""] else items
     is_list = len(items) > 1 or items[0] in earlier
-    if not (is_list and filled and all(filled)) or re.search(r"\d\s*\.\.+\s*[+-]?\d", listed):
+    is_whole = filled and all(item or isinstance(item, Quoted) for item in filled)
+    if not (is_list and is_whole) or any(re.search(r"\d\s*\.\.+\s*[+-]?\d", item) for item in bare):
         raise InvalidValue(f"This is neither a range nor a list. {FORMS}")
     return items
 

@@ -12,15 +12,17 @@ from bboa_adapters.cli.commands.shared import (
     OUTPUT,
     SHEET,
     command,
+    keep_units,
     naming,
     open_study,
     option,
     say,
+    source_of,
     summary,
 )
 from bboa_adapters.cli.sheets import writing
 from bboa_adapters.cli.sheets.answers import REMARKS, WARNINGS, Answers, Options
-from bboa_adapters.cli.sheets.reading import read_file
+from bboa_adapters.cli.sheets.cells import MARKS
 from bboa_adapters.cli.sheets.sheet import Sheet
 
 MOST_ASKED = 10_000
@@ -80,7 +82,7 @@ def ask(arguments: Namespace) -> None:
     DECIMAL,
     ENCODING,
     SHEET,
-    option("--ignore-ids", action="store_true", help="the file's id column is not this study's"),
+    option("--ignore-ids", action="store_true", help="the file's ids are not this study's; keep them as notes"),
     option("--replace", action="store_true", help="where the study has another answer, this one is right"),
     option("--keep-outside", action="store_true", help="keep results that are off the grid or beyond the bounds"),
     option("--as-run", action="store_true", help="where a row has other settings than its id, it was run at those"),
@@ -95,20 +97,21 @@ def tell(arguments: Namespace) -> None:
     file, single = arguments.file, [arguments.id, any(arguments.value)]
     if not all(single) if file is None else any([*single, arguments.constraints, arguments.reason, arguments.at]):
         raise InvalidValue("Give either FILE, or both --id and --value.")
-    ignore_ids, as_run = arguments.ignore_ids and file is not None, arguments.as_run or bool(arguments.at)
+    as_run = arguments.as_run or bool(arguments.at)
     study = open_study(arguments.study)
     with naming(file, "Nothing was recorded."):
-        content = None if file is None else read_file(file, arguments.encoding)
+        source = None if file is None else source_of(file, arguments)
         with study.ledger.transaction(write=True):
-            sheet = Sheet(study, arguments.decimal)
-            if content is None:
+            sheet = Sheet(study, MARKS.get(arguments.decimal))
+            if source is None:
                 sheet.give(
                     arguments.id, arguments.value, arguments.constraints, arguments.reason, arguments.note, arguments.at
                 )
             else:
-                sheet.load(content, arguments.sheet, arguments.note)
-            answers = Answers(study, sheet, Options(ignore_ids, arguments.replace, arguments.keep_outside, as_run))
+                sheet.load(source, arguments.note, ignore_ids=arguments.ignore_ids)
+            answers = Answers(study, sheet, Options(arguments.replace, arguments.keep_outside, as_run))
             answers.tell()
+            keep_units(study, sheet.units)
     counts = answers.counts
     for kind, words in WARNINGS.items():
         if counts[kind]:

@@ -6,6 +6,7 @@ import contextlib
 import math
 import signal
 import threading
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +18,8 @@ from bboa.storage.study import Study
 from bboa_adapters.cli.commands.shared import Exit, command, open_study, option, say, summary
 from bboa_adapters.cli.programs import outputs
 from bboa_adapters.cli.programs.invocation import Invocation
+from bboa_adapters.cli.programs.json_output import JsonObject
+from bboa_adapters.cli.programs.log import has_bar, log_latest
 from bboa_adapters.cli.programs.outage import Series
 from bboa_adapters.cli.programs.program import Program
 from bboa_adapters.cli.sheets.answers import WARNINGS
@@ -39,7 +42,12 @@ MOST_SHOWN = 5  # of the failures
         "--value", action="append", metavar="REGEX", help="the value is the first group of the last match in the output"
     ),
     option(
-        "--json", nargs="?", const="", metavar="KEY", help="the output ends in a JSON object, with the value at KEY"
+        "--json",
+        action="append",
+        nargs="?",
+        const="",
+        metavar="KEY",
+        help="the output ends in a JSON object, with the value at KEY, such as metrics.p99",
     ),
     option("--template", action="append", default=[], metavar="FILE", help="a file to fill in and write to {dir}"),
     option(
@@ -51,10 +59,12 @@ def run(arguments: Namespace) -> Exit:
     """Evaluate points by running a program.
 
     Each {name} in the command becomes that variable's value, {id} the evaluation's id, and {dir} a folder of its own,
-    which also keeps its output. No shell is used. The last line of output is the value, followed by any measured
-    constraints (kept when <= 0); for other output see --value and --json. A non-zero exit, a time-out or unreadable
-    output is a failed evaluation. If the run gives up on a series of failures, their points stay open. After Ctrl-C
-    or a crash, the same command goes on. Several runs can share a study and its budget.
+    which also keeps its output. A placeholder can have a format, as in {name:03d}. No shell is used.
+
+    The last line of output is the value, followed by any measured constraints (kept when <= 0); for other output see
+    --value and --json. A non-zero exit, a time-out or unreadable output is a failed evaluation. If the run gives up on
+    a series of failures, their points stay open. After Ctrl-C or a crash, the same command goes on. Several runs can
+    share a study and its budget.
 
     With several objectives, the last line begins with a value for each, the JSON has a key for each, or --value is
     given once for each, or once with a group for each.
@@ -74,7 +84,7 @@ def run(arguments: Namespace) -> Exit:
     series, constrained = Series(study, give_up), study.state.history.constraints.shape[1] > 0
     program = Program(study, invocation, _reader(arguments, study), series, arguments.timeout)
     try:
-        with _signals_as_ctrl_c(), program:
+        with _signals_as_ctrl_c(), invocation.holding_root(study.path), program:
             result = _drive(study, program, series, budget, arguments.workers)
     except KeyboardInterrupt:
         say(f"Interrupted. Every finished evaluation is saved; the same command goes on.\n{summary(study)}")
@@ -91,26 +101,41 @@ def run(arguments: Namespace) -> Exit:
 
 
 def _reader(arguments: Namespace, study: Study) -> outputs.Reader:
-    names = list(study.objectives or ())
+    names, memory = list(study.objectives or ()), outputs.Memory(study)
     if arguments.value is None and arguments.json is None:
         return outputs.LastLine(names)
     if arguments.value is None:
-        if arguments.json and len(names) > 1:
-            raise InvalidValue(f"--json takes no KEY here, since the keys are the objectives: {', '.join(names):.300}.")
-        return outputs.JsonObject([arguments.json] if arguments.json else names)
+        keys, kept = list(filter(None, arguments.json)), memory.recall("json_keys")
+        if keys and len(keys) != (len(names) or 1):
+            several = f"--json takes no KEY here, or is given once with a KEY for each of {', '.join(names):.300}."
+            raise InvalidValue(several if len(names) > 1 else "Give --json once.")
+        if keys and kept not in (None, keys):
+            warnings.warn(
+                f"earlier values were read from {', '.join(kept)}, and new ones from {', '.join(keys)}.", stacklevel=1
+            )
+        return JsonObject(keys or kept or names, memory)
     if arguments.json is not None:
         raise InvalidValue("Give either --value or --json.")
     if study.state.history.constraints.shape[1]:
         raise InvalidValue(
             "This study has measured constraints, which --value cannot read. Use --json, or the last line."
         )
-    return outputs.Patterns(arguments.value, names)
+    return outputs.Patterns(arguments.value, names, memory)
 
 
 def _drive(study: Study, program: Program, series: Series, budget: int, workers: int) -> Result:
     """If an evaluation that was still under way breaks the series, the run goes on."""
+    bar = has_bar()
+
+    def after_each(result: Result) -> bool:
+        if not bar:
+            log_latest(result, study.ledger.told[result.nfev - 1][0], budget)
+        return bool(series.hopeless())
+
     while True:
-        result = drive(study, program, maxfev=budget, workers=workers, callback=lambda _: series.hopeless())
+        result = drive(
+            study, program, maxfev=budget, workers=workers, callback=after_each, progress=None if bar else False
+        )
         if result.status is not Status.STOPPED or series.hopeless():
             return result
 

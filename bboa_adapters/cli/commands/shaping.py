@@ -10,26 +10,33 @@ from bboa.errors import InvalidValue
 from bboa.formats import plain
 from bboa.solver import Solver
 from bboa.space import Space
-from bboa.space.variables import Ordinal, Permutation, Variable
+from bboa.space.candidates import Candidates
+from bboa.space.configuration import Configuration
+from bboa.space.variables import Ordinal, Variable
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa.strategies import STRATEGIES
+from bboa.views.words import listed
+from bboa_adapters.cli import spaces
 from bboa_adapters.cli.commands.shared import (
     DECIMAL,
     ENCODING,
     SHEET,
     command,
+    keep_units,
     naming,
     open_study,
     option,
     say,
+    settings_of,
+    source_of,
     summary,
 )
 from bboa_adapters.cli.sheets import cells
 from bboa_adapters.cli.sheets.catalogue import Catalogue
-from bboa_adapters.cli.sheets.columns import fold, labels
-from bboa_adapters.cli.sheets.reading import read_file
-from bboa_adapters.cli.specs import pairs, read_variables, spec_of, with_conditions
+from bboa_adapters.cli.sheets.columns import Columns, fold, labels, noted_setting, unit_of
+from bboa_adapters.cli.sheets.units import same
+from bboa_adapters.cli.specs import pairs
 
 SPACE = (
     option("--var", action="extend", nargs="+", default=[], metavar="NAME=SPEC", help="a variable; repeat for each"),
@@ -37,7 +44,9 @@ SPACE = (
         "--rule", action="append", default=[], metavar="TEXT", help="a rule that every point keeps; repeat for each"
     ),
     option("--when", action="append", default=[], metavar="NAME=TEXT", help="a variable exists only where this holds"),
-    option("--candidates", metavar="FILE", help="instead of --var: a .csv or .xlsx sheet of the only points there are"),
+    option("--candidates", metavar="FILE", help="a sheet with the only combinations of some variables, or of all"),
+    option("--unit", action="append", default=[], metavar="NAME=UNIT", help="the unit of a variable or of the value"),
+    option("--title", metavar="TEXT", help="the title of the report"),
     DECIMAL,
     ENCODING,
     SHEET,
@@ -71,6 +80,7 @@ def init(arguments: Namespace) -> None:
       8,16,32           numbers in order; also 1,2,4,...,64
       3.9,3.10:text     the same, passed on as they are spelled
       fifo,triage       choices with no order
+      'THF,"1,4-dioxane"'   quotation marks keep a choice whole
       ,--fast           an empty choice and a flag: off or on
       i,j,k:order       a permutation: every order of these items
 
@@ -79,16 +89,31 @@ def init(arguments: Namespace) -> None:
 
     The same command again changes nothing, so it can stay at the top of a job script.
     """
-    space, description = _new_space(arguments)
+    if not (arguments.var or arguments.candidates):
+        raise InvalidValue("Give the variables with --var NAME=SPEC, --candidates FILE or both.")
+    study = None if StudyFile(arguments.study).is_blank() else open_study(arguments.study)
+    candidates, listed_units, remarks = _candidates(arguments, study, "Nothing was created.")
+    shape = spaces.new_shape(arguments.var, arguments.when, candidates)
     given = {name: getattr(arguments, name) for name in ("maximize", "seed", "strategy", "noisy", "target")}
     given["objectives"] = pairs("--objective", arguments.objective) or None
-    _check_names(space, given["objectives"] or {})
-    wanted = Solver(space, constraints=arguments.rule, **given).state.settings()
-    if StudyFile(arguments.study).is_blank():
-        Study(arguments.study, space, constraints=arguments.rule, **given)
-        say(f"Created {arguments.study}, with {description}")
-        return
-    study = open_study(arguments.study)
+    _check_names(shape.space, given["objectives"] or {})
+    rules = [*arguments.rule, *shape.lists]
+    wanted = Solver(shape.space, constraints=rules, **given).state.settings()
+    units = _units(arguments, [*labels(shape.space), *(given["objectives"] or ["value"])])
+    if study:
+        said = _compare(arguments, study, shape.space, wanted, list(given))
+    else:
+        study = Study(arguments.study, shape.space, constraints=rules, **given)
+        said = "\n".join([f"Created {arguments.study}, with {spaces.describe(shape)}", *remarks])
+    with study.ledger.transaction(write=bool(listed_units or units or arguments.title)):  # what `change` has set stays
+        keep_units(study, {**listed_units, **units, **Columns(study).units})
+        if arguments.title and "title" not in study.ledger.remarks():
+            study.ledger.remark("title", arguments.title)
+    say(said)
+
+
+def _compare(arguments: Namespace, study: Study, space: Space, wanted: dict[str, Any], names: list[str]) -> str:
+    """Refuse a study that has other settings, unless it had these at first."""
     changed = [settings for settings in study.ledger.earlier_settings()[:1] if _has_space(settings, space)]
     stored = study.state.settings()
     if changed and set(wanted["text_rules"]) == set(changed[0]["text_rules"]):
@@ -100,14 +125,13 @@ def init(arguments: Namespace) -> None:
             f"{arguments.study} exists, with another --rule: it has {stored['text_rules'] or 'none'}. "
             "Use it as it is, `bboa change`, or a new file."
         )
-    for name in given:
+    for name in names:
         if wanted.get(name) != stored.get(name) and (name != "seed" or arguments.seed is not None):
             flag = name.removesuffix("s")
             raise InvalidValue(f"{arguments.study} exists, with another --{flag}. Use it as it is, or a new file.")
     if changed and stored is changed[0]:
-        say(f"{arguments.study} was created with these settings, and goes on as `bboa change` has left it.")
-    else:
-        say(f"{arguments.study} already exists with these settings, and is unchanged.")
+        return f"{arguments.study} was created with these settings, and goes on as `bboa change` has left it."
+    return f"{arguments.study} already exists with these settings, and is unchanged."
 
 
 @command(
@@ -127,31 +151,103 @@ def change(arguments: Namespace) -> None:
 
       bboa change oven.db --var minutes=10..90:5 --var fan=off,on --was fan=off --rule "minutes * celsius <= 15000"
     """
-    if not any(getattr(arguments, name) for name in ("var", "rule", "when", "candidates", "drop_rule", "drop_var")):
-        raise InvalidValue("Say what to change: --var, --when, --candidates, --rule, --drop-rule or --drop-var.")
+    flags = "var", "when", "candidates", "rule", "drop_rule", "drop_var", "unit"
+    if not any(getattr(arguments, name) for name in flags) and arguments.title is None:
+        raise InvalidValue(f"Say what to change: --{', --'.join(flags).replace('_', '-')} or --title.")
     study = open_study(arguments.study)
-    listed = None if arguments.candidates is None else _new_space(arguments, "Nothing was changed.")
+    candidates, listed_units, remarks = _candidates(arguments, study, "Nothing was changed.")
     with study.ledger.transaction(write=True):
-        space = listed[0] if listed else _changed_space(study, arguments)
-        if labels(space) != labels(study.space):
-            _check_names(space, study.objectives or {})
-        given = study.state.domain.rules.given
-        rules = _changed_rules(given, arguments.rule, arguments.drop_rule)
-        if space == study.space and rules == given:
-            say(f"{arguments.study} already has these settings, and is unchanged.")
+        shape = spaces.changed_shape(study, arguments.var, arguments.when, arguments.drop_var, candidates)
+        if labels(shape.space) != labels(study.space):
+            _check_names(shape.space, study.objectives or {})
+        given, before = study.state.domain.rules.given, study.ledger.remarks()
+        rules = _changed_rules(given, arguments.rule, arguments.drop_rule, shape.lists)
+        reshaped = shape.space != study.space or rules != given
+        counts = _reshape(study, shape.space, None if rules == given else rules, arguments.was) if reshaped else {}
+        _relabel(study, arguments, listed_units)
+        if not reshaped:
+            outcome = "already has these settings, and is unchanged" if before == study.ledger.remarks() else None
+            say(f"{arguments.study} {outcome or 'has its new labels. No number was converted'}.")
             return
-        before = study.state.history.evaluations
-        study.change(space, None if rules == given else rules, was=_earlier_values(space, arguments.was))
-        history = study.state.history
-        moves = [(old.allowed, new.allowed) for old, new in zip(before, history.evaluations, strict=True)]
-        counts = {
-            "Results that no longer fit, and are kept": moves.count((True, False)),
-            "Results that fit again": moves.count((False, True)),
-            "Pending points that do not fit, and stay pending": sum(not held.allowed for held in history.requests()),
-        }
-    say(f"Changed {arguments.study}. It now has {listed[1] if listed else _describe(space)}")
+    say("\n".join([f"Changed {arguments.study}. It now has {spaces.describe(shape)}", *remarks]))
     lines = [f"Rules: {'; '.join(texts)}"] if (texts := [rule for rule in rules if isinstance(rule, str)]) else []
     print(*lines, *(f"{words}: {count}." for words, count in counts.items() if count), summary(study), sep="\n")
+
+
+def _reshape(study: Study, space: Space, rules: list[Any] | None, given: list[str]) -> dict[str, int]:
+    """Change the study, and count what became of its points."""
+    before, was = study.state.history.evaluations, settings_of("--was", given, space)
+    study.change(space, rules, was=was)
+    noted = _follow_notes(study, [{label for label in was if label not in e.config.settings} for e in before])
+    history = study.state.history
+    moves = [(old.allowed, new.allowed) for old, new in zip(before, history.evaluations, strict=True)]
+    return {
+        "Results whose notes give another setting than --was, and which have that one": noted,
+        "Results that no longer fit, and are kept": moves.count((True, False)),
+        "Results that fit again": moves.count((False, True)),
+        "Pending points that do not fit, and stay pending": sum(not held.allowed for held in history.requests()),
+    }
+
+
+def _follow_notes(study: Study, presumed: list[set[str]]) -> int:
+    """A result's own notes know better than --was. `presumed` has the labels that --was has set in each result."""
+    space, history, revisions, unclear = study.space, study.state.history, {}, {}
+    named = dict(zip(space.labels, zip(labels(space), space.variables, strict=True), strict=True))
+    for position, (evaluation, own) in enumerate(zip(history.evaluations, presumed, strict=True)):
+        settings = evaluation.config.settings
+        for label in own:
+            name, variable = named[label]
+            if (note := noted_setting(evaluation, name)) is not None:
+                try:
+                    settings[label] = cells.setting(note if type(note) in (int, float) else str(note), variable, None)
+                except InvalidValue:
+                    unclear[f"id {study.ledger.told[position][0]} has {name}={note!s:.80}"] = name
+        if settings != evaluation.config.settings:
+            config = Configuration.fit(space, settings)
+            revisions[position] = evaluation.at(config, study.state.admits(config))
+    if unclear:
+        raise InvalidValue(
+            f"By its notes, {listed(list(unclear))}, which the variable does not take. Include that in --var; the "
+            "range can be narrowed afterwards. Or correct the note with `bboa tell --id ID --value V --note "
+            f"{next(iter(unclear.values()))}=VALUE`. Nothing was changed."
+        )
+    study.ledger.revise(revisions, history.constraint_names)
+    return len(revisions)
+
+
+def _relabel(study: Study, arguments: Namespace, in_catalogue: dict[str, str]) -> None:
+    columns = Columns(study)
+    units = _units(arguments, [*columns.variables, *columns.values, *columns.constraints])
+    for name, unit in in_catalogue.items():
+        if name not in units and not same(unit, columns.units.get(name, unit)):
+            raise InvalidValue(
+                f"{arguments.candidates} has {name} in {unit}, and the study has it in {columns.units[name]}. Convert "
+                f"the column; or, if only the study's label is wrong, add --unit {f'{name}={unit}'!r}."
+            )
+    keep_units(study, {**in_catalogue, **columns.units, **units})
+    if arguments.title not in (None, study.ledger.remarks().get("title", "")):
+        study.ledger.remark("title", arguments.title or None)
+
+
+def _units(arguments: Namespace, columns: list[str]) -> dict[str, str]:
+    units = pairs("--unit", arguments.unit, columns)
+    for name, unit in units.items():
+        if unit and unit_of(f"name ({unit})") != unit:
+            raise InvalidValue(f"--unit {name}={unit:.80}: A heading could not hold this. Check its brackets.")
+    return units
+
+
+def _candidates(
+    arguments: Namespace, study: Study | None, outcome: str
+) -> tuple[Candidates | None, dict[str, str], list[str]]:
+    """With the units of their columns, and remarks on their sheet."""
+    if arguments.candidates is None:
+        if arguments.decimal or arguments.encoding or arguments.sheet:
+            raise InvalidValue("Give either --candidates FILE, or none of the options for a sheet.")
+        return None, {}, []
+    with naming(arguments.candidates, outcome):
+        catalogue = Catalogue(source_of(arguments.candidates, arguments), spaces.spellings(study))
+    return catalogue.candidates, catalogue.units, catalogue.remarks
 
 
 def _check_names(space: Space, objectives: dict[str, str]) -> None:
@@ -180,32 +276,7 @@ def _has_space(settings: dict[str, Any], space: Space) -> bool:
     return all(old == new or old == as_numbers(new) for old, new in zip(stored.variables, space.variables, strict=True))
 
 
-def _changed_space(study: Study, arguments: Namespace) -> Space:
-    old = study.space
-    if not (arguments.var or arguments.when or arguments.drop_var):
-        return old
-    if old.candidates:
-        raise InvalidValue(f"{arguments.study} has a list of candidates. Give the whole new list with --candidates.")
-    variables: dict[str, Any] = dict(zip(labels(old), old.variables, strict=True))
-    used = [*(e.values for e in study.state.history.evaluations), *(r.config.values for r in study.ledger.unanswered())]
-    earlier = {
-        name: variable.items
-        if isinstance(variable, Permutation)
-        else [*(values[i] for values in used if values[i] is not None), *getattr(variable, "levels", ())]
-        for i, (name, variable) in enumerate(variables.items())
-    }
-    for name, variable in read_variables(arguments.var, earlier).items():
-        variables[name] = dataclasses.replace(variable, when=getattr(variables.get(name), "when", None))  # type: ignore[type-var]
-    for name in arguments.drop_var:
-        if variables.pop(name, None) is None:
-            raise InvalidValue(f"--drop-var {name}: The study has no such variable, only {', '.join(variables):.300}.")
-    variables = with_conditions(variables, arguments.when)
-    if not old.names and list(variables) != [f"x{position}" for position in range(len(variables))]:
-        raise InvalidValue("This study's variables have no names, so they stay x0, x1 and so on, with no gap.")
-    return Space(variables if old.names else list(variables.values()))
-
-
-def _changed_rules(rules: list[Any], added: list[str], dropped: list[str]) -> list[Any]:
+def _changed_rules(rules: list[Any], added: list[str], dropped: list[str], lists: list[Candidates]) -> list[Any]:
     def bare(rule: Any) -> Any:
         return "".join(rule.replace('"', "'").split()) if isinstance(rule, str) else None
 
@@ -214,35 +285,5 @@ def _changed_rules(rules: list[Any], added: list[str], dropped: list[str]) -> li
             texts = [rule for rule in rules if isinstance(rule, str)]
             raise InvalidValue(f"--drop-rule {text:.200}: The study has no such rule. It has {texts or 'none'}.")
     kept = [rule for rule in rules if bare(rule) not in map(bare, dropped)]
-    return kept + [text for text in dict.fromkeys(added) if text not in kept]
-
-
-def _earlier_values(space: Space, given: list[str]) -> dict[str, Any]:
-    names, values = labels(space), {}
-    for name, text in pairs("--was", given, names).items():
-        position = names.index(name)
-        with naming(f"--was {name}", "Nothing was changed."):
-            values[space.label(position)] = cells.setting(text, space.variables[position], ".")
-    return values
-
-
-def _describe(space: Space) -> str:
-    specs = (f"{name}={spec_of(variable):.200}" for name, variable in zip(labels(space), space.variables, strict=True))
-    return f"the variables {' '.join(specs):.2000}"
-
-
-def _new_space(arguments: Namespace, outcome: str = "Nothing was created.") -> tuple[Space, str]:
-    """The space that the options give in full, and words for it."""
-    if arguments.candidates is None:
-        if not arguments.var or arguments.decimal or arguments.encoding or arguments.sheet:
-            raise InvalidValue("Give either --var NAME=SPEC, or --candidates FILE with the options for a sheet.")
-        space = Space(with_conditions(read_variables(arguments.var, {}), arguments.when))
-        return space, _describe(space)
-    if arguments.var or arguments.when:
-        raise InvalidValue("--candidates gives the whole space, so it takes no --var or --when. Add columns and rows.")
-    with naming(arguments.candidates, outcome):
-        catalogue = Catalogue(read_file(arguments.candidates, arguments.encoding), arguments.sheet, arguments.decimal)
-    space = Space(catalogue.candidates)
-    kinds = (f"{v.size} {'numbers' if v.ordered else 'choices'}" for v in space.variables)
-    columns = ", ".join(f"{name} ({kind})" for name, kind in zip(labels(space), kinds, strict=True))
-    return space, "\n".join([f"{space.size} candidates in the variables {columns:.2000}.", *catalogue.remarks])
+    kept = [rule for rule in kept if not isinstance(rule, Candidates) or rule in lists]
+    return kept + [rule for rule in [*dict.fromkeys(added), *lists] if rule not in kept]

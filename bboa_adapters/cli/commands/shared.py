@@ -8,16 +8,20 @@ import inspect
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
 from bboa.result import outputs_in_words
+from bboa.space import Space
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa.views.words import tally
+from bboa_adapters.cli.sheets import cells
 from bboa_adapters.cli.sheets.cells import MARKS
-from bboa_adapters.cli.sheets.columns import by_label
+from bboa_adapters.cli.sheets.columns import by_label, labels
+from bboa_adapters.cli.sheets.reading import Source, read_file
+from bboa_adapters.cli.specs import pairs
 
 
 class Exit(enum.IntEnum):
@@ -70,7 +74,30 @@ def naming(file: str | None, outcome: str) -> Iterator[None]:
         yield
     except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) else error
-        raise InvalidValue(f"{'' if file is None else f'{file}: '}{cause} {outcome}") from None
+        message = f"{'' if file is None else f'{file}: '}{cause} {outcome}"
+        raise InvalidValue(message.replace(f"\n {outcome}", f"\n{outcome}")) from None
+
+
+def source_of(path: str, arguments: Namespace) -> Source:
+    """A file, with the options for a sheet."""
+    return Source(read_file(path, arguments.encoding), arguments.sheet, MARKS.get(arguments.decimal))
+
+
+def settings_of(flag: str, given: list[str], space: Space) -> dict[str, Any]:
+    """Options of the form NAME=VALUE, by the labels of their variables."""
+    names, values = labels(space), {}
+    for name, text in pairs(flag, given, names).items():
+        position = names.index(name)
+        with naming(f"{flag} {name}", "Nothing was changed."):
+            values[space.labels[position]] = cells.setting(text, space.variables[position], ".")
+    return values
+
+
+def keep_units(study: Study, units: Mapping[str, str]) -> None:
+    """Inside a writing transaction. An empty text takes a column's unit away."""
+    kept = study.ledger.remarks().get("units", {})
+    if (new := {name: unit for name, unit in {**kept, **units}.items() if unit}) != kept:
+        study.ledger.remark("units", new)
 
 
 def open_study(path: str, opener: Callable[[str], Study] = Study) -> Study:

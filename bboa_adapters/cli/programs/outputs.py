@@ -1,28 +1,35 @@
-"""Reads an answer from what a program printed: its last line, a pattern, or a JSON object."""
+"""Reads an answer from what a program printed: its last line, or a pattern."""
 
 from __future__ import annotations
 
 import codecs
 import collections
-import json
 import math
 import os
 import re
-import warnings
 from collections.abc import Callable
 from typing import IO, Any
 
 from bboa.errors import BBOAError, InvalidValue
 from bboa.running.workers import Outcome
-from bboa_adapters.cli.sheets.columns import constraint_name, fold
-from bboa_adapters.cli.sheets.rows import FAILED
+from bboa.storage.study import Study
+from bboa_adapters.cli.sheets.units import usual
 
 TAIL = 1 << 20  # how many bytes of the output's end are read
 SEARCHED = 1 << 26  # by a pattern, whose match may be followed by a long log
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 UNCLEAR_COMMA = re.compile(r"[+-]?(\d+,\d+(e[+-]?\d+)?|[1-9]\d{0,2}(,\d{3})+(\.\d+)?)", re.IGNORECASE)
 COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-OBJECT = re.compile(r'\{\s*"')
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+CLOCK = re.compile(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d\d(?:\.\d+)?)")  # 1:02.5, and Slurm's 2-01:00:05
+SPAN = re.compile(r"(?:(\d+)d ?)?(?:(\d+)h ?)?(?:(\d+)m(?:in)? ?)?(?:(\d+(?:\.\d+)?)s)?")  # 1m2.5s
+WITH_UNIT = re.compile(r"([\d.]+) ?([^\W\d]+)")
+# What shows that the digits at | are only a part of a number or of a duration.
+CUT_BEFORE = re.compile(r"(?i)(\d[.,_']?|\de[+-]?|(^|[\s:=(])[-\u2212]|\d ?(d|h|m|min) ?)\||\d:\|\d\d(?!\d)")
+CUT_AFTER = re.compile(
+    r"(?i)\|(\d|[._']\d|:\d\d|e[+-]?\d|[,\xa0\u202f]\d{3}| ?(d|h|m|min) ?\d[\d.]* ?[hms])|^[^.]*\|,\d+(?![\d,.])"
+)
+NEXT_UNIT = re.compile(r" ?([^\W\d]+)\b(?![=:])")
 
 Reader = Callable[[IO[bytes], IO[bytes]], Outcome]
 """From standard output and standard error."""
@@ -30,6 +37,25 @@ Reader = Callable[[IO[bytes], IO[bytes]], Outcome]
 
 class Failed(BBOAError):
     """An evaluation failed, for the reason given."""
+
+
+class Memory:
+    """What a study keeps about how its program's output is read, so that every run reads it alike."""
+
+    def __init__(self, study: Study) -> None:
+        self._ledger, self._known = study.ledger, study.ledger.remarks()
+
+    def recall(self, key: str) -> Any:
+        return self._known.get(key)
+
+    def keep(self, key: str, value: Any, *, replace: bool = False) -> Any:
+        """Return what the study has there from now on: without `replace`, the first value that any run gave."""
+        if key not in self._known or (replace and self._known[key] != value):
+            with self._ledger.transaction(write=True):
+                if replace or key not in self._ledger.remarks():
+                    self._ledger.remark(key, value)
+                self._known = self._ledger.remarks()
+        return self._known[key]
 
 
 class LastLine:
@@ -47,12 +73,12 @@ class LastLine:
         words = re.split(r"\s*[,;]\s*|\s+", line)
         if not all(map(NUMBER.fullmatch, words)):
             raise Failed(f"the last line of output is not a number: {line[:200]!r}; see --value and --json")
-        numbers = list(map(_float, words))
+        numbers = list(map(read_float, words))
         if len(numbers) < self._count and all(map(math.isfinite, numbers)):
             raise Failed(
                 f"the last line of output is {line[:200]!r}, and needs a number for each of {self._objectives}"
             )
-        return Outcome(_checked(numbers[: self._count], numbers[self._count :], line))
+        return Outcome(checked(numbers[: self._count], numbers[self._count :], line))
 
 
 class Patterns:
@@ -61,7 +87,8 @@ class Patterns:
     A group that is named after an objective is that one's, and the others go in order.
     """
 
-    def __init__(self, texts: list[str], objectives: list[str]) -> None:
+    def __init__(self, texts: list[str], objectives: list[str], memory: Memory) -> None:
+        self._memory = memory
         patterns, count = list(map(self._compile, texts)), len(objectives) or 1
         if len(patterns) == count:
             groups = [(p, next((p.groupindex[n] for n in objectives if n in p.groupindex), 1)) for p in patterns]
@@ -78,7 +105,7 @@ class Patterns:
     def __call__(self, output: IO[bytes], errors: IO[bytes]) -> Outcome:
         found = [(self._last(pattern, output, errors), group) for pattern, group in self._groups]
         shown = " ".join(dict.fromkeys(match[0] for match, _ in found))
-        return Outcome(_checked([self._number(match, group) for match, group in found], [], shown))
+        return Outcome(checked([self._number(match, group) for match, group in found], [], shown))
 
     @staticmethod
     def _compile(text: str) -> re.Pattern[str]:
@@ -92,114 +119,67 @@ class Patterns:
 
     def _last(self, pattern: re.Pattern[str], output: IO[bytes], errors: IO[bytes]) -> re.Match[str]:
         for file in (output, errors):
-            if last := collections.deque(pattern.finditer(_tail(file, SEARCHED)), maxlen=1):
+            if last := collections.deque(pattern.finditer(tail(file, SEARCHED)), maxlen=1):
                 return last[0]
         which = f" {pattern.pattern!r}" * (len(self._groups) > 1)
         raise Failed(f"--value{which} matches nothing; the last line of output is {last_lines(output, 1)[:200]!r}")
 
-    @staticmethod
-    def _number(match: re.Match[str], group: int) -> float:
+    def _number(self, match: re.Match[str], group: int) -> float:
         text, word = match.string, (match[group] or "").strip()
-        if not NUMBER.fullmatch(word):
-            raise Failed(f"--value found {word[:200]!r}, which is not a number")
-        # ([\d.]+) would make 1.5 of 1.5e-03, and (\d+) 3 of 3.8.
+        number, unit = (read_float(word), "") if NUMBER.fullmatch(word) else _duration(word)
+        # ([\d.]+) would make 1.5 of 1.5e-03 and 1 of 1:02.5, and (\d+) 3 of 3.8.
         start, end = match.span(group)
-        before, after = text[max(0, start - 4) : start], text[end : end + 4]
-        cut_before = match.start() == start and re.search(r"(?i)(\d[.,]?|\de[+-]?|(^|[\s:=(])-)\Z", before)
-        if cut_before or (match.end() == end and re.match(r"(?i)\d|\.\d|,\d{3}|e[+-]?\d", after)):
-            raise Failed(f"--value found {word!r}, which is only part of the number in {before + word + after!r}")
-        return _float(word)
+        before, after = text[max(0, start - 8) : start], text[end : end + 12]
+        is_first, is_last = match.start() == start, match.end() == end
+        if (is_first and CUT_BEFORE.search(f"{before.replace('|', ' ')}|{word}")) or (
+            is_last and CUT_AFTER.search(f"{word}|{after.replace('|', ' ')}")
+        ):
+            raise Failed(
+                f"--value found {word!r}, which is only part of the number in {before + word + after!r}; "
+                r"take the whole with (\S+)"
+            )
+        # A program that prints 950 ms may print 1.2 s the next time.
+        unit = unit or (_unit(after) if is_last else "")
+        first = self._memory.keep(f"unit of group {group} in {match.re.pattern}", unit)
+        if unit == first or {unit, first} == {"", "s"}:
+            return number
+        if unit in SECONDS and first in SECONDS:
+            return float(f"{number * SECONDS[unit] / SECONDS[first]:.15g}")
+        raise Failed(f"--value found {number:g} {unit}, but earlier values were in {first or 'plain numbers'}")
 
 
-class JsonObject:
-    """The last object in standard output. All but its value, constraints, reason and stopped_at are notes.
+def _duration(word: str) -> tuple[float, str]:
+    """The number and the unit of 1:02.5, 1m2.5s or 950ms."""
+    if (match := WITH_UNIT.fullmatch(word)) and NUMBER.fullmatch(match[1]) and usual(match[2]) in SECONDS:
+        return float(match[1]), usual(match[2])
+    if word and (match := CLOCK.fullmatch(word) or SPAN.fullmatch(word)):
+        return sum(float(part or 0) * SECONDS[unit] for part, unit in zip(match.groups(), "dhms", strict=True)), "s"
+    raise Failed(f"--value found {word[:200]!r}, which is not a number")
 
-    Args:
-        keys: That of each objective. With none it is "value", or else the only number in the first answer.
-    """
 
-    def __init__(self, keys: list[str]) -> None:
-        self._keys = keys
-
-    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Outcome:
-        notes = _last_object(_tail(output, TAIL))
-        shown, keys = json.dumps(notes), self._keys
-        values = {key: notes.pop(key) for key in keys if key in notes}
-        reason, step = notes.pop("reason", None), notes.pop("stopped_at", None)
-        if fold(str(notes.get("status"))) in FAILED:
-            raise Failed(f"the output is {shown[:500]}")
-        constraints = self._constraints(notes)
-        more = notes.pop("notes") if isinstance(notes.get("notes"), dict) else {}
-        if not keys:
-            keys = [self._only_key(notes)]
-            values = {key: notes.pop(key) for key in keys if key in notes}
-        if missing := [key for key in keys if key not in values]:
-            raise Failed(f"the output has no {missing[0]!r}: {shown[:500]}")
-        answer = _checked([_number(values[key], key) for key in keys], constraints, shown)
-        if step is not None and not math.isfinite(step := _number(step, "stopped_at")):
-            raise Failed(f"the output is {shown[:500]}")
-        if not self._keys and keys != ["value"]:
-            warnings.warn(f"the value is read from {keys[0]!r}, the only number in the output.", stacklevel=1)
-        self._keys = keys
-        kept = {name or "note": note for name, note in (notes | more).items()}
-        return Outcome(answer, None if reason is None else str(reason), notes=kept, stopped_at=step)
-
-    @staticmethod
-    def _only_key(entries: dict[str, Any]) -> str:
-        numbers = [key for key, entry in entries.items() if entry is None or type(entry) in (int, float)]
-        if "value" not in entries and len(numbers) > 1:
-            raise Failed(f"the output has no 'value'; say which of {numbers!r:.200} it is, as in --json {numbers[0]}")
-        return numbers[0] if numbers and "value" not in entries else "value"
-
-    @staticmethod
-    def _constraints(entries: dict[str, Any]) -> dict[str, float] | list[float]:
-        listed = entries.pop("constraints", None)
-        named = {name: entries.pop(key) for key in list(entries) if (name := constraint_name(key))}
-        if isinstance(listed, list) and not named:
-            return [_number(entry, "constraints") for entry in listed]
-        if not isinstance(listed, dict | None):
-            raise Failed(f"constraints in the output is {listed!r:.200}; use an object by name, or a list")
-        return {name: _number(entry, name) for name, entry in ((listed or {}) | named).items()}
+def _unit(after: str) -> str:
+    """The unit of time or size, or the k or M, with which a text begins."""
+    unit = usual(match[1]) if (match := NEXT_UNIT.match(after)) else ""
+    return unit if unit in SECONDS or re.fullmatch("[kMgt]|[kMgt]?i?b", unit) else ""
 
 
 def last_lines(file: IO[bytes], count: int) -> str:
-    text = " | ".join([line.strip() for line in _tail(file, TAIL).splitlines() if line.strip()][-count:])
+    text = " | ".join([line.strip() for line in tail(file, TAIL).splitlines() if line.strip()][-count:])
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _tail(file: IO[bytes], size: int) -> str:
+def tail(file: IO[bytes], size: int) -> str:
     file.seek(0)
     encoding = "utf-16-le" if file.read(2) == codecs.BOM_UTF16_LE else "utf-8"  # as PowerShell writes
     file.seek(max(0, file.seek(0, os.SEEK_END) - size))
     return COLOUR.sub("", file.read().decode(encoding, "replace").removeprefix("\ufeff")).replace("\r\n", "\n")
 
 
-def _last_object(text: str) -> dict[str, Any]:
-    """One that is broken does not let an earlier one, such as a report of progress, pass for the answer."""
-    found, position, decoder = None, 0, json.JSONDecoder()
-    while start := OBJECT.search(text, position):
-        try:
-            found, position = decoder.raw_decode(text, start.start())
-        except (ValueError, RecursionError) as error:
-            found, position = None, text.find("\n", getattr(error, "pos", start.end()) - 1) % (len(text) + 1) + 1
-    if found is None:
-        raise Failed(f"the output does not end in a JSON object: {text.strip()[-200:]!r}")
-    return found
-
-
-def _number(entry: Any, name: str) -> float:
-    if entry is None:
-        return math.nan
-    if type(entry) not in (int, float, str) or not NUMBER.fullmatch(str(entry)):
-        raise Failed(f"{name} in the output is {entry!r:.200}, which is not a number")
-    return _float(str(entry))
-
-
-def _float(word: str) -> float:
+def read_float(word: str) -> float:
     return float(word.lower().replace("d", "e"))
 
 
-def _checked(values: list[float], constraints: Any, shown: str) -> tuple[Any, Any]:
+def checked(values: list[float], constraints: Any, shown: str) -> tuple[Any, Any]:
     measured = constraints.values() if isinstance(constraints, dict) else constraints
     if not all(map(math.isfinite, values)) or any(map(math.isnan, measured)):
         raise Failed(f"the output is {shown[:200]!r}")

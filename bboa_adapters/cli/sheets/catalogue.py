@@ -1,118 +1,195 @@
-"""The sheet of candidates that `init --candidates` reads."""
+"""The sheet of candidates that `--candidates` reads."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa.space.candidates import Candidates
-from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.columns import letters
-from bboa_adapters.cli.sheets.reading import Cell, read_table
-from bboa_adapters.cli.sheets.sheet import check_length, is_comment
+from bboa_adapters.cli.sheets import cells, units
+from bboa_adapters.cli.sheets.columns import fold
+from bboa_adapters.cli.sheets.grid import Cell, Line, Quantity, letters
+from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, Source
+from bboa_adapters.cli.sheets.table import TOTAL, Table, is_labelled
 
 # Beside numbers, these are slips and no choices: a missing value, a spreadsheet's error or formula, a unit.
 SLIP = re.compile(r"(?i)|na|n/a|nan|null|-?inf|-|\?|[#=].*|[$€£<>~(]\s*[\d.,]+\)?|[+-]?[\d.,]+(\s+\D.*|[%-])")
 CODE = re.compile(r"0\d+")  # a program that wants 007 must not get 7
+NOTES = re.compile(r"(notes?|comments?|remarks?)")
+POOLING = re.compile(r"mean|average|avg|median|min|max|best|count|std")  # choices, though a total may be called so
 
 
 class Catalogue:
     """A header of names, and a row for each candidate.
 
+    Args:
+        spellings: The texts that are choices in a study already, by variable. They stay what they are.
+
     Attributes:
+        units: By variable.
         remarks: What was left out, or may have been meant otherwise.
     """
 
-    def __init__(self, content: bytes, worksheet: str | None, decimal: str | None) -> None:
-        self.remarks: list[str] = []
-        table = read_table(content, None, (), worksheet)
-        (self._top, self._header), *body = table.rows or [(1, [])]
-        heading = _texts(self._header)
-        body = [(number, row) for number, row in body if not is_comment(row, self._header)]
-        self._rows = [(number, row) for number, row in body if _texts(row) not in (heading, ["```"])]
-        if self._rows and re.match(r"(total|sum)\b", _texts(self._rows[-1][1])[0], re.IGNORECASE):
-            self.remarks.append(f"Row {self._rows.pop()[0]} is a total, and is left out.")
-        if not self._rows or any(map(cells.readings, heading)):
+    def __init__(self, source: Source, spellings: Mapping[str, Collection[str]]) -> None:
+        self._table = table = Table(source, None, [*spellings, *(t for texts in spellings.values() for t in texts)])
+        self._spellings, self.remarks = spellings, table.remarks
+        self.units: dict[str, str] = {}
+        top = [line for line in table.grid.lines[:HEADER_WITHIN] if line.number > table.header.number]
+        named = [k for k in table.header.filled if k not in table.beside and k not in table.grid.hidden_columns]
+        self._dense = [k for k in named if 2 * sum(line.at(k) != "" for line in top) > len(top)] or named
+        self._numeric = [k for k in named if 2 * sum(_is_amount(line.at(k)) for line in top) >= max(len(top), 1)]
+        table.take_rows(named, self._is_data, self._holds_units)
+        if not table.rows or any(cells.readings(table.header.at(position)) for position in named):
             raise InvalidValue("This is no header of names with a row for each candidate under it. Make it one.")
-        for number, row in self._rows:
-            check_length(number, row, self._header, table)
         self._positions: dict[str, int] = {}
         self._columns: dict[str, list[Cell]] = {}
-        for position in range(max(len(row) for _, row in table.rows)):
+        for position in range(max(len(line.cells) for line in [table.header, *table.rows])):
             self._take_column(position)
-        self._check_first_row()
-        numeric = {name: column for name, column in self._columns.items() if self._holds_numbers(name)}
-        marks = (
-            dict.fromkeys(numeric, cells.MARKS[decimal]) if decimal else cells.decimal_marks(numeric, table.separator)
-        )
-        values = [self._values(name, name in numeric, marks.get(name)) for name in self._columns]
+        self._check_for_headers()
+        numbers = {name: self._without_units(name) for name in self._columns if self._holds_numbers(name)}
+        marks = table.decimal_marks(numbers)
+        values = [
+            self._numbers(name, numbers[name], marks.get(name)) if name in numbers else self._choices(name)
+            for name in self._columns
+        ]
+        table.problems.check()
         self.candidates = Candidates([dict(zip(self._columns, row, strict=True)) for row in zip(*values, strict=True)])
-        if repeats := len(self._rows) - len(self.candidates):
+        if repeats := len(table.rows) - len(self.candidates):
             self.remarks.append(f"Rows that repeat another, and count once: {repeats}.")
 
+    def _is_data(self, line: Line) -> bool:
+        own = [line.at(position) for position in self._dense]
+        if "" in own or not own or is_labelled(own):
+            return False
+        if self._numeric and not any(_is_amount(line.at(position)) for position in self._numeric):
+            return False
+        is_sentence = len(own) == 1 and len(str(own[0]).split()) > 3
+        return not is_sentence and (not TOTAL.fullmatch(str(own[0])) or bool(POOLING.fullmatch(str(own[0]))))
+
+    def _holds_units(self, line: Line) -> bool:
+        if not any(line.at(position) != "" for position in self._numeric) or self._is_data(line):
+            return False
+        return all(line.at(position) == "" or units.is_unit(line.at(position)) for position in self._dense)
+
     def _take_column(self, position: int) -> None:
-        name = _unquoted(self._header[position]) if position < len(self._header) else ""
-        column = [row[position] if position < len(row) else "" for _, row in self._rows]
-        if all(cell == "" for cell in column):
-            self.remarks += [f"The column {name!r} is empty, and is left out."] * bool(name)
-        elif not name and any(_texts(column) == _texts(range(k, k + len(column))) for k in (0, 1)):
-            self.remarks.append(f"Column {letters(position)} has no name and counts the rows, so it is left out.")
+        table = self._table
+        name, column = _unquoted(table.header.at(position)), [line.at(position) for line in table.rows]
+        filled = [str(cell) for cell in column if cell != ""]
+        if not filled:
+            why = name and "is empty"
+        elif position in table.grid.hidden_columns:
+            why = "is hidden"
+        elif not name and any(filled == list(map(str, range(k, k + len(column)))) for k in (0, 1)):
+            why = "has no name and counts the rows"
+        elif position in table.beside or (not name and len(filled) < len(column)):
+            why = "stands beside the table"
+        elif NOTES.fullmatch(fold(name)) and len(filled) < len(column):
+            why = "holds notes"
         elif not (name and name.isprintable()) or name in self._columns or set(name) & set("{}"):
             raise InvalidValue(
-                f"row {self._top}, column {letters(position)}: {name!r:.80} cannot name a variable. "
+                f"row {table.header.number}, column {letters(position)}: {name!r:.80} cannot name a variable. "
                 "Give each column a name of its own, on one line and with no braces."
             )
         else:
             self._columns[name], self._positions[name] = column, position
+            return
+        if why:
+            self.remarks.append(f"Column {letters(position)}{f' ({name:.80})' * bool(name)} {why}, and is left out.")
 
-    def _check_first_row(self) -> None:
-        """A row of units, or the real header under a title as wide as it, would turn every number into a choice."""
-        if len(self._rows) > 2 and not any(cells.readings(column[0]) for column in self._columns.values()):
-            for name, (first, *rest) in self._columns.items():
-                if not str(first).startswith("'") and all(map(cells.readings, set(rest))):
+    def _check_for_headers(self) -> None:
+        """The real header under a title as wide as it, or that of a second table, would make choices of numbers."""
+        rows, numeric = self._table.rows, [name for name, k in self._positions.items() if k in self._numeric]
+        for index, line in enumerate(rows[:-1] if numeric and len(rows) > 2 else ()):
+            begins = not index or rows[index - 1].number + 1 < line.number == rows[index + 1].number - 1
+            texts = [str(column[index]) for column in self._columns.values()] if begins else [""]
+            if all(text and not _is_amount(text) and not text.startswith("'") for text in texts):
+                with self._at(numeric[0], index):
                     raise InvalidValue(
-                        f"{self._cell(name, first)}: {first!r:.80} stands between the header and numbers. "
-                        "Keep one row of names; or, if this is a choice, put ' before it."
+                        f"{self._columns[numeric[0]][index]!r:.80} stands between the header and numbers. Keep one "
+                        "table with one row of names; or, if this is a choice, put ' before it."
                     )
 
     def _holds_numbers(self, name: str) -> bool:
         distinct = dict.fromkeys(self._columns[name])
-        words = [cell for cell in distinct if not cells.readings(cell)]
-        if len(words) == len(distinct) or any(CODE.fullmatch(_unquoted(cell)) for cell in distinct):
+        if any(CODE.fullmatch(_unquoted(cell)) or cell in self._spellings.get(name, ()) for cell in distinct):
             return False
+        words = [cell for cell in distinct if not _is_amount(cell)]
         choice = next((word for word in words if not SLIP.fullmatch(str(word))), None)
         if choice is not None and 2 * len(words) <= len(distinct):
-            self.remarks.append(
-                f"{self._cell(name, choice)} is {choice!r:.80}, so that column's numbers have no order."
-            )
-        return choice is None
+            row = self._table.rows[self._columns[name].index(choice)].number
+            self.remarks.append(f"Row {row} has {name} = {choice!r:.80}, so that column's numbers have no order.")
+        if choice is not None or len(words) == len(distinct):
+            return False
+        # 512 MB and 1 GB may be what a program wants to hear.
+        shown = [unit for _, unit in map(units.split, distinct)]
+        if all(shown) and not all(units.same(str(unit), str(shown[0])) for unit in shown):
+            self.remarks.append(f"{name} has several units, so its values are choices with no order.")
+            return False
+        return True
 
-    def _values(self, name: str, numeric: bool, mark: str | None) -> list[Any]:
+    def _without_units(self, name: str) -> list[Cell]:
+        column = list(self._columns[name])
+        shown = [units.split(cell)[1] for cell in column if cell != ""]
+        in_name = next((unit for unit in shown if unit and re.search(rf"[(\[]{re.escape(unit)}[)\]]", name)), None)
+        declared = self._table.units.get(self._positions[name]) or in_name or (shown[0] if all(shown) else None)
+        scale = units.Scale(declared, column)
+        if scale.unit and not in_name:
+            self.units[name] = scale.unit
+        for index, cell in enumerate(column if scale.unit else ()):
+            with self._at(name, index):
+                column[index] = scale.strip(cell)
+        return column
+
+    def _numbers(self, name: str, column: list[Cell], mark: str | None) -> list[Any]:
         meaning: dict[Cell, Any] = {}
-        for cell in dict.fromkeys(self._columns[name]):
-            try:
-                if cell == "":
-                    raise InvalidValue("The cell is empty. Fill it in, or remove the row.")
-                meaning[cell] = cells.number(cell, mark) if numeric else _unquoted(cell)
-            except InvalidValue as error:
-                raise InvalidValue(f"{self._cell(name, cell)}: {error}") from None
-        if numeric:
-            kind = int if all(n == n.to_integral_value() and abs(n) < 1e300 for n in meaning.values()) else float
-            meaning = {cell: kind(number) for cell, number in meaning.items()}
-        return [meaning[cell] for cell in self._columns[name]]
+        for index, cell in enumerate(column):
+            if cell not in meaning:
+                with self._at(name, index):
+                    meaning[cell] = cells.number(_given(cell), mark)
+        kind = int if all(n == n.to_integral_value() and abs(n) < 1e300 for n in meaning.values()) else float
+        return [kind(meaning.get(cell, 0)) for cell in column]
 
-    def _cell(self, name: str, cell: Cell) -> str:
-        number = self._rows[self._columns[name].index(cell)][0]
-        return f"row {number}, column {name!r} (cell {letters(self._positions[name])}{number})"
+    def _choices(self, name: str) -> list[str]:
+        """Spellings that differ only in case or spacing are one choice: the study's, or else the commonest."""
+        column, known = self._columns[name], self._spellings.get(name, ())
+        for index in (index for index, cell in enumerate(column) if cell == ""):
+            with self._at(name, index):
+                _given("")
+        usual = {fold(text): text for text in known}
+        meaning: dict[Cell, str] = {}
+        for cell, _ in Counter(column).most_common():
+            text = _unquoted(cell)
+            # Co is not CO, nor -o2 -O2.
+            exact = text in known or text != cell or text.startswith("-") or sum(map(str.isalpha, text)) < 3
+            meaning[cell] = text if exact else usual.setdefault(fold(text), text)
+            if meaning[cell] != text:
+                self.remarks.append(
+                    f"In {name}, {text!r:.80} is read as {meaning[cell]!r:.80}. To keep them apart, put ' before it."
+                )
+        return [meaning[cell] for cell in column]
+
+    def _at(self, name: str, index: int) -> Any:
+        return self._table.at(self._table.rows[index].number, self._positions[name], name)
+
+
+def _is_amount(cell: Cell) -> bool:
+    """A number, perhaps with a unit. 2D and 4k are names."""
+    number, unit = units.split(cell)
+    if unit is None or isinstance(cell, Quantity):
+        return bool(cells.readings(number))
+    return not unit[0].isalpha() or (units.is_unit(unit) and not str(cell).startswith(f"{number}{unit}"))
+
+
+def _given(cell: Cell) -> Cell:
+    if cell == "":
+        raise InvalidValue("The cell is empty. Fill it in, or remove the row.")
+    return cell
 
 
 def _unquoted(cell: Cell) -> str:
     """Without the wrappers that keep a cell as text."""
     text = str(cell)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
-
-
-def _texts(row: Iterable[Cell]) -> list[str]:
-    return [str(cell) for cell in row if cell != ""]

@@ -13,10 +13,11 @@ from bboa.errors import BBOAError, InvalidValue
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed, Permutation, Variable
 from bboa_adapters.cli.sheets.columns import fold
-from bboa_adapters.cli.sheets.reading import Cell
+from bboa_adapters.cli.sheets.grid import Cell
 from bboa_adapters.cli.specs import spec_of
 
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
+FAILED = {*FAILURES, "crash", "crashed", "aborted", "timeout", "timed out", "killed", "errored", "invalid"}  # statuses
 INFINITY = re.compile(r"[+-]?inf(inity)?")
 MARKS = {"point": ".", "comma": ","}
 # Typographic signs and full-width forms. Unicode's own folding would also turn 10² into 102.
@@ -154,7 +155,7 @@ def note(cell: Cell) -> Cell:
         with contextlib.suppress(ValueError):
             if str(kind(cell)) == cell and abs(kind(cell)) < 1e300:
                 return kind(cell)
-    return cell.removeprefix("'")
+    return str(cell).removeprefix("'")
 
 
 def _order(text: str, variable: Permutation) -> list[Any]:
@@ -179,6 +180,7 @@ def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
     for same in (
         lambda level: str(level) == text and (isinstance(level, str) or len(set(found.values())) < 2),
         lambda level: f"'{level}" == text or (level is None and not text),
+        lambda level: text in (f'"{level}"', f"'{level}'"),
         lambda level: not found and fold(str(level)) == fold(text),
         lambda level: readings(str(level)).get(".") in found.values(),
         lambda level: readings(str(level)).get(".") in chosen,

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from bboa.solver import Solver
+from bboa.evidence.history import Evaluation
+from bboa.formats import plain
 from bboa.space import Space
+from bboa.storage.study import Study
 
-UNIT = re.compile(r"(?s)(.{1,200}?)\s*(\([^()]*\)|\[[^\[\]]*\]|(/|,|\sin\s)\s*\S+)")  # temp (C), temp [C], temp / C
+# temp (C), temp [C], temp / C, yield %
+UNIT = re.compile(r"(?s)(.{1,200}?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|(?:/|,|\sin\s)\s*(\S+)|(%|°\w))")
 CONSTRAINT = re.compile(r"(?is)'?(?:bboa_)*constraints?(?:[\s_:.-]+(.+)|(\d+))?")
 
 
@@ -37,27 +42,44 @@ def fold(text: str) -> str:
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip().removeprefix("'")
 
 
-def letters(position: int) -> str:
-    """A column as a spreadsheet labels it."""
-    return (letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
+def unit_of(heading: object) -> str | None:
+    match = UNIT.fullmatch(str(heading))
+    return (match and next(filter(None, match.groups()[1:]), "").strip()) or None
+
+
+def noted_setting(evaluation: Evaluation, name: str) -> Any:
+    """What an evaluation's notes say that a variable was: in a note of that name, or as in "base=CsF"."""
+    for heading, note in evaluation.notes.items():
+        match = UNIT.fullmatch(heading)
+        if fold(name) in (fold(heading), match and fold(match[1])):
+            return note
+    texts = (text for text in [evaluation.reason, *evaluation.notes.values()] if isinstance(text, str))
+    pattern = re.compile(rf"(?i)(?<!\w){re.escape(name)}\s*=\s*([^\s;]+?)[,.]?(?:[\s;]|$)")
+    return next((match[1] for match in map(pattern.search, texts) if match), None)
 
 
 class Columns:
     """Variables and objectives keep their names. One of our own columns with the same name gets the prefix `bboa_`.
 
+    Args:
+        results: Whether a sheet needs the objectives' columns.
+
     Attributes:
         values: The column of each objective. `value` is the first.
+        units: By column, as the study keeps them.
     """
 
-    def __init__(self, solver: Solver) -> None:
-        self.variables = labels(solver.space)
+    def __init__(self, study: Study, *, results: bool = True) -> None:
+        self._study, self.results = study, results
+        self.variables = labels(study.space)
+        self.units: dict[str, str] = study.ledger.remarks().get("units", {})
         self._taken = set(map(fold, self.variables))
-        self.values = list(map(self.own, solver.objectives or ["value"]))
+        self.values = list(map(self.own, study.objectives or ["value"]))
         self.value = self.values[0]
         self._taken |= set(map(fold, self.values))
         own = list(map(self.own, ("id", "status", "reason", "source", "told", "stopped_at", "last_id")))
         self.id, self.status, self.reason, self.source, self.told, self.stopped_at, self.last_id = own
-        history = solver.state.history
+        history = study.state.history
         self.constraints = self.named(history.constraint_names) or self.numbered(history.constraints.shape[1])
         self.known = {*own, *self.values, *self.variables, *self.constraints}
         self._folded: dict[str, str | None] = {}
@@ -83,6 +105,9 @@ class Columns:
         name = None if UNIT.fullmatch(text) else constraint_name(text)
         return None if name is None else self.named([name])[0]
 
+    def with_unit(self, name: str) -> str:
+        return f"{name} ({self.units[name]})" if name in self.units else name
+
     def heading_with_unit(self, cell: object) -> str | None:
         match = UNIT.fullmatch(str(cell))
         return self.heading(match[1]) if match else None
@@ -90,7 +115,28 @@ class Columns:
     def fit(self, row: Iterable[object]) -> tuple[bool, int]:
         """Whether a row is a whole header, and how many of its cells are headings."""
         found = {self.heading(cell) or self.heading_with_unit(cell) for cell in row} - {None}
-        return found.issuperset(self.values) and (self.id in found or found.issuperset(self.variables)), len(found)
+        return bool(found) and not self.lacking(found), len(found)
+
+    def lacking(self, found: Collection[str | None]) -> list[str]:
+        """What a header with these columns needs yet."""
+        if not self.results:
+            return [] if set(self.variables) & set(found) else self.variables
+        settings = [] if self.id in found else [name for name in self.variables if name not in self.added]
+        return [name for name in [*self.values, *settings] if name not in found]
+
+    @functools.cached_property
+    def added(self) -> dict[str, Any]:
+        """The variables that a change has added or made active, with the value that they had in the earlier points."""
+        space, history = self._study.space, self._study.state.history
+        found: dict[str, Any] = {}
+        spaces = list(map(plain.read_space, self._study.ledger.earlier_settings()))
+        conditions = [{label: v.when for label, v in zip(old.labels, old.variables, strict=True)} for old in spaces]
+        for name, label, variable in zip(self.variables, space.labels, space.variables, strict=True):
+            if any(old.get(label, "") != variable.when for old in conditions):
+                unnoted = (e.config for e in history.evaluations if noted_setting(e, name) is None)
+                configs = itertools.chain(unnoted, (request.config for request in history.requests()))
+                found |= next(({name: c.active[label]} for c in configs if label in c.active), {})
+        return found
 
     def of_note(self, name: str) -> str:
         """A note's column. One that could be taken for another gets the prefix `note_`."""

@@ -6,52 +6,71 @@ import re
 from collections.abc import Sequence
 
 from bboa.errors import InvalidValue
-from bboa_adapters.cli.sheets.columns import Columns, fold, letters
-from bboa_adapters.cli.sheets.reading import Cell
+from bboa_adapters.cli.sheets.columns import Columns, fold, unit_of
+from bboa_adapters.cli.sheets.grid import letters
+from bboa_adapters.cli.sheets.table import Table
 
 # Where a variable's column is missing, any other name in its place may be that of another study's variable.
 USUAL_NOTES = re.compile(
-    r"\b(notes?|comments?|remarks?|operator|who|by|date|day|timestamp|sample|label|run|duration|extra)\b"
+    r"\b(notes?|comments?|remarks?|operator|who|by|date|day|timestamp|sample|label|run|duration|extra|id)\b"
 )
 
 
 class Header:
-    """A row of headings, of which those in `notes` are notes whatever they are called.
+    """A table's headings. Those in `notes` are notes whatever they are called, and so are ids that are ignored.
 
     Attributes:
         positions: Of the columns that are read, by our name for each.
-        notes: The positions of the other columns that have a name, by the name of their note.
+        notes: The positions of the other columns that have a name, by the name of their note. `names` is its inverse.
+        read: The positions of the columns that are no notes.
+        units: By our name, where a heading gives one.
         constraints: The constraints' columns in order: the study's, or the sheet's if the study has none yet.
         exported: Whether this is a history that `export` wrote, perhaps from another study.
     """
 
-    def __init__(self, columns: Columns, number: int, cells: list[Cell], notes: Sequence[str]) -> None:
+    def __init__(self, columns: Columns, table: Table, notes: Sequence[str], *, ignore_ids: bool) -> None:
+        number, cells = table.header
         self._columns, self._number, self.cells = columns, number, cells
+        self.units: dict[str, str] = {}
         self.positions: dict[str, int] = {}
         self.notes: dict[str, int] = {}
         if absent := [name for name in notes if fold(name) not in map(fold, map(str, cells))]:
             raise InvalidValue(f"row {number}: --note names {absent[0]!r}, and the header has no such column.")
-        self._declared = {k for k, cell in enumerate(cells) if fold(str(cell)) in map(fold, notes)}
+        self._declared = {k for k, cell in enumerate(cells) if fold(str(cell)) in map(fold, notes)} | table.beside
         self._find_columns()
         self.exported = self.positions.keys() >= {columns.source, columns.told}
         for name in () if self.exported else (columns.source, columns.told, columns.last_id):
             self.positions.pop(name, None)
+        self.read = set(self.positions.values())
+        if ignore_ids:
+            self.positions.pop(columns.last_id, None)
+            if (position := self.positions.pop(columns.id, None)) is not None and not self.exported:
+                self.read.remove(position)
         self._check_whole()
-        self.constraints = self._constraints()
+        self.constraints = self._constraints() if columns.results else []
         for position, cell in enumerate(cells):
-            if cell != "" and position not in self.positions.values():
+            if cell != "" and position not in self.read:
                 name = columns.note_in(str(cell).removeprefix("'"))
                 self.notes[f"{name} ({letters(position)})" if name in self.notes else name] = position
+        self.names = {position: name for name, position in self.notes.items()}
 
     @property
     def missing(self) -> list[str]:
-        """The variables that have no column."""
-        return [name for name in self._columns.variables if name not in self.positions]
+        """The variables that have no column, though the study has always had them."""
+        return [n for n in self._columns.variables if n not in self.positions and n not in self._columns.added]
+
+    def describe(self, notes: list[str]) -> str:
+        """What was made of each column."""
+        unread = [name for name in self.positions if name in (self._columns.source, self._columns.told)]
+        shown = {name: str(self.cells[k]) for name, k in sorted(self.positions.items(), key=lambda pair: pair[1])}
+        read = [n if fold(text) == fold(n) else f"{text} as {n}" for n, text in shown.items() if n not in unread]
+        parts = {"Columns read": read, "Kept as notes": notes, "Left out, as each study writes its own": unread}
+        return " ".join(f"{words}: {', '.join(names):.1000}." for words, names in parts.items() if names)
 
     def check_stranger(self, name: str) -> None:
         """Refuse notes that stand where `ask` puts a variable which the sheet lacks."""
         position = self.notes[name]
-        in_place = self.missing and position < self.positions[self._columns.value]
+        in_place = self.missing and position < self.positions.get(self._columns.value, len(self.cells))
         if in_place and position not in self._declared and not USUAL_NOTES.search(fold(name)):
             raise InvalidValue(
                 f"row {self._number}, column {letters(position)}: The sheet has {name!r} and lacks "
@@ -70,15 +89,17 @@ class Header:
                     raise InvalidValue(
                         f"row {self._number}, columns {both}: Both are called {name!r}. Rename or delete one."
                     )
+                if name and name not in taken and read == self._columns.heading_with_unit and (unit := unit_of(cell)):
+                    self.units[name] = unit
 
     def _check_whole(self) -> None:
         columns = self._columns
-        needed = [*columns.values, *([] if columns.id in self.positions else columns.variables)]
-        if missing := ", ".join(repr(name) for name in needed if name not in self.positions):
+        if missing := ", ".join(map(repr, columns.lacking(self.positions))):
             values = ", ".join(map(repr, columns.values))
+            needs = f"{values:.300}, and either {columns.id!r} or every variable" if columns.results else "a variable"
             raise InvalidValue(
-                f"row {self._number}: The header lacks the column {missing:.300}. It needs {values:.300}, and "
-                f"either {columns.id!r} or every variable. It has: {', '.join(map(repr, self.cells)):.300}."
+                f"row {self._number}: The header lacks the column {missing:.300}. It needs {needs}. "
+                f"It has: {', '.join(map(repr, self.cells)):.300}."
             )
 
     def _constraints(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""What one row of a sheet says: its id, its settings and its answer."""
+"""What one row of a sheet says: its id, its settings and its answer. A bad cell becomes one of the sheet's problems."""
 
 from __future__ import annotations
 
@@ -7,26 +7,28 @@ from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa.evidence.answers import Answer
-from bboa.evidence.history import History
+from bboa.evidence.history import Evaluation
 from bboa.space.configuration import Configuration
+from bboa.storage.study import Study
 from bboa_adapters.cli.sheets import cells
 from bboa_adapters.cli.sheets.columns import constraint_name, fold
 from bboa_adapters.cli.sheets.sheet import Row, Sheet
 
 LARGEST_ID = 10**15
+EMPTY = "The cell is empty. A row with no id needs every active variable."
 OUTSIDE = "Check it for a slip. If it was really run there, keep it as measured with --keep-outside."
-FAILED = {*cells.FAILURES, "crash", "crashed", "aborted", "timeout", "timed out", "killed", "errored", "invalid"}
 # Words that leave the value as it is. `ask` and `export` write some of them.
 GOOD = {"", "ok", "okay", "done", "complete", "completed", "finished", "success", "successful", "succeeded", "good"}
 GOOD |= {"pass", "passed", "valid", "pending", "outside"}
 
 
 class Reader:
-    """Reads the rows of a sheet for a study's history."""
+    """Reads the rows of a sheet for a study."""
 
-    def __init__(self, sheet: Sheet, history: History, keep_outside: bool) -> None:
-        self._sheet, self._columns, self._history, self._keep_outside = sheet, sheet.columns, history, keep_outside
-        self._names = history.constraint_names
+    def __init__(self, sheet: Sheet, study: Study, keep_outside: bool) -> None:
+        self._sheet, self._columns, self._keep_outside = sheet, sheet.columns, keep_outside
+        self._history = study.state.history
+        self._names = self._history.constraint_names
         if not self._names and sheet.constraints != sheet.columns.numbered(len(sheet.constraints)):
             self._names = [str(constraint_name(column)) for column in sheet.constraints]
 
@@ -34,11 +36,11 @@ class Reader:
         return fold(str(row.cells.get(self._columns.status, ""))).rstrip(".!")
 
     def has_answer(self, row: Row) -> bool:
-        return any(row.cells[name] != "" for name in self._columns.values) or self.status(row) in FAILED
+        return any(row.cells[name] != "" for name in self._columns.values) or self.status(row) in cells.FAILED
 
     def is_overruled(self, row: Row) -> bool:
         """Whether the row has a value, and failed by its status."""
-        return self.status(row) in FAILED and any(cells.readings(row.cells[name]) for name in self._columns.values)
+        return self.status(row) in cells.FAILED and any(cells.readings(row.cells[n]) for n in self._columns.values)
 
     def is_history(self, row: Row) -> bool:
         """Whether `export` wrote the row with its answer. If its id does not fit, it is from another study."""
@@ -50,6 +52,13 @@ class Reader:
             int(n) for n in cells.readings(row.cells.get(column, "")).values() if 0 < n < LARGEST_ID and n == int(n)
         }
 
+    def tells(self, row: Row, number: int, evaluation: Evaluation) -> bool:
+        """Whether the row has this evaluation's id, or its settings and its value."""
+        if ids := self.ids(row, self._columns.id):
+            return number in ids
+        values = map(float, cells.readings(row.cells[self._columns.value]).values())
+        return any(math.isclose(v, evaluation.value) for v in values) and not self.differing(row, evaluation.config)
+
     def differing(self, row: Row, config: Configuration) -> dict[str, Any]:
         """The variables of which the row shows another value than the configuration has, with the configuration's."""
         inactive, found = config.inactive, {}
@@ -58,58 +67,78 @@ class Reader:
                 found[name] = value
         return found
 
-    def config(self, row: Row, asked: Configuration | None = None) -> Configuration:
-        """The row's settings. Those that it leaves out, or only rounds, are as `asked`."""
-        space, outside = self._history.space, {}
-        kept = {} if asked is None else asked.settings
+    def presumed(self, row: Row, config: Configuration) -> list[str]:
+        """The active variables that the row leaves out."""
+        inactive = config.inactive
+        return [n for i, n in enumerate(self._columns.variables) if i not in inactive and not self._is_given(row, n)]
+
+    def config(self, row: Row, asked: Configuration | None = None) -> Configuration | None:
+        """The row's settings; None if a cell is bad.
+
+        Those that it leaves out, or only rounds, are as `asked`, or as they were before their variable was added.
+        """
+        space, outside, bad = self._history.space, {}, False
+        kept = {} if asked is None else asked.active
         differing = {} if asked is None else self.differing(row, asked)
 
         def setting(position: int) -> Any:
-            name = self._columns.variables[position]
-            if asked and name not in differing and space.label(position) in kept.keys() - asked.dormant.keys():
-                return kept[space.label(position)]
+            nonlocal bad
+            name, variable = self._columns.variables[position], space.variables[position]
+            if name not in differing and space.labels[position] in kept:
+                return kept[space.labels[position]]
+            if not self._is_given(row, name) and name in self._columns.added and not self.is_history(row):
+                return self._columns.added[name]
             with self._sheet.at(row, name):
                 if not self._is_given(row, name):
-                    raise InvalidValue("The cell is empty. A row with no id needs every active variable.")
+                    raise InvalidValue(EMPTY)
                 try:
-                    return cells.setting(row.cells[name], space.variables[position], self._sheet.mark(name))
+                    return cells.setting(row.cells[name], variable, self._sheet.mark(name))
                 except cells.Elsewhere as error:
                     outside[name] = error
                     return error.value
+            bad = True
+            return None
 
         values = space.conditions.settle(len(space), setting)
         config = Configuration.fit(space, dict(zip(space.labels, values, strict=True)))
         config = Configuration(config.point, config.values, space)
-        for name, error in outside.items():
-            if not (self._keep_outside or self._is_vouched_for(row, config)):
+        if outside and not (self._keep_outside or self._is_vouched_for(row, config)):
+            for name, error in outside.items():
                 with self._sheet.at(row, name):
                     raise InvalidValue(f"{error} {OUTSIDE}")
-        return config
+            return None
+        return None if bad else config
 
-    def answer(self, row: Row) -> Answer:
+    def answer(self, row: Row) -> Answer | None:
         """It has no constraints if all of their cells are empty."""
         columns = self._columns
         values = {name: self._number(row, name) for name in columns.values}
         step, notes = self._step(row), row.notes
         readings = {name: value for name, value in values.items() if math.isfinite(value)}
         blank = [name for name in values if row.cells[name] == ""]
-        failed = self.status(row) in FAILED or len(readings) + len(blank) < len(values)
+        failed = self.status(row) in cells.FAILED or len(readings) + len(blank) < len(values)
         if failed:
             notes = notes | {"reading" if len(values) == 1 else f"reading_{name}": v for name, v in readings.items()}
-        elif blank:
-            with self._sheet.at(row, blank[0]):
+        for name in () if failed else blank:
+            with self._sheet.at(row, name):
                 raise InvalidValue(
                     "This objective is missing. Give its value, write 'failed', or leave all of them empty until then."
                 )
         value = None if failed else list(values.values()) if self._history.objectives.names else values[columns.value]
-        measured = [] if failed else self._constraints(row)
+        whole = all(cells.readings(row.cells.get(name, "")) for name in self._sheet.constraints)
+        measured = self._constraints(row) if whole or not failed else []
         given = dict(zip(self._names, measured, strict=True)) if self._names and measured else measured or None
         reason = str(row.cells.get(columns.reason, "")).removeprefix("'")
         with self._sheet.at(row, columns.value):
             answer = self._history.read_answer(value, given, reason or None, notes, step)
-        with self._sheet.at(row, columns.status):
-            self._check_status(row, answer)
-        return answer
+            with self._sheet.at(row, columns.status):
+                self._check_status(row, answer)
+            return answer
+        return None
+
+    def refuse_missing(self, row: Row, constraint: str) -> None:
+        with self._sheet.at(row, constraint):
+            raise InvalidValue("This constraint is missing. Give its measured value, <= 0 where it is kept.")
 
     def _is_given(self, row: Row, name: str) -> bool:
         return name in row.cells and (row.cells[name] != "" or cells.has_blank(self._sheet.variables[name]))
@@ -123,24 +152,22 @@ class Reader:
         with self._sheet.at(row, column):
             cell = row.cells[column]
             return math.nan if cell == "" else cells.measurement(cell, self._sheet.mark(column))
+        return 0.0
 
     def _step(self, row: Row) -> float | None:
         column = self._columns.stopped_at
         with self._sheet.at(row, column):
             cell = row.cells.get(column, "")
             return None if cell == "" else float(cells.number(cell, self._sheet.mark(column) or "."))
+        return 0.0
 
     def _constraints(self, row: Row) -> list[float]:
         blank = [name for name in self._sheet.constraints if row.cells.get(name, "") == ""]
         if len(blank) == len(self._sheet.constraints):
             return []
-        if blank and not self.is_history(row):  # in an export, it was told before the study had that constraint
-            self.refuse_missing(row, blank[0])
+        for name in () if self.is_history(row) else blank:  # an export's row may be older than that constraint
+            self.refuse_missing(row, name)
         return [0.0 if name in blank else self._number(row, name) for name in self._sheet.constraints]
-
-    def refuse_missing(self, row: Row, constraint: str) -> None:
-        with self._sheet.at(row, constraint):
-            raise InvalidValue("This constraint is missing. Give its measured value, <= 0 where it is kept.")
 
     def _check_status(self, row: Row, answer: Answer) -> None:
         """A status that the other cells do not bear out would be lost."""
@@ -151,7 +178,7 @@ class Reader:
             "stopped": answer.stopped_at is not None,
             "infeasible": self.is_history(row) or any(excess > 0 for excess in answer.constraints),
         }
-        if status not in GOOD | FAILED and not borne_out.get(status):
+        if status not in GOOD | cells.FAILED and not borne_out.get(status):
             column = self._columns.status
             remedy = {
                 "stopped": f"Give the step in a column {self._columns.stopped_at}",

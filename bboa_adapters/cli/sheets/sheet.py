@@ -1,68 +1,82 @@
-"""A filled-in sheet: its rows of answers, and which decimal mark each column uses."""
+"""A table read for a study: its rows by our names for the columns, with each column's unit and decimal mark."""
 
 from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.variables import Listed, Permutation
+from bboa.space.variables import Listed, Permutation, Variable
 from bboa.storage.study import Study
-from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.columns import Columns, fold, letters
+from bboa_adapters.cli.sheets import cells, units
+from bboa_adapters.cli.sheets.columns import Columns, fold
+from bboa_adapters.cli.sheets.grid import Cell, Line, letters
 from bboa_adapters.cli.sheets.header import Header
-from bboa_adapters.cli.sheets.reading import Cell, Table, read_table
+from bboa_adapters.cli.sheets.reading import Source
+from bboa_adapters.cli.sheets.table import TOTAL, Problems, Table
 from bboa_adapters.cli.specs import pairs
-
-TOTAL = re.compile(r"(?i)((grand|sub) ?)?(totals?|totale|sums?|summe|gesamt|mean|average|avg|\u03c3)\b[^\d]*")
 
 
 class Row(NamedTuple):
-    number: int | None  # in the file; None for an answer given as options
-    cells: dict[str, Cell]  # by our name for the column
+    number: int  # in the file
+    cells: dict[str, Cell]  # by our name for the column; numbers are without their unit
     notes: dict[str, Cell]
 
 
 class Sheet:
-    """The rows under the header.
+    """The rows under the header, or one answer that was given as options.
+
+    Args:
+        results: False for a sheet of settings alone, whose other columns do not matter.
 
     Attributes:
+        table: None for options.
         constraints, exported: As a `Header` has them.
+        struck: The rows that are struck out.
+        units: The study's, and those that this sheet adds.
         remarks: What was made of each column, and which rows were left out.
     """
 
-    def __init__(self, study: Study, decimal: str | None) -> None:
-        self.columns = Columns(study)
-        self.constraints = self.columns.constraints
+    def __init__(self, study: Study, decimal: str | None, *, results: bool = True) -> None:
+        self.columns = Columns(study, results=results)
+        self.constraints, self.units = self.columns.constraints, dict(self.columns.units)
         self.variables = dict(zip(self.columns.variables, study.space.variables, strict=True))
+        self.table: Table | None = None
         self.rows: list[Row] = []
+        self.struck: list[Row] = []
         self.remarks: list[str] = []
-        self.exported = False
-        self._decimal = None if decimal is None else cells.MARKS[decimal]
+        self.problems, self.exported = Problems(), False
+        self._evaluations, self._decimal = study.state.history.evaluations, decimal
         self._marks: dict[str, str] = {}
         self._positions: dict[str, int] = {}
 
-    def load(self, content: bytes, worksheet: str | None, notes: Sequence[str]) -> None:
+    def load(self, source: Source, notes: Sequence[str] = (), *, ignore_ids: bool = False) -> None:
         columns = self.columns
         words = [str(word) for v in self.variables.values() for word in getattr(v, "levels", getattr(v, "items", ()))]
-        table = read_table(content, columns.fit, [*columns.variables, *words], worksheet)
-        if not table.rows:
+        self.table = table = Table(source, columns.fit, [*columns.variables, *words])
+        if not table.header.cells:
             raise InvalidValue("The file is empty. Give a sheet that `bboa ask` wrote, with its values filled in.")
-        header = Header(columns, *table.rows[0], notes)
+        header = Header(columns, table, notes, ignore_ids=ignore_ids)
         self._positions, self.constraints, self.exported = header.positions, header.constraints, header.exported
-        self._read_rows(header, table)
+        self.problems = table.problems
+        table.take_rows(header.positions.values(), self._is_data, self._holds_units)
+        self.rows, self.struck = ([self._row(header, line) for line in own] for own in (table.rows, table.struck))
         kept = list(dict.fromkeys(name for row in self.rows for name in row.notes))
         for name in header.notes:
             if name in kept:
                 header.check_stranger(name)
-        self.remarks[:0] = self._describe(header, kept)
-        numeric = [name for name, variable in self.variables.items() if not isinstance(variable, Permutation)]
-        shown = {
-            name: [row.cells.get(name) for row in self.rows] for name in [*columns.values, *self.constraints, *numeric]
-        }
-        self._marks = cells.decimal_marks(shown, table.separator)
+        self.remarks = [header.describe(kept), *table.remarks]
+        numeric = [name for name in self._numeric_columns() if name in self._positions]
+        for name in numeric:
+            self._take_unit(name, header.units.get(name) or table.units.get(self._positions[name]))
+        self._marks = table.decimal_marks({name: [row.cells[name] for row in self.rows] for name in numeric})
+        for row in self.rows:
+            for name in columns.values:
+                if (row.number, self._positions.get(name)) in table.grid.merged:
+                    with self.at(row, name):
+                        raise InvalidValue("The cell is merged with the one above. Give each row its own result.")
 
     def give(
         self, number: str, values: list[str], constraints: list[str], reason: str, notes: list[str], settings: list[str]
@@ -73,8 +87,25 @@ class Sheet:
         self.constraints = self.constraints or self.columns.numbered(len(constraints))
         given: dict[str, Cell] = {self.columns.id: number, **self._by_objective(values), self.columns.reason: reason}
         given |= dict(zip(self.constraints, constraints, strict=False)) | pairs("--at", settings, self.variables)
-        self.rows = [Row(None, given, {name: cells.note(text) for name, text in pairs("--note", notes).items()})]
+        self.rows = [Row(0, given, {name: cells.note(text) for name, text in pairs("--note", notes).items()})]
+        for name in self._numeric_columns():
+            if name in given:
+                self._take_unit(name, None)
         self._marks = {name: "." for name, cell in given.items() if "," not in str(cell)}
+
+    def mark(self, column: str) -> str | None:
+        return self._decimal or self._marks.get(column)
+
+    def at(self, row: Row, column: str) -> contextlib.AbstractContextManager[None]:
+        """Keep any error as a problem of this cell."""
+        if self.table is None:
+            flag = "constraints" if column in self.constraints else "at" if column in self.variables else column
+            if column in self.columns.values:
+                flag = "value" if len(self.columns.values) == 1 else f"value {column}"
+            return self.problems.at(0, column, f"--{flag}")
+        if column in self._positions:
+            return self.table.at(row.number, self._positions[column], column)
+        return self.problems.at(row.number, column, f"row {row.number}, column {column!r}")
 
     def _by_objective(self, values: list[str]) -> dict[str, str]:
         """In order or by name. One word of failure stands for them all."""
@@ -88,102 +119,75 @@ class Sheet:
             raise InvalidValue(f"--value needs {wanted}, or 'failed'. It has {len(values)}.")
         return dict(zip(names, values, strict=True))
 
-    def mark(self, column: str) -> str | None:
-        return self._decimal or self._marks.get(column)
+    def _row(self, header: Header, line: Line) -> Row:
+        others = (position for position in line.filled if position not in header.read)
+        notes = {header.names.get(k, f"column {letters(k)}"): cells.note(line.cells[k]) for k in others}
+        return Row(line.number, self._named(line), notes)
 
-    @contextlib.contextmanager
-    def at(self, row: Row, column: str) -> Iterator[None]:
-        """Name the cell in any error about it."""
-        try:
-            yield
-        except BBOAError as error:
-            if row.number is None:
-                flag = "constraints" if column in self.constraints else "at" if column in self.variables else column
-                if column in self.columns.values:
-                    flag = "value" if len(self.columns.values) == 1 else f"value {column}"
-                raise InvalidValue(f"--{flag}: {error}") from None
-            cell = f" (cell {letters(self._positions[column])}{row.number})" if column in self._positions else ""
-            raise InvalidValue(f"row {row.number}, column {column!r}{cell}: {error}") from None
+    def _named(self, line: Line) -> dict[str, Cell]:
+        return {name: line.at(position) for name, position in self._positions.items()}
 
-    def _read_rows(self, header: Header, table: Table) -> None:
-        names = {position: name for name, position in header.notes.items()}
-        headings = {name: fold(str(header.cells[position])) for name, position in header.positions.items()}
-        read, under_header = set(header.positions.values()), True
-        for number, line in table.rows[1:]:
-            named = {name: line[i] if i < len(line) else "" for name, i in header.positions.items()}
-            others = ((i, cell) for i, cell in enumerate(line) if i not in read and cell != "")
-            row = Row(number, named, {names.get(i, f"column {letters(i)}"): cells.note(cell) for i, cell in others})
-            if fold(str(named[self.columns.value])) == headings[self.columns.value]:  # sheets joined end to end
-                if any(fold(str(cell)) != headings[name] for name, cell in named.items()):
-                    raise InvalidValue(f"row {number}: This second header differs. Tell each table as its own file.")
-                under_header = True
-            elif is_comment(line, header.cells):
-                self.remarks.append(f"Row {number} is a comment, and is left out.")
-            else:
-                if under_header and self._holds_units(row):
-                    self.remarks.append(f"Row {number} holds units, and is left out.")
-                else:
-                    check_length(number, line, header.cells, table)
-                    self.rows.append(row)
-                under_header = False
-        totals = []
-        while self.rows and self._is_total(self.rows[-1]):
-            totals.append(f"Row {self.rows.pop().number} is a total, and is left out.")
-        self.remarks += reversed(totals)
+    def _numeric_columns(self) -> list[str]:
+        numeric = [name for name, variable in self.variables.items() if _largest(variable) is not None]
+        return [*self.columns.values, *self.constraints, self.columns.stopped_at, *numeric]
 
-    def _holds_units(self, row: Row) -> bool:
-        """Nothing in it is an id, a setting or an answer."""
-        failed = any(fold(str(row.cells[name])) in cells.FAILURES for name in self.columns.values)
-        if failed or any(map(cells.readings, row.cells.values())):
+    def _take_unit(self, name: str, declared: str | None) -> None:
+        """Check the column's unit against the study's, and take it out of the cells."""
+        kept = self.units.get(name)
+        if self.table and declared and kept and not units.same(declared, kept):
+            with self.table.at(self.table.header.number, self._positions[name], name):
+                raise InvalidValue(
+                    f"This column is in {declared}, and the study has it in {kept}. Convert the numbers and the "
+                    f"heading; or, if only the study's label is wrong, run `bboa change --unit '{name}={declared}'`."
+                )
+        rows = [*self.rows, *self.struck]
+        if name in self.variables and not (declared or kept) and (_largest(self.variables[name]) or 0) <= 1:
+            for row in rows:  # 85% of a variable that is a fraction
+                row.cells[name] = units.as_fraction(row.cells[name])
+        index = self.columns.values.index(name) if name in self.columns.values else None
+        earlier = () if index is None else (e.vector[index] for e in self._evaluations if not e.failed)
+        scale = units.Scale(declared or kept, (row.cells[name] for row in self.rows), earlier)
+        if scale.unit:
+            self.units.setdefault(name, scale.unit)
+            for row in self.rows:
+                with self.at(row, name):
+                    row.cells[name] = scale.strip(row.cells[name])
+            for row in self.struck:
+                row.cells[name] = units.split(row.cells[name])[0]
+
+    def _is_data(self, line: Line) -> bool:
+        """It has an id, or a setting and no total's name in place of another, whatever its notes say."""
+        named = self._named(line)
+        if re.search(r"\d", str(first := named.get(self.columns.id, ""))) and len(str(first).split()) < 3:
+            return True
+        settings = [name for name in self.variables if self._is_setting(named, name)]
+        others = [first, *(cell for name, cell in named.items() if name in self.variables and name not in settings)]
+        if self.columns.id not in named:
+            others += line.cells[:1] * (0 not in self._positions.values())
+        return bool(settings) and not any(TOTAL.fullmatch(str(cell)) or str(cell).endswith(":") for cell in others)
+
+    def _holds_units(self, line: Line) -> bool:
+        """It has words where numbers belong, and nothing in it is an id, a setting or an answer."""
+        named = self._named(line)
+        failed = any(fold(str(cell)) in cells.FAILED for cell in named.values())
+        if failed or self._is_data(line) or any(cells.readings(units.split(cell)[0]) for cell in named.values()):
             return False
-        numbered = re.search(r"\d", str(row.cells.get(self.columns.id, "")))
-        return not numbered and not any(self._is_setting(row, name) for name in self.variables)
+        return any(named.get(name, "") != "" for name in self._numeric_columns())
 
-    def _is_total(self, row: Row) -> bool:
-        """A row with an id is none, nor one with a whole point, whatever its notes say."""
-        if cells.readings(row.cells.get(self.columns.id, "")):
-            return False
-        own = [row.cells.get(self.columns.id, "")]
-        own += [row.cells.get(name, "") for name in self.variables if not self._is_setting(row, name)]
-        blank = all(row.cells.get(name, "") == "" for name in self.variables)
-        return any(TOTAL.fullmatch(str(cell)) for cell in [*own, *(row.notes.values() if blank else ())])
-
-    def _is_setting(self, row: Row, name: str) -> bool:
-        variable, cell = self.variables[name], row.cells.get(name, "")
-        if cell == "" or not isinstance(variable, Listed | Permutation):
-            return bool(cells.readings(cell))
+    def _is_setting(self, named: dict[str, Cell], name: str) -> bool:
+        variable, cell = self.variables[name], named.get(name, "")
+        if cell == "" or _largest(variable) is not None:
+            return bool(cells.readings(units.split(cell)[0]))
         with contextlib.suppress(BBOAError):
             cells.setting(cell, variable, ".")
             return True
         return False
 
-    def _describe(self, header: Header, notes: list[str]) -> list[str]:
-        columns = self.columns
-        unread = [name for name in header.positions if name in (columns.source, columns.told)]
-        shown = {
-            name: str(header.cells[position]) for name, position in sorted(header.positions.items(), key=lambda p: p[1])
-        }
-        read = [
-            name if fold(text) == fold(name) else f"{text} as {name}"
-            for name, text in shown.items()
-            if name not in unread
-        ]
-        parts = {"Columns read": read, "Kept as notes": notes, "Left out, as each study writes its own": unread}
-        return [" ".join(f"{words}: {', '.join(names):.1000}." for words, names in parts.items() if names)]
 
-
-def is_comment(row: list[Cell], header: list[Cell]) -> bool:
-    return bool(re.match(r"#\s", str(row[0]))) and len(row) != len(header)
-
-
-def check_length(number: int, row: list[Cell], header: list[Cell], table: Table) -> None:
-    """Between commas, an unquoted 1,5 is two cells, and would be read as 1."""
-    if table.separator == ",":
-        for position, cell in reversed(list(enumerate(row))):
-            unnamed = position >= len(header) or header[position] == ""
-            split = position and re.fullmatch(r"[+-]?\d+,\d[\d.eE+-]*", f"{row[position - 1]},{cell}")
-            if split and (unnamed or len(row) > len(header)):
-                raise InvalidValue(
-                    f"row {number}, column {letters(position)}: The row has more cells than the header has names. "
-                    "Put a number with a comma in quotation marks, or name the column."
-                )
+def _largest(variable: Variable) -> float | None:
+    """The greatest size of its values; None if they are not all numbers."""
+    if isinstance(variable, Permutation):
+        return None
+    values = variable.levels if isinstance(variable, Listed) else map(variable.value, (variable.first, variable.last))
+    sizes = [abs(value) if type(value) in (int, float) else None for value in values]
+    return None if None in sizes else max(sizes)  # type: ignore[type-var]

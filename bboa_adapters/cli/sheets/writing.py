@@ -37,21 +37,23 @@ class Order(list[Any]):
         return ", ".join(map(str, self))  # with the spaces, no order is taken for a number
 
 
-class Table(NamedTuple):
-    """Records by column. Each may lack some columns, such as an inactive variable's."""
+class Listing(NamedTuple):
+    """Each record may lack some columns, such as an inactive variable's. JSON has no use for `headings`."""
 
-    header: list[str]
+    columns: list[str]
     records: list[Record]
+    headings: list[str] | None = None
 
 
-def blank_sheet(study: Study, requests: list[Request]) -> Table:
+def blank_sheet(study: Study, requests: list[Request]) -> Listing:
     columns = Columns(study)
     answers = dict.fromkeys([*columns.values, *columns.constraints], BLANK)
     records = [{columns.id: request.id, **_settings(request.config), **answers} for request in requests]
-    return Table([columns.id, *columns.variables, *answers], records)
+    names = [columns.id, *columns.variables, *answers]
+    return Listing(names, records, list(map(columns.with_unit, names)))
 
 
-def history_sheet(study: Study) -> Table:
+def history_sheet(study: Study) -> Listing:
     """Every evaluation in the order told, then the pending points. `tell` reads it back."""
     columns, ledger = Columns(study), study.ledger
     evaluations = zip(ledger.told, study.state.history.evaluations, strict=True)
@@ -66,7 +68,7 @@ def history_sheet(study: Study) -> Table:
     return _table(columns, records)
 
 
-def withdrawn_sheet(study: Study) -> Table:
+def withdrawn_sheet(study: Study) -> Listing:
     """What edits have taken away, in their order, with the variables and constraints of that time."""
     columns, records = Columns(study), []
     for old in study.ledger.withdrawn():
@@ -74,11 +76,6 @@ def withdrawn_sheet(study: Study) -> Table:
         edit = {columns.status: old.action, columns.own("withdrawn"): _time(old.withdrawn)}
         records.append(_record(columns, constraints, old.id, old.told, old.evaluation) | edit)
     return _table(columns, records, columns.own("withdrawn"))
-
-
-def notes_of(evaluation: Evaluation) -> Record:
-    """With the values of variables that a change has made inactive, or dropped."""
-    return {**evaluation.dormant, **evaluation.notes}
 
 
 def _record(columns: Columns, constraints: list[str], number: int, told: str, evaluation: Evaluation) -> Record:
@@ -92,14 +89,14 @@ def _record(columns: Columns, constraints: list[str], number: int, told: str, ev
         columns.source: evaluation.source,
         columns.told: _time(told),
         **({} if evaluation.stopped_at is None else {columns.stopped_at: evaluation.stopped_at}),
-        **{columns.of_note(name): note for name, note in notes_of(evaluation).items()},
+        **{columns.of_note(name): note for name, note in {**evaluation.dormant, **evaluation.notes}.items()},
     }
 
 
-def _table(columns: Columns, records: list[Record], *more: str) -> Table:
+def _table(columns: Columns, records: list[Record], *more: str) -> Listing:
     own = [*columns.values, *columns.constraints, columns.status, columns.reason, columns.source, columns.told, *more]
     others = (name for record in records for name in record)
-    return Table(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
+    return Listing(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
 
 
 def _settings(config: Configuration) -> Record:
@@ -134,7 +131,7 @@ def output_format(path: str | None, as_json: bool) -> str:
     return "json" if as_json else ending if ending in ("json", "tsv", "xlsx") else "csv"
 
 
-def write(table: Table, path: str | None, form: str) -> None:
+def write(table: Listing, path: str | None, form: str) -> None:
     """To a new file, or as UTF-8 to standard output."""
     if form == "xlsx":
         content = _workbook(_rows(table))
@@ -150,17 +147,17 @@ def write(table: Table, path: str | None, form: str) -> None:
         file.write(content)
 
 
-def _rows(table: Table) -> Iterable[list[Any]]:
-    yield table.header
+def _rows(table: Listing) -> Iterable[list[Any]]:
+    yield table.headings or table.columns
     for record in table.records:
-        yield ["" if (value := record.get(name, BLANK)) is BLANK else value for name in table.header]
+        yield ["" if (value := record.get(name, BLANK)) is BLANK else value for name in table.columns]
 
 
-def _separated(table: Table, separator: str) -> str:
+def _separated(table: Listing, separator: str) -> str:
     return "".join(separator.join(map(_csv_cell, row)) + "\n" for row in _rows(table))
 
 
-def _json(table: Table) -> str:
+def _json(table: Listing) -> str:
     return "[" + ",".join(f"\n  {json.dumps(_strict(record))}" for record in table.records) + "\n]\n"
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from bboa import Categorical, Integer, Ordinal, Real, Study
+from bboa import Categorical, Integer, Ordinal, Permutation, Real, Study
 from bboa_adapters.cli.commands import COMMANDS
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
@@ -60,6 +60,16 @@ def is_running(pid):
         ("0.3,0.2,…,0", Ordinal([0.3, 0.2, 0.1, 0.0])),
         (",--fast", Categorical(["", "--fast"])),
         ("fifo, triage", Categorical(["fifo", "triage"])),
+        ('THF,"1,4-dioxane"', Categorical(["THF", "1,4-dioxane"])),
+        (r"THF, 1\,4-dioxane", Categorical(["THF", "1,4-dioxane"])),
+        ("['a', 'b;c']", Categorical(["a", "b;c"])),
+        ("{a,b}", Categorical(["a", "b"])),
+        ("(1, 2, 4)", Ordinal([1, 2, 4])),
+        ("a;b", Categorical(["a", "b"])),
+        ("a | b", Categorical(["a", "b"])),
+        ("\u201ca\u201d\uff0cb", Categorical(["a", "b"])),
+        ("(R)-A,(S)-A,B(1,2),5'", Categorical(["(R)-A", "(S)-A", "B(1,2)", "5'"])),
+        ("[i,j]:order", Permutation(["i", "j"])),
         ("../a,../b", Categorical(["../a", "../b"])),
     ],
 )
@@ -89,11 +99,32 @@ def test_specs(cli, spec, variable):
         "x=1,2,4...64",
         "x=a,b,",
         "x=,",
+        "x=(1,10)",
+        "x=[a,b",
+        "x=range(1,10)",
+        "x=a,b;c",
+        "x=a,b and c",
+        "x=a, b, or c",
+        "x=8,16 32",
+        "x=1-5,8",
+        "x=8,16,32:log",
+        'x="a,b',
     ],
 )
 def test_a_bad_spec_is_named_and_creates_nothing(cli, bad):
     assert f"--var {bad}:" in cli("init s.db --var", bad, code=2).err
     assert not Path("s.db").exists()
+
+
+def test_init_echoes_the_choices(cli):
+    said = cli("init s.db --var solvent=THF,1,4-dioxane").err
+    assert "solvent: 3 choices: THF | 1 | 4-dioxane" in said and "is read as two items" in said
+
+
+def test_options_may_stand_anywhere(cli):
+    cli("init --var a=0..9 b=0..1 s.db"), Path("t.csv").write_text("a,b,value\n1,1,5\n")
+    cli("tell s.db --replace t.csv"), cli("tell --replace s.db --decimal point t.csv"), cli("forget --id 1 s.db")
+    assert "after --" in cli("run s.db --budget 1 echo {a}", code=2).err
 
 
 def test_help_and_exit_codes(cli):

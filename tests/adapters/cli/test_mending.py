@@ -263,3 +263,34 @@ def test_a_title_that_is_json_leaves_a_sheet_a_sheet(cli):
     Path("sheet.csv").write_text('{"day": 1}\na,value\n3,2.5\n')
     cli("tell s.db sheet.csv")
     assert exported(cli, "a", "value") == [(3, 2.5)]
+
+
+def test_under_noise_other_notes_mark_another_measurement(cli, tell):
+    cli("init n.db --var a=0..9 --noisy")
+
+    def days(text):
+        tell("a,value,date\n" + text, study="n.db")
+        return exported(cli, "a", "date", line="export n.db")
+
+    days("3,85,2024-05-02\n4,70,2024-05-02\n")
+    assert days("3,85,2024-02-05\n") == [(3, "2024-05-02"), (4, "2024-05-02"), (3, "2024-02-05")]
+    assert len(days("3,85,2/5/24\n4,70,2/5/24\n3,85,5/2/24\n")) == 3  # as a spreadsheet saves them again
+    assert days("3,85,2/5/24\n4,70,3/5/24\n3,85,5/2/24\n")[1:2] == [(4, "3/5/24")] and Study("n.db").nfev == 3
+    cli("forget n.db --id 2")
+    assert days("4,70,9/9/24\n")[2:] == [(4, "9/9/24")]
+
+
+def test_ignored_ids_are_notes(cli, tell):
+    tell("id,temp,value\nA-14-01,20,5\nA-14-02,25,6\nA-14-03,25,6\n", "--ignore-ids")
+    assert exported(cli, "temp", "note_id")[:2] == [(20, "A-14-01"), (25, "A-14-02; A-14-03")]
+
+
+def test_rows_from_before_a_new_variable_may_leave_it_out(cli, tell):
+    old = "temp,value,Base,comment\n20,5,,\n25,6,csf,\n30,7,,with base=NaH.\n"
+    tell(old)
+    assert "id 5 has base=NaH" in cli("change s.db --var base=KOH,CsF --was base=KOH", code=2).err
+    assert "another setting than --was" in cli("change s.db --var base=KOH,CsF,NaH --was base=KOH").out
+    assert exported(cli, "temp", "base")[:3] == [(20, "KOH"), (25, "CsF"), (30, "NaH")]
+    grown = old.replace("7,,", "7,NaH,") + "50,8,,\n20,9,CsF,\n"
+    assert "2 new, 3 known" in tell(grown).out and "1 known" in tell("temp,value\n20,5\n").out
+    assert "C7): The cell is empty" in tell(grown + "35,1,,\n", code=2).err

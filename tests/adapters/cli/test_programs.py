@@ -2,6 +2,9 @@
 
 import json
 import os
+import re
+import shlex
+import sys
 import zlib
 from pathlib import Path
 
@@ -51,6 +54,20 @@ def test_a_search_in_which_failures_are_common_goes_on(cli, works):
         (["--value", r"^real ([\d.]+)$"], "echo 5; echo real 0.25 >&2", 0.25),
         (["--value", r"loss=([\d.]+)"], "echo loss=1.5e-03", "only part of the number"),
         (["--value", r"([\d.]+) ms"], "echo -3.8 ms", "only part of the number"),
+        (["--value", r"elapsed ([\d.]+)"], "echo elapsed 1:02.5", "only part of the number"),
+        (["--value", r"([\d.]+)elapsed"], "echo 1:02.5elapsed", "only part of the number"),
+        (["--value", r"real ([\d.]+)"], "echo real 1m2.5s", "only part of the number"),
+        (["--value", r"([\d.]+) s"], "echo 1 min 2.5 s", "only part of the number"),
+        (["--value", r"took (\d+)"], "echo took 3,8", "only part of the number"),
+        (["--value", r"^(\d+)"], "echo 3,8,9", 3),
+        (["--value", r"elapsed (\S+)"], "echo elapsed 1:02.5", 62.5),
+        (["--value", r"elapsed (\S+)"], "echo elapsed 1-01:00:05", 90005),
+        (["--value", r"real (\S+)"], "echo real 1m2.5s", 62.5),
+        (["--json", "metrics.p99"], """echo '{"metrics": {"p50": 1, "p99": 7}}'""", 7),
+        (["--json", "metrics.p99"], """echo '{"metrics.p99": 8, "metrics": {"p99": 7}}'""", 8),
+        (["--json", "jobs[1].lat.99.9"], """echo '{"jobs": [{}, {"lat": {"99.9": 6}}]}'""", 6),
+        (["--json", "metrics.p99"], """echo '{"metrics": {"p50": 1}}'""", "has no 'metrics.p99'"),
+        (["--json"], """echo '{"error": "memory", "code": 12}'""", "memory"),
         (["--value", r"time: (\S+)"], "echo time: 3,8", "not a number"),
         (["--value", r"time: (\S+)"], "echo 3.8", "matches nothing"),
         ([], r"printf '\377\3767\000\n\000'", 7),
@@ -137,3 +154,82 @@ def test_a_run_that_brings_the_first_constraints_says_what_lacks_them(cli):
     cli("init s.db --var a=0..9")
     assert not cli("run s.db --budget 2 -- echo {a}").err
     assert "count as keeping them: 2." in cli("run s.db --budget 3 -- echo {a} -1").err
+
+
+def answer_with(*outputs):
+    for number, output in enumerate(outputs, 1):
+        Path(f"{number}.out").write_text(output)
+
+
+def test_a_resumed_run_reads_the_key_that_the_first_one_found(cli):
+    cli("init s.db --var a=0..9")
+    answer_with('{"latency": 105}', '{"code": 12}', '{"latency": 99, "threads": 4}', '{"ms": 98}')
+    for budget in (1, 3):
+        cli(f"run s.db --budget {budget} --json -- cat {{id}}.out")
+    assert "earlier values were read from latency" in cli("run s.db --budget 4 --json ms -- cat {id}.out").err
+    assert [None if e.failed else e.value for e in history()] == [105, None, 99, 98]
+
+
+def test_each_objective_can_have_its_own_key(cli):
+    cli("init s.db --var a=0..9 --objective time=min cost=min")
+    answer_with('{"m": {"p99": 7}, "usd": 2}')
+    cli("run s.db --budget 1 --json m.p99 --json usd -- cat {id}.out")
+    assert (history()[0].outputs, set(history()[0].notes)) == ({"time": 7, "cost": 2}, {"duration"})
+
+
+@pytest.mark.parametrize("depth", [19, 600, 5000])
+def test_a_deep_note_does_not_cost_the_value(cli, depth):
+    cli("init s.db --var a=0..9")
+    answer_with(f'{{"tree": {"[" * depth}"]"{"]" * depth}, "value": 3, "big": {"9" * 5000}}}')
+    cli("run s.db --budget 1 --json -- cat {id}.out")
+    assert history()[0].value == 3 and str(history()[0].notes["tree"]).count("[") == depth
+
+
+def test_a_value_stays_in_the_unit_of_the_first(cli):
+    cli("init s.db --var a=0..9")
+    answer_with("took 950 ms", "took 1.2 s", "took 3 MB")
+    for budget in (1, 3):
+        cli(f"run s.db --budget {budget} --value", r"took ([\d.]+)", "--", "cat", "{id}.out")
+    assert [e.value for e in history()[:2]] == [950, 1200] and "earlier values were in ms" in history()[2].reason
+
+
+@pytest.mark.parametrize(
+    ("script", "value"),
+    [
+        ("echo ${threads}", 21),
+        ("threads=${threads}; echo $threads", 21),
+        ("threads=$(({threads} * 2)); echo ${threads}", 42),
+        ("echo 1{threads:04d}.${threads:x}", 10021.15),
+        ("echo ${threads:-{threads:.1f}}", 21),
+    ],
+)
+def test_placeholders_after_a_dollar_sign_and_with_formats(cli, script, value):
+    cli("init s.db --var threads=21..21")
+    Path("job.sh").write_text(script)
+    cli("run s.db --budget 1 --template job.sh -- sh {dir}/job.sh")
+    assert history()[0].value == value
+
+
+@pytest.mark.parametrize(
+    ("word", "words"), [("{x:d}", "cannot write"), ("{x:.1f}", "would turn 0.05 into"), ("{x:%.2f}", "no known format")]
+)
+def test_a_format_that_would_change_the_setting_is_refused(cli, word, words):
+    cli("init s.db --var x=0..1:0.05")
+    assert words in cli("run s.db --budget 1 -- echo", word, code=2).err
+
+
+def test_two_live_studies_cannot_share_a_folder(cli):
+    cli("init s.db --var a=0..9"), cli("init t.db --var a=0..9")
+    inner = f"{shlex.quote(sys.executable)} -m bboa_adapters.cli run t.db --budget 1 --folder out -- echo 7"
+    cli("run s.db --budget 1 --folder out -- sh -c", f"{inner} 2> said; echo {{a}}")
+    assert "its own --folder" in Path("said").read_text() and Study("t.db").nfev == 0
+    cli("run t.db --budget 1 --folder out -- echo {a}")
+    assert sorted(os.listdir("out")) == ["1", "1.1"]
+
+
+def test_a_log_gets_a_line_for_each_evaluation(cli):
+    cli("init s.db --var a=0..8")
+    answer_with("5", "oops", "3")
+    first, second, third, *_ = cli("run s.db --budget 3 -- sh -c", "cat {id}.out # {a}").out.splitlines()
+    assert re.fullmatch(r"\[1/3\] id 1: 5 at a=4, in \S+ s; best so far 5", first)
+    assert re.fullmatch(r"\[2/3\] id 2: failed at a=\d, .*'oops'.*", second) and third.endswith("best so far 3")

@@ -96,7 +96,7 @@ def test_init_again_must_have_the_same_rules_and_conditions(cli):
         (["--when", "depth=model == 'net'", "--when", "model=depth > 1"], "circle"),
         (["--when", "depth=model == 'net'"] * 2, "twice"),
         (["--var", "jobs=a,b,a:order"], "twice"),
-        (["--candidates", "parts.csv"], "whole space"),
+        (["--candidates", "parts.csv"], "No such file"),
         (["--decimal", "comma"], "Give either"),
     ],
 )
@@ -153,7 +153,7 @@ def test_numbers_beside_a_word_are_choices_and_init_says_so(cli):
         ("a,b\n1,2\n3,\n4,5\n", "B3.*empty"),
         ("a,b\n1,2\n3,n/a\n", "B3.*not a number"),
         ("a,b\n1,2\n3,12 kg\n", "B3.*not a number"),
-        ("a,b\nmm,kg\n1,2\n3,4\n", "A2.*between the header and numbers"),
+        ("dose,time\nsmall,long\n1,2\n3,4\n", "A2.*between the header and numbers"),
         ('a,b\n1,"1,234"\n3,4\n', "B2.*--decimal"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "row 3.*more cells"),
     ],

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bboa import Categorical, Study
-from bboa_adapters.cli.sheets import reading
+from bboa_adapters.cli.sheets import workbook as workbooks
 
 OLD = "n,größe,rule,value\n1500,0.25,tríage,1250.5\n7,1.0,fifo,-3.125\n12,0.1,fifo,failed\n13,0.1,fifo,\n"
 TOLD = [((1500, 0.25, "tríage"), 1250.5), ((7, 1.0, "fifo"), -3.125), ((12, 0.1, "fifo"), None)]
@@ -249,5 +249,5 @@ def test_limits(cli, tell, monkeypatch):
     assert "limit is 200,000 rows" in tell("id,value\n" + "1,1\n" * 200_001, code=2).err
     assert "limit is 2000" in cli("init wide.db --var", *(f"x{i}=0..1" for i in range(2001)), code=2).err
     assert "limit is 10000" in cli("ask s.db -n 1000000000", code=2).err
-    monkeypatch.setattr(reading, "MOST_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(workbooks, "MOST_UNPACKED_BYTES", 1000)
     assert "unpacked" in tell(workbook(one=[["id", "value"]]), code=2).err
