@@ -3,14 +3,14 @@
 from bboa.errors import BBOAError, Exhausted
 from bboa.evidence.certificate import Certificate
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.moved import redirect_old_names
 from bboa.result import Result, Status
 from bboa.running.loop import minimize
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.candidates import Candidates
-from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real
+from bboa.space.variables import Cases, Categorical, Integer, Ordinal, Permutation, Real
 from bboa.storage.study import Study
 from bboa.strategies import STRATEGIES
 from bboa.strategies.auto.search import Auto
@@ -20,6 +20,8 @@ from bboa.strategies.published.mads import MADS
 from bboa.strategies.published.miso import MISO
 from bboa.strategies.published.primitive import BBOA
 from bboa.strategies.published.somi import SOMI
+
+__version__ = "0.3.0"
 
 redirect_old_names()
 
@@ -35,6 +37,7 @@ __all__ = [
     "Auto",
     "BBOAError",
     "Candidates",
+    "Cases",
     "Categorical",
     "Certificate",
     "DFLOrd",

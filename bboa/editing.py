@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.answers import Answer
-from bboa.evidence.history import Evaluation
+from bboa.evidence.earlier import EarlierStudy
+from bboa.evidence.evaluation import Evaluation
 from bboa.space import Space
 from bboa.space.configuration import Configuration, MissingValue, by_label, takes
+from bboa.space.partial import Partial
 from bboa.state import Revisions, State
 
 
@@ -50,27 +53,38 @@ def corrected(old: Evaluation, answer: Answer) -> Evaluation:
 
 
 def _positions(state: State, x: Any, verb: str) -> list[int]:
-    key = state.locate(x, known=True).key
-    found = [k for k, evaluation in enumerate(state.history.evaluations) if evaluation.key == key]
+    told = set(map(id, state.history.told_at(state.locate(x, known=True, setting=verb == "forgotten"))))
+    found = [k for k, evaluation in enumerate(state.history.evaluations) if id(evaluation) in told]
     if not found:
         raise InvalidValue(f"x={x!r} has no answer, so none can be {verb}. See result().history.")
     return found
 
 
-class Change:
-    """A search in another space or under other rules. The arguments are those of `Solver.change`.
+class Changes(NamedTuple):
+    """The arguments of `Solver.change`."""
 
-    `others` are further configurations that will be moved, such as those of a study's cancelled ids.
+    space: Any = None
+    constraints: Any = None
+    was: Any = None
+    noisy: bool | None = None
+    earlier: list[EarlierStudy] | None = None
+
+
+class Change:
+    """A search with other settings. `others` are further configurations to move, such as a study's cancelled ones.
 
     Attributes:
-        state: The new search, with every result and pending point of the old one.
+        state: The new search, with every result, pending point and enqueued point of the old one.
     """
 
-    def __init__(
-        self, old: State, space: Any, constraints: Any, was: Any, others: Iterable[Configuration] = ()
-    ) -> None:
-        if space is None and constraints is None:
-            raise InvalidType("change needs space, constraints or both. To drop every rule, give constraints=[].")
+    def __init__(self, old: State, changes: Changes, others: Iterable[Configuration] = ()) -> None:
+        space, constraints, was, noisy, earlier = changes
+        if all(given is None for given in (space, constraints, noisy, earlier)):
+            raise InvalidType(
+                "change needs space, constraints, noisy or earlier. To drop every rule, give constraints=[]."
+            )
+        if old.noisy and noisy is not None and not noisy:
+            raise InvalidValue("A noisy search stays noisy, or its luckiest draw would be the result. Leave noisy out.")
         self._space = space = old.space if space is None else Space(space)
         history, rules = old.history, old.domain.rules
         before, after = old.space.labels, space.labels
@@ -86,16 +100,25 @@ class Change:
                     f"{label} is not new, and every earlier point has another value of it. Leave it out."
                 )
         directions = old.directions if space.same_columns(old.space) else None
-        changed: dict[str, Any] = {"space": space, "x0": self._start(old), "directions": directions}
-        self.state = State(**old.arguments() | changed | ({} if constraints is None else {"constraints": constraints}))
+        start = self._moved_start(old.x0)
+        changed: dict[str, Any] = {"space": space, "x0": start and start.values, "directions": directions}
+        changed |= {
+            name: given for name, given in (("constraints", constraints), ("noisy", noisy)) if given is not None
+        }
+        self.state = State(**old.arguments() | changed)
         self._carry_over(old)
+        self.state.add_earlier(old.earlier, stored=True)
+        self.state.add_earlier(study for study in earlier or () if not any(map(study.is_like, old.earlier)))
 
-    def move(self, config: Configuration) -> Configuration:
+    def move(self, config: Configuration, *, setting: bool = False) -> Configuration:
         """A configuration of the old space in the new one."""
         settings = config.settings
         was = {label: value for label, value in self._was.items() if label in self._new or label not in settings}
         try:
-            return Configuration.fit(self._space, settings | was)
+            moved = Configuration.fit(self._space, settings | was)
+            if moved.lacks_case and not setting:
+                raise MissingValue(self._space.labels[self._space.case_position])
+            return moved
         except MissingValue as error:
             raise InvalidValue(
                 f"Earlier points have no value for {error.label}. Say which one it had: "
@@ -114,17 +137,15 @@ class Change:
                 request._replace(config=config, allowed=state.admits(config), added=tuple(sorted(added)))
             )
         state.history.constraint_names = old.history.constraint_names
+        state.queue = [Partial(self._space, values.settings) for values in old.queue]
+        state.reference = state.x0 or self._moved_start(old.reference)
         state.begin(state.history, old.context)
 
-    def _start(self, old: State) -> Any:
-        """x0, if it still fits."""
-        if old.x0 is None:
-            return None
-        try:
-            config = self.move(old.x0)
-        except InvalidValue:
-            return None
-        return config.values if config.point else None
+    def _moved_start(self, start: Configuration | None) -> Configuration | None:
+        """A start, if it still fits. It needs no case."""
+        with contextlib.suppress(InvalidValue):
+            return moved if start and (moved := self.move(start, setting=True)).point else None
+        return None
 
     def _read_was(self, was: Any) -> dict[str, Any]:
         if not isinstance(was, Mapping | None):

@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Any
 from bboa.errors import require
 from bboa.evidence.certificate import Certificate
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import Evaluation, front_of
+from bboa.evidence.earlier import Earlier
+from bboa.evidence.evaluation import Evaluation
+from bboa.evidence.history import History, front_of
 from bboa.evidence.objectives import Objectives
 from bboa.formats import markup
 from bboa.formats.flat import flatten
 from bboa.learning.lessons import Lessons
 from bboa.learning.model import Prediction
-from bboa.space import Space
+from bboa.learning.trust import trust
+from bboa.space import Point, Space
 from bboa.space.configuration import Configuration
 from bboa.space.feasible import FeasibleSet
 
@@ -61,14 +64,15 @@ class Result:
     Attributes:
         x: The best point told: the least infeasible if none is feasible, None if none has a complete result. Among
             several objectives, the member of the front that is best in the first.
-        fun: Its value, or NaN. Under noise, its estimated mean.
+        fun: Its value, or NaN. Under noise or `Cases`, its estimated mean.
         nfev: How many evaluations were told, failed ones included.
         feasible: Whether x keeps every constraint.
-        stderr: Under noise, the standard error of `fun`; else None.
+        stderr: Under noise or `Cases`, the standard error of `fun`; else None.
         constraints: The measured constraints at x.
         history: Every evaluation, in the order told.
         directions: The solver's own `DirectionSet`, not a copy.
         objectives: As the solver was given them. `maximize`, `fun` and `stderr` speak of the first.
+        cases: Under `Cases`, how many cases x has had; else None. Then x lacks the case, or has None in its place.
         constraint_names: Those of the measured constraints, if they were told by name.
     """
 
@@ -88,18 +92,25 @@ class Result:
     _means: tuple[Evaluation, ...] | None = field(default=None, repr=False)
     constraint_names: tuple[str, ...] = field(default=(), repr=False)
     _domain: FeasibleSet | None = field(default=None, repr=False)
+    cases: int | None = field(default=None, repr=False)
+    _reference: Point | None = field(default=None, repr=False)
+    _earlier: tuple[tuple[str, Earlier], ...] = field(default=(), repr=False)
+    _why: str = field(default="", repr=False)  # in place of the status's own words
 
     @property
     def message(self) -> str:
         """The status in words, and what is wrong with the answer if anything is."""
+        status = self._why or MESSAGES[self.status]
         if self.x is None:
+            if self.space.cases and any(evaluation.status == "ok" for evaluation in self.history):
+                return status + " Every setting has failed, or been cut short, in some case."
             if not all(evaluation.failed for evaluation in self.history):
-                return MESSAGES[self.status] + " No allowed point of the space has a complete result."
-            return MESSAGES[self.status] + (" Every evaluation failed." if self.nfev else " Nothing was evaluated yet.")
+                return status + " No allowed point of the space has a complete result."
+            return status + (" Every evaluation failed." if self.nfev else " Nothing was evaluated yet.")
         if self.feasible:
-            return MESSAGES[self.status]
+            return status
         unnamed_pair = len(self.constraints) == 1 and self.constraints[0] > 0 and not self.constraint_names
-        return MESSAGES[self.status] + " No feasible point was found." + PAIR * unnamed_pair
+        return status + " No feasible point was found." + PAIR * unnamed_pair
 
     @cached_property
     def front(self) -> tuple[Evaluation, ...]:
@@ -116,11 +127,42 @@ class Result:
         return self._certify()
 
     @cached_property
+    def trust(self) -> list[float]:
+        """For each earlier study, in the order given, its weight today, from 0 to 1."""
+        if not self._earlier:
+            return []
+        history = History(self.space, maximize=self.maximize, noisy=self.stderr is not None, objectives=self.objectives)
+        for evaluation in self.history:
+            history.add(evaluation)
+        return trust(self.domain, history, [earlier for _, earlier in self._earlier])
+
+    @property
+    def earlier_names(self) -> list[str]:
+        """The path of each earlier study, or an empty text. Like the next four, it is for bboa's own views."""
+        return [name for name, _ in self._earlier]
+
+    @property
+    def runs(self) -> list[Evaluation]:
+        """The evaluations of x, in the order told. Under `Cases` they show how it does on each case."""
+        return [] if self.x is None else self._runs_at(Configuration.read(self.space, self.x).point)
+
+    @property
+    def start_runs(self) -> list[Evaluation]:
+        """Those of the user's own start: x0, or else the first point that was enqueued. Empty if there is none."""
+        return self._runs_at(self._reference) if self._reference else []
+
+    def _runs_at(self, point: Point) -> list[Evaluation]:
+        return [evaluation for evaluation in self.history if evaluation.point == point]
+
+    @cached_property
+    def domain(self) -> FeasibleSet:
+        return self._domain or FeasibleSet(self.space)
+
+    @cached_property
     def lessons(self) -> Lessons:
         """The models behind `predict` and `importance`, for bboa's own views. It is not public."""
-        domain = self._domain or FeasibleSet(self.space)
         noisy = self.stderr is not None
-        return Lessons(domain, self.history, maximize=self.maximize, noisy=noisy, objectives=self.objectives)
+        return Lessons(self.domain, self.history, maximize=self.maximize, noisy=noisy, objectives=self.objectives)
 
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
         """What a model of the history expects: arrays `value`, and `low` and `high`, which bound an 80% interval.
@@ -179,7 +221,11 @@ class Result:
 
     @property
     def _fun_in_words(self) -> str:
-        return f"{self.fun:.10g}" + ("" if self.stderr is None else f" ± {self.stderr:.2g}")
+        error = "" if self.stderr is None or (self.cases and not self.stderr > 0) else f" ± {self.stderr:.2g}"
+        if not self.space.cases:
+            return f"{self.fun:.10g}{error}"
+        basis = "the mean of all" if self.cases == self.space.cases.count else "a mean estimated from"
+        return f"{self.fun:.10g}{error} ({basis} {self.cases} case{'s' * (self.cases != 1)})"
 
     @property
     def _front_shown(self) -> list[Evaluation]:
@@ -204,7 +250,8 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         # The known rules may be functions that do not pickle; the certificate needs them only once.
         state = {**vars(self), "certificate": self.certificate, "_certify": None}
-        state.pop("lessons", None)
+        for name in ("lessons", "domain"):
+            state.pop(name, None)
         if self._domain:
             rules = [rule for rule in self._domain.rules.given if isinstance(rule, str) or hasattr(rule, "A")]
             state["_domain"] = rules, self._domain.start

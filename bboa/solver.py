@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import os
@@ -10,19 +11,19 @@ from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from bboa import editing
-from bboa.errors import Exhausted, InvalidValue, whole_number
+from bboa import editing, proposing
+from bboa.earlier import read_earlier, result_of
+from bboa.errors import BBOAError, InvalidValue, whole_number
 from bboa.evidence.certificate import certify
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import TOLD, Evaluation, Request
-from bboa.evidence.noise import Noise
+from bboa.evidence.evaluation import TOLD, Request
+from bboa.evidence.means import certify_means
 from bboa.formats import document, plain, upgrade
 from bboa.result import Result, Status
 from bboa.space import Space
 from bboa.space.configuration import Configuration
-from bboa.space.lattice import as_point
 from bboa.state import Revisions, State
-from bboa.strategies.base import Proposal, Strategy
+from bboa.strategies.base import Strategy
 
 T = TypeVar("T")
 
@@ -51,7 +52,8 @@ class Solver:
     {'nurses': 11}
 
     Args:
-        space: A dict or a list of variables, where `(low, high)` means `Integer`; or `Candidates`.
+        space: A dict or a list of variables, where `(low, high)` means `Integer`; or `Candidates`. With a `Cases`
+            variable, the objective is the mean over its cases.
         x0: The first point to propose; by default the middle of the space. If it breaks a known rule, an allowed
             point near it is used.
         strategy: A name from `bboa.STRATEGIES`, or a strategy object with its own settings.
@@ -63,6 +65,7 @@ class Solver:
         noisy: The same point can give different values, so repeat points and judge them by their means.
         directions: A `DirectionSet` to use in place.
         objectives: Several values to trade against each other, such as {"time": "min", "yield": "max"}.
+        earlier: Studies of related problems, to guide this one: each a `Result`, a solver or the path of a study.
     """
 
     def __init__(
@@ -78,6 +81,7 @@ class Solver:
         noisy: bool = False,
         directions: DirectionSet | None = None,
         objectives: Mapping[str, str] | None = None,
+        earlier: Any = (),
     ) -> None:
         self.state = State(
             space,
@@ -91,6 +95,7 @@ class Solver:
             directions=directions,
             objectives=objectives,
         )
+        self.state.add_earlier(read_earlier(earlier, self.objectives))
 
     space = _Setting[Space]()
     directions = _Setting[DirectionSet]()
@@ -112,22 +117,30 @@ class Solver:
         return [request.config.x for request in self.state.history.requests()]
 
     @property
+    def enqueued(self) -> list[dict[Any, Any]]:
+        """The values that wait in the queue, oldest first, by name or position."""
+        return [values.x for values in self.state.queue]
+
+    @property
     def status(self) -> Status:
         """`Status.RUNNING`, or why the search is done."""
+        state, history = self.state, self.state.history
         if self.target is not None:
-            best, error = self._best()
-            # Under noise one draw can be lucky, so the mean must be clear of the target by its standard error.
-            if best and best.feasible and self.state.history.sign * (best.value - self.target) + (error or 0) <= 0:
+            best, error = state.best()
+            # One draw can be lucky, so an estimated mean must be clear of the target by its standard error.
+            if best and best.feasible and history.sign * (best.value - self.target) + (error or 0) <= 0:
                 return Status.TARGET
-        if not self.state.history.waiting and not self.state.context.unvisited.exist():
-            domain = self.state.domain
-            counted = domain.space.is_box and not domain.rules
-            status = Status.EXHAUSTED if counted or domain.complete else Status.STALLED
-        elif self.state.search.finished:
+        if not history.waiting and not state.context.unvisited.exist():
+            counted = state.space.is_box and not state.domain.rules
+            status = Status.EXHAUSTED if counted or state.domain.complete else Status.STALLED
+        elif state.search.finished:
             status = Status.CONVERGED
         else:
             return Status.RUNNING
-        return Status.RUNNING if self._noise and self._noise.undecided() else status
+        if state.race and not self.noisy and math.isfinite(history.case_count):  # every mean can be made exact
+            return Status.RUNNING if proposing.has_run(state) else status
+        judge = state.race or state.noise
+        return Status.RUNNING if (judge and judge.undecided()) or proposing.has_enqueued(state) else status
 
     @property
     def done(self) -> bool:
@@ -137,41 +150,41 @@ class Solver:
     @property
     def can_ask(self) -> bool:
         """Whether `ask` has a point to hand out."""
-        return self._noise is not None or self.state.context.unvisited.exist()
+        return self.state.noise is not None or proposing.has_run(self.state)
 
     def __contains__(self, x: Any) -> bool:
-        """Whether a point of the space is finished, failed or pending."""
-        config = self.state.locate(x, known=True)
-        return not config.point or config.point in self.state.history
+        """Whether a point of the space is finished, failed or pending; without its case, whether any run of it is."""
+        history, config = self.state.history, self.state.locate(x, known=True, setting=True)
+        if config.case is not None:
+            return config.key in history.waiting or bool(history.told_at(config))
+        return not config.point or config.point in history
 
     def allows(self, x: Any) -> bool:
         """Whether the known rules hold at a point of the space and, if there are candidates, it is one."""
         return self.state.admits(Configuration.read(self.space, x))
 
     @overload
-    def ask(self) -> Any: ...
+    def ask(self, n: None = None, *, fixed: Any = None, same: Any = None) -> Any: ...
 
     @overload
-    def ask(self, n: int) -> list[Any]: ...
+    def ask(self, n: int, *, fixed: Any = None, same: Any = None) -> list[Any]: ...
 
-    def ask(self, n: int | None = None) -> Any:
-        """A new point, or a list of up to `n`. It never waits for answers; it raises `Exhausted` if none is left."""
-        count = 1 if n is None else whole_number(n, "n", 0)
-        self.directions.align(self.space)
-        history = self.state.history
-        asked: list[Configuration] = []
-        try:
-            while len(asked) < count and (proposal := self._propose()):
-                history.hold(request := Request(proposal.source, len(history), self.state.config_at(proposal.point)))
-                asked.append(request.config)
-        except BaseException:  # the caller gets none of them, so none is pending
-            for config in asked:
-                history.release(config)
-            raise
-        if count and not asked:
-            waiting = " Tell or cancel the pending ones." if history.pending else ""
-            raise Exhausted(f"No allowed point is left to propose.{waiting}")
-        return asked[0].x if n is None else [config.x for config in asked]
+    def ask(self, n: int | None = None, *, fixed: Any = None, same: Any = None) -> Any:
+        """A new point, or a list of up to `n`. It never waits for answers; it raises `Exhausted` if none is left.
+
+        Args:
+            fixed: The values that some variables must have, by name or position. The rest are chosen given those.
+            same: The names or positions of variables of which the batch shares one value, which the solver chooses.
+        """
+        points = self._ask(1 if n is None else whole_number(n, "n", 0), fixed, same)
+        return points[0] if n is None else points
+
+    def enqueue(self, x: Any) -> bool:
+        """Have the next asks hand out x first, after those enqueued before it. The solver chooses what x leaves out.
+
+        Return whether it joined the queue. Without noise it does not if it is there, is pending or has a value.
+        """
+        return proposing.enqueue(self.state, x)
 
     def tell(
         self,
@@ -202,8 +215,12 @@ class Solver:
         self.state.record(config, self.state.history.read_answer(value, constraints, reason, notes, stopped_at), config)
 
     def cancel(self, x: Any) -> None:
-        """Give a pending point back unevaluated. It may be proposed again."""
-        if self.state.history.release(self.state.locate(x)) is None:
+        """Give a pending point back unevaluated, or take an enqueued one out of the queue. It may be proposed again."""
+        with contextlib.suppress(BBOAError):
+            if self._release(self.state.locate(x)):
+                return
+        if not proposing.dequeue(self.state, x):
+            self.state.locate(x)
             raise InvalidValue(f"x={x!r} is not pending, so it cannot be cancelled. See solver.pending.")
 
     def reserve(self, x: Any) -> None:
@@ -229,10 +246,18 @@ class Solver:
         self._revise(editing.corrections(self.state, x, answer, keep_constraints=constraints is None), answer.names)
 
     def forget(self, x: Any) -> None:
-        """Withdraw the answers at x, which may be proposed again. They no longer count in `nfev`."""
+        """Withdraw the answers at x, in every case if x names none. They leave `nfev`, and may be proposed again."""
         self._revise(editing.withdrawals(self.state, x), self.state.history.constraint_names)
 
-    def change(self, space: Any = None, constraints: Any = None, *, was: Mapping[Any, Any] | None = None) -> None:
+    def change(
+        self,
+        space: Any = None,
+        constraints: Any = None,
+        *,
+        was: Mapping[Any, Any] | None = None,
+        noisy: bool | None = None,
+        earlier: Any = None,
+    ) -> None:
         """Go on in another space or under other known rules, with every result and pending point.
 
         A result that no longer fits is kept, and comes back if the space or the rules do.
@@ -240,13 +265,16 @@ class Solver:
         Args:
             space, constraints: As for `Solver`: the whole space, and all rules. With None they stay.
             was: The value that each new variable had in the earlier points, by name or position.
+            noisy: True goes on with replicates.
+            earlier: More earlier studies, as for `Solver`.
         """
-        self.state = editing.Change(self.state, space, constraints, was).state
+        studies = None if earlier is None else read_earlier(earlier, self.objectives)
+        self._change(editing.Changes(space, constraints, was, noisy, studies))
 
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""
-        best, error = self._best()
-        history, objectives = tuple(self.state.history.evaluations), self.state.history.objectives
+        state, (best, error) = self.state, self.state.best()
+        history, objectives = tuple(state.history.evaluations), state.history.objectives
         return Result(
             x=None if best is None else best.x,
             fun=math.nan if best is None else best.value,
@@ -259,11 +287,23 @@ class Solver:
             space=self.space,
             maximize=self.maximize,
             directions=self.directions,
-            _certify=functools.partial(certify, self.state.domain, history, best, objectives, noisy=self.noisy),
+            _certify=functools.partial(
+                certify_means if state.space.cases else certify,
+                state.domain,
+                history,
+                best,
+                objectives,
+                noisy=self.noisy,
+            ),
             objectives=self.objectives,
-            constraint_names=tuple(self.state.history.constraint_names),
-            _domain=self.state.domain,
-            _means=self._noise.front() if self._noise else None,
+            constraint_names=tuple(state.history.constraint_names),
+            cases=(len(state.history.cases_of(state.history.rows[best.point])) if best else 0)
+            if state.space.cases
+            else None,
+            _domain=state.domain,
+            _means=state.noise.front() if state.noise else (best,) if best and state.space.cases else None,
+            _reference=state.domain.start if state.x0 else state.reference.point if state.reference else None,
+            _earlier=tuple(zip((study.name for study in state.earlier), state.context.earlier, strict=True)),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -294,37 +334,14 @@ class Solver:
     def _revise(self, revisions: Revisions, names: list[str]) -> None:
         self.state.revise(revisions, names)
 
-    @property
-    def _has_succeeded(self) -> bool:
-        return self.state.history.best is not None and self.state.history.best.allowed
+    def _ask(self, count: int, fixed: Any, same: Any) -> list[Any]:
+        return [request.config.x for request in proposing.hand_out(self.state, count, fixed, same)]
 
-    @property
-    def _noise(self) -> Noise | None:
-        return self.state.context.noise if self._has_succeeded and self._complete else None
+    def _release(self, config: Configuration) -> bool:
+        return self.state.history.release(config) is not None
 
-    @property
-    def _complete(self) -> Evaluation | None:
-        """The best single evaluation, unless all were cut short."""
-        best = self.state.history.best
-        return best if best and best.stopped_at is None else None
+    def _change(self, changes: editing.Changes) -> None:
+        self.state = editing.Change(self.state, changes).state
 
-    def _best(self) -> tuple[Evaluation | None, float | None]:
-        """The best evaluation and, under noise, the standard error of its value."""
-        return self._noise.best() if self._noise else (self._complete, None)
 
-    def _propose(self) -> Proposal | None:
-        context, start, noise = self.state.context, self.state.domain.start, self._noise
-        if start not in self.state.history and (self.state.x0 is not None or not self._has_succeeded):
-            return Proposal(start, "start")
-        if noise and (
-            point := noise.worth_repeating(context.rng) or (self.state.search.finished and noise.undecided())
-        ):
-            return Proposal(point, "repeat")
-        proposal = self.state.search.propose() if self._has_succeeded else None
-        if proposal is not None and context.may_propose(proposal.point):
-            return proposal._replace(point=self.space.canonical_point(proposal.point))
-        if point := context.unvisited.spread():
-            return Proposal(point, "spread")
-        if noise is None:
-            return None
-        return Proposal(noise.undecided() or as_point(self.state.history.points[noise.leader]), "repeat")
+result_of.register(Solver, lambda solver: solver.result())

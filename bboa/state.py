@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,15 +10,22 @@ import numpy as np
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number, whole_number
 from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import TOLD, Evaluation, History, Request
+from bboa.evidence.earlier import Earlier, EarlierStudy
+from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
+from bboa.evidence.history import History
+from bboa.evidence.locating import locate
+from bboa.evidence.means import exact_rows
 from bboa.evidence.noise import FrontNoise, Noise
 from bboa.evidence.objectives import Objectives
+from bboa.evidence.racing import Race
 from bboa.evidence.unvisited import Unvisited
 from bboa.formats import plain
 from bboa.space import Point, Space
-from bboa.space.configuration import Configuration, Settings, by_label
+from bboa.space.configuration import Configuration
 from bboa.space.feasible import FeasibleSet
+from bboa.space.partial import Partial
 from bboa.strategies import resolve
+from bboa.strategies.auto.search import Auto
 from bboa.strategies.base import Context
 
 Revisions = Mapping[int, Evaluation | None]
@@ -32,6 +38,9 @@ class State:
     The arguments are those of `Solver`.
 
     Attributes:
+        queue: The enqueued points, oldest first.
+        reference: The user's own start: x0, or else the first enqueued point that was handed out.
+        earlier: The copies of earlier studies.
         lacks_code: Whether it was read from a file without the known rules that are functions.
     """
 
@@ -56,6 +65,8 @@ class State:
         self.maximize, self.noisy = _flag(maximize, "maximize"), _flag(noisy, "noisy")
         self.target = None if target is None else finite_number(target, "target")
         self._take_objectives(objectives, strategy)
+        if self.space.cases:
+            self._check_cases()
         if not isinstance(directions, DirectionSet | None):
             raise InvalidType(f"directions must be a DirectionSet, such as solver.directions, not {directions!r:.200}.")
         self.x0 = None if x0 is None else Configuration.read(self.space, x0, "x0")
@@ -65,6 +76,10 @@ class State:
         self.seed = _seed(seed)
         self.directions = DirectionSet() if directions is None else directions
         self.directions.align(self.space)
+        self.queue: list[Partial] = []
+        self.reference = self.x0
+        self.earlier: tuple[EarlierStudy, ...] = ()
+        self._placed: tuple[Earlier, ...] = ()
         self.begin(self.new_history())
 
     def _take_objectives(self, given: Any, strategy: Any) -> None:
@@ -76,6 +91,33 @@ class State:
         if len(objectives) > 1 and self.target is not None:
             raise InvalidValue("target is one value, and cannot go with several objectives. Leave it out.")
         self.maximize = objectives.signs[0] < 0
+
+    def _check_cases(self) -> None:
+        if len(self.space) == 1:
+            raise InvalidValue("space has only its Cases, which are not optimised. Add a variable to choose.")
+        self._require_auto("Cases", "Run every case in the objective, and return the mean")
+
+    def _require_auto(self, feature: str, remedy: str) -> None:
+        if len(self._objectives) > 1:
+            raise InvalidValue(f"{feature} cannot go with several objectives. {remedy}, or use one objective.")
+        if not isinstance(self.strategy, Auto):
+            raise InvalidValue(f"{feature} cannot go with a published method. {remedy}, or use the strategy 'auto'.")
+
+    def add_earlier(self, studies: Iterable[EarlierStudy], *, stored: bool = False) -> None:
+        """Begin the search anew, with more earlier studies. Those that were `stored` may since have lost their use."""
+        earlier, placed = list(self.earlier), list(self._placed)
+        for study in studies:
+            self._require_auto("earlier", "Leave it out")
+            earlier.append(study)
+            placed.append(study.placed_in(self.space))
+            if not stored and np.isnan(placed[-1].points).all():
+                raise InvalidValue(
+                    f"The earlier study {study.name or len(earlier)} has no variable in common with this one, or none "
+                    f"of its choices. It has {list(study.settings[0])!r:.200}. Variables match by name."
+                )
+        if len(earlier) > len(self.earlier):
+            self.earlier, self._placed = tuple(earlier), tuple(placed)
+            self.begin(self.history, self.context)
 
     @property
     def objectives(self) -> dict[str, str] | None:
@@ -89,9 +131,42 @@ class State:
         unvisited = Unvisited(self.domain, history, self.seed)
         unvisited.position = before.unvisited.position if before else 0
         noise = (FrontNoise if len(history.objectives) > 1 else Noise)(self.domain, history) if self.noisy else None
+        race = Race(self.domain, history) if self.space.cases else None
         rng = before.rng if before else np.random.default_rng(self.seed)
-        context = Context(self.domain, history, self.directions, unvisited, rng, noise)
+        context = Context(
+            self.domain, history, self.directions, unvisited, rng, None if race else noise, race, self._placed
+        )
         self.history, self.context, self.search = history, context, self.strategy.search(context)
+
+    @property
+    def has_succeeded(self) -> bool:
+        return self.history.best is not None and self.history.best.allowed
+
+    @property
+    def noise(self) -> Noise | None:
+        """That of the context, once it has a complete result to go by."""
+        return self.context.noise if self._has_complete else None
+
+    @property
+    def race(self) -> Race | None:
+        """Likewise."""
+        return self.context.race if self._has_complete else None
+
+    @property
+    def _has_complete(self) -> bool:
+        best = self.history.best
+        return best is not None and best.allowed and best.stopped_at is None
+
+    def best(self) -> tuple[Evaluation | None, float | None]:
+        """The answer, which is never cut short; and under noise or `Cases`, the standard error of its value."""
+        history, best = self.history, self.history.best
+        if judge := self.race or self.noise:
+            best, error = judge.best()
+            exact = exact_rows(history).tolist() if self.race else []
+            return (history.summary(exact[0]), 0.0) if history.rows[best.point] in exact else (best, error)
+        if best is None or best.stopped_at is not None:
+            return None, None
+        return history.summary(history.rows[best.point]) if self.space.cases else best, None
 
     def revise(self, revisions: Revisions, names: list[str]) -> None:
         """Go on with an edited history, whose constraints have these names."""
@@ -107,59 +182,50 @@ class State:
     def record(self, config: Configuration, answer: Answer, asked: Configuration | None) -> None:
         """Add an evaluation. It ends the request for the configuration `asked`, if there is one."""
         history = self.history
-        requests = history.waiting.get(config.key) if asked and asked.key == config.key else None
-        allowed = requests[0].allowed if requests else self.admits(config)
+        held = history.waiting.get(config.key)
+        allowed = held[0].allowed if held and held[0].config.values == config.values else self.admits(config)
         self.directions.align(self.space)
         request = history.release(asked) if asked else None
-        source, dormant = (request.source, request.config.dormant) if request and requests else (TOLD, config.dormant)
+        as_asked = request and request.config.key == config.key
+        source, dormant = (request.source, request.config.dormant) if request and as_asked else (TOLD, config.dormant)
         value, constraints, history.constraint_names, reason, notes, step, outputs = answer
         place = config.values, config.point, self.space
         evaluation = Evaluation(value, constraints, source, reason, allowed, *place, step, notes, dormant, outputs)
         history.add(evaluation)
+        if self.queue and not self.noisy and source != ENQUEUED:  # it may have been run before its turn came
+            self.queue = [values for values in self.queue if not (values.whole and values.whole.key == config.key)]
         if not evaluation.outside:
             self.search.observe(evaluation)
 
-    def config_at(self, point: Point) -> Configuration:
-        """A point as the user gets it. A continuous x0 is evaluated as given, not at the lattice point beside it."""
-        if self.x0 and point == self.x0.point and self.admits(self.x0):
-            return self.x0
-        return Configuration.at(self.space, point)
+    def config_at(self, point: Point, case: int | None = None) -> Configuration:
+        """A point as the user gets it. Continuous values stay as they were given, in x0 or in an earlier run."""
+        history = self.history
+        held = (request.config for request in history.pending.get(point, ())[:1])
+        told = (e.config for e in history.answers[history.rows[point]][:1]) if point in history.rows else ()
+        for config in (*told, *held, self.x0):
+            if config and config.point == point and self.admits(config):
+                return Configuration(point, config.values, self.space).with_case(case)
+        return Configuration.at(self.space, point).with_case(case)
 
     def admits(self, config: Configuration) -> bool:
-        return bool(config.point) and self.domain.allows(config.point, config.values)
+        """Whether it is in the space and the known rules hold. They do not see the case."""
+        return bool(config.point) and self.domain.allows(config.point, config.with_case(None).values)
 
     def _judge(self, config: Configuration, allowed_then: bool) -> bool:
         """Today's rules decide. A file's word counts only for the rules that are functions, where those are missing."""
         return self.admits(config) and (allowed_then or not self.lacks_code)
 
-    def locate(self, x: Any, *, outside: bool = False, known: bool = False) -> Configuration:
-        """A user's point: one of the space, or a pending one as it was handed out before a change.
-
-        With `outside` it may lie anywhere, and with `known` wherever an answer does.
-        """
-        if isinstance(x, Configuration):
-            return x
-        try:
-            return Configuration.read(self.space, x)
-        except BBOAError as error:
-            refusal = error
-        with contextlib.suppress(BBOAError):
-            settings = by_label(self.space, x)
-            others = (e.config for answers in self.history.beyond.values() for e in answers[:1] if known)
-            for request in [*self.history.requests(), *(Request(TOLD, 0, config) for config in others)]:
-                if _is_request(settings, request):
-                    return request.config
-        if outside:
-            return Configuration.read(self.space, x, outside=True)
-        raise refusal
+    def locate(self, x: Any, *, outside: bool = False, known: bool = False, setting: bool = False) -> Configuration:
+        """`locating.locate` in this search."""
+        return locate(self.history, x, outside=_flag(outside, "outside"), known=known, setting=setting)
 
     def locate_answer(self, x: Any, outside: bool) -> Configuration:
         """`locate`, with an error that does not only invite writing another value than the one that was run."""
         try:
-            return self.locate(x, outside=_flag(outside, "outside"))
+            return self.locate(x, outside=outside)
         except InvalidValue as error:
             try:
-                Configuration.read(self.space, x, outside=True)
+                self.locate(x, outside=True)
             except BBOAError:
                 raise error from None
             raise InvalidValue(f"{error} But if it was really run there, keep it as it is with outside=True.") from None
@@ -179,12 +245,17 @@ class State:
         return plain.describe_settings(self.arguments(), self.domain.rules)
 
     def contents(self) -> dict[str, Any]:
-        """The evaluations and the progress."""
+        """The evaluations, the earlier studies and the progress."""
         evaluations = [plain.describe_evaluation(evaluation) for evaluation in self.history.evaluations]
-        return {"evaluations": evaluations, "progress": self.progress()}
+        return {
+            "evaluations": evaluations,
+            "earlier": list(map(plain.describe_earlier, self.earlier)),
+            "progress": self.progress(),
+        }
 
     def fill(self, contents: dict[str, Any], *, directions: bool) -> None:
         """Take up `contents` in a new state."""
+        self.add_earlier(map(plain.read_earlier, contents.get("earlier", ())), stored=True)
         self.add_evaluations(contents["evaluations"])
         self.restore_progress(contents["progress"], directions=directions)
 
@@ -201,6 +272,8 @@ class State:
         self.directions.align(self.space)
         return {
             "pending": list(map(plain.describe_request, self.history.requests())),
+            "queue": [plain.describe_values(self.space, values.settings) for values in self.queue],
+            "reference": self.reference and plain.describe_config(self.reference),
             "constraint_names": list(self.history.constraint_names),
             "directions": self.directions.state(),
             "rng": self.context.rng.bit_generator.state,
@@ -214,6 +287,8 @@ class State:
         history.release_all()
         for request in stored["pending"]:
             history.hold(plain.read_request(self.space, request, self._judge))
+        self.queue = [Partial(self.space, plain.read_values(self.space, values)) for values in stored.get("queue", ())]
+        self.reference = plain.read_config(self.space, stored["reference"]) if stored.get("reference") else self.x0
         history.constraint_names = list(stored["constraint_names"])
         if directions:
             self.directions.restore(stored["directions"])
@@ -223,17 +298,6 @@ class State:
         # After another revision of the strategy, the new search starts from the history and the directions.
         if stored["search"]["revision"] == self.strategy.revision:
             self.search.restore(stored["search"]["state"])
-
-
-def _is_request(settings: Settings, request: Request) -> bool:
-    """Whether settings are those of a request, but for the variables that have joined the space since."""
-    config = request.config
-    own = config.settings
-    lacking = own.keys() - settings.keys() - config.dormant.keys()
-    if not lacking.issubset(request.added) or not settings.keys() <= {*own, *config.space.labels}:
-        return False
-    same_dormant = all(settings.get(label) in (None, value) for label, value in config.dormant.items())
-    return same_dormant and Configuration.fit(config.space, {**own, **settings}).key == config.key
 
 
 def _flag(value: Any, name: str) -> bool:

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa.errors import InvalidType, finite_number
+from bboa.errors import InvalidType, InvalidValue, finite_number
+
+DEEPEST_NOTE = 100  # levels of lists and dicts; JSON's reader recurses
 
 
 class Answer(NamedTuple):
@@ -50,6 +52,26 @@ def read_number(value: Any, argument: str) -> float:
         return -math.inf if value < 0 else math.inf
 
 
+def read_constraints(constraints: Any, names: list[str], count: int) -> tuple[tuple[float, ...], list[str]]:
+    """The measured constraints, and the names of all so far. Earlier answers had these names, and so many entries."""
+    if constraints is None:
+        return (), names
+    if isinstance(constraints, Mapping):
+        names = names + [str(name) for name in constraints if str(name) not in names]
+        named = {str(name): entry for name, entry in constraints.items()}
+        entries = [named.get(name, 0.0) for name in names]
+    else:
+        entries = np.array(constraints, object).ravel().tolist()
+        if entries and count not in (0, len(entries)):
+            raise InvalidValue(
+                f"constraints has length {len(entries)}, but earlier answers had {count}. "
+                "Give the same constraints every time, or a dict by name."
+            )
+    if any(isinstance(entry, bool | np.bool_) for entry in entries):
+        raise InvalidType("constraints must be measured numbers that are <= 0 when satisfied, not True or False.")
+    return tuple(read_number(entry, "each of constraints") for entry in entries), names
+
+
 def read_step(stopped_at: Any) -> float | None:
     if isinstance(stopped_at, bool):
         raise InvalidType("stopped_at must be the step at which the run was cut short, not True or False.")
@@ -68,16 +90,18 @@ def read_notes(notes: Any) -> dict[str, Any]:
     return {str(name): _copy(note, name) for name, note in notes.items()}
 
 
-def _copy(note: Any, name: str) -> Any:
+def _copy(note: Any, name: str, depth: int = 0) -> Any:
+    if depth > DEEPEST_NOTE:
+        raise InvalidValue(f"The note {name!r} is nested more than {DEEPEST_NOTE} levels deep. Flatten it.")
     if isinstance(note, np.datetime64 | np.timedelta64 | datetime.date | datetime.time | os.PathLike):
         return str(note)
     note = note.tolist() if isinstance(note, np.generic | np.ndarray) else note
     if note is None or type(note) in (bool, int, float, str):
         return note
     if isinstance(note, list | tuple):
-        return (list if isinstance(note, list) else tuple)(_copy(item, name) for item in note)
+        return (list if isinstance(note, list) else tuple)(_copy(item, name, depth + 1) for item in note)
     if isinstance(note, Mapping):
-        return {_copy(key, name): _copy(item, name) for key, item in note.items()}
+        return {_copy(key, name): _copy(item, name, depth + 1) for key, item in note.items()}
     raise InvalidType(
         f"The note {name!r} holds {note!r:.200}, which a file cannot. "
         "Use numbers, text, dates, None, or lists and dicts of those."

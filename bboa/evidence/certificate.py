@@ -75,7 +75,7 @@ class Certificate:
         objectives, front = again.objectives, np.empty((0, len(again.objectives)))
         for k, old in enumerate(self.evidence):
             try:
-                answer = f(old.x)
+                answer = _mean_answer(f, old, again) if old.config.lacks_case else f(old.x)
             except Exception:
                 if not old.failed:
                     raise
@@ -93,6 +93,18 @@ class Certificate:
             elif new.feasible and self.level == "global" and not (front <= outputs).all(axis=1).any():
                 return False
         return True
+
+
+def _mean_answer(f: Callable[[Any], Any], old: Evaluation, history: History) -> Any:
+    """The means of what `f` now answers for a setting, over all of its `Cases`."""
+    answers = []
+    for case in range(int(history.case_count)):
+        answers.append(history.read_answer(*history.objectives.split(f(old.config.with_case(case).x))))
+        history.constraint_names = answers[-1].names
+    width = max(len(answer.constraints) for answer in answers)
+    means = np.mean([[a.value, *a.constraints, *[0.0] * (width - len(a.constraints))] for a in answers], axis=0)
+    names = history.constraint_names
+    return float(means[0]), dict(zip(names, means[1:].tolist(), strict=False)) if names else means[1:].tolist()
 
 
 def certify(

@@ -3,126 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa.errors import InvalidType, InvalidValue
-from bboa.evidence.answers import Answer, read_notes, read_number, read_step
+from bboa.evidence.answers import Answer, read_constraints, read_notes, read_step
+from bboa.evidence.evaluation import TOLD, Evaluation, Request  # noqa: F401
 from bboa.evidence.front import Front, undominated
 from bboa.evidence.objectives import Objectives
 from bboa.space import Point, Space
-from bboa.space.configuration import Configuration, Key, Settings
+from bboa.space.configuration import Configuration, Key
 
-TOLD = "told"  # the source of a point that the solver did not propose
 COLUMNS = 3  # of the table, before the outputs, their scatters and the constraints: violation, count, stop
 
 Rank = tuple[float, ...]
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    """One answer.
+class Runs(NamedTuple):
+    """The complete evaluations of the rows, in the order told. Those of a row that has failed since are among them."""
 
-    Attributes:
-        value: The objective's value as told, or the first one's; NaN if the evaluation failed.
-        constraints: The measured constraints, each satisfied when <= 0.
-        source: What proposed the point, such as "start" or "poll"; "told" if the solver did not.
-        reason: Why the evaluation failed, if that is known; or a remark on one that did not.
-        allowed: Whether it is in the space and the known rules hold. A proposed point is, until those change.
-        values, point, dormant: As a `Configuration` has them.
-        stopped_at: The step at which the run was cut short, if it was.
-        notes: Whatever else was told. A duration differs from run to run, so comparisons leave them out.
-        outputs: The value of each objective, by name. Empty unless the solver was given `objectives`.
-    """
-
-    value: float
-    constraints: tuple[float, ...]
-    source: str
-    reason: str | None
-    allowed: bool
-    values: tuple[Any, ...]
-    point: Point = field(repr=False)
-    space: Space = field(repr=False, compare=False)
-    stopped_at: float | None = None
-    notes: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    dormant: Settings = field(default_factory=dict, repr=False, compare=False)
-    outputs: dict[str, float] = field(default_factory=dict, hash=False)
-
-    def __setstate__(self, state: dict[str, Any] | list[Any]) -> None:
-        """Release 0.1 pickled a list of the first eight fields."""
-        vars(self).update(state if isinstance(state, dict) else vars(Evaluation(*state)))
-
-    @property
-    def x(self) -> Any:
-        """The point as the objective saw it: a dict or a list."""
-        return self.space.pack(self.values) if self.point else self.config.x
-
-    @property
-    def vector(self) -> tuple[float, ...]:
-        """The value of each objective, in their order."""
-        return tuple(self.outputs.values()) or (self.value,)
-
-    @property
-    def failed(self) -> bool:
-        return math.isnan(self.value)
-
-    @property
-    def outside(self) -> bool:
-        """Whether x lies off the lattice or beyond the bounds."""
-        return not self.point
-
-    @property
-    def excess(self) -> float:
-        """The sum of the measured constraints' excesses."""
-        return sum([excess for excess in self.constraints if excess > 0], 0.0)
-
-    @property
-    def violation(self) -> float:
-        """`excess`; but infinite outside the space, and where a known rule is broken."""
-        return self.excess if self.allowed else math.inf
-
-    @property
-    def feasible(self) -> bool:
-        """Whether it is a complete run, in the space, that keeps every constraint."""
-        return not self.failed and self.stopped_at is None and self.violation == 0
-
-    @property
-    def status(self) -> str:
-        """The first that holds of "failed", "stopped", "outside", "infeasible" and "ok"."""
-        if self.failed or self.stopped_at is not None:
-            return "failed" if self.failed else "stopped"
-        return "outside" if self.outside else "ok" if self.feasible else "infeasible"
-
-    @property
-    def step(self) -> float:
-        """How far the run got: infinitely far unless it was cut short."""
-        return math.inf if self.stopped_at is None else self.stopped_at
-
-    @property
-    def config(self) -> Configuration:
-        return Configuration(self.point, self.values, self.space, self.dormant)
-
-    @property
-    def key(self) -> Key:
-        return self.point or self.config
-
-    def at(self, config: Configuration, allowed: bool) -> Evaluation:
-        """The same answer at another configuration."""
-        return dataclasses.replace(self, **vars(config), allowed=allowed)
-
-
-class Request(NamedTuple):
-    """A point that was handed out and has no answer yet."""
-
-    source: str
-    asked_at: int  # how many evaluations there were then
-    config: Configuration
-    allowed: bool = True
-    added: tuple[str, ...] = ()  # the variables that have joined the space since, and that its holder may not know
+    rows: np.ndarray  # (N,)
+    cases: np.ndarray  # (N,): the index of each one's case; 0 without `Cases`
+    outputs: np.ndarray  # (N, objectives), to be minimised
+    constraints: np.ndarray  # (N, measured constraints)
 
 
 class Outside(NamedTuple):
@@ -139,13 +45,15 @@ class History:
     """Every evaluation in the order told, and a table with one row for each distinct point of the lattice.
 
     A row holds the point's best evaluation or, under noise, the mean of those that succeeded and got furthest.
+    Under `Cases` a row is a setting, with the plain mean over the cases that it has had. It has failed, or been cut
+    short, if it has in any case.
     The table's outputs are always to be minimised, and NaN where the point failed.
     It only grows: an edit makes a new history.
 
     Attributes:
-        best: The evaluation that ranks first. It may have been cut short, and is never outside.
         pending: The requests for each lattice point.
-        waiting: Those, and the requests that a change has left outside the space.
+        waiting: The requests by their keys, with those that a change has left outside the space.
+        case_count: How many cases there are, which may be infinite; 1 without `Cases`.
     """
 
     def __init__(
@@ -159,13 +67,18 @@ class History:
         self.rows: dict[Point, int] = {}
         self.answers: list[list[Evaluation]] = []  # by row
         self.beyond: dict[Key, list[Evaluation]] = {}  # the answers outside the space
-        self.best: Evaluation | None = None
+        self.case_count = space.cases.count if space.cases else 1
+        self._best: Evaluation | None = None
         self.constraint_names: list[str] = []
         self._best_rank = self.rank(None)
         self._points = np.empty((16, len(space.lower)))
         self._width = len(self.objectives)
         self._measured = COLUMNS + 2 * self._width  # the first column of the constraints
         self._table = np.empty((16, self._measured))
+        self._stale: set[int] = set()  # rows to summarise when the table is next read
+        self._by_case: list[dict[int, list[Evaluation]]] = []  # by row, under `Cases`
+        self._run_count, self._run_places = 0, np.empty((16, 2), np.int64)
+        self._run_table = np.empty((16, self._width))
         self._front = Front(self._width)
         self._placed: list[tuple[list[float], Evaluation]] = []
         self._outside: Outside | None = None
@@ -178,18 +91,30 @@ class History:
         return point in self.rows or point in self.pending
 
     @property
+    def best(self) -> Evaluation | None:
+        """The evaluation that ranks first, or under `Cases` one of the first row. It may have been cut short."""
+        if self.space.cases and self._best is None and (rows := np.flatnonzero(self.counts)).size:
+            self._best = self.counted(self.ranked(rows)[0])[0]
+        return self._best
+
+    @property
+    def runs(self) -> Runs:
+        places, table = self._run_places[: self._run_count], self._run_table[: self._run_count]
+        return Runs(places[:, 0], places[:, 1], table[:, : self._width], table[:, self._width :])
+
+    @property
     def points(self) -> np.ndarray:
         return self._points[: len(self.rows)]
 
     @property
     def outputs(self) -> np.ndarray:
         """One column for each objective."""
-        return self._table[: len(self.rows), COLUMNS : COLUMNS + self._width]
+        return self._summaries[:, COLUMNS : COLUMNS + self._width]
 
     @property
     def values(self) -> np.ndarray:
         """The first column of `outputs`."""
-        return self._table[: len(self.rows), COLUMNS]
+        return self._summaries[:, COLUMNS]
 
     @property
     def front(self) -> np.ndarray:
@@ -198,36 +123,36 @@ class History:
 
     @property
     def violations(self) -> np.ndarray:
-        return self._table[: len(self.rows), 0]
+        return self._summaries[:, 0]
 
     @property
     def counts(self) -> np.ndarray:
-        """How many evaluations of each row succeeded, and got as far as its best."""
-        return self._table[: len(self.rows), 1]
+        """How many evaluations of each row succeeded, and got as far as its best; without noise, one for each case."""
+        return self._summaries[:, 1]
 
     @property
     def scatters(self) -> np.ndarray:
-        """Under noise, the root of the sum of squared differences between a row's values and their mean."""
+        """Under noise or `Cases`, the root of the sum of squared differences between a row's values and their mean."""
         return self.output_scatters[:, 0]
 
     @property
     def output_scatters(self) -> np.ndarray:
         """`scatters`, with one column for each objective."""
-        return self._table[: len(self.rows), COLUMNS + self._width : self._measured]
+        return self._summaries[:, COLUMNS + self._width : self._measured]
 
     @property
     def stops(self) -> np.ndarray:
         """The step at which each row was cut short; infinite if it is complete, or failed."""
-        return self._table[: len(self.rows), 2]
+        return self._summaries[:, 2]
 
     @property
     def constraints(self) -> np.ndarray:
         """One column for each measured constraint; 0 where it was not told."""
-        return self._table[: len(self.rows), self._measured :]
+        return self._summaries[:, self._measured :]
 
     @property
     def outside(self) -> Outside:
-        """One entry for each such evaluation whose values have a place, in the order told."""
+        """One entry for each such evaluation whose values have a place, in the order told. Under `Cases` none has."""
         if self._outside is None:
             count, answers = len(self._placed), [answer for _, answer in self._placed]
             outputs = self.objectives.minimised(answer.vector for answer in answers)
@@ -255,26 +180,72 @@ class History:
         violation = evaluation.violation
         return math.inf if violation == math.inf else -evaluation.step, violation, *self._signed(evaluation.vector)
 
+    def rank_of(self, row: int | None) -> Rank:
+        """`rank` for a row, which may hold means."""
+        if row is None or not self.counts[row]:
+            return self.rank(None)
+        return tuple(float(key[0]) for key in self._keys(np.array([row])))
+
     def order(self, rows: np.ndarray) -> np.ndarray:
-        """The positions in `rows` from the best row to the worst, as `rank` orders evaluations."""
+        """The positions in `rows` from the best row to the worst."""
+        return np.lexsort(self._keys(rows)[::-1])
+
+    def _keys(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         violations = self.violations[rows]
-        progress = np.where(violations == np.inf, np.inf, -self.stops[rows])
-        return np.lexsort((*self.outputs[rows].T[::-1], violations, progress))
+        return np.where(violations == np.inf, np.inf, -self.stops[rows]), violations, *self.outputs[rows].T
 
     def ranked(self, rows: np.ndarray) -> np.ndarray:
         """Rows from the best to the worst; the failed ones come last."""
         return rows[self.order(rows)]
 
     def summary(self, row: int) -> Evaluation:
-        """A complete row as one evaluation: under noise, with its means in place of one draw."""
+        """A complete row as one evaluation, with its means in place of one draw, and with no case."""
         draw = next(answer for answer in self.answers[row] if not answer.failed and answer.stopped_at is None)
         vector, constraints = self._signed(self.outputs[row].tolist()), tuple(self.constraints[row].tolist())
         return dataclasses.replace(
-            draw, value=vector[0], constraints=constraints, outputs=self.objectives.by_name(vector)
+            draw,
+            value=vector[0],
+            constraints=constraints,
+            outputs=self.objectives.by_name(vector),
+            values=draw.config.with_case(None).values,
         )
 
+    def counted(self, row: int) -> list[Evaluation]:
+        """The evaluations that a row stands on: those that got furthest, in the cases that got least far."""
+        return [answer for group in self._groups(row) for answer in group]
+
+    def cases_of(self, row: int) -> Mapping[int, list[Evaluation]]:
+        """Under `Cases`, a row's evaluations by the index of their case."""
+        return self._by_case[row]
+
     def told_at(self, config: Configuration) -> list[Evaluation]:
-        return self.answers[self.rows[config.point]] if config.point in self.rows else self.beyond.get(config.key, [])
+        """For a configuration that lacks its case, the answers in every case."""
+        if (row := self.rows.get(config.point)) is None:
+            return self.beyond.get(config.key, [])
+        return self.answers[row] if (case := config.case) is None else self._by_case[row].get(case, [])
+
+    def is_settled(self, config: Configuration) -> bool:
+        """Whether a run is pending, or has a complete answer."""
+        return config.key in self.waiting or any(not e.failed and e.stopped_at is None for e in self.told_at(config))
+
+    def is_open(self, point: Point, case: int | None = None) -> bool:
+        """Whether the promise against repeats lets a point be proposed: under `Cases`, for this case or for some."""
+        row = self.rows.get(point)
+        if not self.space.cases:
+            return point not in self.pending if row is None else self.noisy and bool(self.counts[row])
+        if row is not None and not (self.counts[row] and self.stops[row] == np.inf):
+            return False
+        if case is None:
+            return self.noisy or next(self.unmet_cases(point), None) is not None
+        return 0 <= case < self.case_count and (self.noisy or not self._has_met(point, case))
+
+    def unmet_cases(self, point: Point) -> Iterator[int]:
+        """The cases for which a setting is neither told nor pending, in their order."""
+        cases = itertools.count() if math.isinf(self.case_count) else range(int(self.case_count))
+        return (case for case in cases if not self._has_met(point, case))
+
+    def _has_met(self, point: Point, case: int) -> bool:
+        return (point in self.rows and case in self._by_case[self.rows[point]]) or (point, case) in self.waiting
 
     def awaits(self, point: Point) -> bool:
         """Whether the point is pending and has no answer yet."""
@@ -287,23 +258,22 @@ class History:
         self.hold(Request(source, len(self), Configuration.at(self.space, point)))
 
     def hold(self, request: Request) -> None:
-        requests = self.waiting.setdefault(request.config.key, [])
-        requests.append(request)
+        self.waiting.setdefault(request.config.key, []).append(request)
         if request.config.point:
-            self.pending[request.config.point] = requests
+            self.pending.setdefault(request.config.point, []).append(request)
 
     def release(self, config: Configuration) -> Request | None:
         """End its oldest request. A change can merge points, so one with the same settings comes first."""
-        requests = self.waiting.get(config.key)
-        if not requests:
+        if not (requests := self.waiting.get(config.key)):
             return None
-        if len(requests) == 1:
-            del self.waiting[config.key]
-            self.pending.pop(config.point, None)
-            return requests[0]
-        return requests.pop(
-            next((k for k, other in enumerate(requests) if other.config.settings == config.settings), 0)
-        )
+        alike = (other for other in requests if len(requests) > 1 and other.config.settings == config.settings)
+        request = next(alike, requests[0])
+        stores: list[tuple[dict[Any, list[Request]], Any]] = [(self.waiting, config.key), (self.pending, config.point)]
+        for store, key in stores[: 1 + bool(config.point)]:
+            del store[key][next(k for k, other in enumerate(store[key]) if other is request)]
+            if not store[key]:
+                del store[key]
+        return request
 
     def release_all(self) -> None:
         self.pending.clear()
@@ -311,30 +281,41 @@ class History:
 
     def add(self, evaluation: Evaluation) -> None:
         if (missing := self._measured + len(evaluation.constraints) - self._table.shape[1]) > 0:
-            self._table, self._outside = np.pad(self._table, ((0, 0), (0, missing))), None
-        if evaluation.outside:
-            self._add_outside(evaluation)
-            return
-        row = self.rows.get(evaluation.point, len(self.rows))
-        if row == len(self._points):
-            self._points, self._table = (np.concatenate([array, array]) for array in (self._points, self._table))
-        if row == len(self.rows):
-            self._points[row] = evaluation.point
-            self.answers.append([])
-            self.rows[evaluation.point] = row
-        self.answers[row].append(evaluation)
-        self.evaluations.append(evaluation)
-        self._summarise(row)
-        self._front.touch(row)
-        if (rank := self.rank(evaluation)) < self._best_rank:
-            self.best, self._best_rank = evaluation, rank
-
-    def _add_outside(self, evaluation: Evaluation) -> None:
-        self.beyond.setdefault(evaluation.key, []).append(evaluation)
-        self.evaluations.append(evaluation)
-        if not evaluation.failed and evaluation.stopped_at is None and (point := evaluation.config.coordinates()):
-            self._placed.append((point, evaluation))
+            self._table, self._run_table = (np.pad(t, ((0, 0), (0, missing))) for t in (self._table, self._run_table))
             self._outside = None
+        self.evaluations.append(evaluation)
+        complete = not evaluation.failed and evaluation.stopped_at is None
+        if evaluation.outside:
+            self.beyond.setdefault(evaluation.key, []).append(evaluation)
+            if complete and not self.space.cases and (point := evaluation.config.coordinates()):
+                self._placed.append((point, evaluation))
+                self._outside = None
+            return
+        row, case = self._row_of(evaluation.point), evaluation.case
+        self.answers[row].append(evaluation)
+        self._stale.add(row)
+        self._front.touch(row)
+        if case is not None:
+            self._by_case[row].setdefault(case, []).append(evaluation)
+            self._best = None
+        elif (rank := self.rank(evaluation)) < self._best_rank:
+            self._best, self._best_rank = evaluation, rank
+        if complete:
+            self._add_run(row, case or 0, evaluation)
+
+    def _row_of(self, point: Point) -> int:
+        if (row := self.rows.setdefault(point, len(self.rows))) == len(self.answers):
+            self._points, self._table = _with_room(self._points, row), _with_room(self._table, row)
+            self._points[row] = point
+            self.answers.append([])
+            self._by_case.append({})
+        return row
+
+    def _add_run(self, row: int, case: int, evaluation: Evaluation) -> None:
+        last, self._run_count = self._run_count, self._run_count + 1
+        self._run_places, self._run_table = _with_room(self._run_places, last), _with_room(self._run_table, last)
+        self._run_places[last] = row, case
+        self._run_table[last] = [*self._signed(evaluation.vector), *self._padded(evaluation)]
 
     def _padded(self, answer: Evaluation) -> list[float]:
         return [*answer.constraints, *[0.0] * (self._table.shape[1] - self._measured - len(answer.constraints))]
@@ -342,34 +323,48 @@ class History:
     def _signed(self, vector: Iterable[float]) -> list[float]:
         return [sign * value for sign, value in zip(self.objectives.signs, vector, strict=True)]
 
-    def _summarise(self, row: int) -> None:
-        answers, width = [answer for answer in self.answers[row] if not answer.failed], self._width
-        if not answers:
-            self._table[row] = [
-                math.inf,
-                0,
-                math.inf,
-                *[math.nan] * width,
-                *[0.0] * (width + self.constraints.shape[1]),
-            ]
-            return
-        best = answers[0]
-        if len(answers) > 1:
-            best = min(answers, key=self.rank)
-            answers = [answer for answer in answers if answer.step == best.step]
-        vector, violation, scatters, measured = list(best.vector), best.violation, [0.0] * width, self._padded(best)
-        if self.noisy and len(answers) > 1:
-            draws = np.array([[*answer.vector, *self._padded(answer)] for answer in answers])
-            with np.errstate(invalid="ignore"):
-                means = (draws / len(answers)).sum(axis=0)
-            # Rounding must not break a tie in an objective that has no noise, such as a cost.
-            means = np.where((draws == draws[0]).all(axis=0), draws[0], means).tolist()
-            vector, measured = means[:width], means[width:]
-            excess = sum(excess for excess in measured if not excess <= 0)
-            violation = min(math.inf, excess) if answers[0].allowed else math.inf
-            columns = zip(draws.T.tolist(), vector, strict=False)
-            scatters = [min(math.hypot(*(draw - mean for draw in column)), 1e300) for column, mean in columns]
-        self._table[row] = [violation, len(answers), best.step, *self._signed(vector), *scatters, *measured]
+    @property
+    def _summaries(self) -> np.ndarray:
+        while self._stale:
+            row = next(iter(self._stale))
+            self._table[row] = self._summarise(self._groups(row))
+            self._stale.discard(row)
+        return self._table[: len(self.rows)]
+
+    def _groups(self, row: int) -> list[list[Evaluation]]:
+        """`counted`, by case."""
+        groups = list(map(self._furthest, self._by_case[row].values() if self.space.cases else [self.answers[row]]))
+        steps = [-math.inf if group[0].failed else group[0].step for group in groups]
+        least = min(steps)
+        return [group for group, step in zip(groups, steps, strict=True) if step == least]
+
+    def _furthest(self, answers: list[Evaluation]) -> list[Evaluation]:
+        """Of the answers to one run, the best; under noise, all that succeeded and got as far as it."""
+        if len(answers) == 1:
+            return answers
+        best = min(answers, key=self.rank)
+        return (
+            [a for a in answers if not a.failed and a.step == best.step] if self.noisy and not best.failed else [best]
+        )
+
+    def _summarise(self, groups: list[list[Evaluation]]) -> list[float]:
+        """A row of the table. Each case weighs the same in its means, however often it was run."""
+        first, width, count = groups[0][0], self._width, sum(map(len, groups))
+        if first.failed:
+            return [math.inf, 0, math.inf, *[math.nan] * width, *[0.0] * (self._table.shape[1] - COLUMNS - width)]
+        if count == 1:
+            return [first.violation, 1, first.step, *self._signed(first.vector), *[0.0] * width, *self._padded(first)]
+        draws = np.array([[*answer.vector, *self._padded(answer)] for group in groups for answer in group])
+        shares = np.array([len(group) * len(groups) for group in groups for _ in group])
+        with np.errstate(invalid="ignore"):
+            means = (draws / shares[:, None]).sum(axis=0)
+        # Rounding must not break a tie in an objective that has no noise, such as a cost.
+        means = np.where((draws == draws[0]).all(axis=0), draws[0], means).tolist()
+        vector, measured = means[:width], means[width:]
+        violation = min(math.inf, sum(excess for excess in measured if not excess <= 0)) if first.allowed else math.inf
+        columns = zip(draws.T.tolist(), vector, strict=False)
+        scatters = [min(math.hypot(*(draw - mean for draw in column)), 1e300) for column, mean in columns]
+        return [violation, count, first.step, *self._signed(vector), *scatters, *measured]
 
     def read_answer(
         self, value: Any, constraints: Any, reason: Any = None, notes: Any = None, stopped_at: Any = None
@@ -379,31 +374,16 @@ class History:
         This is the one place that decides what failure is: any objective of None, NaN or an infinity, or a constraint
         of None or NaN. A failure keeps its constraints, for a correction of its value.
         """
-        vector, (measured, names) = self.objectives.read(value), self._read_constraints(constraints)
+        vector, known = self.objectives.read(value), self._table.shape[1] - self._measured
+        measured, names = read_constraints(constraints, self.constraint_names, known)
         step, reason = read_step(stopped_at), None if reason is None else str(reason)
         if not all(map(math.isfinite, vector)) or any(map(math.isnan, measured)):
             vector, step = (math.nan,) * len(vector), None
         return Answer(vector[0], measured, names, reason, read_notes(notes), step, self.objectives.by_name(vector))
 
-    def _read_constraints(self, constraints: Any) -> tuple[tuple[float, ...], list[str]]:
-        """The constraints, and the names of all so far."""
-        names = self.constraint_names
-        if constraints is None:
-            return (), names
-        if isinstance(constraints, Mapping):
-            names = names + [str(name) for name in constraints if str(name) not in names]
-            named = {str(name): entry for name, entry in constraints.items()}
-            entries = [named.get(name, 0.0) for name in names]
-        else:
-            entries = np.array(constraints, object).ravel().tolist()
-            if entries and self.constraints.shape[1] not in (0, len(entries)):
-                raise InvalidValue(
-                    f"constraints has length {len(entries)}, but earlier answers had {self.constraints.shape[1]}. "
-                    "Give the same constraints every time, or a dict by name."
-                )
-        if any(isinstance(entry, bool | np.bool_) for entry in entries):
-            raise InvalidType("constraints must be measured numbers that are <= 0 when satisfied, not True or False.")
-        return tuple(read_number(entry, "each of constraints") for entry in entries), names
+
+def _with_room(array: np.ndarray, row: int) -> np.ndarray:
+    return array if row < len(array) else np.concatenate([array, array])
 
 
 def front_of(evaluations: Iterable[Evaluation], objectives: Objectives) -> tuple[Evaluation, ...]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.space import Space
 
 Columns = dict[str, list[Any]]

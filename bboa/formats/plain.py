@@ -12,15 +12,16 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
-from bboa.evidence.history import Evaluation, Request
+from bboa.evidence.earlier import EarlierStudy
+from bboa.evidence.evaluation import Evaluation, Request
 from bboa.space import Space
 from bboa.space.candidates import Candidates
-from bboa.space.configuration import Configuration, MissingValue, takes
+from bboa.space.configuration import Configuration, MissingValue, Settings, takes
 from bboa.space.rules import Rules
-from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real, Variable
+from bboa.space.variables import Cases, Categorical, Integer, Ordinal, Permutation, Real, Variable
 from bboa.strategies import STRATEGIES
 
-VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Integer, Real, Ordinal, Categorical, Permutation)}
+VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Integer, Real, Ordinal, Categorical, Permutation, Cases)}
 
 Judge = Callable[[Configuration, bool], bool]
 """Whether a stored point is allowed, given whether it was when it was written."""
@@ -112,6 +113,11 @@ def read_config(space: Space, stored: dict[str, Any]) -> Configuration:
             settings[error.label] = None
 
 
+def describe_values(space: Space, settings: Settings) -> dict[str, Any]:
+    variables = dict(zip(space.labels, space.variables, strict=True))
+    return {label: _describe_value(variables.get(label), value) for label, value in settings.items()}
+
+
 def read_values(space: Space, stored: dict[str, Any]) -> dict[str, Any]:
     rich = {label: _read_value(space, label, value) for label, value in stored.items() if type(value) in (list, dict)}
     return stored | rich
@@ -162,6 +168,18 @@ def read_evaluation(space: Space, record: dict[str, Any], judge: Judge = lambda 
     )
 
 
+def describe_earlier(study: EarlierStudy) -> dict[str, Any]:
+    settings = [{label: _describe_value(None, value) for label, value in own.items()} for own in study.settings]
+    return {"name": study.name, "settings": settings, "values": study.values}
+
+
+def read_earlier(stored: dict[str, Any]) -> EarlierStudy:
+    settings = [{label: _read_free_value(value) for label, value in own.items()} for own in stored["settings"]]
+    return EarlierStudy(
+        stored["name"], settings, [float(value) for value, _ in zip(stored["values"], settings, strict=True)]
+    )
+
+
 def _number(stored: Any) -> float:
     return math.nan if stored is None else float(stored)
 
@@ -186,6 +204,7 @@ def _describe_value(variable: Variable | None, value: Any) -> Any:
     """A choice that JSON cannot hold, as in a pickle, or cannot tell from another one, goes by its coordinates."""
     if type(value) in (int, str) or (type(value) is float and math.isfinite(value)):
         return value
+    variable = variable.as_variable if isinstance(variable, Cases) else variable
     coordinates = variable.coordinates(value) if variable and takes(variable, value) else None
     with contextlib.suppress(InvalidType, InvalidValue):
         stored = _plain(list(value) if isinstance(variable, Permutation) and isinstance(value, tuple) else value)
@@ -196,7 +215,12 @@ def _describe_value(variable: Variable | None, value: Any) -> Any:
 
 def _read_value(space: Space, label: str, stored: Any) -> Any:
     if isinstance(stored, dict) and "at" in stored:
-        return space.variables[space.labels.index(label)].at(stored["at"])
+        variable = space.variables[space.labels.index(label)]
+        return (variable.as_variable if isinstance(variable, Cases) else variable).at(stored["at"])
+    return _read_free_value(stored)
+
+
+def _read_free_value(stored: Any) -> Any:
     return stored["object"] if isinstance(stored, dict) and "object" in stored else _rich(stored)
 
 

@@ -8,9 +8,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
+from bboa.evidence.evaluation import ENQUEUED
+from bboa.proposing import Runs
 from bboa.result import Status
+from bboa.running.limits import Limits
 from bboa.running.workers import Outcome
 from bboa.solver import Solver
+from bboa.space.partial import Partial
+from bboa.state import State
 from bboa.storage.study import Study
 from bboa.storage.study_file import RunLock
 
@@ -20,24 +25,36 @@ class Claims:
 
     Attributes:
         held: The points that are out, by number.
+        ran_out: Whether the latest ask found no point.
     """
 
-    def __init__(self, solver: Solver, maxfev: int) -> None:
-        self._solver, self._maxfev = solver, maxfev
+    def __init__(self, solver: Solver, limits: Limits, fixed: Any) -> None:
+        self._solver, self._limits, self._fixed, self.ran_out = solver, limits, fixed, False
+        self._runs(solver.state)  # bad values are refused before anything is evaluated
         self._numbers = itertools.count()
         self.held: dict[int, Any] = {}
 
     def take(self, most: int) -> list[int]:
         """The numbers of some more points; none if the search or the budget has none for now."""
-        if self._solver.nfev + len(self.held) >= self._maxfev or self._solver.done:
+        if self._solver.nfev + len(self.held) >= self._limits.maxfev or self._solver.done:
             return []
+        with self._asking():
+            if self._limits.allow(self._solver.state):
+                x = self._solver.ask(fixed=self._fixed)  # one at a time, so that it starts while the next is chosen
+                self.held[number := next(self._numbers)] = x
+                return [number]
+        return []
+
+    @contextlib.contextmanager
+    def _asking(self) -> Iterator[None]:
+        self.ran_out = False
         try:
-            x = self._solver.ask()  # one at a time, so that it starts while the next is chosen
+            yield
         except Exhausted:
-            return []
-        number = next(self._numbers)
-        self.held[number] = x
-        return [number]
+            self.ran_out = True
+
+    def _runs(self, state: State) -> Runs:
+        return Runs.given(state, self._fixed or {}, "fixed")
 
     def together(self) -> contextlib.AbstractContextManager[None]:
         """A block whose changes are stored at once."""
@@ -49,21 +66,24 @@ class Claims:
         del self.held[number]
 
     def give_back(self, number: int) -> None:
-        x = self.held.pop(number)
+        state, x = self._solver.state, self.held.pop(number)
         with contextlib.suppress(InvalidValue):  # a callback may have told it
-            self._solver.cancel(x)
+            requests = state.history.waiting.get(state.locate(x).key, [])[:1]
+            if requests:
+                self._solver.cancel(x)
+            state.queue[:0] = [Partial(state.space, r.config.active) for r in requests if r.source == ENQUEUED]
 
     def close(self) -> None:
         """Give back whatever is still out."""
-        for number in list(self.held):
+        for number in list(self.held)[::-1]:
             self.give_back(number)
 
 
 class SharedClaims(Claims):
     """A run on a study, beside any others. They share the budget, and take over what a dead one held."""
 
-    def __init__(self, study: Study, maxfev: int) -> None:
-        super().__init__(study, maxfev)
+    def __init__(self, study: Study, limits: Limits, fixed: Any) -> None:
+        super().__init__(study, limits, fixed)
         self._study, self._labels = study, set(study.state.space.labels)
         self._lock: RunLock | None = None
 
@@ -79,15 +99,17 @@ class SharedClaims(Claims):
             of_runs = study.ledger.of_runs()
             busy = {request.id for request in of_runs if request.state == "pending" and request.run in alive}
             left = (request for request in of_runs if request.id not in busy)
-            with contextlib.suppress(Exhausted):
-                for _ in range(min(most, self._maxfev - study.nfev - len(busy))):
-                    if (status := study.status) is Status.TARGET:
+            if self._fixed:
+                left = (request for request in left if self._runs(study.state).has(request.config))
+            with self._asking():
+                for _ in range(min(most, self._limits.maxfev - study.nfev - len(busy))):
+                    if (status := study.status) is Status.TARGET or not self._limits.allow(study.state):
                         break
                     self._lock = self._lock or RunLock(study.path)
                     request = next((request for request in left if study.ledger.resume(request, self._lock.run)), None)
                     if request is None and status is not Status.RUNNING:
                         break
-                    request = request or study.ledger.ask(1, self._lock.run)[0]
+                    request = request or study.ledger.ask(1, self._lock.run, fixed=self._fixed)[0]
                     self.held[request.id] = request.x
         return list(self.held)[before:]
 

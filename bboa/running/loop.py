@@ -11,9 +11,10 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from bboa.errors import BBOAError, InvalidType, require, whole_number
+from bboa.errors import BBOAError, InvalidType, require
 from bboa.result import Result, Status
 from bboa.running.claims import Claims, SharedClaims
+from bboa.running.limits import Limits
 from bboa.running.portable import carry
 from bboa.running.progress import Progress
 from bboa.running.workers import Call, Ended, Job, hire
@@ -32,6 +33,8 @@ def minimize(
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     catch: Any = (),
+    patience: int | None = None,
+    max_time: float | None = None,
     **solver_arguments: Any,
 ) -> Result:
     """Minimise `f` over a space with at most `maxfev` evaluations.
@@ -52,8 +55,10 @@ def minimize(
         callback: Gets the `Result` after each evaluation, and stops the run by returning true.
         progress: Whether to show a progress bar. By default a long run shows one on a terminal.
         catch: The exception classes that count as a failed evaluation.
+        patience: Start nothing new after so many evaluations without a better result, those of a study included.
+        max_time: Start nothing new so many seconds after this call. What is running is waited for.
     """
-    run = _Run(f, maxfev, workers, callback, progress, catch)  # bad input must not leave a study behind
+    run = _Run(f, Limits(maxfev, patience, max_time), workers, callback, progress, catch)  # before a study is made
     if study is None:
         return run.finish(Solver(space, x0, **solver_arguments))
     return run.finish(Study(study, space, x0, **solver_arguments))
@@ -68,15 +73,18 @@ def drive(
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     catch: Any = (),
+    patience: int | None = None,
+    max_time: float | None = None,
+    fixed: Any = None,
 ) -> Result:
-    """Evaluate until the solver is done or holds `maxfev` evaluations. The arguments are those of `minimize`."""
-    return _Run(f, maxfev, workers, callback, progress, catch).finish(solver)
+    """Evaluate until the solver is done or a limit is reached. `fixed` is that of `ask`, and the rest `minimize`'s."""
+    return _Run(f, Limits(maxfev, patience, max_time), workers, callback, progress, catch).finish(solver, fixed)
 
 
 class _Run:
     """Keeps the workers busy. When it must stop, it still waits for what is running, unless that is by Ctrl-C."""
 
-    def __init__(self, f: Any, maxfev: Any, workers: Any, callback: Any, progress: Any, catch: Any) -> None:
+    def __init__(self, f: Any, limits: Limits, workers: Any, callback: Any, progress: Any, catch: Any) -> None:
         if not callable(f):
             raise InvalidType(f"f must be a function of a point, not {f!r:.200}.")
         if callback is not None and not callable(callback):
@@ -89,16 +97,20 @@ class _Run:
         if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in self._catch):
             raise InvalidType(f"catch must list exception classes, such as (ValueError,), not {catch!r:.200}.")
         self._f, self._callback, self._progress = f, callback, progress
-        self._maxfev = whole_number(maxfev, "maxfev", 1)
+        self._limits = limits
         self._workers = hire(workers)
         self._stopped = False
         self._errors: list[BaseException] = []
         self._refused: list[str] = []  # answers that could not be told
 
-    def finish(self, solver: Solver) -> Result:
+    def finish(self, solver: Solver, fixed: Any = None) -> Result:
         self._solver = solver
-        self._claims = SharedClaims(solver, self._maxfev) if isinstance(solver, Study) else Claims(solver, self._maxfev)
-        self._bar = Progress(solver, self._maxfev, self._progress)
+        self._claims = (
+            SharedClaims(solver, self._limits, fixed)
+            if isinstance(solver, Study)
+            else Claims(solver, self._limits, fixed)
+        )
+        self._bar = Progress(solver, self._limits.maxfev, self._progress)
         try:
             while self._hand_out():
                 for ended in self._workers.wait():
@@ -113,8 +125,13 @@ class _Run:
         result = solver.result()
         if self._stopped:
             return dataclasses.replace(result, status=Status.STOPPED)
-        spent = result.status is Status.RUNNING and result.nfev >= self._maxfev
-        return dataclasses.replace(result, status=Status.BUDGET) if spent else result
+        if result.status is not Status.RUNNING:
+            return result
+        if (spent := result.nfev >= self._limits.maxfev) or self._limits.reached:
+            return dataclasses.replace(result, status=Status.BUDGET, _why="" if spent else self._limits.reached)
+        if fixed and self._claims.ran_out:
+            return dataclasses.replace(result, status=Status.EXHAUSTED, _why="No point with the fixed values is left.")
+        return result
 
     def _hand_out(self) -> bool:
         """Give each idle worker a point. Return whether there is anything to wait for."""

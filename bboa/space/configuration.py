@@ -16,7 +16,7 @@ import numpy as np
 
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.space.space import Point, Space
-from bboa.space.variables import Listed, Permutation, Variable
+from bboa.space.variables import Cases, Listed, Permutation, Variable
 
 Settings = Mapping[str, Any]
 """Values by the labels of their variables."""
@@ -72,7 +72,7 @@ class Configuration:
 
     @classmethod
     def fit(cls, space: Space, settings: Settings) -> Configuration:
-        """Settings in a space, or outside it. Conditions are judged on the values as told."""
+        """Settings in a space, or outside it. Conditions are judged on the values as told. The case may be missing."""
         conditions, unused, inside = space.conditions, dict(settings), True
         point, inactive = list(space.rest), set[int]()
         values: list[Any] = [None] * len(space)
@@ -87,6 +87,9 @@ class Configuration:
                 ):
                     inactive.add(position)
                     continue
+            if position == space.case_position and unused.get(label) is None:
+                unused.pop(label, None)
+                continue
             if label not in unused:
                 raise MissingValue(label)
             value = unused.pop(label)
@@ -97,7 +100,7 @@ class Configuration:
                 inside, values[position] = False, tuple(value) if order else value
                 rounded[position] = values[position]
             else:
-                rounded[position] = variable.at(coordinates)
+                rounded[position] = variable.at(coordinates) if coordinates else variable.value(variable.index(value))
                 values[position] = float(value) if variable.continuous else rounded[position]
         if inside and space.thresholds:
             point = list(_on_the_same_side(space, tuple(point), inactive))
@@ -106,14 +109,34 @@ class Configuration:
     @property
     def key(self) -> Key:
         """What makes two configurations the same place."""
-        return self.point or self
+        return (self.point, self.case) if self.point and self.space.cases else self.point or self
+
+    @property
+    def case(self) -> int | None:
+        """The index of its case; None without `Cases`, outside the space, and for a setting alone."""
+        cases = self.space.cases
+        return (
+            cases.index(self.values[self.space.case_position]) if cases and self.point and not self.lacks_case else None
+        )
+
+    @property
+    def lacks_case(self) -> bool:
+        """Whether it is a setting alone, in a space with `Cases`."""
+        return self.space.cases is not None and self.values[self.space.case_position] is None
+
+    def with_case(self, case: int | None) -> Configuration:
+        if not (cases := self.space.cases):
+            return self
+        values = list(self.values)
+        values[self.space.case_position] = None if case is None else cases.value(case)
+        return Configuration(self.point, tuple(values), self.space, self.dormant)
 
     @property
     def inactive(self) -> set[int]:
         """The positions of the inactive variables. Outside the space, None can be the value of any other."""
         if self.point:
             return self.space.inactive(self.values)
-        found: set[int] = set()
+        found = {self.space.case_position} if self.lacks_case else set()
         for position in self.space.conditions.of:
             if self.values[position] is None and not self.space.conditions.holds(position, self.values, found):
                 found.add(position)
@@ -144,7 +167,7 @@ class Configuration:
         return None if any(map(math.isnan, found)) else found
 
 
-Key = Point | Configuration
+Key = Point | tuple[Point, int | None] | Configuration
 Spot = Configuration  # the name that stored pickles use
 
 
@@ -170,6 +193,8 @@ def listed_points(space: Space, points: Any) -> list[Any]:
     """A user's list of points, or the rows of a DataFrame, each ready for `Configuration.read`."""
     if hasattr(points, "columns"):
         labelled = space.names or set(space.labels) <= set(points.columns)
+        if space.cases and labelled:  # a prediction is of the mean
+            points = points.assign(**{space.labels[space.case_position]: None})
         if labelled and (missing := [label for label in space.labels if label not in points.columns]):
             raise InvalidValue(f"points has no column {missing[0]!r}. Give one for each of {space.labels}.")
         columns = [points[label].tolist() for label in (space.labels if labelled else points.columns)]
@@ -210,6 +235,7 @@ def check_value(variable: Variable, value: Any, label: str, argument: str) -> No
 
 
 def _check_kind(variable: Variable, value: Any, label: str, argument: str) -> None:
+    variable = variable.as_variable if isinstance(variable, Cases) else variable
     if isinstance(variable, Permutation):
         if not isinstance(value, tuple):
             raise InvalidType(f"The value of {label} in {argument} must be a list of items, not {value!r:.200}.")
@@ -225,7 +251,9 @@ def _whole_point(space: Space, x: Any, argument: str) -> dict[str, Any]:
     elif not (space.names and isinstance(x, Mapping)):
         form = "dict" if space.names else "list"
         raise InvalidType(f"{argument} must be a {form} with one value for each variable, not {x!r:.200}.")
-    elif x.keys() | {space.names[position] for position in space.conditions.of} != set(space.names):
+    elif x.keys() | {space.names[i] for i, v in enumerate(space.variables) if v.when or not v.width} != set(
+        space.names
+    ):
         raise InvalidValue(f"{argument} has the names {list(x)}. Give exactly these: {list(space.names)}.")
     return by_label(space, x)
 
@@ -234,7 +262,7 @@ def _on_the_same_side(space: Space, point: Point, inactive: Set[int]) -> Point:
     """The point with each continuous value rounded up or down, so that the same variables are inactive."""
 
     def disagreements(other: Point) -> int:
-        return len(space.inactive(space.values(other)) ^ inactive)
+        return len(space.inactive(space.values(other)) - {space.case_position} ^ inactive)
 
     for column in space.thresholds if disagreements(point) else ():
         beside = (min(max(point[column] + step, space.lower[column]), space.upper[column]) for step in (0, -1, 1))

@@ -15,7 +15,7 @@ from bboa.space.candidates import Candidates
 from bboa.space.conditions import Conditions
 from bboa.space.counting import count_points
 from bboa.space.language.formula import Scope
-from bboa.space.variables import Integer, Listed, Ordinal, Permutation, Variable, extended
+from bboa.space.variables import Cases, Integer, Listed, Ordinal, Permutation, Variable, extended
 
 Point = tuple[int, ...]
 """Lattice coordinates: one for each variable, and for each item of a permutation."""
@@ -38,6 +38,7 @@ class Space:
         parents_first: The positions of the variables, each after those that its condition names.
         thresholds: The continuous columns that conditions name.
         take_none: The positions of the variables that have None as a choice.
+        cases, case_position: The `Cases` variable and its position, or None and -1. It has no column.
         candidates: The only points, if they were given as a list.
         is_box: Whether every point between `lower` and `upper` is one of its own.
     """
@@ -59,6 +60,7 @@ class Space:
         self.variables: tuple[Variable, ...] = tuple(self._variable(i, given) for i, given in enumerate(variables))
         if not self.variables:
             raise InvalidValue("space is empty. Give at least one variable, such as [(0, 10)].")
+        self._find_cases()
         self._lay_columns()
         self._lay_scales()
         self.scope = Scope(self.names, self.variables, self.columns)
@@ -129,6 +131,12 @@ class Space:
     def labels(self) -> list[str]:
         return list(map(self.label, range(len(self))))
 
+    def position(self, label: Any, argument: str) -> int:
+        """Of the variable that an argument names."""
+        if label not in self.labels:
+            raise InvalidValue(f"{argument} names {label!r:.200}, which is not one of the variables {self.labels}.")
+        return self.labels.index(label)
+
     def pack(self, values: Iterable[Any], inactive: Set[int] | None = None) -> Any:
         """One value per variable, as the user sees a point: a dict, which lacks the inactive ones, or a list."""
         values = list(values)
@@ -142,8 +150,8 @@ class Space:
         return x
 
     def values(self, point: Point) -> list[Any]:
-        """The variables' values at a lattice point, in order: None if inactive, and a tuple for a permutation."""
-        if self._orders:
+        """The variables' values at a lattice point: None if inactive, and for the case; a tuple for a permutation."""
+        if self._orders or self.cases:
             values = [v.at(point[own.start : own.stop]) for v, own in zip(self.variables, self.columns, strict=True)]
         else:
             values = [variable.value(index) for variable, index in zip(self.variables, point, strict=True)]
@@ -226,6 +234,16 @@ class Space:
                 middle[own] = range(len(own))
         return tuple(middle.tolist())
 
+    def _find_cases(self) -> None:
+        found = {i: variable for i, variable in enumerate(self.variables) if isinstance(variable, Cases)}
+        if len(found) > 1:
+            raise InvalidValue(
+                f"space has more than one Cases variable: {', '.join(map(self.label, found))}. "
+                "Make them one, whose cases are the combinations."
+            )
+        self.case_position = next(iter(found), -1)
+        self.cases: Cases | None = found.get(self.case_position)
+
     def _lay_columns(self) -> None:
         ends = list(itertools.accumulate((variable.width for variable in self.variables), initial=0))
         if ends[-1] > MOST_VARIABLES:
@@ -237,7 +255,7 @@ class Space:
         owners = [variable for variable in self.variables for _ in range(variable.width)]
         self.lower: Point = tuple(variable.first for variable in owners)
         self.upper: Point = tuple(variable.last for variable in owners)
-        self.continuous = np.array([variable.continuous for variable in owners])
+        self.continuous = np.array([variable.continuous for variable in owners], bool)
         self.categories = [column for column, variable in enumerate(owners) if not variable.ordered]
         self._orders = [i for i, variable in enumerate(self.variables) if isinstance(variable, Permutation)]
         self.permutations = [list(self.columns[position]) for position in self._orders]
@@ -246,7 +264,8 @@ class Space:
 
     def _lay_scales(self) -> None:
         self._logarithmic, self._uneven = [], []
-        for variable, (column, *_) in zip(self.variables, self.columns, strict=True):
+        for variable, own in zip(self.variables, self.columns, strict=True):
+            column = own.start
             if isinstance(variable, Integer) and variable.log and variable.last:
                 low = variable.value(0)
                 self._logarithmic.append((column, float(low), variable.last / math.log1p(variable.last / low)))
@@ -272,6 +291,6 @@ class Space:
                 raise type(error)(f"space has bad bounds for {self.label(position)}: {error}") from None
         raise InvalidType(
             f"space gives {given!r} for {self.label(position)}. "
-            "Use a (low, high) pair, Integer, Real, Ordinal, Categorical or Permutation; for a list of points, "
+            "Use a (low, high) pair, Integer, Real, Ordinal, Categorical, Permutation or Cases; for a list of points, "
             "give Candidates(rows) as the whole space."
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -306,6 +307,54 @@ class Permutation(Variable):
 
     def at(self, coordinates: Sequence[int]) -> tuple[Any, ...]:
         return tuple([self.items[item] for item in sorted(range(self.width), key=coordinates.__getitem__)])
+
+
+@dataclass(frozen=True, repr=False)
+class Cases(Variable):
+    """What the objective is a mean over: `Cases(["a.cnf", "b.cnf"])`, or `Cases()` for 0, 1, 2, ... without end.
+
+    It is not optimised, and takes no lattice column. The solver chooses the case that each evaluation runs.
+
+    Attributes:
+        count: How many cases there are, which may be infinite.
+        as_variable: An ordinary variable with the same values, whose coordinate is a case's index.
+    """
+
+    cases: Iterable[Any] | None = None
+    when: str | None = field(default=None, kw_only=True)
+    width = first = last = 0
+
+    def __post_init__(self) -> None:
+        if self.when is not None:
+            raise InvalidValue("Cases takes no when: every setting is judged on the same cases. Leave it out.")
+        if self.cases is not None:
+            if isinstance(self.cases, numbers.Integral):
+                raise InvalidType(f"Cases takes a list. For {self.cases} cases, give range({self.cases}).")
+            (listed := Listed()).take(self.cases, "cases", "Cases")
+            self._set(cases=listed.levels)
+            if any(case is None for case in listed.levels):
+                raise InvalidValue("Cases cannot hold None, which stands for no case. Give that case a name.")
+
+    @functools.cached_property
+    def as_variable(self) -> Variable:
+        return Integer(0, None) if self.cases is None else Categorical(self.cases)
+
+    @property
+    def count(self) -> float:
+        return math.inf if self.cases is None else self.as_variable.size
+
+    def index(self, value: Any) -> int:
+        return self.as_variable.index(value)
+
+    def value(self, index: int) -> Any:
+        return self.as_variable.value(index)
+
+    def coordinates(self, value: Any) -> tuple[int, ...]:
+        self.index(value)
+        return ()
+
+    def at(self, coordinates: Sequence[int]) -> None:
+        """A lattice point has no case."""
 
 
 def extended(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:

@@ -8,14 +8,15 @@ import json
 import sqlite3
 import threading
 import uuid
-from collections import Counter
 from collections.abc import Iterator, Set
 from typing import Any, NamedTuple, cast
 
-from bboa.editing import Change
-from bboa.evidence import history
+from bboa import proposing
+from bboa.editing import Change, Changes
+from bboa.evidence import evaluation as records
 from bboa.evidence.answers import Answer
-from bboa.evidence.history import TOLD, Evaluation, History
+from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
+from bboa.evidence.history import History
 from bboa.formats import plain
 from bboa.solver import Solver
 from bboa.space import Space
@@ -61,7 +62,7 @@ class _Dormant:
 
 def create(file: StudyFile, solver: Solver) -> None:
     """Make a study that begins as a new solver does, unless the file holds something."""
-    file.create(plain.as_json(solver.state.settings()), _progress(solver.state, None))
+    file.create(plain.as_json(solver.state.settings()), _progress(solver.state, None), _earlier(solver.state))
 
 
 class Ledger:
@@ -133,15 +134,15 @@ class Ledger:
         self.skip_ids(number := self.last_id() + 1)
         return number
 
-    def ask(self, count: int, run: str | None = None) -> list[Request]:
+    def ask(self, count: int, run: str | None = None, *, fixed: Any = None, same: Any = None) -> list[Request]:
         with self.transaction(write=True):
             self.settings.check_rules()
-            configs = [self._state.locate(x) for x in self.solver.ask(count)]
-            # Under noise a batch can hold one point twice.
-            held = {
-                key: self._history.waiting[key][-n:] for key, n in Counter(config.key for config in configs).items()
-            }
-            return [self._insert(held[config.key].pop(0), "pending", run) for config in configs]
+            return [self._insert(held, "pending", run) for held in proposing.hand_out(self._state, count, fixed, same)]
+
+    def enqueue(self, x: Any) -> bool:
+        with self.transaction(write=True):
+            self.settings.check_rules()
+            return proposing.enqueue(self._state, x)
 
     def reserve(self, x: Any) -> None:
         with self.transaction(write=True):
@@ -152,12 +153,12 @@ class Ledger:
     def add_request(self, config: Configuration, number: int | None = None, state: str = "pending") -> None:
         """A request that the solver did not make, under a new id or under one that is not in use."""
         with self.transaction(write=True):
-            request = history.Request(TOLD, len(self._history), config, self._state.admits(config))
+            request = records.Request(TOLD, len(self._history), config, self._state.admits(config))
             if state == "pending":
                 self._history.hold(request)
             self._insert(request, state, None, number)
 
-    def _insert(self, held: history.Request, state: str, run: str | None, number: int | None = None) -> Request:
+    def _insert(self, held: records.Request, state: str, run: str | None, number: int | None = None) -> Request:
         with self.transaction(write=True) as db:
             request = Request(self._new_id() if number is None else number, held.config, held.source, state, run)
             self.skip_ids(request.id)
@@ -188,13 +189,14 @@ class Ledger:
         """Hand a run what another one left undone, unless it has been evaluated, handed out or ruled out since."""
         with self.transaction(write=True) as db:
             self.settings.check_rules()
-            point = request.config.point
-            known = point in (self._history.rows if request.state == "pending" else self._history)
-            if (known and not self.solver.noisy) or not (point and self._state.domain.allows(point)):
+            config, told = request.config, self._history.told_at(request.config)
+            known = any(e.status in ("ok", "infeasible") or request.source != ENQUEUED for e in told)
+            known |= request.state != "pending" and config.key in self._history.waiting
+            if (known and not self.solver.noisy) or not self._state.admits(config):
                 self.withdraw(request.id, "cancelled")
                 return False
             if request.state != "pending":
-                self._history.hold(history.Request(request.source, len(self._history), request.config))
+                self._history.hold(records.Request(request.source, len(self._history), request.config))
             db.execute("UPDATE requests SET state = 'pending', run = ? WHERE id = ?", [run, request.id])
             return True
 
@@ -220,25 +222,26 @@ class Ledger:
                 row = number, told, now, "replaced" if revisions[position] else action, plain.as_json(record)
                 db.execute("INSERT INTO withdrawn VALUES (?, ?, ?, ?, ?)", row)
                 if revisions[position] is None:
-                    self._insert(history.Request(old.source, 0, old.config), state, run, number)
+                    self._insert(records.Request(old.source, 0, old.config), state, run, number)
             self._state.revise(revisions, names)
             self.told = [row for position, row in enumerate(self.told) if revisions.get(position, True)]
             self._store_evaluations(db, min(revisions))
 
-    def change(self, space: Any, constraints: Any, was: Any) -> None:
+    def change(self, changes: Changes) -> None:
         with self.transaction(write=True) as db:
-            if constraints is None:
+            if changes.constraints is None:
                 self.settings.check_rules(stored=self._state)
             requests = self.unanswered()
-            change = Change(self._state, space, constraints, was, [request.config for request in requests])
+            change = Change(self._state, changes, [request.config for request in requests])
             moved = [(_text(change.move(request.config)), request.id) for request in requests]
             before, self._edition = self.settings.text, uuid.uuid4().hex
-            self.settings.change(change.state, new_rules=constraints is not None)
+            self.settings.change(change.state, new_rules=changes.constraints is not None)
             self._built_from, self.solver.state = self.settings.text, change.state
             db.execute("INSERT INTO changes VALUES (?, ?)", [_now(), before])
             db.execute("UPDATE settings SET settings = ?", [self.settings.text])
             db.executemany("UPDATE requests SET point = ? WHERE id = ?", moved)
             self._store_evaluations(db, 0)
+            db.executemany("INSERT OR IGNORE INTO earlier VALUES (?, ?)", enumerate(_earlier(change.state)))
 
     def remarks(self) -> dict[str, Any]:
         """What a front end keeps with the study, such as a title or the columns' units. The search reads none of it."""
@@ -269,8 +272,8 @@ class Ledger:
     def _store_evaluations(self, db: sqlite3.Connection, first: int) -> None:
         """Write those in memory, from a position on."""
         db.execute("DELETE FROM evaluations WHERE position > ?", [first])
-        records = (plain.as_json(plain.describe_evaluation(e)) for e in self._history.evaluations[first:])
-        rows = ((k + 1, *self.told[k], record) for k, record in enumerate(records, first))
+        texts = (plain.as_json(plain.describe_evaluation(e)) for e in self._history.evaluations[first:])
+        rows = ((k + 1, *self.told[k], record) for k, record in enumerate(texts, first))
         db.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?)", rows)
 
     @contextlib.contextmanager
@@ -286,9 +289,9 @@ class Ledger:
                     stamp, self._stamp = self._stamp, None  # memory is trusted again only after the commit
                     if write:
                         self.wake()
-                    migrated = self._db.total_changes
+                    migrated, queue = self._db.total_changes, list(self._state.queue)
                     yield self._db
-                    if self._db.total_changes > migrated:
+                    if self._db.total_changes > migrated or self._state.queue != queue:
                         stamp, progress = uuid.uuid4().hex, _progress(self._state, self._edition)
                         self._db.execute("UPDATE progress SET stamp = ?, progress = ?", [stamp, progress])
                 self._stamp = stamp
@@ -315,6 +318,10 @@ class Ledger:
             if rows and rows[-1][0] != known + len(rows):
                 raise self._file.damaged()
             self.solver.state.lacks_code = self.settings.lacks_code
+            more = db.execute(
+                "SELECT study FROM earlier WHERE position >= ? ORDER BY position", [len(self._state.earlier)]
+            )
+            self._state.add_earlier((plain.read_earlier(json.loads(text)) for (text,) in more), stored=True)
             self.solver.state.add_evaluations(json.loads(row[3]) for row in rows)
             self.told += [row[1:3] for row in rows]
             self.solver.state.restore_progress({**stored, "search": {"revision": None}})
@@ -323,7 +330,7 @@ class Ledger:
 
     def _start_anew(self) -> None:
         """A solver that holds nothing. Laying out a space can take seconds, so only other settings do that again."""
-        if self._built_from == self.settings.text:
+        if self._built_from == self.settings.text and not self._state.earlier:
             self._state.begin(self._state.new_history())
             return
         arguments = self.settings.arguments
@@ -341,6 +348,10 @@ class Ledger:
 
 def _progress(state: State, edition: str | None) -> str:
     return plain.as_json({**state.progress(), "finished": bool(state.search.finished), "edition": edition})
+
+
+def _earlier(state: State) -> list[str]:
+    return [plain.as_json(plain.describe_earlier(study)) for study in state.earlier]
 
 
 def _text(config: Configuration) -> str:

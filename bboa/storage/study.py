@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import numbers
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar, cast, overload
+from typing import Any, TypeVar, cast
 
-from bboa.errors import InvalidType, InvalidValue, whole_number
+from bboa.earlier import read_earlier, result_of
+from bboa.editing import Changes
+from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.objectives import Objectives
+from bboa.result import Result
 from bboa.solver import Solver
 from bboa.space import Space
+from bboa.space.configuration import Configuration
 from bboa.state import Revisions, State
 from bboa.storage.ledger import Ledger, create
 from bboa.storage.settings import Settings
-from bboa.storage.study_file import StudyFile
+from bboa.storage.study_file import StorageError, StudyFile
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 OTHER_SPACE = "Use its space, or a new file; or go on in this one with Study(path).change(space) or `bboa change`."
@@ -47,12 +52,14 @@ class Study(Solver):
     """A `Solver` in one SQLite file. Each `ask`, `tell`, `cancel` and edit is on disk before it returns.
 
     The first call creates the file, and every later one goes on with it. Processes and threads can share it.
+    A point that was asked for stays pending until it is told or cancelled, even if its process ends.
 
     Args:
         path: The file.
         space, x0, solver_arguments: As for `Solver`. An existing study needs none of them, except known constraints
             that are functions. Its space, `objectives`, `maximize` and `noisy` must be the stored ones; `target` and
-            `constraints` replace those for this object; `x0`, `seed` and `strategy` count only when it is created.
+            `constraints` replace those for this object; `x0`, `seed`, `strategy` and `earlier` count only when it is
+            created.
     """
 
     def __init__(self, path: str | os.PathLike[str], space: Any = None, x0: Any = None, **solver_arguments: Any):
@@ -60,7 +67,9 @@ class Study(Solver):
         self.path, self._name = file.path, file.name
         if space is None and x0 is not None:
             raise InvalidType("x0 needs space. Give both to create a study, or neither to open one.")
-        wanted = None if space is None else Solver(space, x0, **solver_arguments)
+        earlier = solver_arguments.pop("earlier", None)
+        first, earlier = (earlier, None) if file.is_blank() else (None, earlier)
+        wanted = None if space is None else Solver(space, x0, **solver_arguments, earlier=first)
         if wanted is not None:
             create(file, wanted)
         settings = Settings(file, solver_arguments.get("constraints"))
@@ -68,6 +77,7 @@ class Study(Solver):
             self._check_space(wanted, settings.arguments["space"])
         self._take_up(settings.arguments, {**solver_arguments, "x0": x0}, wanted)
         self.ledger = Ledger(file, settings)
+        self._check_earlier(earlier)
 
     @property
     def state(self) -> State:  # type: ignore[override]
@@ -81,6 +91,8 @@ class Study(Solver):
         return functools.partial(Study, constraints=self.state.domain.rules.given, target=self.target), (self.path,)
 
     nfev = _fresh(Solver.nfev)
+    enqueued = _fresh(Solver.enqueued)
+    noisy = _fresh(property(lambda study: study.state.noisy))
     pending = _fresh(Solver.pending)
     status = _fresh(Solver.status)
     can_ask = _fresh(Solver.can_ask)
@@ -89,6 +101,7 @@ class Study(Solver):
     __contains__ = _inside(Solver.__contains__)
     allows = _inside(Solver.allows)
     result = _inside(Solver.result)
+    cancel = _inside(Solver.cancel, write=True)
     correct = _inside(Solver.correct, write=True)
     forget = _inside(Solver.forget, write=True)
 
@@ -99,16 +112,8 @@ class Study(Solver):
             self.ledger.wake()
             super().save(path)
 
-    @overload
-    def ask(self) -> Any: ...
-
-    @overload
-    def ask(self, n: int) -> list[Any]: ...
-
-    def ask(self, n: int | None = None) -> Any:
-        """As `Solver.ask`. The points stay pending until they are told or cancelled, even if this process ends."""
-        points = [request.x for request in self.ledger.ask(1 if n is None else whole_number(n, "n", 0))]
-        return points[0] if n is None else points
+    def enqueue(self, x: Any) -> bool:
+        return self.ledger.enqueue(x)
 
     def tell(
         self,
@@ -126,22 +131,29 @@ class Study(Solver):
             answer = self.state.history.read_answer(value, constraints, reason, notes, stopped_at)
             self.ledger.tell(self.ledger.waiting(config), config, answer)
 
-    def cancel(self, x: Any) -> None:
-        with self.ledger.transaction(write=True):
-            number = self.ledger.waiting(self.state.locate(x))
-            if number is None:
-                raise InvalidValue(f"x={x!r} is not pending, so it cannot be cancelled. See study.pending.")
-            self.ledger.withdraw(number, "cancelled")
-
     def reserve(self, x: Any) -> None:
         self.ledger.reserve(x)
 
-    def change(self, space: Any = None, constraints: Any = None, *, was: Mapping[Any, Any] | None = None) -> None:
-        """As `Solver.change`. Other processes follow at their next call."""
-        self.ledger.change(space, constraints, was)
+    def _ask(self, count: int, fixed: Any, same: Any) -> list[Any]:
+        return [request.x for request in self.ledger.ask(count, fixed=fixed, same=same)]
+
+    def _release(self, config: Configuration) -> bool:
+        if (number := self.ledger.waiting(config)) is not None:
+            self.ledger.withdraw(number, "cancelled")
+        return number is not None
+
+    def _change(self, changes: Changes) -> None:
+        self.ledger.change(changes)
 
     def _revise(self, revisions: Revisions, names: list[str]) -> None:
         self.ledger.revise(revisions, names)
+
+    def _check_earlier(self, given: Any) -> None:
+        """The study has its own copies, so their files need no longer exist."""
+        with contextlib.suppress(StorageError):
+            if not all(any(map(study.is_like, self.state.earlier)) for study in read_earlier(given, self.objectives)):
+                advice = "To add one, use change(earlier=[...]) or `bboa change --earlier`."
+                warnings.warn(f"{self._name} goes on with its own earlier studies. {advice}", stacklevel=3)
 
     def _check_space(self, wanted: Solver, space: Space) -> None:
         given, stored = _by_label(wanted.space), _by_label(space)
@@ -173,7 +185,10 @@ class Study(Solver):
         wanted = wanted or Solver(**{**stored, **given})
         for name in ("maximize", "noisy"):
             if name in given and getattr(wanted, name) != stored[name]:
-                raise InvalidValue(f"{self._name} holds a study with {name}={stored[name]}. Use that, or a new file.")
+                later = "; or go on with replicates, by change(noisy=True)" * (name == "noisy" and wanted.noisy)
+                raise InvalidValue(
+                    f"{self._name} holds a study with {name}={stored[name]}. Use that, or a new file{later}."
+                )
         if isinstance(given.get("seed"), numbers.Integral) and wanted.seed != stored["seed"]:
             warnings.warn(f"{self._name} goes on with its own seed, {stored['seed']}.", stacklevel=3)
         if "strategy" in given and wanted.strategy != stored["strategy"]:
@@ -186,6 +201,12 @@ def view(path: str | os.PathLike[str]) -> Study:
     study, file = Study.__new__(Study), StudyFile(path)
     study.path, study.ledger = file.path, Ledger(file, Settings(file, None, without_code=True))
     return study
+
+
+@result_of.register(str)
+@result_of.register(os.PathLike)
+def _stored_result(path: str | os.PathLike[str]) -> Result:
+    return view(path).result()
 
 
 def _by_label(space: Space) -> dict[str, str]:

@@ -39,7 +39,7 @@ class StudyFile:
     def is_blank(self) -> bool:
         return not self.path.exists() or not self.path.stat().st_size
 
-    def create(self, settings: str, progress: str) -> bool:
+    def create(self, settings: str, progress: str, earlier: list[str]) -> bool:
         """Make the study unless the file holds something. Return whether it was made."""
         if not self.path.parent.is_dir():
             raise StorageError(f"Cannot create {self.name}: there is no folder {self.path.parent}. Create it first.")
@@ -60,6 +60,7 @@ class StudyFile:
                 db.execute("INSERT INTO ids VALUES (0)")
                 db.execute("INSERT INTO settings VALUES (?)", [settings])
                 db.execute("INSERT INTO progress VALUES (?, ?)", [uuid.uuid4().hex, progress])
+                db.executemany("INSERT INTO earlier VALUES (?, ?)", enumerate(earlier))
         except StorageError:
             if not existed and self.is_blank():
                 with contextlib.suppress(OSError):

@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import Evaluation, History
+from bboa.evidence.earlier import Earlier
+from bboa.evidence.evaluation import Evaluation
+from bboa.evidence.history import History
 from bboa.evidence.noise import Noise
+from bboa.evidence.racing import Race
 from bboa.evidence.unvisited import Unvisited
 from bboa.space import Point
 from bboa.space.feasible import FeasibleSet
@@ -19,6 +22,7 @@ from bboa.space.feasible import FeasibleSet
 class Proposal(NamedTuple):
     point: Point
     source: str  # the part of the strategy that chose it
+    case: int | None = None  # under `Cases`, the one to run if it is still open; else the race chooses
 
 
 @dataclass(frozen=True)
@@ -30,22 +34,24 @@ class Context:
     directions: DirectionSet
     unvisited: Unvisited
     rng: np.random.Generator
-    noise: Noise | None
+    noise: Noise | None  # under noise, unless there are cases
+    race: Race | None = None  # under `Cases`
+    earlier: tuple[Earlier, ...] = ()
 
     def is_open(self, point: Point) -> bool:
         """Whether the point is in the box, allowed, and unvisited whatever its inactive coordinates are."""
         return self.domain.space.canonical_point(point) not in self.history and point in self.domain
 
     def may_propose(self, point: Point) -> bool:
-        """Whether the point is open or, under noise, one that has succeeded before."""
-        row = self.history.rows.get(self.domain.space.canonical_point(point)) if self.noise else None
-        return self.is_open(point) if row is None else bool(self.history.counts[row]) and point in self.domain
+        """Whether the point is open or, under noise or `Cases`, one that may be run again."""
+        return self.history.is_open(self.domain.space.canonical_point(point)) and point in self.domain
 
 
 class Search(ABC):
     """One run of a strategy. It works on lattice points and always minimises.
 
     The solver hands out the start, and spreads points until one has succeeded; only then does it call `propose`.
+    With earlier studies and no x0, it calls that from the first point on.
     """
 
     finished = False  # whether the method's own stopping rule is met
@@ -53,6 +59,10 @@ class Search(ABC):
     @abstractmethod
     def propose(self) -> Proposal | None:
         """An open point, which becomes pending; with None the solver picks one. It must not wait for answers."""
+
+    def propose_within(self, view: FeasibleSet) -> Proposal | None:
+        """`propose` among the points of a view, in which some variables are given."""
+        return None
 
     @abstractmethod
     def observe(self, evaluation: Evaluation) -> None:

@@ -1,0 +1,242 @@
+"""Which run is handed out next. Every proposal is checked here, so no strategy can break a promise."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bboa.errors import Exhausted, InvalidType, InvalidValue
+from bboa.evidence.evaluation import ENQUEUED, Request
+from bboa.evidence.unvisited import Unvisited
+from bboa.space import Point
+from bboa.space.configuration import Configuration, by_label, label_of
+from bboa.space.feasible import FeasibleSet
+from bboa.space.lattice import as_point
+from bboa.space.partial import Partial
+from bboa.state import State
+from bboa.strategies.base import Proposal
+
+
+def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> list[Request]:
+    """Up to `count` new requests, which are then pending. `fixed` and `same` are those of `Solver.ask`."""
+    runs, shared = Runs.given(state, {} if fixed is None else fixed, "fixed"), _read_same(state, same)
+    state.directions.align(state.space)
+    asked: list[Request] = []
+    before = list(state.queue), state.reference
+    try:
+        while len(asked) < count and (request := runs.enqueued() or runs.propose(leads=bool(shared))):
+            state.history.hold(request)
+            asked.append(request)
+            # A shared variable gets its value from the first point in which it is active.
+            if shared and (found := {k: value for k, value in request.config.active.items() if k in shared}):
+                runs, shared = Runs(state, Partial(state.space, runs.values.settings | found)), shared - found.keys()
+    except BaseException:  # the caller gets none of them, so none is pending
+        for request in asked:
+            state.history.release(request.config)
+        state.queue, state.reference = before
+        raise
+    if count and not asked:
+        which = f" with {runs.values.x}" if runs.values.settings else ""
+        waiting = " Tell or cancel the pending ones." if state.history.pending else ""
+        raise Exhausted(f"No allowed point{which:.300} is left to propose.{waiting}")
+    return asked
+
+
+def enqueue(state: State, x: Any) -> bool:
+    """`Solver.enqueue`."""
+    values = Partial.read(state.space, x, "x")
+    if values.whole:  # as in any whole point, the values of inactive variables are left out
+        values = Partial(state.space, values.whole.active)
+    runs = Runs.given(state, values, "x")
+    if not runs.has_wanted_run():
+        return False
+    whole = values.whole
+    single = whole and not state.noisy and not whole.lacks_case
+    if whole and single and any(other.whole and other.whole.key == whole.key for other in state.queue):
+        return False
+    state.queue.append(values)
+    return True
+
+
+def dequeue(state: State, x: Any) -> bool:
+    """Take the oldest entry with these values out of the queue, even if it no longer fits. Return whether it did."""
+    given = by_label(state.space, x)
+    for values in state.queue:
+        if values.settings.keys() <= given.keys() and all(values.settings.get(k) == v for k, v in given.items()):
+            state.queue.remove(values)
+            return True
+    return False
+
+
+def has_enqueued(state: State) -> bool:
+    """Whether an enqueued point can be handed out."""
+    return any(values.fits and Runs(state, values).has_wanted_run() for values in state.queue)
+
+
+def has_run(state: State) -> bool:
+    """Whether `hand_out` has anything to give."""
+    return Runs(state, Partial(state.space, {})).exist() or has_enqueued(state)
+
+
+class Runs:
+    """The runs that have some given values; with none, all runs. A run is a lattice point, with its case if any."""
+
+    def __init__(self, state: State, values: Partial) -> None:
+        self._state, self._context, self._history, self.values = state, state.context, state.history, values
+        self._whole = values.whole if values.settings else None
+
+    @classmethod
+    def given(cls, state: State, x: Any, argument: str) -> Runs:
+        """From a user's values, which some allowed point must have."""
+        runs = cls(state, x if isinstance(x, Partial) else Partial.read(state.space, x, argument))
+        if runs.is_empty or (runs.values.whole and runs.values.whole.dormant):
+            raise InvalidValue(
+                f"No allowed point has the values of {argument}, {runs.values.x!r:.300}. "
+                "Check them against the known constraints, the candidates and the variables' conditions."
+            )
+        return runs
+
+    @cached_property
+    def _view(self) -> FeasibleSet:
+        return self._state.domain.fixing(self.values.columns) if self.values.columns else self._state.domain
+
+    @cached_property
+    def _unvisited(self) -> Unvisited:
+        return Unvisited(self._view, self._history, self._state.seed)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._state.admits(self._whole) if self._whole else self._view.is_empty
+
+    def has(self, config: Configuration) -> bool:
+        return self._has(config.point) and self.values.case in (None, config.case)
+
+    def exist(self) -> bool:
+        """Whether the solver could propose one of them."""
+        fresh = self._unvisited.any() if self.values.columns else self._context.unvisited.exist()
+        return bool(fresh) or any(self._history.is_open(point, self.values.case) for point in self._known())
+
+    def has_wanted_run(self) -> bool:
+        """Whether one is left for a user who asks for it. That includes one that only failed or was cut short."""
+        if self.is_empty or not self._whole:
+            return not self.is_empty and self.exist()
+        return next(self._wanted(self._whole), None) is not None
+
+    def enqueued(self) -> Request | None:
+        """Take from the queue the first point that can have these values."""
+        state = self._state
+        for values in state.queue:
+            if not (values.fits and (joined := values.joined(self.values))):
+                continue
+            runs = Runs(state, joined)
+            if not runs.has_wanted_run() or (joined.whole and joined.whole.dormant.keys() & self.values.settings):
+                continue
+            if joined.whole:
+                config = next(runs._wanted(joined.whole))
+            elif request := runs.propose():
+                config = request.config
+            else:
+                continue
+            state.queue.remove(values)
+            state.reference = state.reference or config
+            return Request(ENQUEUED, len(self._history), config)
+        return None
+
+    def propose(self, *, leads: bool = False) -> Request | None:
+        """The first proposal that is one of these runs, and open. With `leads`, a batch will share its values."""
+        state, history, race = self._state, self._history, self._context.race
+        for point, source, wish in [Proposal(self._whole.point, "given")] if self._whole else self._proposals(leads):
+            point = state.space.canonical_point(point)
+            if not (self._has(point) and history.is_open(point, self.values.case)):
+                continue
+            case = self.values.case
+            if race and case is None:
+                wish = race.case_for(point) if wish is None or not history.is_open(point, wish) else wish
+                case = wish if history.is_open(point, wish) else next(history.unmet_cases(point))
+            config = state.config_at(point, case)
+            if state.admits(exact := self.values.onto(config)) or state.admits(exact := config):
+                return Request(source, len(history), exact)
+        return None
+
+    def _proposals(self, leads: bool) -> Iterator[Proposal]:
+        """From the most wanted to the last resort. Each is worked out only if those before it were turned down."""
+        state, context, history = self._state, self._context, self._history
+        start, noise, race, narrowed = state.domain.start, state.noise, state.race, bool(self.values.columns)
+        if state.x0 and start not in history:
+            yield Proposal(start, "start", state.x0.case)
+        if noise and (point := noise.worth_repeating(context.rng) or (state.search.finished and noise.undecided())):
+            yield Proposal(point, "repeat")
+        if race and (run := race.next_run(context.rng)):
+            yield Proposal(run[0], "race", run[1])
+        if state.has_succeeded or context.earlier:
+            if (narrowed or leads) and (proposal := state.search.propose_within(self._view)):
+                yield proposal
+            if not narrowed and (proposal := state.search.propose()):
+                yield proposal
+        if narrowed:
+            yield from (Proposal(point, "given") for point in self._near_the_best() if point not in history)
+        elif not state.has_succeeded and start not in history:
+            yield Proposal(start, "start")
+        if point := self._unvisited.any() if narrowed else context.unvisited.spread():
+            yield Proposal(point, "spread")
+        if noise:
+            yield Proposal(noise.undecided() or as_point(history.points[noise.leader]), "repeat")
+        if race and (run := race.undecided()):
+            yield Proposal(run[0], "race", run[1])
+        yield from (Proposal(point, "race" if context.race else "repeat") for point in self._known())
+
+    def _near_the_best(self) -> Iterator[Point]:
+        """The best point, or else the start, moved onto the given values; then the neighbours of the best one there."""
+        view, best = self._view, self._history.best
+        wanted = np.array([best.point if best else self._state.domain.start], float)
+        wanted[:, list(self.values.columns)] = list(self.values.columns.values())
+        yield (nearest := as_point(view.nearest(wanted, np.array(view.start, float))[0]))
+        if best:
+            centre = next((point for point in self._ranked() if self._has(point)), nearest)
+            yield from map(as_point, self._context.rng.permutation(view.neighbours(centre)))
+
+    def _known(self) -> Iterator[Point]:
+        """The visited points that might be run again, the best first."""
+        if self._state.noisy or self._context.race:
+            waiting = filter(self._history.awaits, list(self._history.pending)) if self._context.race else ()
+            yield from filter(self._state.domain.allows, filter(self._has, itertools.chain(self._ranked(), waiting)))
+
+    def _ranked(self) -> Iterator[Point]:
+        """The allowed points that have succeeded and have the given coordinates, the best first."""
+        history, columns = self._history, self.values.columns
+        same = (history.points[:, list(columns)] == list(columns.values())).all(axis=1)
+        rows = history.ranked(np.flatnonzero(same & (history.violations < np.inf)))
+        return (history.answers[row][0].point for row in rows)
+
+    def _has(self, point: Point) -> bool:
+        """Whether a canonical point is in the box, and has the given variables active and at their coordinates."""
+        space, columns = self._state.space, self.values.columns
+        if self._whole or not point:
+            return bool(self._whole) and point == self._whole.point  # type: ignore[union-attr]
+        inside = all(low <= at <= high for at, low, high in zip(point, space.lower, space.upper, strict=True))
+        if not (inside and all(point[column] == at for column, at in columns.items())):
+            return False
+        return not (columns and space.conditions) or bool(space.active(np.array(point))[list(columns)].all())
+
+    def _wanted(self, whole: Configuration) -> Iterator[Configuration]:
+        """The runs of one setting that a user may ask for; under `Cases`, first those that gave no value."""
+        history, race, config = self._history, self._context.race, Configuration(whole.point, whole.values, whole.space)
+        configs: Iterable[Configuration] = [config]
+        if race and config.lacks_case:
+            mended = (e.case for e in history.told_at(config) if e.failed or e.stopped_at is not None)
+            fresh = [race.case_for(config.point)] if history.is_open(config.point) else []
+            configs = map(config.with_case, itertools.chain(mended, fresh, history.unmet_cases(config.point)))
+        return (config for config in configs if history.noisy or not history.is_settled(config))
+
+
+def _read_same(state: State, same: Any) -> set[str]:
+    if same is None:
+        return set()
+    if isinstance(same, Mapping) or not isinstance(same, Iterable):
+        raise InvalidType(f"same must be a list of names, such as ['celsius'], not {same!r:.200}.")
+    space, names = state.space, [same] if isinstance(same, str) else same
+    return {space.labels[space.position(label_of(space, name), "same")] for name in names}
