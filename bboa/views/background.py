@@ -11,6 +11,7 @@ from bboa.formats.markup import paragraph, shown
 from bboa.result import Result
 from bboa.space.variables import Integer, Listed, Permutation
 from bboa.views import words
+from bboa.views.amounts import Amounts
 from bboa.views.page import heading, table
 
 MOST_LEVELS = 30
@@ -36,12 +37,15 @@ WAYS = {
 WAY_OF = {source: way for way, sources in WAYS.items() for source in sources}
 
 
-def space_and_rules(result: Result) -> Iterator[str]:
+def space_and_rules(result: Result, amounts: Amounts) -> Iterator[str]:
     space, rules = result.space, result.lessons.domain.rules
     yield heading("What was searched")
     if space.candidates:
         yield paragraph(f"Only {words.counted(len(space.candidates), 'listed combination')} of these values exist.")
-    rows = [[label, _range(v), v.when or "always"] for label, v in zip(space.labels, space.variables, strict=True)]
+    rows = [
+        [amounts.heading(label), _range(v), v.when or "always"]
+        for label, v in zip(space.labels, space.variables, strict=True)
+    ]
     width = 3 if space.conditions else 2
     yield table(["variable", "values", "applies when"][:width], (row[:width] for row in rows), "words")
     others = len(rules.given) - len(rules.texts)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +12,10 @@ import numpy as np
 from bboa.formats.markup import shown
 from bboa.learning.lessons import Lessons
 from bboa.learning.model import Prediction
-from bboa.space.lattice import as_point
+from bboa.space.feasible import FeasibleSet
+from bboa.space.lattice import Point, as_point
 from bboa.space.variables import Integer, Permutation, Real
-from bboa.views.drawing import BLUE, GREY, LARGEST, STAR, fitted
+from bboa.views.drawing import BLUE, GREY, LARGEST, RED, STAR, fitted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +27,7 @@ class Sweep:
     """Some settings of one variable, and where each is drawn.
 
     Args:
+        label: That of its axis.
         points: Those evaluated, the best first. Only the first few of their choices or orders are taken.
 
     Attributes:
@@ -33,10 +35,10 @@ class Sweep:
         joined: Whether they have an order.
     """
 
-    def __init__(self, lessons: Lessons, position: int, points: np.ndarray) -> None:
+    def __init__(self, lessons: Lessons, position: int, label: str, points: np.ndarray) -> None:
         domain, space = lessons.domain, lessons.domain.space
         self._variable: Any = space.variables[position]
-        self._label, self.columns = space.labels[position], list(space.columns[position])
+        self._label, self.columns = label, list(space.columns[position])
         self._numeric = isinstance(self._variable, Integer | Real)
         self.joined = self._variable.ordered and not isinstance(self._variable, Permutation)
         tried = points[space.active(points)[:, self.columns[0]]][:, self.columns]
@@ -59,6 +61,14 @@ class Sweep:
         same = (settings[:, None] == self.settings).all(axis=2)
         return np.where(same.any(axis=1), same.argmax(axis=1), np.nan)
 
+    def distances(self, domain: FeasibleSet, points: np.ndarray) -> np.ndarray:
+        """From each setting to each point in this variable alone, with its range as 1: (settings, points)."""
+        if not self.joined:
+            return (self.settings[:, None] != points[:, self.columns]).any(axis=2) * 2.0
+        swept = np.repeat(points[:1], len(self.settings), axis=0)
+        swept[:, self.columns] = self.settings
+        return abs(domain.to_unit(swept)[:, self.columns] - domain.to_unit(points)[:, self.columns].T)
+
     def label(self, axes: Any, name: str) -> None:
         axis = getattr(axes, f"{name}axis")
         axis.set_label_text(fitted(self._label))
@@ -77,19 +87,37 @@ class Sweep:
 class Effects:
     """The model of one objective round its best point.
 
-    A variable that is inactive there is shown round the best point in which it is active.
+    A variable that is inactive there is shown round the best point in which it is active. The model knows nothing of
+    failures, so it is not drawn at a setting that failed, nor where the nearest one tried has only failed.
+
+    Args:
+        centre: The point to go through, in place of the best in this objective.
+        failed: The points that failed and have no result.
+        heading: Gives the text for an axis from a name.
 
     Attributes:
         shares, skill: Each variable's importance, and the model's skill.
         ranked: The positions of those that can be drawn, the most important first.
     """
 
-    def __init__(self, lessons: Lessons, objective: str | None) -> None:
-        history = lessons.history
+    def __init__(
+        self,
+        lessons: Lessons,
+        objective: str | None,
+        centre: Point | None = None,
+        failed: Sequence[Point] = (),
+        heading: Callable[[str], str] = str,
+    ) -> None:
+        history, self._heading = lessons.history, heading
+        self._failed = np.array(failed, float).reshape(-1, history.points.shape[1])
         self._lessons, self._model, self.shares = lessons, lessons.model(objective), lessons.shares(objective)
         self.skill = self._model.skill
-        self._name, column = fitted(objective or "value"), history.objectives.names.index(objective) if objective else 0
+        self._name, column = (
+            fitted(heading(objective or "value")),
+            history.objectives.names.index(objective) if objective else 0,
+        )
         order = np.lexsort((*history.outputs.T[::-1], history.outputs[:, column], history.violations))
+        order = order[np.argsort(order != history.rows.get(centre or ()), kind="stable")]
         self._sign, self._points = history.objectives.signs[column], history.points[order]
         self._values = np.clip(self._sign * history.outputs[order, column], -LARGEST, LARGEST)
         self._active = history.space.active(self._points)
@@ -122,6 +150,10 @@ class Effects:
         axes.scatter(
             dots[:, 0], dots[:, 1], s=14 if len(dots) < 500 else 3, color="white", edgecolor="black", linewidth=0.5
         )
+        if len(failed := self._failures(pair)):
+            axes.plot(
+                across.place(failed), up.place(failed), "x", color=RED, markersize=5, clip_on=False, label="failed"
+            )
         axes.scatter(across.place(points[:1]), up.place(points[:1]), clip_on=False, **STAR)
         across.label(axes, "x")
         up.label(axes, "y")
@@ -136,10 +168,20 @@ class Effects:
             colours = np.where(allowed, BLUE, GREY)
             axes.vlines(sweep.places, low, high, colors=colours, alpha=0.25, linewidth=8)
             axes.scatter(sweep.places, value, c=colours, marker="_", s=150, label="expected")
-        differs = (self._points != self._points[row]) & self._active & self._active[row]
-        alone = self._rows([position]) & ~np.delete(differs, sweep.columns, axis=1).any(axis=1)
+
+        def differ_in_it_alone(points: np.ndarray) -> np.ndarray:
+            differs = (points != self._points[row]) & self._lessons.domain.space.active(points) & self._active[row]
+            return ~np.delete(differs, sweep.columns, axis=1).any(axis=1)
+
+        alone, failed = self._rows([position]) & differ_in_it_alone(self._points), self._failures([position])
+        for own, size, alpha in ((differ_in_it_alone(failed), 9, 1), (~differ_in_it_alone(failed), 5, 0.5)):
+            if own.any():
+                top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "label": "failed"}
+                axes.plot(sweep.place(failed[own]), np.ones(own.sum()), "x", color=RED, ms=size, alpha=alpha, **top)
         axes.scatter(sweep.place(self._points[alone]), self._values[alone], s=12, color="black", zorder=4)
         axes.scatter(sweep.place(self._points[[row]]), self._values[row], clip_on=False, **STAR)
+        axes.update_datalim([(place, self._values[row]) for place in sweep.places[[0, -1]]])
+        axes.autoscale_view()
         axes.spines[["top", "right"]].set_visible(False)
         sweep.label(axes, "x")
 
@@ -148,12 +190,35 @@ class Effects:
         columns = self._lessons.domain.space.columns
         return np.logical_and.reduce([self._active[:, columns[position][0]] for position in positions])
 
+    def _failures(self, positions: Sequence[int]) -> np.ndarray:
+        """The failed points that have these variables active."""
+        space = self._lessons.domain.space
+        return self._failed[space.active(self._failed)[:, [space.columns[i][0] for i in positions]].all(axis=1)]
+
+    def _fails(self, sweeps: list[Sweep], positions: Sequence[int], grid: np.ndarray) -> np.ndarray:
+        """Which points of a grid have failed, or lie nearer to a failure than to any result in the swept variables."""
+        domain, failed = self._lessons.domain, self._failures(positions)
+        if not len(failed):
+            return np.zeros(len(grid), bool)
+
+        def nearest(points: np.ndarray) -> np.ndarray:
+            first, *others = (sweep.distances(domain, points) ** 2 for sweep in sweeps)
+            return np.ravel([(own + sum(others, np.zeros((1, 1)))).min(axis=1, initial=np.inf) for own in first])
+
+        known = set(map(as_point, failed))
+        exact = np.array([as_point(point) in known for point in grid])
+        # A failure at a value that no result has reached is that variable's, and says nothing of the others.
+        beyond = (failed < self._points.min(axis=0)) | (failed > self._points.max(axis=0))
+        for column in domain.space.categories:
+            beyond[:, column] = ~np.isin(failed[:, column], self._points[:, column])
+        own = beyond[:, [column for sweep in sweeps for column in sweep.columns]].any(axis=1) | ~beyond.any(axis=1)
+        return exact | (nearest(failed[own]) < nearest(self._points[self._rows(positions)]))
+
     def _section(self, positions: Sequence[int]) -> tuple[list[Sweep], int, Prediction, np.ndarray]:
         """The sweeps, the row that they pass through, and on their grid what is expected and what is allowed."""
         domain, rows = self._lessons.domain, self._rows(positions)
-        sweeps = [
-            Sweep(self._lessons, position, self._points[np.argsort(~rows, kind="stable")]) for position in positions
-        ]
+        tried, labels = np.vstack([self._points[np.argsort(~rows, kind="stable")], self._failed]), domain.space.labels
+        sweeps = [Sweep(self._lessons, position, self._heading(labels[position]), tried) for position in positions]
         row, shape = int(rows.argmax()), [len(sweep.settings) for sweep in sweeps]
         # A variable that a sweep makes active takes the value that it has in its own best point.
         own_best = self._points[self._active.argmax(axis=0), np.arange(self._points.shape[1])]
@@ -161,5 +226,6 @@ class Effects:
         for sweep, steps in zip(sweeps, np.indices(shape), strict=True):
             grid[:, sweep.columns] = sweep.settings[steps.ravel()]
         grid = domain.space.canonical(grid)
-        expected = Prediction(*np.clip(self._model.predict(grid), -LARGEST, LARGEST).reshape(3, *shape))
+        values = np.where(self._fails(sweeps, positions, grid), np.nan, self._model.predict(grid))
+        expected = Prediction(*np.clip(values, -LARGEST, LARGEST).reshape(3, *shape))
         return sweeps, row, expected, np.reshape([domain.allows(as_point(point)) for point in grid], shape)

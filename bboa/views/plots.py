@@ -22,7 +22,7 @@ from bboa.space.configuration import Configuration
 from bboa.space.variables import Listed, Permutation
 from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted
 from bboa.views.source import result_of
-from bboa.views.words import improvements
+from bboa.views.words import balanced, improvements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -168,7 +168,7 @@ def front(result: Any, objectives: Sequence[str] | None = None, *, figure: Figur
         _draw_trade_off(axes, result, across, up)
     cut = f" (in {len(names)} of {len(senses)} objectives)" if len(names) < len(senses) else ""
     figure.suptitle(f"The front{cut}")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
@@ -185,6 +185,8 @@ def _draw_trade_off(axes: Axes, result: Result, across: str, up: str) -> None:
     label = "front" if result.stderr is None else "front of the means"
     line = "-" if len(senses) == 2 else ""
     axes.plot(members[:, 0], members[:, 1], "o" + line, drawstyle=stairs, color=BLUE, markersize=5, label=label)
+    if len(members) > 1:
+        axes.plot(*places([balanced(result)]).T, "*", color=RED, markersize=16, mec="white", label="balanced choice")
     for name, axis, values in zip((across, up), "xy", seen.T, strict=True):
         axes.set(**{f"{axis}label": f"{fitted(name)} ({'less' if senses[name] == 'min' else 'more'} is better)"})
         values = values[~np.isnan(values)]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from bboa.formats.flat import flatten
 from bboa.formats.markup import paragraph, shown
 from bboa.learning.model import Inconclusive
 from bboa.result import Result
-from bboa.space.configuration import Configuration
 from bboa.views import background, plots, words
+from bboa.views.amounts import Amounts, best_of
+from bboa.views.drawing import fitted
 from bboa.views.effects import Effects
+from bboa.views.failures import by_reason
 from bboa.views.page import captioned, framed, heading, panel, percent, table
 
 if TYPE_CHECKING:
@@ -30,23 +32,25 @@ ALIKE = 0.02
 BETTER = {"min": "less is better", "max": "more is better"}
 
 
-def page(result: Result, title: str, ids: Sequence[int] | None = None) -> str:
-    """`ids` are the evaluations' numbers in a study. By default they are counted from 1."""
+def page(result: Result, title: str, ids: Sequence[int] | None = None, units: Mapping[str, str] | None = None) -> str:
+    """`ids` are the evaluations' numbers in a study, by default counted from 1. `units` are as for `Amounts`."""
     require("matplotlib", "plots")
-    report = _Report(result, ids or range(1, result.nfev + 1))
-    sections = [report.answer(), report.runners_up(), report.lessons(), report.front()]
-    sections += [background.space_and_rules(result), report.failures(), report.evaluations(), background.method(result)]
+    amounts = Amounts(result, units)
+    report = _Report(result, ids or range(1, result.nfev + 1), amounts)
+    sections = [report.answer(), report.front(), report.runners_up(), report.lessons()]
+    sections += [background.space_and_rules(result, amounts), report.failures(), report.evaluations()]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the text shows a name that the figure's font cannot
-        return framed(title, itertools.chain(*sections))
+        return framed(title, itertools.chain(*sections, background.method(result)))
 
 
 class _Report:
     """Each section yields its HTML, or nothing if it has nothing to say."""
 
-    def __init__(self, result: Result, ids: Sequence[int]) -> None:
-        self._result, self._ids, self._senses = result, ids, words.senses(result)
-        self._several, self._noisy = words.has_tradeoff(result), result.stderr is not None
+    def __init__(self, result: Result, ids: Sequence[int], amounts: Amounts) -> None:
+        self._result, self._ids, self._amounts, self._senses = result, ids, amounts, words.senses(result)
+        self._several, self._averaged = words.has_tradeoff(result), amounts.averaged
+        self._choice = words.balanced(result) if self._several and len(result.front) > 1 else None
         self._ids_at = defaultdict(list)
         for number, evaluation in zip(ids, result.history, strict=True):
             self._ids_at[evaluation.point].append(str(number))
@@ -56,25 +60,29 @@ class _Report:
         if result.x is None:
             yield paragraph(f"There is no answer yet. {result.message}", "answer")
         elif self._several and result.front:
-            goals = words.listed([f"{name} ({BETTER[sense]})" for name, sense in self._senses.items()])
-            if len(result.front) == 1:
-                yield paragraph(f"One point is the best found in {goals}:", "answer")
-            else:
-                yield paragraph(f"{len(result.front):,} points offer the best trade-offs between {goals}.", "answer")
-                yield paragraph("They are called the front, and are all listed further down. These are its extremes:")
-            yield self._points(list({leader.point: leader for leader in words.leaders(result).values()}.values()))
+            yield from self._trade_off()
         else:
             yield from self._best_point()
-        yield paragraph(" ".join([*words.progress(result), words.tally(result.history)]))
+        yield paragraph(" ".join([*words.progress(result, self._amounts), words.tally(result.history)]))
         for warning in (words.bound_warning(result), result.feasible and words.untried_warning(result)):
             if warning:
                 yield paragraph(warning, "warning")
-        yield paragraph("A point is one setting for each variable. An evaluation is one trial of a point.", "aside")
+        means = " Results vary, so each value is a mean, and ± gives its standard error." * self._averaged
+        yield paragraph(
+            f"A point is one setting for each variable. An evaluation is one trial of a point.{means}", "aside"
+        )
         if result.x is not None and not self._several:
             caption = (
                 "Each result in turn. The longer the line has been flat, the less another evaluation is likely to gain."
             )
             yield captioned(self._drawn(plots.convergence, 6.4, 3.2), caption)
+
+    def front(self) -> Iterator[str]:
+        if self._choice:
+            yield heading("The front")
+            means = " They are judged by their means." * self._averaged
+            yield paragraph(f"No other point is as good as one of these in every objective, and better in one.{means}")
+            yield self._points(self._result.front, "data sortable")
 
     def runners_up(self) -> Iterator[str]:
         history, taken = self._result.lessons.history, self._result.front[: None if self._several else 1]
@@ -89,55 +97,42 @@ class _Report:
             yield paragraph("Some of the points that only the front beats.")
             yield self._points(list(map(history.summary, rows)))
             return
-        best, others = taken[0], list(map(history.summary, distinct))
+        best, others, amounts = taken[0], list(map(history.summary, distinct)), self._amounts
         if distinct != rows[:RUNNERS_UP].tolist():
             yield paragraph(f"Points that differ from a better one by at most {ALIKE:.0%} of each range are left out.")
         cells = (
             [
-                shown(other.value, 6),
-                shown(history.sign * (other.value - best.value), 3),
-                _changes(best, other),
+                amounts.number(other, digits=6),
+                shown(history.sign * (other.value - best.value), 2 if self._averaged else 3),
+                self._changes(best, other),
                 self._named(other),
             ]
             for other in others
         )
-        name = "mean " * self._noisy + next(iter(self._senses))
+        name = "mean " * self._averaged + amounts.heading(amounts.names[0])
         yield table([name, "behind by", "how it differs from the best point", "id"], cells, "words")
-        if self._noisy:
+        if self._averaged:
             yield paragraph("A point that was measured only a few times can seem ahead by luck.", "aside")
 
     def lessons(self) -> Iterator[str]:
         result = self._result
         if result.x is None:
             return
-        explained = False
+        explained, centre, rows = False, (self._choice or best_of(result)).point, result.lessons.history.rows
+        failed = list(dict.fromkeys(e.point for e in result.history if e.failed and e.point and e.point not in rows))
         for name in result.objectives or [None]:
             yield heading(f"Which variables matter for {name}" if self._several else "Which variables matter")
             try:
-                effects = Effects(result.lessons, name)
+                effects = Effects(result.lessons, name, centre, failed, self._amounts.heading)
             except Inconclusive as reason:
                 yield paragraph(f"That cannot be said yet. {reason}")
                 continue
-            yield from self._effects(effects, explained)
+            yield from self._effects(effects, explained, bool(failed))
             explained = True
 
-    def front(self) -> Iterator[str]:
-        result = self._result
-        if self._several and result.front:
-            yield heading("The front")
-            means = " They are judged by their means." * self._noisy
-            yield paragraph(f"No other point is as good as one of these in every objective, and better in one.{means}")
-            size = (6.4, 4.4) if len(self._senses) == 2 else (9, 8)
-            yield captioned(self._drawn(plots.front, *size), "The trade-off between the objectives.")
-            yield self._points(result.front, "data sortable")
-
     def failures(self) -> Iterator[str]:
-        reasons = defaultdict(list)
-        for number, evaluation in zip(self._ids, self._result.history, strict=True):
-            if evaluation.failed:
-                reasons[evaluation.reason or "No reason was given"].append(str(number))
-        if reasons:
-            groups = sorted(reasons.items(), key=lambda group: -len(group[1]))
+        told = zip(self._ids, self._result.history, strict=True)
+        if groups := by_reason((number, evaluation.reason) for number, evaluation in told if evaluation.failed):
             if rest := groups[MOST_REASONS:]:
                 groups[MOST_REASONS:] = [("Other reasons, in the next table", [n for _, own in rest for n in own])]
             yield heading("Failures")
@@ -154,7 +149,8 @@ class _Report:
             columns = {name: cells for name, cells in columns.items() if any(map(shown, cells))}
             yield heading("All evaluations")
             yield paragraph("Click a heading to sort by it.", "aside")
-            yield table(["id", *columns], zip(self._ids, *columns.values(), strict=True), "data sortable")
+            headings = ["id", *map(self._amounts.heading, columns)]
+            yield table(headings, zip(self._ids, *columns.values(), strict=True), "data sortable")
 
     def _distinct(self, rows: np.ndarray, best: Evaluation) -> list[int]:
         """The first few rows of the history that are no near copies of the best point, or of each other."""
@@ -171,28 +167,57 @@ class _Report:
         return found
 
     def _best_point(self) -> Iterator[str]:
-        result, (name, sense) = self._result, next(iter(self._senses.items()))
-        if result.feasible:
-            value = shown(result.fun) if result.stderr is None else f"{result.fun:.4g} ± {result.stderr:.2g}"
-            yield paragraph(f"The best {name} found is {value} ({BETTER[sense]}), with these settings:", "answer")
+        best, (name, sense) = best_of(self._result), next(iter(self._senses.items()))
+        if self._result.feasible:
+            found = f"The best {'mean ' * self._averaged}{name} found is {self._amounts.value(best)}"
+            yield paragraph(f"{found} ({BETTER[sense]}), with these settings:", "answer")
         else:
             yield paragraph("No feasible point was found: each breaks a constraint. This one comes closest:", "answer")
-        values = Configuration.read(result.space, result.x).values
-        active = [i for i in range(len(values)) if i not in result.space.inactive(values)]
-        yield table(["variable", "setting"], ([result.space.labels[i], _setting(values[i])] for i in active), "words")
-        if self._noisy and result.feasible:
-            yield paragraph("Results vary by chance, so this is an estimated mean and its standard error.", "aside")
+        yield self._settings(best)
+        if self._averaged:
+            yield paragraph(f"It rests on {words.counted(self._amounts.count(best), 'evaluation')} of this point.")
 
-    def _effects(self, effects: Effects, explained: bool) -> Iterator[str]:
+    def _trade_off(self) -> Iterator[str]:
+        front, choice = self._result.front, self._choice or self._result.front[0]
+        goals = words.listed([f"{name} ({BETTER[sense]})" for name, sense in self._senses.items()])
+        if self._choice:
+            yield paragraph(f"{len(front):,} points offer the best trade-offs between {goals}.", "answer")
+        else:
+            yield paragraph(f"One point is the best found in {goals}.", "answer")
+        size = (5.6, 4.2) if len(self._senses) == 2 else (9, 8)
+        caption = "The trade-off between the objectives. The best trade-offs, in blue, are called the front."
+        yield captioned(self._drawn(plots.front, *size), caption)
+        values = words.listed([f"{name} {self._amounts.value(choice, k, 6)}" for k, name in enumerate(self._senses)])
+        subject = "A balanced choice, the star," if self._choice else "It"
+        yield paragraph(f"{subject} gives {values}, with these settings (id {self._named(choice)}):", "answer")
+        yield self._settings(choice)
+        if self._choice:
+            yield paragraph(
+                "Of all points on the front, it stays nearest to the best value of every objective at once. If one "
+                "objective matters more to you, choose from the list below.",
+                "aside",
+            )
+
+    def _settings(self, point: Evaluation) -> str:
+        rows = ([label, self._amounts.setting(label, value)] for label, value in point.config.active.items())
+        return table(["variable", "setting"], rows, "pairs")
+
+    def _effects(self, effects: Effects, explained: bool, failures: bool) -> Iterator[str]:
         labels, drawn = self._result.space.labels, effects.ranked[: max(3, MOST_PANELS // len(self._senses))]
+        centre = "the balanced choice" if self._choice else "the best point"
         if not explained:
             yield paragraph(
                 "These are estimates from a statistical model of the results. The percentage is a variable's share of "
-                "the variation over the whole space. Its figure shows what to expect if it alone is changed in the "
-                "best point, the star. Four results in five should fall in the shaded range. Black dots were measured, "
+                "the variation over the whole space. Its figure shows what to expect if it alone is changed in "
+                f"{centre}, the star. Four results in five should fall in the shaded range. Black dots were measured, "
                 "and grey settings are not allowed."
                 + " A variable that does not apply there is shown in the best point where it does."
                 * bool(self._result.space.conditions)
+            )
+        if failures and not explained:
+            yield paragraph(
+                "Red crosses mark settings that failed: a large one with the other variables as at the star, a small "
+                "one with other values of them. No value is drawn where a failure is likely."
             )
         yield paragraph(
             f"Tested on results that it had not seen, the model explained {percent(effects.skill)} of their variation.",
@@ -209,13 +234,21 @@ class _Report:
             yield heading(f"{labels[pair[0]]} and {labels[pair[1]]} together", 3)
             yield captioned(
                 figure,
-                "What to expect if these two are changed in the best point. Yellow is better, and a faded area is not "
-                "allowed. Dots show the pairs that were tried, with any settings of the other variables.",
+                f"What to expect if these two are changed in {centre}. Yellow is better, and a faded area is not "
+                "allowed. Dots show the pairs that were tried, with any settings of the other variables."
+                + " Crosses failed, and the area round them is left white."
+                * failures,
             )
 
     def _points(self, members: Sequence[Evaluation], kind: str = "data") -> str:
-        rows = ([*member.vector, *member.values, self._named(member)] for member in members)
-        return table([*self._senses, *self._result.space.labels, "id"], rows, kind)
+        amounts, objectives = self._amounts, range(len(self._senses))
+        rows = ([*(amounts.number(m, k) for k in objectives), *m.values, self._named(m)] for m in members)
+        return table([*map(amounts.heading, [*self._senses, *self._result.space.labels]), "id"], rows, kind)
+
+    def _changes(self, best: Evaluation, other: Evaluation) -> str:
+        ours, theirs = best.config.settings, other.config.active
+        changed = [label for label in theirs if (label, theirs[label]) not in ours.items()]
+        return "; ".join(f"{label} = {self._amounts.setting(label, theirs[label])}" for label in changed)
 
     def _named(self, evaluation: Evaluation) -> str:
         return words.listed(self._ids_at[evaluation.point], 4)
@@ -226,6 +259,12 @@ class _Report:
         figure.set_size_inches(width, height)
         figure.suptitle("").set_visible(False)
         figure.axes[0].set_title("")
+        texts: dict[str, str] = {}
+        for name, sense in self._senses.items():
+            plain, full = fitted(name), fitted(self._amounts.heading(name))
+            texts |= {plain: full, f"{plain} ({BETTER[sense]})": f"{full}, {BETTER[sense]}"}
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            axis.set_label_text(texts.get(axis.get_label_text(), axis.get_label_text()))
         return figure
 
 
@@ -233,13 +272,3 @@ def _figure(width: float, height: float) -> Figure:
     from matplotlib.figure import Figure
 
     return Figure((width, height), layout="constrained")
-
-
-def _setting(value: Any) -> str:
-    return shown(value) or str(value)
-
-
-def _changes(best: Evaluation, other: Evaluation) -> str:
-    ours, theirs = best.config.settings, other.config.settings
-    changed = [label for label in theirs if label not in other.dormant and (label, theirs[label]) not in ours.items()]
-    return "; ".join(f"{label} = {_setting(theirs[label])}" for label in changed)

@@ -8,20 +8,29 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from bboa.evidence.history import Evaluation
+import numpy as np
+
+from bboa.evidence.history import TOLD, Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
 from bboa.space.variables import Categorical, Integer, Ordinal, Real
+from bboa.views.amounts import Amounts
 
 NEAR = 1e-3  # the share of a continuous range within which a value lies on its bound
 BULK = 0.99  # of the gain. A search can go on polishing the last digits for long
 MOST_NAMED = 8
+RARE = {
+    "stopped": ("Cut short", "ended early, so they only guide the search"),
+    "outside": (
+        "Outside the space",
+        "run at settings that are not among those searched, so they only guide the search",
+    ),
+}
 
 
 def tally(evaluations: Sequence[Evaluation]) -> str:
     counts = Counter(evaluation.status for evaluation in evaluations)
-    rare = {"stopped": "Cut short", "outside": "Outside the space"}
-    more = "".join(f" {words}: {counts[status]}." for status, words in rare.items() if counts[status])
+    more = "".join(f" {name}: {counts[status]} ({why})." for status, (name, why) in RARE.items() if counts[status])
     return f"Evaluations: {len(evaluations)}, of which {counts['failed']} failed.{more}"
 
 
@@ -53,6 +62,20 @@ def leaders(result: Result) -> dict[str, Evaluation]:
     }
 
 
+def balanced(result: Result) -> Evaluation:
+    """The member of the front whose largest shortfall is least (the Chebyshev compromise).
+
+    A shortfall is the distance to the best value of an objective, as a share of that objective's range on the front.
+    Ties, as between the two members of a short front, go by its range in all feasible results.
+    """
+    signs = [-0.5 if sense == "max" else 0.5 for sense in senses(result).values()]  # halves do not overflow
+    front = np.array([member.vector for member in result.front]) * signs
+    every = np.vstack([front, *(np.multiply(e.vector, signs) for e in result.history if e.feasible)])
+    gaps = front - front.min(axis=0)
+    shortfalls = [(gaps / np.maximum(np.ptp(among, axis=0), 1e-300)).max(axis=1) for among in (every, front)]
+    return result.front[np.lexsort(shortfalls)[0]]
+
+
 def improvements(result: Result) -> list[int]:
     """The positions in the history at which the best single result changed."""
     found, least = [], (math.inf, math.inf)
@@ -64,9 +87,9 @@ def improvements(result: Result) -> list[int]:
     return found
 
 
-def progress(result: Result) -> list[str]:
-    """The gain over the first evaluation, and how long ago the answer last improved."""
-    return [*_gains(result), _age(result)] if result.front else []
+def progress(result: Result, amounts: Amounts | None = None) -> list[str]:
+    """The gain over the user's start or the first evaluation, and how long ago the answer last improved."""
+    return [*_gains(result, amounts or Amounts(result)), _age(result)] if result.front else []
 
 
 def bound_warning(result: Result) -> str | None:
@@ -114,22 +137,38 @@ def _side(variable: Any, member: Evaluation, position: int) -> str | None:
     return f"lower bound of {shown(low)}" if sides[0] else f"upper bound of {shown(high)}" if sides[1] else None
 
 
-def _gains(result: Result) -> list[str]:
-    first = next((evaluation for evaluation in result.history if evaluation.feasible), None)
+def _baseline(result: Result) -> tuple[Evaluation | None, str]:
+    """What the answer is compared with, and words for it. Among workers, the start need not finish first."""
+    domain, history = result.lessons.domain, result.lessons.history
+    starts = [e for e in result.history if e.point == domain.start and (domain.has_start or e.source == "start")]
+    ordered = [*starts, *result.history] if domain.has_start or result.history[0].source != TOLD else result.history
+    first = next((evaluation for evaluation in ordered if evaluation.feasible), None)
     if first is None:  # under noise, a mean can keep constraints that no single result does
+        return None, ""
+    if domain.has_start and first.point == domain.start:
+        which = "the given start"
+    else:
+        which = "the first evaluation" + ("" if first is ordered[0] else " that was complete and feasible")
+    return (first if result.stderr is None else history.summary(history.rows[first.point])), which
+
+
+def _gains(result: Result, amounts: Amounts) -> list[str]:
+    first, which = _baseline(result)
+    if first is None:
         return []
-    which = "the first evaluation" + ("" if first is result.history[0] else " that was complete and feasible")
     sentences = []
     for k, (name, leader) in enumerate(leaders(result).items()):
         best, start = leader.vector[k], first.vector[k]
-        subject = f"The best {name}, {shown(best, 6)}," if has_tradeoff(result) else "This result"
+        subject = f"The best {name}, {amounts.value(leader, k, 6)}," if has_tradeoff(result) else "This result"
         if leader.point == first.point or best == start:
             sentences.append(f"{subject} is no gain over {which}.")
             continue
         gap, share = abs(best - start), abs(best / start - 1) if best * start >= 0 and start else math.inf
         percent = f" ({shown(100 * share, 2 if share < 0.99 else 4)}%)" if 1e-4 < share < 100 else ""
+        by = amounts.with_unit(name, shown(gap, 3 if amounts.averaged else 4))
+        by = by.removesuffix("%") + " percentage points" if by.endswith("%") else by + percent
         way = "higher" if best > start else "lower"
-        sentences.append(f"{subject} is {shown(gap, 4)}{percent} {way} than {which}, which gave {shown(start, 6)}.")
+        sentences.append(f"{subject} is {by} {way} than {which}, which gave {amounts.value(first, k, 6)}.")
     return sentences
 
 

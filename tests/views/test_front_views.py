@@ -48,3 +48,11 @@ def test_the_report_lists_the_front_as_text():
     assert "No feasible point was found" in report.page(
         solver_with({"x": "min", "y": "max"}, ANSWERS[3:]).result(), "study"
     )
+
+
+def test_the_report_leads_with_the_figure_and_a_balanced_choice():
+    answers = [((1, 4), 0), ((2, 70), 0), ((5, 80), 0), ((20, 95), 0)]
+    page = report.page(solver_with({"time": "min", "yield": "max"}, answers).result(), "study", units={"yield": "%"})
+    opening = page.partition("<h2>")[0]
+    assert opening.index("<img") < opening.index("A balanced choice, the star, gives time 5 and yield 80%")
+    assert page.partition("<h2>")[2].startswith("The front")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import bboa
 from bboa.views import background, report
 from bboa.views.effects import Effects
+from bboa.views.failures import by_reason
 from bboa.views.page import framed, table
 
 NAME, CHOICE = "<script>$\\frac$</script>", '"><iframe src=x>'
@@ -106,6 +107,7 @@ def test_in_a_browser_it_fits_sorts_and_fetches_nothing(html, tmp_path):
         for width in (360, 1200):
             tab.set_viewport_size({"width": width, "height": 800})
             assert tab.evaluate("document.documentElement.scrollWidth") <= width
+            assert tab.locator(".pairs").evaluate("table => table.scrollWidth <= table.clientWidth")
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         for descending in (False, True):
             tab.get_by_role("button", name="value").click()
@@ -127,6 +129,36 @@ def test_an_effect_is_the_models_prediction_through_the_best_point(result):
     assert heats.tolist() == list(range(12)) and np.isnan(values).nonzero()[0].tolist() == [4]
     assert np.nanmax(abs(values - (128 - 10 * heats))) < 6
     assert effects.pair == (2, 0)
+
+
+def test_no_value_is_drawn_where_a_variable_fails():
+    solver = bboa.Solver({"threads": (1, 40), "cache": (0, 40)})
+    for k in range(40):
+        solver.tell([k + 1, 7 * k % 41], None if k >= 30 else 90 - 2 * k + 7 * k % 41 / 2)
+    result, figures = solver.result(), [Figure(), Figure()]
+    Effects(result.lessons, None, failed=[e.point for e in result.history if e.failed]).draw_each([0, 1], figures)
+    threads, cache = (figure.axes[0].lines[1].get_xydata() for figure in figures)
+    assert threads[np.isnan(threads[:, 1]), 0].tolist() == list(range(31, 41))
+    assert cache[np.isnan(cache[:, 1]), 0].tolist() == [40]  # the one cache that no result has reached
+    crosses = [x for line in figures[0].axes[0].lines if line.get_label() == "failed" for x in line.get_xdata()]
+    assert sorted(crosses) == list(range(31, 41))
+
+
+def test_reasons_that_differ_only_in_numbers_are_one():
+    reasons = [f"exit code 1; no {size} MB at 0x{size:x}" for size in (900, 64, 128, 2048)] + ["signal 9", "signal 11"]
+    assert by_reason(enumerate(reasons)) == [
+        ("exit code 1; no [64 to 2048] MB at […]", [0, 1, 2, 3]),
+        ("signal [9, 11]", [4, 5]),
+    ]
+
+
+def test_a_mean_has_its_error_and_its_unit():
+    solver = bboa.Solver({"time": (1, 9)}, noisy=True)
+    for time, value in [(1, 90.1), (1, 88.3), (1, 92.7), (5, 70.2), (5, 71.1), (5, 68.9)]:
+        solver.tell([time], value)
+    page = Page(report.page(solver.result(), "means", units={"time": "h", "value": "%"}))
+    assert re.search(r"found is 70\.\d+ ± \d\.\d+% ", page.text) and ["time", "5 h"] in page.rows[""]
+    assert page.rows["Runners-up"][0][0] == "mean value (%)" and page.rows["Runners-up"][1][0] == "90.4 ± 1.0"
 
 
 def test_the_map_takes_variables_that_apply_together():

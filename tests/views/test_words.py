@@ -66,3 +66,9 @@ def test_under_noise_the_story_is_that_of_the_best_mean():
 def test_only_a_bound_that_could_be_widened_is_warned_of(variable, value, bound):
     warning = words.bound_warning(told([(value, 1)], [variable]))
     assert f"x[0] at its {bound}." in warning if bound else warning is None
+
+
+def test_the_answer_is_compared_with_the_users_start_whenever_that_finished():
+    assert words.progress(told([(1, 9), (7, 8), (2, 6)], x0=[7]))[0] == (
+        "This result is 2 (25%) lower than the given start, which gave 8."
+    )

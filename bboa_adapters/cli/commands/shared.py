@@ -12,14 +12,15 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
-from bboa.result import outputs_in_words
+from bboa.evidence.history import Evaluation
 from bboa.space import Space
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
-from bboa.views.words import tally
+from bboa.views import words
+from bboa.views.amounts import Amounts, best_of
 from bboa_adapters.cli.sheets import cells
 from bboa_adapters.cli.sheets.cells import MARKS
-from bboa_adapters.cli.sheets.columns import by_label, labels
+from bboa_adapters.cli.sheets.columns import Columns, by_label, labels
 from bboa_adapters.cli.sheets.reading import Source, read_file
 from bboa_adapters.cli.specs import pairs
 
@@ -123,24 +124,40 @@ def facts_of(study: Study) -> dict[str, Any]:
     }
 
 
-def _point(x: dict[str, Any]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in x.items())
+def units_of(study: Study) -> dict[str, str]:
+    """By the names that bboa's views use."""
+    columns = Columns(study)
+    names = zip(
+        [*columns.variables, *columns.values], [*study.space.labels, *(study.objectives or ["value"])], strict=True
+    )
+    renamed = dict(names)
+    return {renamed.get(column, column): unit for column, unit in columns.units.items()}
 
 
 def summary(study: Study, *, whole: bool = False) -> str:
     """With several objectives it counts the front, or lists it `whole`."""
     with study.ledger.transaction():
-        facts = facts_of(study)
-        counts = f"{tally(study.state.history.evaluations)} Pending: {facts['pending']}."
-    if facts["best"] is None:
+        result, pending = study.result(), len(study.pending)
+        amounts = Amounts(result, units_of(study))
+    counts = f"{words.tally(result.history)} Pending: {pending}."
+    if result.x is None:
         return counts
-    point = _point(facts["best"])
-    if len(facts.get("objectives", ())) > 1:
-        front, means = facts["front"], ", by their means" if study.noisy else ""
-        if not front:
-            return f"The front is empty. The least infeasible point is {point}\n{counts}"
-        lines = [f"  {outputs_in_words(member['outputs'])} at {_point(member['x'])}" for member in front if whole]
-        hint = "" if whole else " `bboa status` lists them."
-        return "\n".join([f"Points on the front{means}: {len(front)}.{hint}", *lines, counts])
-    error = "" if facts["stderr"] is None else f" ± {facts['stderr']:.2g}"
-    return f"Best value {facts['value']:.10g}{error} at {point}{'' if facts['feasible'] else ' (infeasible)'}\n{counts}"
+    names = dict(zip(result.space.labels, labels(result.space), strict=True))
+
+    def at(point: Evaluation) -> str:
+        settings = point.config.active.items()
+        return ", ".join(f"{names[label]}={amounts.with_unit(label, str(value))}" for label, value in settings)
+
+    def outputs(point: Evaluation) -> str:
+        return ", ".join(f"{name}={amounts.value(point, k)}" for k, name in enumerate(amounts.names))
+
+    best = best_of(result)
+    if not words.has_tradeoff(result):
+        return f"Best value {amounts.value(best)} at {at(best)}{' (infeasible)' * (not result.feasible)}\n{counts}"
+    if not result.front:
+        return f"The front is empty. The least infeasible point is {at(best)}\n{counts}"
+    means, hint = ", by their means" * amounts.averaged, "" if whole else " `bboa status` lists them."
+    lines = [f"  {outputs(member)} at {at(member)}" for member in result.front if whole]
+    if len(result.front) > 1:
+        lines.append(f"A balanced choice: {outputs(choice := words.balanced(result))} at {at(choice)}")
+    return "\n".join([f"Points on the front{means}: {len(result.front)}.{hint}", *lines, counts])

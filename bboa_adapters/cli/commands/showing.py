@@ -10,7 +10,18 @@ from bboa.errors import InvalidValue, require
 from bboa.formats.document import write_atomically
 from bboa.storage.study import view
 from bboa.views import words
-from bboa_adapters.cli.commands.shared import JSON, OUTPUT, command, facts_of, open_study, option, say, summary
+from bboa.views.amounts import Amounts
+from bboa_adapters.cli.commands.shared import (
+    JSON,
+    OUTPUT,
+    command,
+    facts_of,
+    open_study,
+    option,
+    say,
+    summary,
+    units_of,
+)
 from bboa_adapters.cli.sheets import writing
 
 
@@ -19,17 +30,20 @@ def status(arguments: Namespace) -> None:
     """Show the best point, or the front, what it has gained, and how far the search is.
 
     The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status. A study
-    with named objectives adds objectives, and front: the x and the outputs of each member.
+    with named objectives adds objectives, and front: the x and the outputs of each member. One with units adds units.
     """
     study = open_study(arguments.study, view)
     with study.ledger.transaction():
         result, facts, withdrawn = study.result(), facts_of(study), study.ledger.withdrawn()
-        text = summary(study, whole=True)
+        text, units = summary(study, whole=True), units_of(study)
     if arguments.json:
-        print(json.dumps(facts))
+        print(json.dumps(facts | ({"units": units} if units else {})))
         return
     answer, _, counts = text.rpartition("\n")
-    print(*filter(None, [answer, *words.progress(result), words.bound_warning(result), counts]), sep="\n")
+    print(
+        *filter(None, [answer, *words.progress(result, Amounts(result, units)), words.bound_warning(result), counts]),
+        sep="\n",
+    )
     print(result.message)
     if result.x is not None:
         print(result.certificate)
@@ -73,7 +87,10 @@ def _export_to_optuna(arguments: Namespace) -> None:
     say(f"The Optuna study {name!r} has {words.counted(result.nfev, 'trial')}. See it with: optuna-dashboard URL")
 
 
-@command(option("-o", "--output", required=True, metavar="FILE", help="the page to write; an older one is replaced"))
+@command(
+    option("-o", "--output", required=True, metavar="FILE", help="the page to write; an older one is replaced"),
+    option("--title", metavar="TEXT", help="its heading (default: the study's title, or else its file's name)"),
+)
 def report(arguments: Namespace) -> None:
     """Write one HTML page for a colleague: the answer, which variables matter, and all evaluations.
 
@@ -87,5 +104,6 @@ def report(arguments: Namespace) -> None:
         raise InvalidValue(f"{output} exists, and is not an older report. Choose another name, such as report.html.")
     with study.ledger.transaction():
         result, ids = study.result(), [number for number, _ in study.ledger.told]
-    write_atomically(output, page(result, Path(arguments.study).name, ids))
+        title, units = arguments.title or study.ledger.remarks().get("title"), units_of(study)
+    write_atomically(output, page(result, title or Path(arguments.study).name, ids, units))
     say(f"Wrote {output}.")

@@ -30,7 +30,7 @@ def test_each_objective_is_a_column_and_status_lists_the_front(cli):
     assert (found["front"], found["best"], found["value"]) == (FRONT, {"a": 0, "b": 0}, 0)
     assert found["objectives"] == {"time": "min", "yield": "max"}
     status = cli("status s.db").out
-    assert "  time=2, yield=2 at a=2, b=0\n" in status and "this is the whole front" in status
+    assert "  time=2, yield=2% at a=2, b=0\n" in status and "this is the whole front" in status
 
 
 @pytest.mark.parametrize("ending", ["csv", "json", "xlsx"])

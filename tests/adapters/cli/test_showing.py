@@ -38,3 +38,11 @@ def test_an_export_to_optuna_follows_the_study(cli, tmp_path):
     cli("export s.db --optuna", url), study.tell([4], 1)
     assert "has 4 trials" in cli("export s.db --optuna", url).err
     assert [trial.value for trial in optuna.load_study(study_name="s.db", storage=url).trials] == [8, 2, 7, 1]
+
+
+def test_units_and_a_title_reach_status_and_the_report(cli):
+    filled(cli), cli("change s.db --unit a=h --unit value=kg --title", "Oven <3")
+    assert cli("status s.db").out.startswith("Best value 2 kg at a=9 h\nThis result is 6 kg (75%) lower")
+    for options, title in (("", "Oven &lt;3"), ("--title May", "May")):
+        cli(f"report s.db -o s.html {options}")
+        assert all(text in Path("s.html").read_text("utf-8") for text in (f"<h1>{title}</h1>", "<th>value (kg)</th>"))
