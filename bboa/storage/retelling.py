@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from bboa.editing import corrected
 from bboa.evidence.answers import Answer
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.space.configuration import Configuration, Key
 from bboa.storage.ledger import Ledger, Withdrawn
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
 from bboa.space.configuration import Configuration

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bboa.errors import InvalidValue, require
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.result import Result
 from bboa.space.configuration import Configuration
 from bboa.space.variables import Listed, Permutation

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bboa.errors import require
+from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.front import undominated
-from bboa.evidence.history import Evaluation
 from bboa.formats.flat import flatten
 from bboa.formats.markup import paragraph, shown
 from bboa.learning.model import Inconclusive

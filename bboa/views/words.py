@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa.evidence.history import TOLD, Evaluation
+from bboa.evidence.evaluation import TOLD, Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
 from bboa.space.variables import Categorical, Integer, Ordinal, Real

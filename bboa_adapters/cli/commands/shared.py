@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.space import Space
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile

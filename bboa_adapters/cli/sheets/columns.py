@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.formats import plain
 from bboa.space import Space
 from bboa.storage.study import Study

@@ -7,7 +7,7 @@ from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa.evidence.answers import Answer
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.space.configuration import Configuration
 from bboa.storage.study import Study
 from bboa_adapters.cli.sheets import cells
