@@ -15,6 +15,7 @@ from typing import Any
 
 from bboa.benchmark.answers import measure_answers
 from bboa.benchmark.comparison import compare
+from bboa.benchmark.feasible_sets import measure_feasible_sets
 from bboa.benchmark.fronts import SOLVERS, compare_fronts
 from bboa.benchmark.in_flight import measure_in_flight
 from bboa.benchmark.measured import compare_on_tables
@@ -131,6 +132,11 @@ def _parser() -> argparse.ArgumentParser:
     count(noise, "--seeds", 10, "seeds")
     count(noise, "--budget", 150, "evaluations for each run")
     noise.add_argument("--simulation", type=Path, metavar="FILE", help="also run one like examples/ward.py")
+
+    sets = command("feasible-sets", measure_feasible_sets, "Search under known rules, beside exact uniform samples.")
+    count(sets, "--seeds", 10, "seeds")
+    count(sets, "--budget", 80, "evaluations for each run")
+    sets.add_argument("--strategy", default="auto", metavar="NAME", help="default: %(default)s")
 
     pruning = command("pruning", measure_pruning, "Count training steps under Optuna's pruners, beside its TPE.")
     count(pruning, "--seeds", 20, "seeds")

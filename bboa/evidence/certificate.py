@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -139,16 +140,22 @@ def certify(
                 if point not in seen:
                     return None
                 found += [seen[point]] * (point not in members)
-            if isinstance(points, FeasibleSet) and not points.complete:
+            if not getattr(points, "complete", True):
                 return None
         return found
 
     near = {point: domain.unit_steps(point) for point in members}
-    woken = any((space.active(np.array(point)) & ~active[own]).any() for own in members for point in near[own])
-    proviso = ", with a variable that becomes active tried at one value" if woken else ""
+
+    around, woken = functools.cache(domain.around), False
+
+    def wakes(groups: Iterable[Iterable[Point]]) -> bool:
+        """Whether a member's points have an active variable that the member lacks."""
+        pairs = zip(active.values(), map(list, groups), strict=True) if space.conditions else ()
+        return any((space.active(np.array(points)) & ~own).any() for own, points in pairs if points)
+
     reached: dict[Level, Callable[[], Iterable[Iterable[Point]]]] = {
         "coordinate": near.values,
-        "neighbourhood": lambda: (_around(domain, point, active[point]) for point in members),
+        "neighbourhood": lambda: map(around, members),
         "global": lambda: [domain],
     }
     gap = "were cut short" if any(map(cut.intersection, near.values())) else "were not evaluated"
@@ -168,7 +175,8 @@ def certify(
         counts = f"members: {len(members)}; " * several + f"other points evaluated: {len(others)}"
         counts += f", of which {failures} failed" if failures else ""
         kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
-        claim = CLAIMS[level][several] + proviso * (level != "global")
+        woken = level != "global" and (woken or wakes(groups()))
+        claim = CLAIMS[level][several] + ", with a variable that becomes active tried at one value" * woken
         if failures and level == "global":
             claim = DESPITE_FAILURES[several]
         sentence = f"{claim.format(kind)} ({counts})."
@@ -193,14 +201,6 @@ def _seen_and_cut(evaluations: Sequence[Evaluation]) -> tuple[dict[Point, Evalua
     seen = {evaluation.point: evaluation for evaluation in allowed if evaluation.stopped_at is None}
     cut = {e.point for e in allowed if e.stopped_at is not None and (e.point not in seen or seen[e.point].failed)}
     return {point: evaluation for point, evaluation in seen.items() if point not in cut}, cut
-
-
-def _around(domain: FeasibleSet, x: Point, active: np.ndarray) -> FeasibleSet:
-    space = domain.space
-    reach = [0 if not active[i] else math.inf if i in space.categories else 1 for i in range(len(x))]
-    lower = tuple(int(max(low, at - r)) for at, r, low in zip(x, reach, space.lower, strict=True))
-    upper = tuple(int(min(high, at + r)) for at, r, high in zip(x, reach, space.upper, strict=True))
-    return domain.within(lower, upper)
 
 
 def _caveats(

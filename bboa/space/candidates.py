@@ -1,11 +1,9 @@
-"""A space that is a list of points."""
+"""A list of points: the whole space, or the combinations that some of its variables may take."""
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
-import operator
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
@@ -19,6 +17,8 @@ FORMS = "Give a list of dicts, such as [{'metal': 'iron', 'mm': 3}], a list of l
 
 class Candidates:
     """Only these points exist. A column of numbers has an order and distances; any other is a category.
+
+    Among the `constraints`, it leaves the variables that it names only these combinations, and the others free.
 
     >>> len(Candidates([{"metal": "iron", "mm": 3}, {"metal": "zinc", "mm": 4.5}]))
     2
@@ -69,30 +69,26 @@ class Candidates:
         points = codes.T[np.lexsort(codes[::-1])]
         self.points = points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]]
 
-    def has(self, point: tuple[int, ...]) -> bool:
-        """`holds` for one point. Most that a search tries are ruled out by their key."""
-        weights, keys = self._key_set
-        return sum(map(operator.mul, weights, point)) % 2**64 in keys and bool(self.holds(np.array(point, np.int64)))
-
-    @functools.cached_property
-    def _key_set(self) -> tuple[list[int], set[int]]:
-        return self._index[0].tolist(), set(self._index[1].view(np.uint64).tolist())
-
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which rows of whole lattice coordinates are candidates."""
-        weights, keys, rows = self._index
-        found = rows[np.minimum(keys.searchsorted(points @ weights), len(keys) - 1)]
-        return (self.points[found] == points).all(axis=-1)
+        return RowSet(self.points).holds(points)
 
-    @functools.cached_property
-    def _index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Weights that give each row a key of its own, modulo 2**64; the keys in order; and their rows."""
-        rng = np.random.default_rng(0)
+
+class RowSet:
+    """Distinct rows of whole numbers, at least one, which are looked up by a hash: a weighted sum modulo 2**64."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        rng, self._rows = np.random.default_rng(0), rows
         while True:
-            weights = rng.integers(2**63, size=len(self.variables))
-            keys, rows = np.unique(self.points @ weights, return_index=True)
-            if len(keys) == len(self):
-                return weights, keys, rows
+            self._weights = rng.integers(2**63, size=rows.shape[1])
+            self._keys, self._order = np.unique(rows @ self._weights, return_index=True)
+            if len(self._keys) == len(rows):
+                return
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Which points, of shape (..., k), are among the rows."""
+        found = self._order[np.minimum(self._keys.searchsorted(points @ self._weights), len(self._keys) - 1)]
+        return (self._rows[found] == points).all(axis=-1)
 
 
 def _columns(rows: Any) -> tuple[list[str] | None, list[Sequence[Any]]]:

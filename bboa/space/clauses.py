@@ -1,192 +1,165 @@
-"""Rules that bboa can read, in parts that are checked on arrays. A linear part also gives a row."""
+"""The rules that bboa can read, in parts that are checked at a point or on arrays."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-import numbers
 import operator
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from fractions import Fraction
+import warnings
+from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import Any
 
 import numpy as np
 
+from bboa.errors import BBOAError, InvalidValue
+from bboa.space.candidates import Candidates, RowSet
 from bboa.space.language import text
 from bboa.space.language.formula import Columns, Formula, Node
+from bboa.space.language.linear import Linear, as_linear
 from bboa.space.space import Space
-from bboa.space.variables import Listed, Permutation, Variable
+from bboa.space.variables import WIDEST
 
-EQUALITY_TOLERANCE = 1e-9
-ROUNDING = 1e-14  # of the size of a linear rule's terms, so that 0.1 + 0.2 <= 0.3
-LARGEST_TERM = 1e15  # beyond it, a row's doubles lose whole units
-
-Terms = dict[int | None, Fraction]
-"""A linear expression: the weight of each variable by position, and the constant under None."""
-
-
-@dataclass(frozen=True)
-class Row:
-    """low <= weights · point <= high, in lattice coordinates."""
-
-    weights: tuple[Fraction, ...]
-    low: float
-    high: float
-
-    @property
-    def normal(self) -> list[int]:
-        """The weights as whole numbers."""
-        unit = math.lcm(*(weight.denominator for weight in self.weights))
-        return [int(weight * unit) for weight in self.weights]
+BLANK = -4 * WIDEST  # the coordinate of a candidate's None, where its variable is to be inactive
 
 
 class Clause:
-    """One of the things that a rule joins with `and`.
+    """One thing that must hold. By itself, it says that the variables which it names are active.
 
     Attributes:
-        guards: The conditional variables that the whole rule names. Where one of them is inactive, the clause holds.
+        guards: The conditional variables among those that it names.
         positions: All variables that it depends on, each after those that decide whether it is active.
-        row: The same in lattice coordinates, if it is linear there.
+        linear: The same in lattice coordinates, if it is linear there.
+        cost: Of one point in `mask`, where a short formula costs 1.
     """
 
-    def __init__(self, space: Space, node: Node, named: frozenset[int], row: Row | None) -> None:
-        self._space, self.formula = space, Formula(node, space.scope)
-        self.guards = frozenset(position for position in named if position in space.conditions.of)
+    linear: Linear | None = None
+    cost = 1
+
+    def __init__(self, space: Space, named: Iterable[int]) -> None:
+        self._space, self._named = space, frozenset(named)
+        self.guards = self._named.intersection(space.conditions.of)
+        self.positions = space.conditions.lineage(self._named)
+
+    def holds(self, values: Sequence[Any], inactive: Set[int]) -> bool:
+        return inactive.isdisjoint(self._named)
+
+    def mask(self, columns: Columns) -> np.ndarray:
+        """`holds` for many points."""
+        active = self._space.conditions.masks(columns, self.guards)
+        return functools.reduce(operator.and_, (active[position] for position in self.guards), np.array(True))
+
+    def shortfall(self, columns: Columns) -> np.ndarray:
+        """0 where it holds, and at least 1 elsewhere."""
+        return 1.0 * ~self.mask(columns)
+
+
+class Statement(Clause):
+    """One of the formulas that a rule joins with `and`. It also holds where a variable of that rule is inactive."""
+
+    def __init__(self, space: Space, node: Node, named: Iterable[int]) -> None:
+        self.formula = Formula(node, space.scope)
+        super().__init__(space, self.formula.positions.union(named))
         self.positions = space.conditions.lineage(self.formula.positions | self.guards)
-        self.row = None if self.guards else row
+        self.linear, self.cost = None if self.guards else as_linear(node, space.scope), self.formula.cost
+
+    def holds(self, values: Sequence[Any], inactive: Set[int]) -> bool:
+        return not super().holds(values, inactive) or self.formula.holds(values)
+
+    def mask(self, columns: Columns) -> np.ndarray:
+        return self.formula.mask(columns) | ~super().mask(columns) if self.guards else self.formula.mask(columns)
+
+    def shortfall(self, columns: Columns) -> np.ndarray:
+        return self.formula.shortfall(columns) * super().mask(columns)
+
+
+class Membership(Clause):
+    """Some row of the candidates agrees with every active variable that they name.
+
+    Attributes:
+        columns, rows: The lattice columns of those variables, and the candidates' coordinates there.
+    """
+
+    def __init__(self, space: Space, candidates: Candidates) -> None:
+        labels = candidates.names or [f"x[{position}]" for position in range(len(candidates.variables))]
+        if unknown := [label for label in labels if label not in space.labels]:
+            raise InvalidValue(
+                f"The candidates in constraints have a column {unknown[0]!r}, which is no variable. "
+                f"Name each column after one of {space.labels!r:.300}, or add it to the space."
+            )
+        self._order = list(map(space.labels.index, labels))
+        if space.case_position in self._order:
+            raise InvalidValue(
+                "The candidates in constraints name the Cases variable, which rules do not see. Drop it."
+            )
+        super().__init__(space, self._order)
+        self.columns = [column for position in self._order for column in space.columns[position]]
+        self.rows = candidates.points if candidates is space.candidates else self._placed(candidates)
+        self._sets: dict[frozenset[int], tuple[list[int], RowSet]] = {}
+
+    def holds(self, values: Sequence[Any], inactive: Set[int]) -> bool:
+        variables, active = self._space.variables, (i for i in self._order if i not in inactive)
+        point = [coordinate for i in active for coordinate in variables[i].coordinates(values[i])]
+        return bool(len(self.rows) and self._set(self._named & inactive)[1].holds(np.array(point, np.int64)))
 
     def mask(self, columns: Columns) -> np.ndarray:
         active = self._space.conditions.masks(columns, self.guards)
-        return functools.reduce(operator.or_, (~active[i] for i in self.guards), self.formula.mask(columns))
+        arrays = np.broadcast_arrays(*(columns[column] for column in self.columns), *(active[i] for i in self.guards))
+        points, patterns = np.split(np.stack(arrays, axis=-1), [len(self.columns)], axis=-1)
+        found, left = np.zeros(arrays[0].shape, bool), np.full(arrays[0].shape, bool(len(self.rows)))
+        while left.any():  # once for each pattern of active variables
+            alike = (patterns == (pattern := patterns[left][0])).all(axis=-1)
+            own, rows = self._set(frozenset(itertools.compress(self.guards, pattern == 0)))
+            found[alike], left[alike] = rows.holds(points[alike][:, own]), False
+        return found
+
+    def _set(self, inactive: frozenset[int]) -> tuple[list[int], RowSet]:
+        """Which of its columns are active, and the rows in those alone."""
+        if inactive not in self._sets:
+            unused = {column for position in inactive for column in self._space.columns[position]}
+            own = [k for k, column in enumerate(self.columns) if column not in unused]
+            self._sets[inactive] = own, RowSet(np.unique(self.rows[:, own], axis=0) if inactive else self.rows)
+        return self._sets[inactive]
+
+    def _placed(self, candidates: Candidates) -> np.ndarray:
+        """The rows in the space's coordinates. A value may be out of stock for now, so it only gives a warning."""
+        parts, fits = [], np.ones(len(candidates), bool)
+        for position, listed, codes in zip(self._order, candidates.variables, candidates.points.T, strict=True):
+            variable, lost = self._space.variables[position], []
+            table = np.full((listed.size, variable.width), BLANK)
+            for code, value in enumerate(map(listed.value, range(listed.size))):
+                try:
+                    table[code] = variable.coordinates(value)
+                except (BBOAError, OverflowError):
+                    lost += [code] * (value is not None or variable.when is None)
+            if lost:
+                fits &= ~np.isin(codes, lost)
+                label, values = self._space.label(position), list(map(listed.value, lost))
+                warnings.warn(f"Candidates are left out, because {label} is never {values!r:.200}.", stacklevel=1)
+            parts.append(table[codes])
+        return np.unique(np.hstack(parts)[fits], axis=0)
 
 
 def text_clauses(space: Space, rule: str) -> Iterator[Clause]:
-    whole = text.parse(rule, space.scope, "The rule")
-    named, left = frozenset(position for position, _ in whole.sources), [whole]
+    whole = text.parse(rule, space.scope, "The rule", rounding=True)
+    named, left = {position for position, _ in whole.sources}, [whole]
     while left:
         if (node := left.pop()).operation == "and":
             left += reversed(node.operands)
-            continue
-        terms = _difference(space, node)
-        if terms is None:
-            yield Clause(space, node, named, None)
-            continue
-        relation, exact = node.operation, all(side.kinds == text.WHOLE for side in node.operands)
-        fractional = any("real" in text.variable(space.scope, i).kinds for i in terms if i is not None)
-        if rounded := fractional and any(side.operation == "chain" for side in node.operands):
-            fine = any(space.variables[i].continuous for i in terms if i is not None)
-            node = _rounded(space, terms, relation, EQUALITY_TOLERANCE * (fine and relation in ("==", "!=")))
-        yield Clause(space, node, named, None if relation == "!=" else _row(space, terms, relation, exact or rounded))
+        else:
+            yield Statement(space, node, named)
 
 
 def matrix_clauses(space: Space, matrix: np.ndarray, low: np.ndarray, high: np.ndarray) -> Iterator[Clause]:
-    """low <= matrix @ values <= high."""
+    """low <= matrix @ values <= high, where the matrix has a column for each variable."""
     for weights, least, most in zip(matrix.tolist(), *np.broadcast_arrays(low, high, matrix[:, 0])[:2], strict=True):
-        terms: Terms = {position: Fraction(weight) for position, weight in enumerate(weights) if weight}
+        terms = [
+            text.chain([text.constant(weight), text.variable(space.scope, position)], "*")
+            for position, weight in enumerate(weights)
+            if weight
+        ]
+        total = text.chain([text.constant(0.0), *terms], "+" * len(terms))
         for relation, bound in [("==", most)] if least == most else [(">=", least), ("<=", most)]:
             if math.isfinite(bound):
-                shifted = terms | {None: -Fraction(float(bound))}
-                node = _rounded(space, shifted, relation, EQUALITY_TOLERANCE * (least == most))
-                yield Clause(space, node, frozenset(np.flatnonzero(weights).tolist()), None)
-
-
-def lattice_line(space: Space, weights: Mapping[Any, Fraction]) -> tuple[tuple[Fraction, ...], Fraction] | None:
-    """A weighted sum of the values as a weight for each lattice column and a constant; None if it is not linear so."""
-    slopes, offset = [Fraction(0)] * len(space.lower), weights.get(None, Fraction(0))
-    for position, weight in weights.items():
-        if position is not None and weight:
-            variable = space.variables[position]
-            if variable.affine is None or variable.when is not None:
-                return None
-            slopes[space.columns[position][0]] = weight * variable.affine[1]
-            offset += weight * variable.affine[0]
-    return tuple(slopes), offset
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and math.isfinite(value)
-
-
-def has_numbers(variable: Variable) -> bool:
-    return (
-        all(map(is_number, variable.levels)) if isinstance(variable, Listed) else not isinstance(variable, Permutation)
-    )
-
-
-def simple(number: float) -> Fraction:
-    """The simple fraction that a float stands for: a third for 0.333..."""
-    fraction = Fraction(number).limit_denominator(10**6)
-    return fraction if math.isclose(fraction, number, rel_tol=1e-11) else Fraction(f"{number:.12g}")
-
-
-def _difference(space: Space, node: Node) -> Terms | None:
-    """The left side of a comparison minus the right one, if both are linear."""
-    if node.operation not in ("<", "<=", ">", ">=", "==", "!="):
-        return None
-    left, right = (_terms(space, side) for side in node.operands)
-    return None if left is None or right is None else _linked(left, "-", right)
-
-
-def _terms(space: Space, node: Node) -> Terms | None:
-    if node.operation == "constant":
-        if not (isinstance(node.detail, int | float) and abs(node.detail) < LARGEST_TERM):
-            return None
-        fraction = simple(node.detail)
-        return {None: fraction if float(fraction) == node.detail else Fraction(repr(node.detail))}
-    if node.operation == "variable":
-        return {node.detail[0]: Fraction(1)} if has_numbers(space.variables[node.detail[0]]) else None
-    if node.operation != "chain":
-        return None
-    total = _terms(space, node.operands[0])
-    for sign, operand in zip(node.detail, node.operands[1:], strict=True):
-        if total is None or (terms := _terms(space, operand)) is None:
-            return None
-        total = _linked(total, sign, terms)
-    return total
-
-
-def _linked(left: Terms, sign: str, right: Terms) -> Terms | None:
-    if sign == "*" and left.keys() == {None}:
-        left, right = right, left
-    if sign in ("+", "-"):
-        result = left | {key: left.get(key, 0) + (weight if sign == "+" else -weight) for key, weight in right.items()}
-    elif right.keys() == {None} and (sign == "*" or (sign == "/" and right[None])):
-        result = {key: weight * right[None] if sign == "*" else weight / right[None] for key, weight in left.items()}
-    else:
-        return None
-    changed = right if sign in ("+", "-") else result
-    return result if all(abs(result[key]) < LARGEST_TERM for key in changed) else None
-
-
-def _row(space: Space, terms: Terms, relation: str, exact: bool) -> Row | None:
-    """`terms` in that relation to 0. Where rounding decides a tie, the row keeps the points on the boundary."""
-    line = lattice_line(space, terms)
-    if line is None or not any(line[0]):
-        return None
-    weights, offset = line
-    gap = Fraction(1, math.lcm(*(number.denominator for number in (*weights, offset))))
-    gap *= exact and relation in ("<", ">")
-    low = -math.inf if relation[0] == "<" else float(gap - offset)
-    return Row(weights, low, math.inf if relation[0] == ">" else float(-gap - offset))
-
-
-def _rounded(space: Space, terms: Terms, relation: str, tolerance: float) -> Node:
-    """`terms` in that relation to 0, where a sum that is 0 but for rounding counts as 0."""
-
-    def total(parts: list[Node]) -> Node:
-        return text.chain([text.constant(0.0), *parts], "+" * len(parts))
-
-    products = [
-        text.chain([text.constant(float(weight)), text.variable(space.scope, position)], "*")
-        for position, weight in terms.items()
-        if position is not None
-    ]
-    size = total([text.applied("abs", product) for product in products])
-    slack = text.chain([size, text.constant(ROUNDING), text.constant(float(tolerance))], "*+")
-    excess = total([*products, text.constant(float(terms.get(None, 0)))])
-    if relation in ("==", "!="):
-        return text.applied("<=" if relation == "==" else ">", text.applied("abs", excess), slack)
-    return text.applied(
-        relation, excess, slack if relation in ("<=", ">") else text.chain([text.constant(-1), slack], "*")
-    )
+                tolerance = text.EQUALITY_TOLERANCE * (least == most)
+                yield Statement(space, text.rounded(relation, total, text.constant(float(bound)), tolerance), ())

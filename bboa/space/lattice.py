@@ -81,18 +81,21 @@ def _shortened(vectors: np.ndarray) -> np.ndarray:
     return vectors
 
 
-def short_vectors(basis: np.ndarray, count: int) -> np.ndarray:
-    """About `count` short primitive vectors of the lattice that `basis` spans, one sign of each, shortest first."""
-    found = {unsigned(as_point(vector)) for vector in basis}
-    ordered = sorted(found, key=_length)
-    for _ in range(3):
-        shortest = np.array(ordered[:100])
-        first, second = np.triu_indices(len(shortest), 1)
-        sums = np.vstack([shortest[first] + shortest[second], shortest[first] - shortest[second]])
-        sums = sums[np.gcd.reduce(sums, axis=1) == 1]
-        ordered = sorted({*ordered, *(unsigned(tuple(vector)) for vector in sums.tolist())}, key=_length)[:count]
-    return np.array(sorted({*ordered, *found}, key=_length))
+def short_vectors(basis: np.ndarray, count: int, normals: np.ndarray) -> np.ndarray:
+    """`basis`, and about `count` short primitive vectors of its lattice: one sign of each, the shortest first.
 
+    A vector's length is mostly how far it moves along the `normals`, of shape (m, n), so the short ones slide along
+    those faces: a transfer under a budget, or a shift of a whole run of a rising sequence.
+    """
 
-def _length(vector: Point) -> tuple[int, Point]:
-    return sum(entry * entry for entry in vector), vector
+    def ordered(vectors: np.ndarray, most: int) -> np.ndarray:
+        lengths = 0.1 * (1.0 * vectors * vectors).sum(axis=1) + np.square(vectors @ normals.T).sum(axis=1)
+        vectors = vectors[lengths.round(9).argsort(kind="stable")[: 8 * most]]
+        return np.array(list(dict.fromkeys(unsigned(tuple(vector)) for vector in vectors.tolist()))[:most])
+
+    found = ordered(basis, len(basis))
+    for _ in range(4):
+        first, second = np.triu_indices(min(len(found), 100 if basis.shape[1] < 100 else 30), 1)
+        sums = np.vstack([found[first] + found[second], found[first] - found[second]])
+        found = ordered(np.vstack([found, sums[np.gcd.reduce(sums, axis=1) == 1]]), count)
+    return ordered(np.vstack([found, basis]), count + len(basis))

@@ -1,46 +1,62 @@
-"""Lists the allowed points of some variables on arrays, dropping each start that a rule excludes as early as it can."""
+"""Lists the allowed settings of some variables, column by column on arrays, pruning as early as the rules allow."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from bboa.space.clauses import Clause, Row
-from bboa.space.language.intervals import has_intervals, possible
+from bboa.space.clauses import Clause, Statement
+from bboa.space.language.intervals import Placed, possibility
+from bboa.space.language.linear import Linear
+from bboa.space.language.text import EQUALITY_TOLERANCE
+from bboa.space.polytope import as_arrays
 from bboa.space.space import Point, Space
 
+FEW = 100_000  # settings, up to which they are kept in a table
 MOST_WORK = 1_000_000_000  # trials of a short clause: a few seconds
+MOST_CALLS = 150_000  # of the rules that are functions, which keeps a hopeless enumeration short
 MANY_COLUMNS = 40  # beyond them, trying nearly every point is out of reach, and a listing gives up sooner
 GRID = 2**16  # trials at once, so that the arrays stay in the cache
 STAGE = 2**12  # columns that nothing is checked between are tried together, up to so many settings
 COPYING = 3  # the cost of handing one coordinate on
 FORESIGHT = 4  # the cost of asking whether a clause can still hold, over that of checking it
-PROBES = 128  # starts, and settings for each, by which a stage's yield is estimated
+PROBES = 2**13  # trials by which a stage's yield is estimated
 LEAST_HITS = 8  # among them, for the estimate to count
 
 
 class Table(NamedTuple):
-    """The settings that some lattice columns can have together: rows, or a range for one column."""
+    """The settings that some lattice columns can have together (rows, or a range), and the clauses that all keep."""
 
     columns: Sequence[int]
     rows: np.ndarray | range
+    clauses: Collection[Clause] = ()
+
+    def within(self, space: Space, lower: np.ndarray, upper: np.ndarray) -> Table:
+        """The rows whose active coordinates keep these bounds."""
+        columns, rows = list(self.columns), np.asarray(self.rows)
+        inside = (rows >= lower[columns]) & (rows <= upper[columns])
+        conditional = [position for position in space.conditions.of if space.columns[position][0] in columns]
+        for position, active in space.conditions.masks(dict(zip(columns, rows.T, strict=True)), conditional).items():
+            inside[:, np.isin(columns, space.columns[position])] |= ~np.reshape(active, (-1, 1))
+        return self if inside.all() else self._replace(rows=rows[inside.all(axis=1)])
 
 
 @dataclass
 class _Stage:
-    """Columns that are added to each start together, and what can be checked once they are."""
+    """Columns that are added to each prefix together, and what can be checked once they are."""
 
     tables: list[Table]
     conditional: int | None = None  # the variable, if it can be inactive
     distinct_from: Sequence[int] = ()  # the earlier columns of its permutation
+    linears: list[Linear] = field(default_factory=list)  # they bound its one column
     clauses: list[Clause] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
-    coming: list[Clause] = field(default_factory=list)  # they lack a variable, but may be lost already
+    coming: list[Callable[[Placed], np.ndarray]] = field(default_factory=list)  # clauses that may be lost already
+    cost: int = 1
 
     @property
     def columns(self) -> list[int]:
@@ -50,28 +66,24 @@ class _Stage:
     def size(self) -> int:
         return math.prod(len(table.rows) for table in self.tables)
 
-    @property
-    def cost(self) -> int:
-        clauses = sum(clause.formula.cost for clause in [*self.clauses, *self.coming * FORESIGHT])
-        return max(1, clauses + len(self.rows) + len(self.distinct_from) // 4)
-
-    def settings(self, indices: np.ndarray) -> np.ndarray:
-        """One row for each column."""
-        found = []
-        for _, rows in reversed(self.tables):
+    def settings(self, indices: np.ndarray) -> list[np.ndarray]:
+        """An array like `indices` for each column."""
+        found: list[np.ndarray] = []
+        for _, rows, _ in reversed(self.tables):
             indices, own = np.divmod(indices, len(rows))
-            found.append(rows.start + own[None] if isinstance(rows, range) else rows[own].T)
-        return np.vstack(found[::-1]).astype(np.int64)
+            found[:0] = (
+                [rows.start + own] if isinstance(rows, range) else np.moveaxis(rows[own], -1, 0).astype(np.int64)
+            )
+        return found
 
 
 class Listing:
-    """The canonical settings of some variables that keep some clauses.
+    """A depth-first search for the canonical settings that keep some clauses. A prefix is the columns placed so far.
 
     Args:
         positions: The variables, with all that the clauses and their own conditions depend on.
-        rows: Linear rules, which also exclude settings that the other variables cannot make up for.
+        bounds: The lower and upper ones of the active coordinates.
         tables: Settings already listed, each of whole variables and of all that those depend on.
-        box: Narrower bounds than the space's.
 
     Attributes:
         columns: The lattice columns of a setting, in order.
@@ -83,14 +95,12 @@ class Listing:
         space: Space,
         positions: Sequence[int],
         clauses: Sequence[Clause],
-        rows: Sequence[Row] = (),
+        bounds: tuple[np.ndarray, np.ndarray],
         tables: Sequence[Table] = (),
-        box: tuple[Point, Point] | None = None,
     ) -> None:
-        self._space, self.complete = space, False
-        self._lower, self._upper = map(np.array, box or (space.lower, space.upper))
-        self._weights = {id(row): np.array(row.weights, float) for row in rows}
-        self._stages = self._lay_stages(positions, clauses, rows, tables)
+        self._space, self._clauses, (self._lower, self._upper), self.complete = space, clauses, bounds, False
+        unchecked = [clause for clause in clauses if not any(clause in table.clauses for table in tables)]
+        self._stages = self._lay_stages(positions, unchecked, tables)
         self._placed = [column for stage in self._stages for column in stage.columns]
         self.columns = sorted(self._placed)
         self._budget = MOST_WORK if len(self.columns) <= MANY_COLUMNS else MOST_WORK // 10
@@ -100,15 +110,15 @@ class Listing:
         self.complete, self._work = False, 0
         order, levels = np.argsort(self._placed), [iter([np.zeros((0, 1), np.int64)])]
         while levels and self._work <= self._budget:
-            if (starts := next(levels[-1], None)) is None:
+            if (prefixes := next(levels[-1], None)) is None:
                 levels.pop()
             elif len(levels) > len(self._stages):
-                yield starts[order].T
+                yield prefixes[order].T
             else:
-                levels.append(self._extended(self._stages[len(levels) - 1], starts))
+                levels.append(self._extended(self._stages[len(levels) - 1], prefixes))
         self.complete = self._work <= self._budget
 
-    def table(self, most: int) -> Table | None:
+    def table(self, most: int = FEW) -> Table | None:
         """All settings, sorted; None if there are more than `most`, or finding out would take too long."""
         if self._is_hopeless(most):
             return None
@@ -118,125 +128,167 @@ class Listing:
             if (count := count + len(rows)) > most:
                 return None
         rows = np.vstack(found)
-        return Table(self.columns, rows[np.lexsort(rows.T[::-1])]) if self.complete else None
+        return Table(self.columns, rows[np.lexsort(rows.T[::-1])], self._clauses) if self.complete else None
 
-    def _lay_stages(
-        self, positions: Sequence[int], clauses: Sequence[Clause], rows: Sequence[Row], tables: Sequence[Table]
-    ) -> list[_Stage]:
+    def _lay_stages(self, positions: Sequence[int], clauses: list[Clause], tables: Sequence[Table]) -> list[_Stage]:
         space, listed = self._space, {column: table for table in tables for column in table.columns}
+        linears = [clause.linear for clause in clauses if clause.linear]
         # The variables of the clause with the fewest settings go first.
         ranked = sorted(clauses, key=lambda clause: math.prod(space.variables[i].size for i in clause.positions))
-        order = dict.fromkeys(
-            [*(i for clause in ranked for i in clause.positions), *space.conditions.lineage(positions)]
-        )
         stages: list[_Stage] = []
         stage_of: dict[int, int] = {}
-        for position in order:
-            own = space.columns[position]
-            for column in (column for column in own if column not in stage_of):
+        for position in [*(i for clause in ranked for i in clause.positions), *space.conditions.lineage(positions)]:
+            for column in (column for column in space.columns[position] if column not in stage_of):
                 if column in listed:
-                    stage = _Stage([self._narrowed(listed[column])])
+                    stage = _Stage([listed[column].within(space, self._lower, self._upper)])
                 else:
-                    table = Table([column], range(self._lower[column], self._upper[column] + 1))
-                    stage = _Stage(
-                        [table], position if position in space.conditions.of else None, range(own[0], column)
-                    )
-                    stage.rows = [row for row in rows if row.weights[column]]
+                    stage = _Stage([Table([column], range(int(self._lower[column]), int(self._upper[column]) + 1))])
+                    stage.conditional = position if position in space.conditions.of else None
+                    stage.distinct_from = range(space.columns[position][0], column)
+                    stage.cost += len(stage.distinct_from) // 4
+                stage.linears = [linear for linear in linears if len(stage.columns) == 1 and linear.weights[column]]
                 stage_of |= dict.fromkeys(stage.columns, len(stages))
                 stages.append(stage)
         for clause in clauses:
-            own_stages = [stages[k] for k in sorted({stage_of[space.columns[i][-1]] for i in clause.positions} or {0})]
-            own_stages[-1].clauses.append(clause)
-            if clause.row is None and not clause.guards and has_intervals(clause.formula, space.scope):
-                for stage, following in itertools.pairwise(own_stages):
-                    stage.coming += [clause] * (following.size > 4 * FORESIGHT)
+            own = [stages[k] for k in sorted({stage_of[space.columns[i][-1]] for i in clause.positions} or {0})]
+            own[-1].clauses.append(clause)
+            own[-1].cost += clause.cost
+            readable = isinstance(clause, Statement) and not (clause.linear or clause.guards)
+            if readable and (test := possibility(clause.formula.node, space.scope)):  # type: ignore[attr-defined]
+                for k, stage in enumerate(own[:-1]):
+                    if math.prod(later.size for later in own[k + 1 : k + 9]) > 4 * FORESIGHT:
+                        stage.coming.append(test)
+                        stage.cost += FORESIGHT * clause.cost
         merged = [stages.pop()]
         for stage in reversed(stages):
-            plain = all(each.conditional is None and not each.distinct_from for each in (stage, merged[-1]))
-            if plain and not (stage.clauses or stage.rows or stage.coming) and stage.size * merged[-1].size <= STAGE:
-                merged[-1].tables[:0] = stage.tables
-            else:
+            alone = any(s.conditional is not None or s.distinct_from or s.linears for s in (stage, merged[-1]))
+            if alone or stage.clauses or stage.coming or stage.size * merged[-1].size > STAGE:
                 merged.append(stage)
+            else:
+                merged[-1].tables[:0] = stage.tables
         return merged[::-1]
 
-    def _narrowed(self, table: Table) -> Table:
-        """The rows whose active coordinates are in the box."""
-        space, columns, rows = self._space, list(table.columns), np.asarray(table.rows)
-        inside = (rows >= self._lower[columns]) & (rows <= self._upper[columns])
-        conditional = [position for position in space.conditions.of if space.columns[position][0] in columns]
-        for position, active in space.conditions.masks(dict(zip(columns, rows.T, strict=True)), conditional).items():
-            inside[:, np.isin(columns, space.columns[position])] |= ~np.reshape(active, (-1, 1))
-        return Table(columns, rows[inside.all(axis=1)])
+    def _extended(self, stage: _Stage, prefixes: np.ndarray) -> Iterator[np.ndarray]:
+        """Prefixes hold one row for each column placed so far."""
+        most = max(4, min(4 * GRID, 64 * GRID // len(self._stages)) // (len(prefixes) + 1))  # handed on at once
+        for branch, own in self._branches(stage, prefixes):
+            for some, indices in self._trials(branch, own, most):
+                self._work += some.shape[1] * indices.shape[1] * branch.cost
+                if self._work > self._budget:
+                    return
+                (rows, _), settings = self._kept(branch, some, indices)
+                self._work += COPYING * len(rows) * len(prefixes) + GRID // 16
+                for k in range(0, len(rows), most):
+                    yield np.vstack([some[:, rows[k : k + most]], settings[:, k : k + most]])
 
-    def _extended(self, stage: _Stage, starts: np.ndarray) -> Iterator[np.ndarray]:
-        """Starts hold one row for each column placed so far."""
-        most = max(256, 4 * GRID // (len(starts) + 1))  # points handed on at once
-        for branch, own in self._branches(stage, starts):
-            self._work += own.shape[1] * branch.size * branch.cost
-            for first in range(0, branch.size if self._work <= self._budget else 0, GRID):
-                settings = branch.settings(np.arange(first, min(first + GRID, branch.size)))
-                step = max(1, GRID // settings.shape[1])
-                for some in (own[:, k : k + step] for k in range(0, own.shape[1], step)):
-                    kept = self._kept(branch, some, settings)
-                    self._work += COPYING * len(kept) * len(starts)
-                    for k in range(0, len(kept), most):
-                        yield _joined(some, settings, kept[k : k + most])
-
-    def _branches(self, stage: _Stage, starts: np.ndarray) -> list[tuple[_Stage, np.ndarray]]:
+    def _branches(self, stage: _Stage, prefixes: np.ndarray) -> list[tuple[_Stage, np.ndarray]]:
         """Where a variable is inactive, it has one setting."""
         if stage.conditional is None:
-            return [(stage, starts)]
-        masks = self._space.conditions.masks(dict(zip(self._placed, starts, strict=False)), [stage.conditional])
-        active = np.broadcast_to(masks[stage.conditional], starts.shape[1])
+            return [(stage, prefixes)]
+        masks = self._space.conditions.masks(dict(zip(self._placed, prefixes, strict=False)), [stage.conditional])
+        active = np.broadcast_to(masks[stage.conditional], prefixes.shape[1])
         rest = self._space.rest[stage.columns[0]]
-        resting = _Stage([Table(stage.columns, range(rest, rest + 1))], clauses=stage.clauses)
-        return [(each, starts[:, own]) for each, own in ((resting, ~active), (stage, active)) if own.any()]
+        resting = _Stage([Table(stage.columns, range(rest, rest + 1))], clauses=stage.clauses, cost=stage.cost)
+        return [(each, prefixes[:, own]) for each, own in ((resting, ~active), (stage, active)) if own.any()]
 
-    def _kept(self, stage: _Stage, starts: np.ndarray, settings: np.ndarray) -> np.ndarray:
-        """Which pairs of a start and a setting can go on, as flat indices."""
-        columns = dict(zip(self._placed, [*starts[:, :, None], *settings[:, None, :]], strict=False))
-        kept = np.ones((starts.shape[1], settings.shape[1]), bool)
+    def _trials(self, stage: _Stage, prefixes: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Blocks of prefixes, with the indices of the settings to try: a row for all of them, or a column."""
+        if not stage.linears:
+            step = max(1, GRID // max(1, stage.size))
+            for k in range(0, prefixes.shape[1], step):
+                for first in range(0, stage.size, GRID):
+                    yield prefixes[:, k : k + step], np.arange(first, min(first + GRID, stage.size))[None]
+            return
+        firsts, counts = self._ranges(stage, prefixes)
+        ends = counts.cumsum()
+        for first in range(0, ends[-1], most):
+            trials = np.arange(first, min(first + most, ends[-1]))
+            rows = ends.searchsorted(trials, "right")
+            yield prefixes[:, rows], (firsts[rows] + trials - (ends - counts)[rows])[:, None]
+
+    def _ranges(self, stage: _Stage, prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each prefix, the first setting that the linear constraints leave possible, and how many they do."""
+        if not stage.linears:
+            return np.zeros(prefixes.shape[1], np.int64), np.full(prefixes.shape[1], min(stage.size, 2**40))
+        weights, low, high = as_arrays(stage.linears, len(self._lower))
+        (column,), placed, values = stage.columns, self._placed[: len(prefixes)], stage.tables[0].rows
+        ends = np.array([weights * self._lower, weights * self._upper])
+        slack = 2 * EQUALITY_TOLERANCE + 1e-13 * abs(ends).max(axis=0).sum(axis=1)
+        ends[:, :, [*placed, column]] = 0
+        limits = np.array([low - ends.max(axis=0).sum(axis=1) - slack, high - ends.min(axis=0).sum(axis=1) + slack])
+        limits = np.sort((limits[:, :, None] - weights[:, placed] @ prefixes) / weights[:, [column]], axis=0)
+        least, beyond = np.ceil(limits[0].max(axis=0)), np.floor(limits[1].min(axis=0)) + 1
+        if isinstance(values, range):
+            first, last = np.clip([least, beyond], values.start, values.stop).astype(np.int64) - values.start
+        else:
+            first, last = values[:, 0].searchsorted([least, beyond])
+        return first, np.clip(last - first, 0, 2**40)  # the work would run out long before so many
+
+    def _kept(self, stage: _Stage, prefixes: np.ndarray, indices: np.ndarray) -> tuple[tuple, np.ndarray]:
+        """Which pairs of a prefix and a setting can go on, and those settings."""
+        settings = stage.settings(indices)
+        columns = dict(zip(self._placed, [*prefixes[:, :, None], *settings], strict=False))
+        kept = np.ones((prefixes.shape[1], indices.shape[1]), bool)
         for column in stage.distinct_from:
-            kept &= columns[column] != settings
-        for row in stage.rows:
-            weights, placed = self._weights[id(row)], self._placed[: len(columns)]
-            ends = np.array([weights * self._lower, weights * self._upper])
-            slack, ends[:, placed] = 1e-8 + 1e-12 * abs(ends).sum(), 0
-            totals = (weights[placed[: len(starts)]] @ starts)[:, None] + weights[stage.columns] @ settings
-            kept &= (totals >= row.low - ends.max(0).sum() - slack) & (totals <= row.high - ends.min(0).sum() + slack)
-        for clause in stage.clauses:
-            kept &= clause.mask(columns)
-        for clause in stage.coming:
-            kept &= possible(clause.formula, self._space.scope, columns)
-        return np.flatnonzero(kept)
+            kept &= columns[column] != settings[0]
+        for test in [*(clause.mask for clause in stage.clauses), *stage.coming]:
+            kept &= test(columns)
+        pairs = np.divmod(np.flatnonzero(kept), kept.shape[1])
+        return pairs, np.array([np.broadcast_to(own, kept.shape)[pairs] for own in settings])
 
     def _is_hopeless(self, most: int) -> bool:
-        """Whether a sample of each stage shows far too many settings, or far too much work."""
-        rng, starts, count, work = np.random.default_rng(0), np.zeros((0, 1), np.int64), 1.0, 0.0
+        """Whether random trials at each stage show far too many settings, or far too much work."""
+        rng, prefixes, count, work = np.random.default_rng(0), np.zeros((0, 1), np.int64), 1.0, 0.0
         for stage in self._stages:
             found, weights = [], []
-            for branch, own in self._branches(stage, starts):
-                trials = count * own.shape[1] / starts.shape[1] * branch.size
+            for branch, own in self._branches(stage, prefixes):
+                firsts, counts = self._ranges(branch, own)
+                trials = count * counts.sum() / prefixes.shape[1]
                 if (work := work + trials * branch.cost) > self._budget:
                     return True
-                probes = PROBES if branch.cost < PROBES else 8
-                picks = rng.integers(branch.size, size=probes) if branch.size > probes else np.arange(branch.size)
-                kept = self._kept(branch, own, settings := branch.settings(picks)) if branch.size else picks
-                if len(kept) < LEAST_HITS and (branch.size > probes or count > starts.shape[1]):
-                    return False
-                if len(kept):
-                    found.append(_joined(own, settings, rng.permutation(kept)[:PROBES]))
-                    weights += [trials * len(kept) / own.shape[1] / len(picks) / found[-1].shape[1]] * found[-1].shape[
-                        1
-                    ]
-            if not found:
+                if trials:
+                    probes = max(8 * LEAST_HITS, PROBES // max(branch.cost, len(self._stages)))
+                    rows = rng.choice(len(counts), probes, p=counts / counts.sum())
+                    picks = firsts[rows] + rng.integers(counts[rows])
+                    (kept, _), settings = self._kept(branch, own[:, rows], picks[:, None])
+                    found.append(np.vstack([own[:, rows[kept]], settings]))
+                    weights += [trials / probes] * len(kept)
+            if len(weights) < LEAST_HITS:
                 return False
-            count, starts = sum(weights), np.hstack(found)
-            if len(found) > 1:
-                starts = starts[:, rng.choice(len(weights), PROBES, p=np.array(weights) / count)]
-        return count > 4 * most
+            count = sum(weights)
+            prefixes = np.hstack(found)[:, rng.choice(len(weights), 256, p=np.array(weights) / count)]
+        return count > 2 * most
 
 
-def _joined(starts: np.ndarray, settings: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    start, setting = np.divmod(pairs, settings.shape[1])
-    return np.vstack([starts[:, start], settings[:, setting]])
+class Enumeration:
+    """The points of a listing, one at a time. A test may refuse a point or replace it, and sees each only once."""
+
+    def __init__(self, source: Listing | np.ndarray, test: Callable[[Point], Point | None] | None) -> None:
+        self._source, self._test = source, test
+        self._blocks = iter([source] if isinstance(source, np.ndarray) else source)
+        self._block, self._refused, self._ended = np.empty((0, 0), np.int64), 0, False
+        self._found: list[Point] = []
+
+    @property
+    def complete(self) -> bool:
+        """Whether an iteration has reached the end without giving up."""
+        return self._ended and (isinstance(self._source, np.ndarray) or self._source.complete)
+
+    def __iter__(self) -> Iterator[Point]:
+        for position in itertools.count():
+            while position == len(self._found):
+                if not self._advance():
+                    return
+            yield self._found[position]
+
+    def _advance(self) -> bool:
+        if not len(self._block):
+            if (self._refused > MOST_CALLS) or (block := next(self._blocks, None)) is None:
+                self._ended = self._refused <= MOST_CALLS or isinstance(self._source, np.ndarray)
+                return False
+            self._block = block
+        points = list(map(tuple, self._block[: 16 if self._test else 256].tolist()))
+        passed = list(filter(None, map(self._test, points))) if self._test else points  # if it raises, none is lost
+        self._found += passed
+        self._block, self._refused = self._block[len(points) :], self._refused + len(points) - len(passed)
+        return True

@@ -5,27 +5,19 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Set
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
-from bboa.space.clauses import (
-    EQUALITY_TOLERANCE,
-    ROUNDING,
-    Clause,
-    Row,
-    has_numbers,
-    is_number,
-    lattice_line,
-    matrix_clauses,
-    simple,
-    text_clauses,
-)
-from bboa.space.space import Point, Space
+from bboa.space.candidates import Candidates
+from bboa.space.clauses import Clause, Membership, matrix_clauses, text_clauses
+from bboa.space.language.text import EQUALITY_TOLERANCE
+from bboa.space.space import Space
+from bboa.space.variables import Listed, Permutation, Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,50 +39,45 @@ class Bounded:
         return result
 
     def violation(self, values: np.ndarray, inactive: Set[int]) -> float:
-        """An entry holds if it weighs an inactive variable or, as a function of their NaN, is NaN itself."""
-        results = self.measured(values).tolist()
-        void = [bool(inactive) and math.isnan(result) for result in results]
-        if inactive and isinstance(self.measure, np.ndarray):
-            void = list(map(any, self.measure[:, list(inactive)]))
-        sizes = [0.0] * len(results)
-        if isinstance(self.measure, np.ndarray):
-            sizes = (abs(self.measure) @ abs(_numbers(values))).tolist()
+        """By how much the bounds are missed. Where a variable is inactive, and so NaN, an entry that is NaN holds."""
         total, bounds = 0.0, itertools.cycle(zip(self.low.tolist(), self.high.tolist(), strict=True))
-        for result, size, holds, (low, high) in zip(results, sizes, void, bounds, strict=False):
-            if holds:
-                continue
-            tolerance = ROUNDING * size + EQUALITY_TOLERANCE * (low == high)
+        for result, (low, high) in zip(self.measured(values).tolist(), bounds, strict=False):
+            tolerance = EQUALITY_TOLERANCE * (low == high)
             if math.isnan(result):
-                return math.inf
-            if not low - tolerance <= result <= high + tolerance:
+                total += 0 if inactive else math.inf
+            elif not low - tolerance <= result <= high + tolerance:
                 total += low - result if result < low else result - high
         return total
 
 
 class Rules:
-    """Texts, predicates on a point, and scipy's constraint objects and dicts, which see the values as an array.
+    """Texts, candidates, predicates on a point, and scipy's constraints, which see the values as an array.
 
     Attributes:
-        clauses: The parts of the texts.
+        given, texts, candidates, predicates, bounded: The constraints, and those of each kind.
+        functions: Those of scipy's that are no matrix.
+        clauses: All that bboa can read: the texts, the matrices and the candidates, the space's own included.
     """
 
     def __init__(self, space: Space, constraints: Any) -> None:
         self.space = space
-        self.predicates: list[Callable[[Any], Any]] = []
-        self.bounded: list[Bounded] = []
         if constraints is None:
             constraints = ()
         elif isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
             constraints = [constraints]
         self.given = list(constraints)
-        for constraint in self.given:
-            if callable(constraint):
-                self.predicates.append(constraint)
-            elif not isinstance(constraint, str):
-                self.bounded.append(self._bounded(constraint))
-        self.texts = [str(constraint) for constraint in self.given if isinstance(constraint, str)]
-        self.clauses = [clause for text in self.texts for clause in text_clauses(space, text)]
-        self._numeric = bool(self.bounded) and all(map(has_numbers, space.variables))
+        self.texts = [str(rule) for rule in self.given if isinstance(rule, str)]
+        self.candidates = [rule for rule in self.given if isinstance(rule, Candidates)]
+        self.predicates = list(filter(callable, self.given))
+        others = (rule for rule in self.given if not (callable(rule) or isinstance(rule, str | Candidates)))
+        self.bounded = list(map(self._bounded, others))
+        self.functions = [rule for rule in self.bounded if callable(rule.measure)]
+        self.clauses: list[Clause] = [Membership(space, own) for own in (space.candidates, *self.candidates) if own]
+        self.clauses += [clause for text in self.texts for clause in text_clauses(space, text)]
+        for rule in self.bounded:
+            if isinstance(rule.measure, np.ndarray):
+                self.clauses += matrix_clauses(space, rule.measure, rule.low, rule.high)
+        self._numeric = bool(self.functions) and all(map(_has_numbers, space.variables))
 
     def __bool__(self) -> bool:
         return bool(self.given)
@@ -104,84 +91,57 @@ class Rules:
     @property
     def holds_code(self) -> bool:
         """Whether some rule is a function, which a saved file cannot hold."""
-        return bool(self.predicates) or any(callable(rule.measure) for rule in self.bounded)
+        return bool(self.predicates or self.functions)
+
+    def with_clause(self, clause: Clause) -> Rules:
+        more = object.__new__(Rules)  # a copy would read the texts again
+        vars(more).update(vars(self), clauses=[*self.clauses, clause])
+        return more
 
     def allow(self, values: Iterable[Any]) -> bool:
         """Whether every rule holds at these values of the variables."""
-        values = list(values)
-        # A text goes first, so that it can keep a function from a point where that would raise.
-        return (
-            all(clause.formula.holds(values) for clause in self._in_force(values))
-            and not (self.bounded and self._excess(values))
-            and all(self._holds(predicate, values) for predicate in self.predicates)
-        )
+        inactive = self.space.inactive(values := list(values))
+        # The clauses go first, so that a text can keep a function from a point where that would raise.
+        return all(clause.holds(values, inactive) for clause in self.clauses) and not self.violation(values, inactive)
 
-    def violation(self, values: list[Any]) -> float:
-        """By how much the rules that have a measure are broken."""
-        return sum(clause.formula.shortfall(values) for clause in self._in_force(values)) + self._excess(values)
+    def mask(self, points: np.ndarray, clauses: Sequence[Clause] | None = None) -> np.ndarray:
+        """Where the clauses hold, by default all of them, for points of the space of shape (M, n)."""
+        holds, columns = np.ones(len(points), bool), np.ascontiguousarray(points.T, np.int64)
+        for clause in self.clauses if clauses is None else clauses:
+            holds &= clause.mask(columns)
+        return holds
 
-    def matrix_clauses(self) -> list[Clause]:
-        """scipy's linear constraints in the form of the texts."""
-        return [
-            clause
-            for rule in self.bounded
-            if isinstance(rule.measure, np.ndarray)
-            for clause in matrix_clauses(self.space, rule.measure, rule.low, rule.high)
-        ]
+    def violations(self, points: np.ndarray) -> np.ndarray:
+        """`violation` at each of the points."""
+        if not self.holds_code:
+            return np.zeros(len(points))
+        values = map(self.space.values, map(tuple, points.astype(np.int64).tolist()))
+        return np.array([self.violation(own, self.space.inactive(own)) for own in values], float)
 
-    def rows(self, probes: list[Point]) -> list[Row]:
-        """The rules that are linear in the lattice coordinates. A function is one if it is so on all `probes`."""
-        rows = [clause.row for clause in self.clauses if clause.row]
-        # Probes could miss the one order, branch or candidate at which a function is not linear.
-        for rule in (rule for rule in self.bounded if self.space.is_box or not callable(rule.measure)):
-            found = self._matrix_rows(rule.measure) if isinstance(rule.measure, np.ndarray) else self._fit(rule, probes)
-            for k, affine in enumerate(found):
-                if affine is not None:
-                    low, high = (float(side[k if side.size > 1 else 0]) - affine[1] for side in (rule.low, rule.high))
-                    rows.append(Row(affine[0], low, high))
-        return rows
+    def violation(self, values: list[Any], inactive: Set[int]) -> float:
+        """By how much the rules that are functions are broken: 0 where they hold, and otherwise at least 1."""
+        if self.functions:
+            array, gaps = self.as_array(values, inactive), inactive - {self.space.case_position}
+            if excess := sum(rule.violation(array, gaps) for rule in self.functions):
+                if excess == math.inf and self.space.cases:
+                    self._check_case_unread(array)
+                return 1 + math.log1p(excess) + bool(self.predicates)
+        return float(not all(self._holds(predicate, values) for predicate in self.predicates))
 
-    def _matrix_rows(self, matrix: np.ndarray) -> Iterable[tuple[tuple[Fraction, ...], float] | None]:
-        for row in matrix.tolist():
-            line = lattice_line(self.space, dict(enumerate(map(simple, row))))
-            yield line and (line[0], float(line[1]))
-
-    def _fit(self, rule: Bounded, probes: list[Point]) -> Iterable[tuple[tuple[Fraction, ...], float] | None]:
-        def measured(point: Point) -> np.ndarray:
-            return rule.measured(self._array(self.space.values(point)))
-
-        origin, base = probes[0], measured(probes[0])
-        slopes = np.zeros((len(base), len(origin)))
-        units = [variable.affine[1] if variable.affine else Fraction(1) for variable in self.space.variables]
-        with np.errstate(all="ignore"):
-            for i in range(len(origin)):
-                reach = max((probe[i] - origin[i] for probe in probes), key=abs)
-                if reach:
-                    shifted = (*origin[:i], origin[i] + reach, *origin[i + 1 :])
-                    slopes[:, i] = (measured(shifted) - base) / reach
-            moves = np.array(probes, float) - origin
-            errors = abs(np.array([measured(probe) for probe in probes]) - base - moves @ slopes.T)
-            straight = (errors <= 1e-11 * (abs(base) + abs(moves) @ abs(slopes.T))).all(axis=0)
-        for k in range(len(base)):
-            if not (straight[k] and np.isfinite(slopes[k]).all() and np.isfinite(base[k])):
-                yield None
-                continue
-            weights = tuple(simple(slope / unit) * unit for slope, unit in zip(slopes[k].tolist(), units, strict=True))
-            yield weights, base[k] - float(sum(w * x for w, x in zip(weights, origin, strict=True)))
-
-    def _in_force(self, values: list[Any]) -> list[Clause]:
-        if not self.clauses or not (inactive := self.space.inactive(values)):
-            return self.clauses
-        return [clause for clause in self.clauses if inactive.isdisjoint(clause.formula.positions | clause.guards)]
-
-    def _excess(self, values: list[Any]) -> float:
-        array, inactive = self._array(values), self.space.inactive(values)
-        return sum(rule.violation(array, inactive) for rule in self.bounded)
-
-    def _array(self, values: list[Any]) -> np.ndarray:
-        if inactive := self.space.inactive(values):
-            values = [math.nan if position in inactive else value for position, value in enumerate(values)]
+    def as_array(self, values: list[Any], inactive: Set[int] = frozenset()) -> np.ndarray:
+        """What a function of scipy's gets: NaN for an inactive variable, and for the case."""
+        if inactive or self.space.cases:
+            values = [math.nan if i in inactive or i == self.space.case_position else v for i, v in enumerate(values)]
         return np.fromiter(values, float if self._numeric else object, len(values))
+
+    def _check_case_unread(self, array: np.ndarray) -> None:
+        """Refuse a function that is NaN only because the case is."""
+        (filled := array.copy())[position := self.space.case_position] = 1
+        if any((np.isnan(rule.measured(array)) > np.isnan(rule.measured(filled))).any() for rule in self.functions):
+            raise InvalidValue(
+                f"A function in constraints calculates with entry {position} of its array, which stands for the Cases "
+                "variable and is NaN. Rules do not see the case, so leave that entry out."
+            )
 
     def _holds(self, predicate: Callable[[Any], Any], values: list[Any]) -> bool:
         verdict = predicate(self.space.pack(values))
@@ -209,7 +169,7 @@ class Rules:
         else:
             raise InvalidType(
                 f"constraints holds {constraint!r}. Use a text such as 'a * b <= 64', a predicate on a point, "
-                "or scipy's LinearConstraint, NonlinearConstraint or dict."
+                "Candidates, or scipy's LinearConstraint, NonlinearConstraint or dict."
             )
         low, high = np.broadcast_arrays(np.array(low, float).ravel(), np.array(high, float).ravel())
         if not (low <= high).all():
@@ -218,13 +178,15 @@ class Rules:
 
     def _matrix(self, given: Any) -> np.ndarray:
         matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, float, ndmin=2)
+        if self.space.cases and matrix.shape[1] == len(self.space) - 1:  # the case needs no column
+            matrix = np.insert(matrix, self.space.case_position, 0, axis=1)
         if matrix.shape[1] != len(self.space) or not np.isfinite(matrix).all():
             raise InvalidValue(
                 f"A LinearConstraint in constraints has {matrix.shape[1]} columns. "
                 f"Give one finite weight for each of the {len(self.space)} variables."
             )
         for position in np.flatnonzero(matrix.any(axis=0)).tolist():
-            if not has_numbers(self.space.variables[position]):
+            if not _has_numbers(self.space.variables[position]):
                 raise InvalidValue(
                     f"A LinearConstraint weighs {self.space.label(position)}, whose values are not numbers. "
                     "Give it the weight 0, or use a predicate."
@@ -240,4 +202,14 @@ def _numbers(values: np.ndarray) -> np.ndarray:
     """The values for a matrix: 0 for those that are inactive or no numbers."""
     if values.dtype != object:
         return np.where(values == values, values, 0.0)
-    return np.array([value if is_number(value) else 0 for value in values], float)
+    return np.array([value if _is_number(value) else 0 for value in values], float)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and math.isfinite(value)
+
+
+def _has_numbers(variable: Variable) -> bool:
+    if isinstance(variable, Listed):
+        return all(map(_is_number, variable.levels))
+    return not isinstance(variable, Permutation)

@@ -169,13 +169,6 @@ class Space:
         """A lattice point as the user sees it."""
         return self.pack(self.values(point))
 
-    def holds(self, point: Point) -> bool:
-        """Whether a point of the box has valid active permutations and, if there are candidates, is one."""
-        if self.candidates:
-            return self.candidates.has(point)
-        point = self.canonical_point(point) if self.permutations else point
-        return all(len({point[column] for column in own}) == len(own) for own in self.permutations)
-
     def active(self, points: np.ndarray) -> np.ndarray:
         """Which coordinates of points, of shape (..., n), belong to active variables."""
         active = np.ones(np.shape(points), bool)

@@ -18,7 +18,7 @@ MANY_CHOICES = 32  # beyond which a choice is tried only where no other variable
 
 def add_first_directions(directions: DirectionSet, domain: FeasibleSet, share: float) -> list[Direction]:
     """Add the axes, or short steps that keep the equalities, with a first step of a share of the range."""
-    count = len(domain.basis) * (3 if domain.has_equalities else 1)
+    count = 3 * len(domain.basis) * domain.has_equalities
     vectors = [as_point(vector) for vector in (*domain.basis, *domain.moves[:count])]
     first = [directions.record(vector) for vector in reversed(dict.fromkeys(vectors))][::-1]
     for direction in directions.records:

@@ -16,7 +16,7 @@ from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.evidence.objectives import Objectives
 from bboa.running.workers import Outcome
-from bboa.space.clauses import EQUALITY_TOLERANCE
+from bboa.space.language.text import EQUALITY_TOLERANCE
 from bboa.space.rules import Bounded, Rules
 from bboa.space.variables import WIDEST, Listed, Variable
 from bboa_adapters.link import Unusable, as_list, enforce

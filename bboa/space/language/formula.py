@@ -38,6 +38,7 @@ class Node:
 
     Attributes:
         operation: "constant"; "variable"; "chain", of arithmetic from left to right; or a key of `FUNCTIONS`.
+        operands: A comparison may have a third one: the slack within which its sides count as equal.
         detail: A constant's value; a variable's position, with the place if it is an item of an order; a chain's signs.
         kinds: What its value can be, of "whole", "real", "text" and "other".
         size, peak: Bounds on its value where that is whole, and on every whole number on the way to it.
@@ -80,15 +81,13 @@ class Formula:
         except UNDEFINED:
             return False
 
-    def shortfall(self, values: Sequence[Any]) -> float:
-        """0 where it holds. Elsewhere, more the further a comparison's sides are apart, to guide a descent."""
-        if self.holds(values):
-            return 0.0
-        try:
-            left, right = (_number(side(values)) for side in self._sides)
-            return 1 + math.log1p(abs(left - right))
-        except (*UNDEFINED, ValueError):
-            return 1.0
+    def shortfall(self, columns: Columns) -> np.ndarray:
+        """0 where it holds. Elsewhere 1, and more the further a comparison's sides are apart, to guide a descent."""
+        if not self._sides:
+            return 1.0 * ~self.mask(columns)
+        with np.errstate(all="ignore"):
+            left, right = (1.0 * side(columns)[0] for side in self._sides)
+            return ~self.mask(columns) * (1 + np.log1p(np.nan_to_num(abs(left - right), nan=np.inf)))
 
     def mask(self, columns: Columns) -> np.ndarray:
         """`holds` for many points of the box."""
@@ -104,14 +103,19 @@ class Formula:
         return (1 + self.node.length // OPERATIONS_PER_COST) * (ROW_BY_ROW if self._on_arrays is None else 1)
 
     @functools.cached_property
-    def _sides(self) -> list[Callable[[Any], Any]]:
-        return list(map(at_point, self.node.operands)) if self.node.operation in COMPARISONS else []
+    def _sides(self) -> list[OnArrays]:
+        """Those of a comparison of numbers. They only guide, so whole numbers too wide for arrays may be rounded."""
+        sides = self.node.operands[:2] if self.node.operation in COMPARISONS else ()
+        try:
+            return [on_arrays(side, self._scope, exact=False) for side in sides]
+        except NotNumbers:
+            return []
 
     @functools.cached_property
     def _on_arrays(self) -> OnArrays | None:
         try:
-            return _on_arrays(self.node, self._scope)
-        except _NotNumbers:
+            return on_arrays(self.node, self._scope)
+        except NotNumbers:
             return None
 
     def _row_by_row(self, columns: Columns) -> np.ndarray:
@@ -150,8 +154,19 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+
+
+def _compared(relation: str, left: Any, right: Any, slack: Any = None) -> Any:
+    """Of numbers or of arrays. Sides that differ by less than the slack count as equal."""
+    holds = COMPARISONS[relation](left, right)
+    if slack is None:
+        return holds
+    close = abs(left - right) < slack
+    return holds | close if relation in ("<=", ">=", "==") else holds > close
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **COMPARISONS,
+    **{relation: functools.partial(_compared, relation) for relation in COMPARISONS},
     "in": lambda value, listed: value in listed,
     "is": operator.is_,
     "not": operator.not_,
@@ -208,26 +223,29 @@ def at_point(node: Node) -> Callable[[Any], Any]:
     return lambda values: function(*[operand(values) for operand in operands])
 
 
-class _NotNumbers(Exception):
+class NotNumbers(Exception):
     """Arrays cannot hold some value exactly."""
 
 
-def _on_arrays(node: Node, scope: Scope) -> OnArrays:
+def on_arrays(node: Node, scope: Scope, *, exact: bool = True) -> OnArrays:
+    """`at_point` for many points. Unless it must be `exact`, doubles stand in for whole numbers that are too wide."""
     if len(node.sources) == 1:
         ((position, place),) = node.sources
         if place is not None or isinstance(scope.variables[position], Listed):
             return _looked_up(node, scope, position, place)
-    if node.peak >= WIDEST:
-        raise _NotNumbers
+    if (wide := node.peak >= WIDEST) and (exact or not node.operands):
+        raise NotNumbers
     if node.operation == "constant":
         constant = _exact([node.detail])[0]
         return lambda _: (constant, np.False_)
     if node.operation == "variable":
         return _variable_on_arrays(scope.variables[node.detail[0]], scope.columns[node.detail[0]][0])
     if node.operation in ("is", "list"):
-        raise _NotNumbers
+        raise NotNumbers
     parts = (node.operands[0], *node.operands[1].operands) if node.operation == "in" else node.operands
-    operands = [_on_arrays(part, scope) for part in parts]
+    operands = [on_arrays(part, scope, exact=exact) for part in parts]
+    if wide:
+        return lambda columns: _combined(node, [(1.0 * operand(columns)[0], np.False_) for operand in operands])
     return lambda columns: _combined(node, [operand(columns) for operand in operands])
 
 
@@ -238,10 +256,10 @@ def _combined(node: Node, operands: list[tuple[Any, Any]]) -> tuple[Any, Any]:
             reached = _truth(result) == (operation == "and")
             result, undefined = np.where(reached, value, result), undefined | (reached & fails)
         return result, undefined
-    undefined = functools.reduce(operator.or_, (fails for _, fails in operands))
+    undefined = functools.reduce(operator.or_, (fails for _, fails in operands if fails is not np.False_), np.False_)
     others = [value for value, _ in operands[1:]]
     if operation in COMPARISONS:
-        return COMPARISONS[operation](result, *others), undefined
+        return FUNCTIONS[operation](_countable(result) if others[1:] else result, *others), undefined
     if operation == "in":
         return functools.reduce(operator.or_, (result == value for value in others), np.False_), undefined
     if operation == "not":
@@ -276,28 +294,36 @@ def _looked_up(node: Node, scope: Scope, position: int, place: int | None) -> On
             failures.append(True)
     table, undefined, own = _exact(results), np.array(failures), scope.columns[position]
 
+    defined = not undefined.any()
+
     def look_up(columns: Columns) -> tuple[Any, Any]:
         index: Any = columns[own[0]]
         if place is not None:  # the item that stands there
             index = functools.reduce(np.maximum, (item * (columns[j] == place) for item, j in enumerate(own)))
-        return table[index], undefined[index] if undefined.any() else np.False_
+        return table[index], np.False_ if defined else undefined[index]
 
     return look_up
 
 
 def _variable_on_arrays(variable: Variable, column: int) -> OnArrays:
     if isinstance(variable, Permutation):
-        raise _NotNumbers
+        raise NotNumbers
     if isinstance(variable, Integer):
         origin, step = variable.value(0), variable.step if variable.first < variable.last else 0
         return lambda columns: (origin + step * columns[column], np.False_)
+    if variable.affine and variable.first < variable.last:
+        unit = math.lcm(*(part.denominator for part in variable.affine))
+        origin, step = (int(part * unit) for part in variable.affine)
+        ends = variable.value(variable.first), variable.value(variable.last)
+        if max(unit, abs(origin) + step * max(variable.last, -variable.first)) < WIDEST:  # so it rounds only once
+            return lambda columns: (np.clip((origin + step * columns[column]) / unit, *ends), np.False_)
     values = np.frompyfunc(variable.value, 1, 1)
     return lambda columns: (np.asarray(values(columns[column]), float), np.False_)
 
 
 def _exact(values: list[Any]) -> np.ndarray:
     if not all(isinstance(value, float) or (isinstance(value, int) and abs(value) < WIDEST) for value in values):
-        raise _NotNumbers
+        raise NotNumbers
     array = np.array(values)
     return array.astype(np.int64) if array.dtype.kind == "i" else array
 

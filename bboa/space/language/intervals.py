@@ -3,59 +3,92 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from bboa.space.language.formula import Formula, Node, Scope
-from bboa.space.variables import WIDEST, Integer
+from bboa.space.language.formula import COMPARISONS, Node, NotNumbers, Scope, on_arrays
+from bboa.space.variables import WIDEST
 
-Interval = tuple[Any, Any]
+MOST_VALUES = 4096  # of one variable, that are tried to find the range of whatever depends on it alone
 
-
-def has_intervals(formula: Formula, scope: Scope) -> bool:
-    """Whether it compares sums, products and constant powers of integers, which doubles hold exactly."""
-
-    def supported(node: Node) -> bool:
-        if node.operation == "chain":
-            links = zip(node.detail, node.operands[1:], strict=True)
-            signs = all(sign in ("+", "-", "*") or (sign == "**" and _is_count(right)) for sign, right in links)
-            return signs and node.peak < WIDEST and all(map(supported, node.operands))
-        whole = node.operation == "variable" and isinstance(scope.variables[node.detail[0]], Integer)
-        return node.peak < WIDEST and (whole or (node.operation == "constant" and isinstance(node.detail, int | float)))
-
-    return formula.node.operation in ("<", "<=", ">", ">=", "==") and all(map(supported, formula.node.operands))
+Placed = Mapping[int, np.ndarray]
+"""The coordinates of the lattice columns that are not open."""
+Interval = Callable[[Placed], tuple[Any, Any]]
 
 
-def possible(formula: Formula, scope: Scope, columns: Mapping[int, np.ndarray]) -> np.ndarray:
-    """False only where no values of the variables that `columns` lacks can make it true."""
-    with np.errstate(all="ignore"):
-        (low, high), (least, most) = (_interval(side, scope, columns) for side in formula.node.operands)
-    relation = formula.node.operation
-    return np.logical_not(((low > most) & (relation[0] != ">")) | ((high < least) & (relation[0] != "<")))
+def possibility(node: Node, scope: Scope) -> Callable[[Placed], np.ndarray] | None:
+    """A test that is False only where no values of the open variables make the node true; None if there is none."""
+    if (relation := node.operation) not in ("<", "<=", ">", ">=", "=="):
+        return None
+    try:
+        sides = [_interval(operand, scope) for operand in node.operands]
+    except NotNumbers:
+        return None
+
+    def possible(placed: Placed) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            (low, high), (least, most), *slacks = (side(placed) for side in sides)
+            slack = slacks[0][1] if slacks else 0
+            above, below = low - most > slack, least - high > slack
+        return np.logical_not((above & (relation[0] != ">")) | (below & (relation[0] != "<")))
+
+    return possible
 
 
-def _is_count(node: Node) -> bool:
-    return node.operation == "constant" and isinstance(node.detail, int) and node.detail > 0
+def _interval(node: Node, scope: Scope) -> Interval:
+    if node.peak >= WIDEST:  # doubles would not hold it exactly
+        raise NotNumbers
+    if not node.sources:
+        value = 1.0 * on_arrays(node, scope)({})[0]
+        return lambda _: (value, value)
+    if len(node.sources) == 1 and (interval := _of_one_variable(node, scope)):
+        return interval
+    signs = node.detail if node.operation == "chain" else ["abs"] * (node.operation == "abs")
+    links = zip(signs, node.operands[-len(signs) :], strict=False)
+    if not signs or not all(sign in ("+", "-", "*", "abs") or _is_power(sign, right) for sign, right in links):
+        raise NotNumbers
+    first, *others = (_interval(operand, scope) for operand in node.operands)
+
+    def combined(placed: Placed) -> tuple[Any, Any]:
+        low, high = first(placed)
+        for sign, (least, most) in zip(signs, [other(placed) for other in others] or [(0, 0)], strict=True):
+            if sign in ("+", "-"):
+                low, high = (low + least, high + most) if sign == "+" else (low - most, high - least)
+                continue
+            if sign == "*":
+                corners = [low * least, low * most, high * least, high * most]
+            else:
+                ends = (low, high, np.clip(0.0, low, high))
+                corners = [abs(end) if sign == "abs" else np.float_power(end, least) for end in ends]
+            low, high = functools.reduce(np.minimum, corners), functools.reduce(np.maximum, corners)
+        return low, high
+
+    return combined
 
 
-def _interval(node: Node, scope: Scope, columns: Mapping[int, np.ndarray]) -> Interval:
-    if node.operation == "constant":
-        return float(node.detail), float(node.detail)
-    if node.operation == "variable":
-        variable, column = scope.variables[node.detail[0]], scope.columns[node.detail[0]][0]
-        ends = [columns[column]] * 2 if column in columns else [variable.first, variable.last]
-        return 1.0 * variable.value(ends[0]), 1.0 * variable.value(ends[1])
-    low, high = _interval(node.operands[0], scope, columns)
-    for sign, operand in zip(node.detail, node.operands[1:], strict=True):
-        least, most = _interval(operand, scope, columns)
-        if sign in ("+", "-"):
-            low, high = (low + least, high + most) if sign == "+" else (low - most, high - least)
-            continue
-        if sign == "*":
-            corners = [low * least, low * most, high * least, high * most]
-        else:
-            corners = [np.float_power(end, least) for end in (low, high, np.clip(0.0, low, high))]
-        low, high = functools.reduce(np.minimum, corners), functools.reduce(np.maximum, corners)
-    return low, high
+def _is_power(sign: str, exponent: Node) -> bool:
+    return (
+        sign == "**" and exponent.operation == "constant" and isinstance(exponent.detail, int) and exponent.detail > 0
+    )
+
+
+def _of_one_variable(node: Node, scope: Scope) -> Interval | None:
+    """The value itself once the variable is placed, and until then its range, if that is easy to know."""
+    ((position, _),) = node.sources
+    variable, own = scope.variables[position], scope.columns[position]
+    if len(own) > 1:
+        raise NotNumbers
+    values = on_arrays(node, scope)
+    if node.operation in (*COMPARISONS, "in", "not"):
+        reached = np.array([0.0, 1.0])
+    elif node.operation == "variable" or variable.size <= MOST_VALUES:
+        every = range(variable.first, variable.last + 1)
+        listed = variable.size <= MOST_VALUES or not (variable.affine or variable.continuous)
+        with np.errstate(all="ignore"):
+            reached = 1.0 * values({own[0]: np.array(every if listed else [every[0], every[-1]])})[0]
+    else:
+        return None
+    ends = np.fmin.reduce(reached), np.fmax.reduce(reached)
+    return lambda placed: (1.0 * values(placed)[0],) * 2 if own[0] in placed else ends

@@ -19,6 +19,8 @@ from bboa.space.variables import Listed, Permutation
 MOST_CHARACTERS = 10_000
 MOST_NESTING = 40
 MOST_DIGITS = 3000  # of any whole number that a rule can reach within the variables' bounds
+ROUNDING = 1e-14  # of the size of a comparison's terms, so that 0.1 + 0.2 <= 0.3
+EQUALITY_TOLERANCE = 1e-9
 
 WHOLE, REAL = frozenset({"whole"}), frozenset({"real"})
 NUMBERS = WHOLE | REAL
@@ -31,11 +33,11 @@ TOKEN = re.compile(r"""'(?:\\.|[^\\'])*'|"(?:\\.|[^\\"])*"|`((?:``|[^`])*)`|(\s)
 LANGUAGE = "Use variables, numbers, strings, + - * / // % **, comparisons, in, and, or, not, abs, min and max."
 
 
-def parse(text: str, scope: Scope, subject: str) -> Node:
-    """The expression in `text`, which errors call `subject`."""
+def parse(text: str, scope: Scope, subject: str, *, rounding: bool = False) -> Node:
+    """The expression in `text`, which errors call `subject`. With `rounding`, its comparisons allow for that."""
     subject = f"{subject} {text[:120] + '...' * (len(text) > 120)!r}"
     try:
-        return _Reader(scope, subject).read(text)
+        return _Reader(scope, subject, rounding).read(text)
     except InvalidValue as error:
         raise InvalidValue(f"{subject} cannot be used: {error}") from None
 
@@ -80,6 +82,36 @@ def applied(operation: str, *operands: Node) -> Node:
     return _folded(Node(operation, operands, None, kinds, size, size))
 
 
+def rounded(relation: str, left: Node, right: Node, tolerance: float) -> Node:
+    """A comparison whose sides count as equal where they differ only by rounding, or by less than the tolerance."""
+    slack = chain([_magnitude(left), _magnitude(right), constant(ROUNDING), constant(float(tolerance))], "+*+")
+    return applied(relation, left, right, slack)
+
+
+def _is_rounded(*sides: Node) -> bool:
+    """Whether numbers are compared, with fractions among them, and one comes from a calculation, as 0.3 / 0.1 does."""
+    numbers = all(side.kinds <= NUMBERS and side.peak < 10**300 for side in sides)
+    long = (isinstance(side.detail, float) and float(f"{side.detail:.14g}") != side.detail for side in sides)
+    return numbers and any(map(_has_fractions, sides)) and (any(side.operands for side in sides) or any(long))
+
+
+def _has_fractions(node: Node) -> bool:
+    if not node.operands:
+        return "real" in node.kinds
+    return "real" in node.kinds and ("/" in (node.detail or ()) or any(map(_has_fractions, node.operands)))
+
+
+def _magnitude(node: Node) -> Node:
+    """The size that the node's rounding error is in proportion to: its value, if no terms cancelled."""
+    if _has_fractions(node) and node.operation in ("abs", "min", "max"):
+        return applied("max", constant(0), *map(_magnitude, node.operands))
+    if not (_has_fractions(node) and node.operation == "chain" and set(node.detail) <= set("+-*/")):
+        return applied("abs", node)
+    links = zip(("+", *node.detail), node.operands, strict=True)
+    sizes = [applied("abs", operand) if sign == "/" else _magnitude(operand) for sign, operand in links]
+    return chain(sizes, [sign.replace("-", "+") for sign in node.detail])
+
+
 def _leaf(operation: str, detail: Any, values: Iterable[Any]) -> Node:
     values = list(values)
     names = {int: "whole", float: "real", str: "text", object: "other"}
@@ -111,8 +143,8 @@ def _bound(left: int, sign: str, right: int) -> int:
 
 
 class _Reader:
-    def __init__(self, scope: Scope, subject: str) -> None:
-        self._scope, self._subject = scope, subject
+    def __init__(self, scope: Scope, subject: str, rounding: bool) -> None:
+        self._scope, self._subject, self._rounding = scope, subject, rounding
         names = scope.names or [f"x{position}" for position in range(len(scope.variables))]
         self._exact = {name: position for position, name in enumerate(names)}
         # Python's parser changes some letters of a name, such as the micro sign.
@@ -224,12 +256,26 @@ class _Reader:
             for other in () if sign[0] in "<>" else right.operands if sign == "in" else [right]:
                 self._check_choice(left, other)
                 self._check_choice(other, left)
-            part = applied(sign, left, right)
+            part = self._rounded(sign, left, right) if self._rounding else applied(sign, left, right)
             parts.append(applied("not", part) if isinstance(relation, ast.NotIn | ast.IsNot) else part)
         node = parts[0] if len(parts) == 1 else applied("and", *parts)
-        if node.length > 2 * MOST_CHARACTERS:  # each middle side of a < b < c counts twice
+        if node.length > 6 * MOST_CHARACTERS:  # each middle side of a < b < c counts twice, and again in a slack
             raise _too_deep()
         return node
+
+    def _rounded(self, sign: str, left: Node, right: Node) -> Node:
+        """A comparison, with slack if it calculates with fractions."""
+        if sign == "in" and any(_is_rounded(left, item) for item in right.operands):
+            return applied("or", *(self._rounded("==", left, item) for item in right.operands))
+        if not _is_rounded(left, right):
+            return applied(sign, left, right)
+        fine = any(self._scope.variables[position].continuous for position, _ in left.sources | right.sources)
+        return rounded(
+            sign,
+            left,
+            right,
+            EQUALITY_TOLERANCE * (fine and sign in ("==", "!=") and bool(left.operands + right.operands)),
+        )
 
     def _check_choice(self, named: Node, value: Node) -> None:
         """A misspelt choice would switch a rule or a variable off for good. It may also just be out of stock."""

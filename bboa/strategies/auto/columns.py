@@ -25,11 +25,8 @@ class Columns:
 
     def __init__(self, domain: FeasibleSet) -> None:
         space, self.counts = domain.space, domain.span + 1
-        self.levels: dict[int, np.ndarray] = {}
-        for part in () if domain.is_plain else domain.declared.parts:
-            for column, values in zip(part.columns, map(np.unique, part.rows.T), strict=True):
-                if space.candidates or 2 * len(values) < values[-1] - values[0]:
-                    self.levels[column], self.counts[column] = values.astype(float), len(values)
+        self.levels = domain.levels
+        self.counts[list(self.levels)] = list(map(len, self.levels.values()))
         self.places = [column for own in space.permutations for column in own]
         # Two choices have no order to misread.
         held = {*self.levels, *self.places, *(column for column in space.categories if self.counts[column] > 2)}

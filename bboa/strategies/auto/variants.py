@@ -7,30 +7,67 @@ import numpy as np
 from bboa.space.feasible import FeasibleSet
 from bboa.strategies.auto.columns import FEW_LEVELS, Columns
 
-COUNT = 600
 RANDOM_SHARE = 0.3  # of those that change several variables
 NUDGED_SHARE = 0.5  # of the changes to a variable with many levels, which stay near its value
+UNIFORM_SHARE, EXCHANGED_SHARE = 0.15, 0.5  # of the variants, under rules
 
 
-def variants(domain: FeasibleSet, columns: Columns, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Canonical points that the readable rules allow. Half differ from a parent, mostly an early one, in one place."""
-    size, changeable = parents.shape[1], np.flatnonzero(columns.counts > 1)
-    origins = parents[(rng.random(COUNT) ** 2 * len(parents)).astype(int)]
-    chances = np.where(rng.random(COUNT) < RANDOM_SHARE, 1.0, rng.random(COUNT) ** 2 / 2 + 1 / size)
-    chances[: COUNT // 2] = 0
-    changed = rng.random((COUNT, size)) < chances[:, None]
-    odds = np.minimum(columns.counts[changeable] - 1, FEW_LEVELS)
-    changed[np.arange(COUNT), rng.choice(changeable, COUNT, p=odds / odds.sum())] = True
+def variants(
+    domain: FeasibleSet, columns: Columns, parents: np.ndarray, rng: np.random.Generator, count: int = 600
+) -> np.ndarray:
+    """About `count` canonical points that the readable rules allow, most of them near a parent, mostly an early one.
+
+    Under rules they are also transfers, swaps and uniform samples; or all points, if those are no more.
+    """
+    has_rules = bool(domain.rules.clauses or domain.rules.holds_code)
+    if has_rules and domain.listed is not None and len(domain.listed) <= count:
+        return domain.listed
+    origins = parents[(rng.random(count) ** 2 * len(parents)).astype(int)]
+    if domain.space.conditions:  # a variable that a change makes active need not be at rest
+        kept = domain.space.active(origins) | (rng.random((count, 1)) < 0.5)
+        origins = np.where(kept, origins, domain.from_unit(rng.random(origins.shape), canonical=False))
+    # Each sample costs many calls of a rule that is a function.
+    uniform = int(UNIFORM_SHARE * count * has_rules / (4 if domain.rules.holds_code else 1))
+    exchanged = int(EXCHANGED_SHARE * count * (domain.coupled.sum() > 1) * domain.coupled.mean())
+    targets = [_mutated(domain, columns, origins[uniform + exchanged :], rng)]
+    if exchanged:
+        once = _exchanged(domain, origins[:exchanged], rng)
+        targets.append(np.where(rng.random((exchanged, 1)) < 0.3, _exchanged(domain, once, rng), once))
+    anchor = parents[0] if domain.allows(parents[0]) else domain.start
+    return np.vstack([domain.nearest(np.vstack(targets), anchor), domain.sample(uniform, rng)])
+
+
+def _mutated(domain: FeasibleSet, columns: Columns, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Half of them differ from their origin in one place, and the others in several."""
+    (count, size), odds = origins.shape, np.minimum(columns.counts - 1, FEW_LEVELS) * (domain.upper > domain.lower)
+    chances = np.where(rng.random(count) < RANDOM_SHARE, 1.0, rng.random(count) ** 2 / 2 + 1 / size)
+    chances[: count // 2] = 0
+    changed = rng.random((count, size)) < chances[:, None]
+    changed[np.arange(count), rng.choice(size, count, p=odds / odds.sum() if odds.any() else None)] = True
     points = np.where(changed, _values(domain, columns, origins, rng), origins)
     for own in domain.space.permutations:
-        reordered = np.where(chances[:, None] < 1, _reordered(origins[:, own], rng), rng.random((COUNT, len(own))))
+        reordered = np.where(chances[:, None] < 1, _reordered(origins[:, own], rng), rng.random((count, len(own))))
         points[:, own] = np.where(changed[:, own].any(axis=1, keepdims=True), reordered, origins[:, own])
-    if (listed := domain.listed if domain.rules or domain.space.candidates else None) is not None and len(
-        listed
-    ) <= COUNT:
-        return listed
-    points = domain.nearest(domain.space.settled(points, points), parents[0])
-    return np.vstack([points, domain.sample(COUNT // 3, rng)]) if domain.rules or domain.space.candidates else points
+    return domain.ordered(points, points)
+
+
+def _exchanged(domain: FeasibleSet, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One column gives some or all of what it has above its lower bound to another, or the two swap those amounts."""
+    rows, stock, sizes = np.arange(len(origins)), origins - domain.lower, np.log(domain.span + 1)
+    stock = np.where(domain.open_below, origins - domain.low, stock)
+    giver = (rng.random(stock.shape) + (stock > 0) + 2 * domain.coupled).argmax(axis=1)
+    # The taker is of a like range, and half of the time one that has some already.
+    odds = rng.random(stock.shape) + (stock > 0) * (rng.random((len(rows), 1)) < 0.5) * (domain.span > 1)
+    odds += 2 * (abs(sizes - sizes[giver, None]) < 5) + 4 * domain.coupled
+    odds[rows, giver] = 0
+    given, had = stock[rows, giver], stock[rows, taker := odds.argmax(axis=1)]
+    amounts = np.ceil(given * np.minimum(np.exp(rng.uniform(-3.5, 0.5, len(rows))), 1))
+    amounts = np.minimum(amounts, domain.upper[taker] - origins[rows, taker])
+    swaps = (rng.random(len(rows)) < 0.3) | np.isin(giver, domain.space.categories)
+    points, amounts = origins.copy(), np.where(swaps, given - had, amounts)
+    points[rows, giver] -= amounts
+    points[rows, taker] += amounts
+    return points
 
 
 def _values(domain: FeasibleSet, columns: Columns, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -42,10 +79,9 @@ def _values(domain: FeasibleSet, columns: Columns, origins: np.ndarray, rng: np.
         nudged = domain.to_unit(origins) + widths * rng.standard_normal(shares.shape)
         nudged = np.where(rng.random((len(origins), 1)) < NUDGED_SHARE, nudged, 1.2 * shares - 0.1)
         shares = np.where(many, nudged, shares)
-    warped = domain.low + shares * (domain.span + 1) - 0.5
-    values = np.clip(np.rint(domain.space.unwarp(warped)), domain.lower, domain.upper)
+    values = domain.from_unit(shares, canonical=False)
     for column, levels in columns.levels.items():
-        if len(levels) <= FEW_LEVELS or not domain.space.candidates:
+        if len(levels) <= FEW_LEVELS:
             values[:, column] = rng.choice(levels, len(values))
     return np.where(columns.counts == 2, _flipped(domain, columns, origins), values)
 

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bboa.evidence.directions import DirectionSet
-from bboa.evidence.history import TOLD, Evaluation, Rank
+from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
+from bboa.evidence.history import Rank
 from bboa.space import Point
 from bboa.strategies.base import Context, Proposal, Search
 from bboa.strategies.published.penalty import Penalty
@@ -65,7 +66,7 @@ class SequentialSearch(Search):
         return next((Proposal(point, "ahead") for point in self.likely() if self.context.is_open(point)), None)
 
     def observe(self, evaluation: Evaluation) -> None:
-        unexpected = self.finished or evaluation.source == TOLD or evaluation.point in self._abandoned
+        unexpected = self.finished or evaluation.source in (TOLD, ENQUEUED) or evaluation.point in self._abandoned
         unexpected |= self._leg is not None and evaluation.step > self._at_origin.step
         if unexpected and evaluation is self._history.best and not self._first_leg:
             self._drop_leg()
@@ -104,7 +105,7 @@ class SequentialSearch(Search):
     def _origin(self) -> Point:
         """The best point; but the first leg ignores those handed out while the start was pending."""
         history = self._history
-        given = [e for e in history.evaluations if e.source in ("start", TOLD) and not e.failed and e.allowed]
+        given = [e for e in history.evaluations if e.source in ("start", TOLD, ENQUEUED) and not e.failed and e.allowed]
         best = min(given, key=history.rank) if given and self._first_leg else history.best
         assert best is not None
         return best.point

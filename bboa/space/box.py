@@ -1,0 +1,78 @@
+"""The bounds of a search, and the map between them and the unit cube."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from bboa.space.lattice import longest_step
+from bboa.space.space import Point, Space
+from bboa.space.variables import FINE, OPEN, extended
+
+OPEN_SPAN = 20  # the least width, in the variable's own steps or units, at which an open side is first explored
+
+
+class Box:
+    """Bounds on the lattice coordinates of a space.
+
+    Args:
+        centre: Where the window lies on an open side; by default at 0.
+
+    Attributes:
+        low, span: The window that samples are drawn from, in warped coordinates. It is the box, except on open sides.
+    """
+
+    def __init__(self, space: Space, lower: np.ndarray, upper: np.ndarray, centre: Point | None) -> None:
+        self.space, self.lower, self.upper = space, lower, upper
+        bounds = [(getattr(v, "low", 0) is None, getattr(v, "high", 0) is None) for v in space.variables]
+        sides = np.repeat(bounds, list(map(len, space.columns)), axis=0).T
+        self.open_below, self.open_above = sides & (abs(np.array([lower, upper])) > OPEN / 2**16)
+        middle = np.clip(centre or 0, lower, upper)
+        half = np.clip(abs(middle), OPEN_SPAN / 2 * np.where(space.continuous, 1 / FINE, 1), OPEN)
+        self.low = space.warp(np.where(self.open_below, np.maximum(middle - half, lower), lower))
+        self.span = space.warp(np.where(self.open_above, np.minimum(middle + half, upper), upper)) - self.low
+        self.span = np.where(abs(self.span - np.rint(self.span)) < 1e-6, np.rint(self.span), self.span)
+
+    @cached_property
+    def ranked(self) -> dict[int, np.ndarray]:
+        """The values of each column that has wide gaps between them. The unit cube spaces them evenly."""
+        return {}
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return np.logical_and.reduce((points >= self.lower) & (points <= self.upper), axis=-1)
+
+    def clip(self, points: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def ordered(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """The points with the items of each permutation in the order of their keys, but for items that are fixed."""
+        points = np.array(points) if self.space.permutations else points
+        for own in map(np.array, self.space.permutations):
+            free, fixed = own[self.lower[own] < self.upper[own]], own[self.lower[own] == self.upper[own]]
+            places = np.setdiff1d(range(len(own)), self.lower[fixed])
+            points[..., free] = places[keys[..., free].argsort(axis=-1, kind="stable").argsort(axis=-1)]
+        return points
+
+    def to_unit(self, points: np.ndarray) -> np.ndarray:
+        """Lattice points, of shape (..., n), with the window scaled to the unit cube."""
+        shares = (self.space.warp(points) - self.low) / np.maximum(self.span, 1)
+        for column, levels in self.ranked.items():
+            shares[..., column] = extended(np.asarray(points)[..., column], levels, np.linspace(0, 1, len(levels)))
+        return shares
+
+    def from_unit(self, shares: np.ndarray, *, canonical: bool = True) -> np.ndarray:
+        """Points of the unit cube as points of the window, whatever the rules. Each level of a column is as likely."""
+        warped = self.low + shares * (self.span + 1) - 0.5
+        points = np.rint(self.space.unwarp(warped))
+        for column, levels in self.ranked.items():
+            points[..., column] = levels[np.clip(shares[..., column] * len(levels), 0, len(levels) - 1).astype(int)]
+        points = self.ordered(self.clip(points), warped)
+        return self.space.canonical(points) if canonical else points
+
+    def longest_step(self, point: Point, direction: Point) -> int:
+        return longest_step(point, direction, self.space.lower, self.space.upper)
+
+    def steps_across(self, direction: Point) -> int:
+        """How many steps along a direction cross the window."""
+        return int(min(span // abs(d) for span, d in zip(self.span.tolist(), direction, strict=True) if d))

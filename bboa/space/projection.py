@@ -1,0 +1,93 @@
+"""Moves points into the set that the readable rules allow, many at once and without going far."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bboa.space.box import Box
+from bboa.space.clauses import Statement
+from bboa.space.components import Component
+from bboa.space.language.formula import Node
+from bboa.space.polytope import Polytope
+from bboa.space.rules import Rules
+
+RETREATS = np.array([1, 0.6, 0.35, 0.1])  # shares of the way from the origin. The first and third stay as sparse as it
+
+
+class Projection:
+    """Chooses listed settings and a side of each gap, and projects what is left onto the linear constraints.
+
+    Where a nonlinear rule still forbids the point, the target retreats towards an allowed origin.
+    """
+
+    def __init__(self, box: Box, rules: Rules, polytope: Polytope, components: Sequence[Component]) -> None:
+        self._box, self._rules, self._polytope = box, rules, polytope
+        self._components = [component for component in components if len(component.columns) > 1]
+        self._intervals = dict(self._probed_intervals())
+        for single in (component for component in components if len(component.columns) == 1 and len(component.rows)):
+            values = single.rows[:, 0].astype(float)
+            breaks = np.flatnonzero(np.diff(values) > 1)
+            self._intervals[single.columns[0]] = values[np.r_[0, breaks + 1]], values[np.r_[breaks, -1]]
+
+    def nearest(self, targets: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        box = self._box
+        points = self._attempt(targets, origin, np.zeros(targets.shape, bool))
+        if not (self._rules.clauses or self._polytope.linears) or not len(rows := np.flatnonzero(~self._fits(points))):
+            return points
+        wishes = box.clip(targets[rows])
+        nearer = origin + RETREATS[:, None, None] * (wishes - origin)
+        kinds = box.space.categories
+        nearer[..., kinds] = np.where(RETREATS[:, None, None] > 0.5, wishes, origin)[..., kinds]
+        # As for "at most three ingredients": the least columns are held at their lower bounds, as many as the origin's.
+        free = np.flatnonzero((box.upper > box.lower) & ~np.isin(range(len(origin)), kinds))
+        held = np.zeros(nearer.shape, bool)
+        ranks = ((nearer[::2] - box.lower) / np.maximum(box.span, 1))[..., free].argsort(kind="stable").argsort()
+        held[::2, :, free] = ranks < (origin == box.lower)[free].sum()
+        trials = self._attempt(nearer.reshape(-1, len(origin)), origin, held.reshape(-1, len(origin)))
+        fits, trials = self._fits(trials).reshape(len(RETREATS), -1), trials.reshape(nearer.shape)
+        distances = np.where(fits, np.square((trials - wishes) / np.maximum(box.span, 1)).sum(axis=2), np.inf)
+        points[rows] = np.where(fits.sum(axis=0)[:, None], trials[distances.argmin(axis=0), range(len(rows))], origin)
+        return points
+
+    def _fits(self, points: np.ndarray) -> np.ndarray:
+        guessed = ~self._polytope.lacking(points).any(axis=1) if self._rules.holds_code else True
+        return self._box.contains(points) & self._rules.mask(self._box.clip(points)) & guessed
+
+    def _attempt(self, targets: np.ndarray, origin: np.ndarray, held: np.ndarray) -> np.ndarray:
+        box, space = self._box, self._box.space
+        lower, upper = np.tile(box.lower, (len(targets), 1)), np.where(held, box.lower, box.upper)
+        keys, targets = targets + np.sign(targets - origin) / 1024, np.minimum(box.clip(targets), upper)
+        targets = box.ordered(targets, keys)  # an item that moves onto another's place passes it
+        for column, (starts, ends) in self._intervals.items():
+            piece = ((ends[:-1] + starts[1:]) / 2).searchsorted(targets[:, column])
+            lower[:, column], upper[:, column] = starts[piece], np.where(held[:, column], starts[piece], ends[piece])
+        for component in self._components:
+            settings = space.canonical(np.rint(targets))
+            if (unlisted := ~self._rules.mask(settings, list(component.table.clauses))).any():
+                settings[unlisted] = component.nearest(space.canonical(targets[unlisted]), origin)
+            lower[:, component.columns] = upper[:, component.columns] = settings[:, component.columns]
+        return space.canonical(self._polytope.nearest(targets, lower, upper, origin))
+
+    def _probed_intervals(self) -> Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]:
+        """The allowed stretches of a continuous variable, if they end at numbers that its own rules mention."""
+        box, space = self._box, self._box.space
+        for position, variable in ((i, variable) for i, variable in enumerate(space.variables) if variable.continuous):
+            own = [c for c in self._rules.clauses if c.positions == [position] and isinstance(c, Statement)]
+            if any(not clause.linear for clause in own):
+                column = space.columns[position][0]
+                places = [variable.position(number) or 0 for clause in own for number in _numbers(clause.formula.node)]
+                ends = box.lower[column], box.upper[column]
+                edges = np.unique(np.clip(np.rint([*places, *ends])[:, None] + [-1, 0, 1], *ends))
+                allowed = np.all([clause.mask({column: edges.astype(np.int64)}) for clause in own], axis=0)
+                changes = np.diff(np.r_[0, allowed, 0])
+                if allowed.any():
+                    yield column, (edges[changes[:-1] > 0], edges[changes[1:] < 0])
+
+
+def _numbers(node: Node) -> Iterator[float]:
+    if node.operation == "constant" and isinstance(node.detail, int | float) and abs(node.detail) < 1e100:
+        yield node.detail
+    for operand in node.operands:
+        yield from _numbers(operand)

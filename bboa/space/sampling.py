@@ -1,0 +1,281 @@
+"""Draws allowed points near to uniformly: by rejection where that is cheap, and otherwise by Markov chains.
+
+The chains move together, as the rows of an array. Every proposal is symmetric, and a chain takes it if it is allowed,
+so the chains tend to the uniform distribution (Metropolis). The same proposals, taken if they break the rules no more,
+first bring the chains into the set from random points of the box.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bboa.space.box import Box
+from bboa.space.listing import Table
+from bboa.space.polytope import Polytope, chord
+from bboa.space.rules import Rules
+from bboa.space.space import Point
+
+CHAINS, CALLING_CHAINS = 256, 24  # the second where each step calls a rule that is a function
+POOL = 1024  # states of the chains that are kept, for samples to start from
+SWEEPS, LEAST_STEPS, MOST_STEPS = 40, 200, 800  # the chains take 40 steps for each column, within these limits
+REFRESH = 16  # steps from the pool to a sample. Rejection is cheaper if one draw in so many is allowed
+DESCENT_STEPS, PATIENCE = 3000, 120
+GUESSES = 20_000  # calls in which a predicate's first allowed point is looked for near the corners
+FINEST = 1e-6  # of its range: the shortest step of a continuous column, except in a descent
+
+Proposer = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+
+class Sampler:
+    """Uniform means in the measure of `Box.from_unit`, except that the rows of a table are equally likely.
+
+    What it prepares comes from a fixed seed, so a sample depends on its own generator alone.
+
+    Args:
+        hints: Allowed points to start from, if it finds none of its own.
+    """
+
+    def __init__(
+        self, box: Box, rules: Rules, polytope: Polytope, tables: Sequence[Table], hints: Callable[[], Iterable[Point]]
+    ) -> None:
+        self._box, self._rules, self.polytope, self._tables, self._hints = box, rules, polytope, tables, hints
+        self._nonlinear = [clause for clause in rules.clauses if not clause.linear]
+        # The chains need only move the columns of the rules that no table keeps.
+        self._tied = np.full(len(box.lower), rules.holds_code)
+        for clause in (c for c in rules.clauses if not any(c in table.clauses for table in tables)):
+            self._tied[[column for position in clause.positions for column in box.space.columns[position]]] = True
+        self._tied_tables = [table for table in tables if self._tied[list(table.columns)].any()]
+        self._tied[[column for table in self._tied_tables for column in table.columns]] = True
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Canonical points of shape (count, n), or (0, n) if no allowed point is known."""
+        found = np.empty((0, len(self._tied)))
+        if self.acceptance * REFRESH >= 1:
+            while len(found) < count:
+                draws = self._draws(min(int((count - len(found)) / self.acceptance + 0.5), 2**14), rng)
+                found = np.vstack([found, self._allowed(draws) if self._tied.any() else draws])
+        elif count and len(pool := self._pool):
+            starts = pool[rng.choice(len(pool), count, replace=count > len(pool))]
+            *_, found = self._walk(starts, REFRESH, rng)
+            found = np.where(self._keeps(found)[:, None], found, starts)
+            found = np.where(self._tied, found, self._draws(count, rng))
+        return self._box.space.canonical(found[:count])
+
+    @cached_property
+    def acceptance(self) -> float:
+        """The share of the draws that are allowed."""
+        if not all(len(table.rows) for table in self._tables):
+            return 0.0
+        return len(self._accepted) / self._trials if self._tied.any() else 1.0
+
+    @cached_property
+    def seeds(self) -> np.ndarray:
+        """Some allowed points, from as many places as it can; none if a bounded search finds none."""
+        if not all(len(table.rows) for table in self._tables):
+            return np.empty((0, len(self._tied)))
+        found = self._accepted
+        for points in () if len(found) >= REFRESH else self._attempts(np.random.default_rng(1)):
+            if len(found := np.vstack([found, self._allowed(points)])):
+                break
+        return found
+
+    @property
+    def _trials(self) -> int:
+        return CHAINS if self._rules.holds_code else 4 * CHAINS
+
+    @cached_property
+    def _accepted(self) -> np.ndarray:
+        return self._allowed(self._draws(self._trials, np.random.default_rng(0)))
+
+    @cached_property
+    def _calls(self) -> bool:
+        """Whether the chains must call the functions, because the guessed linear constraints do not stand for them."""
+        if not self._rules.holds_code:
+            return False
+        points = self._projected(self._draws(4 * REFRESH, np.random.default_rng(2)))
+        points = points[self._rules.mask(points) & ~self.polytope.lacking(points).any(axis=1)]
+        return not len(points) or bool((self._rules.violations(points) > 0).mean() > 1 / 4)
+
+    @property
+    def _chains(self) -> int:
+        return CALLING_CHAINS if self._calls else max(8, min(CHAINS, 2**13 // len(self._tied)))
+
+    @cached_property
+    def _pool(self) -> np.ndarray:
+        """States from the second half of the chains' run."""
+        if not len(self.seeds):
+            return self.seeds
+        rng, steps = np.random.default_rng(3), int(np.clip(SWEEPS * self._tied.sum(), LEAST_STEPS, MOST_STEPS))
+        states = self._walk(np.resize(self.seeds, (self._chains, len(self._tied))), steps, rng)
+        every = max(REFRESH, steps // 2 * self._chains // POOL)
+        pool = self._allowed(np.vstack(list(itertools.islice(states, steps // 2 + every - 1, None, every))))
+        return pool if len(pool) else self.seeds
+
+    def _attempts(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Points that may be allowed, from the cheapest way to the dearest."""
+        box = self._box
+        if self._rules.predicates and self._calls:  # they give no slope to descend, but often allow a corner
+            for corner in itertools.islice(itertools.cycle([0, 0, 0.5, 1]), GUESSES // CHAINS):
+                shares, reach = rng.random((CHAINS, len(box.lower))), rng.random((CHAINS, 1)) ** 2
+                scaled = np.where(rng.random((CHAINS, 1)) < 0.5, reach, rng.random(shares.shape) < reach)
+                yield self._projected(box.from_unit(corner + scaled * (shares - corner), canonical=False))
+        yield self._descended(points := self._projected(self._draws(self._chains, rng)), rng)
+        if self.polytope.linears and (solved := self.polytope.solved(points[0])) is not None:
+            yield self._descended(np.tile(solved, (self._chains, 1)), rng)
+        yield np.array(list(itertools.islice(self._hints(), 1)), float).reshape(-1, len(box.lower))
+
+    def _draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        points = self._box.from_unit(rng.random((count, len(self._tied))), canonical=False)
+        for table in self._tables:
+            points[:, list(table.columns)] = table.rows[rng.integers(len(table.rows), size=count)]
+        return points
+
+    def _projected(self, points: np.ndarray) -> np.ndarray:
+        held = np.isin(range(len(self._tied)), [j for t in self._tables if len(t.columns) > 1 for j in t.columns])
+        lower, upper = (np.where(held, points, side) for side in (self._box.lower, self._box.upper))
+        return self._box.clip(self.polytope.nearest(points, lower, upper, None))
+
+    def _keeps(self, points: np.ndarray) -> np.ndarray:
+        """Where the rules themselves hold. The chains go by the polytope, which rounds and may be a guess."""
+        keeps = self._box.contains(points) & self._rules.mask(points)
+        keeps[keeps] = self._rules.violations(points[keeps]) == 0
+        return keeps
+
+    def _allowed(self, points: np.ndarray) -> np.ndarray:
+        return points[self._keeps(points)]
+
+    def _walk(self, points: np.ndarray, steps: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """The states of the chains after each step."""
+        space, (lower, upper) = self._box.space, self._bounds
+        for propose in itertools.islice(itertools.cycle(self._proposers), steps):
+            trials = propose(points, rng)
+            taken = ((trials >= lower) & (trials <= upper)).all(axis=1) & (trials != points).any(axis=1)
+            if self.polytope.linears:
+                taken &= ~self.polytope.lacking(trials).any(axis=1)
+            if self._nonlinear:
+                taken[taken] = self._rules.mask(trials[taken], self._nonlinear)
+            if space.warp(points) is not points:  # on a log scale, the levels are not equally likely
+                old, new = (space.warp(x + 0.5) - space.warp(x - 0.5) for x in (points, self._box.clip(trials)))
+                taken &= rng.random(len(points)) < np.prod(new / old, axis=1, where=old * new > 0)
+            if self._calls:
+                taken[taken] = self._rules.violations(trials[taken]) == 0
+            yield (points := np.where(taken[:, None], trials, points))
+
+    def _descended(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The chains, once half of them are inside or they have stopped getting nearer."""
+        violations, idle = self._violations(points := points.copy()), 0
+        proposers: list[Proposer] = [self._swap, self._redraw, self._exchange]
+        proposers += [self._to_an_end, lambda x, rng: self._jump(x, rng, finest=0)] * 2 * bool(len(self._moves))
+        for propose in itertools.islice(itertools.cycle(proposers), DESCENT_STEPS):
+            if (violations == 0).mean() >= 1 / 2 or (idle := idle + 1) > PATIENCE:
+                break
+            trials = propose(points, rng)
+            rows = np.flatnonzero(self._box.contains(trials) & (trials != points).any(axis=1) & (violations > 0))
+            new = self._violations(trials[rows])
+            idle *= not (new < violations[rows]).any()
+            taken = new <= violations[rows]
+            points[rows[taken]], violations[rows[taken]] = trials[rows[taken]], new[taken]
+        return points
+
+    def _violations(self, points: np.ndarray) -> np.ndarray:
+        lacking, columns = abs(self.polytope.lacking(points)), np.ascontiguousarray(points.T, np.int64)
+        total = (np.log1p(lacking) + (lacking > 0)).sum(axis=1)
+        for clause in self._nonlinear:
+            total += clause.shortfall(columns)
+        if self._calls:  # a function is only asked where the other rules hold
+            total[total > 0] += 1e3
+            total[total == 0] = self._rules.violations(points[total == 0]).clip(max=1e3)
+        return total
+
+    @cached_property
+    def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The box; on an open side the window, or as far again beyond the seeds if those are outside it."""
+        box, least, most = self._box, self.seeds.min(axis=0), self.seeds.max(axis=0)
+        lower = np.where(least < box.low, least - box.span, box.low)
+        upper = np.where(most > box.low + box.span, most + box.span, box.low + box.span)
+        lower, upper = np.where(box.open_below, lower, box.lower), np.where(box.open_above, upper, box.upper)
+        return box.clip(lower), box.clip(upper)
+
+    @cached_property
+    def _proposers(self) -> list[Proposer]:
+        proposers: list[Proposer] = [self._along_chord] * bool(len(self._moves))
+        proposers += [self._swap, *proposers, *[self._redraw] * bool(self._tied_tables)]
+        proposers += [self._jump] * bool(len(self._moves) and (self._nonlinear or self._calls))
+        return proposers + [self._exchange] * 2 * self._calls
+
+    @cached_property
+    def _families(self) -> list[np.ndarray]:
+        """The columns that may exchange values: those of no permutation, and then those of each."""
+        free, orders = self._tied & (self._box.upper > self._box.lower), self._box.space.permutations
+        plain = np.setdiff1d(np.flatnonzero(free), [column for own in orders for column in own])
+        return [plain.astype(int), *(np.array(own)[free[own]] for own in orders)]
+
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        """The polytope's, with the basis about a third of them."""
+        basis, moves = self.polytope.basis, self.polytope.moves
+        moves = np.vstack([moves, *[basis] * (len(moves) // max(1, 3 * len(basis)))])
+        return moves[~np.delete(moves, self._families[0], axis=1).any(axis=1)].astype(float)
+
+    def _chords(self, points: np.ndarray, rng: np.random.Generator, *room: np.ndarray) -> tuple[np.ndarray, ...]:
+        """A random move for each point, and the least and largest multiple of it that the polytope allows."""
+        moves = self._moves[rng.integers(len(self._moves), size=len(points))]
+        least, most = chord(room[0] - points, room[1] - points, moves)
+        if self.polytope.linears:
+            low, high = self.polytope.chord(points, moves)
+            least, most = np.maximum(least, low), np.minimum(most, high)
+        return moves, least, most
+
+    def _along_chord(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Hit-and-run."""
+        moves, least, most = self._chords(points, rng, *self._bounds)
+        return points + moves * np.floor(least + rng.random(len(points)) * (most - least + 1))[:, None]
+
+    def _to_an_end(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """As when all of one ingredient goes to another. It is not symmetric, so only a descent uses it."""
+        moves, least, most = self._chords(points, rng, *(self._box.clip(points + k * self._box.span) for k in (-1, 1)))
+        return points + moves * np.where(rng.random(len(points)) < 0.5, least, most)[:, None]
+
+    def _jump(self, points: np.ndarray, rng: np.random.Generator, finest: float = FINEST) -> np.ndarray:
+        """A multiple of a move, of any order of magnitude, for sets that are small beside the box."""
+        moves = self._moves[rng.integers(len(self._moves), size=len(points))]
+        across = 1 / (abs(moves) / np.maximum(self._box.span, 1)).max(axis=1)
+        return points + moves * _lengths(across, finest, rng)[:, None]
+
+    def _exchange(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """More in one column and less in another, often by the same amount, for totals that are not known."""
+        trials, rows = points.copy(), np.arange(len(points))
+        if len(columns := self._families[0]):
+            first, second = rng.choice(columns, (2, len(points)))
+            gain, loss = (_lengths(self._box.span[[first, second]].min(axis=0), FINEST, rng) for _ in range(2))
+            trials[rows, first] += gain
+            trials[rows, second] -= np.where(rng.random(len(points)) < 0.5, gain, np.copysign(loss, gain))
+        return trials
+
+    def _swap(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Two columns exchange their values."""
+        trials, rows = points.copy(), np.arange(len(points))
+        if families := [columns for columns in self._families if len(columns) > 1]:
+            columns = families[rng.integers(len(families))]
+            first, second = columns[rng.integers(len(columns), size=(2, len(points)))]
+            trials[rows, first], trials[rows, second] = points[rows, second], points[rows, first]
+        return trials
+
+    def _redraw(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Any row of one table."""
+        trials = points.copy()
+        if self._tied_tables:
+            columns, rows, _ = self._tied_tables[rng.integers(len(self._tied_tables))]
+            trials[:, list(columns)] = rows[rng.integers(len(rows), size=len(points))]
+        return trials
+
+
+def _lengths(longest: np.ndarray, finest: float, rng: np.random.Generator) -> np.ndarray:
+    """Whole numbers of either sign, whose logarithms are uniform from a share `finest` of the longest up to it."""
+    shortest = np.maximum(1, finest * longest)
+    sizes = np.floor(shortest * ((longest + 1) / shortest) ** rng.random(len(longest)))
+    return np.where(rng.random(len(longest)) < 0.5, sizes, -sizes)

@@ -1,0 +1,106 @@
+"""Where a step leads, when the next lattice point is forbidden or makes other variables active."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from bboa.space.box import Box
+from bboa.space.components import Component
+from bboa.space.lattice import as_point
+from bboa.space.rules import Rules
+from bboa.space.space import Point
+
+REACH = 4096  # steps within which the next allowed value is looked for, where the settings are not listed
+WAKINGS = 64  # settings tried for variables that a step makes active, if a rule forbids their middle
+
+
+class Stepper:
+    """Steps between the points that the readable rules allow. No guess enters, since the certificate rests on them.
+
+    Args:
+        mask: Which rows of an array those rules allow.
+    """
+
+    def __init__(
+        self, box: Box, rules: Rules, components: Sequence[Component], mask: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        self._box, self._space, self._components, self._mask = box, (space := box.space), components, mask
+        # The columns along which an allowed value can follow a forbidden one.
+        self._gapped = {j for c in rules.clauses if not c.linear for i in c.positions for j in space.columns[i]}
+        self._gapped.difference_update(np.flatnonzero(space.continuous).tolist())
+        self._always_active = np.array([v.when is None for v in space.variables for _ in range(v.width)])
+
+    def step(self, x: np.ndarray, column: int, value: int) -> np.ndarray | None:
+        """x with one column at `value` or, if that is forbidden, at the next allowed value beyond it."""
+        point = self._along(x, column, np.array([value]))
+        if self._mask(point)[0]:
+            return point[0]
+        woken = self.woken(x, point[0])
+        if woken is not None or column in self._space.categories or column not in self._gapped:
+            return woken
+        for values in self._values_beyond(x, column, value):
+            points = self._along(x, column, values)
+            if (allowed := self._mask(points)).any():
+                return points[allowed.argmax()]
+        return None
+
+    def detour(self, point: Point, target: Point) -> Point | None:
+        """The target, or else an allowed point that lies its way; None if there is none but the point itself."""
+        x, wanted = np.array(point, np.int64), np.array(target, np.int64)
+        found = self._space.settled(wanted, wanted + np.sign(wanted - x) / 4)
+        if len(columns := np.flatnonzero(wanted - x).tolist()) == 1 and (found != x).any():
+            stepped = self.step(x, columns[0], target[columns[0]])
+            found = found if stepped is None else stepped
+        if not self._mask(found[None])[0]:
+            for component in self._components:
+                if (ahead := component.ahead(found, x)) is None:
+                    return None
+                found = self._space.canonical(ahead)
+            found = found if self._mask(found[None])[0] else x
+        return as_point(found) if (found != x).any() else None
+
+    def choices(self, x: np.ndarray, column: int) -> list[int]:
+        """The other choices of a category that may be allowed at x."""
+        own, every = self._component(column), range(int(self._box.lower[column]), int(self._box.upper[column]) + 1)
+        return [v for v in (own.line(x, column, self._always_active).tolist() if own else every) if v != x[column]]
+
+    def woken(self, x: np.ndarray, point: np.ndarray) -> np.ndarray | None:
+        """The point with an allowed setting, near the middle, for the variables that were inactive at x."""
+        space = self._space
+        if not (woken := space.active(point) & ~(before := space.active(x))).any():
+            return None
+        rng = np.random.default_rng(0)
+        shares = rng.random((WAKINGS, len(x))) * np.linspace(0, 1, WAKINGS)[:, None]
+        ends = np.where(rng.random(shares.shape) < 0.5, self._box.lower, self._box.upper)
+        keys = np.where(woken, point + shares * (ends - point), point)
+        trials = space.settled(np.rint(keys).astype(np.int64), keys)
+        for component in self._components if (forbidden := ~self._mask(trials)).any() else ():
+            trials[forbidden] = component.nearest(trials[forbidden], point)
+        trials = space.canonical(trials)
+        fits = self._mask(trials) & (trials == point)[:, before].all(axis=1)
+        return trials[fits.argmax()] if fits.any() else None
+
+    def _component(self, column: int) -> Component | None:
+        return next((component for component in self._components if column in component.columns), None)
+
+    def _along(self, x: np.ndarray, column: int, values: np.ndarray) -> np.ndarray:
+        """x with each value in a column. An item of a permutation moves to that place, and the others make room."""
+        points = np.tile(x, (len(values), 1))
+        points[:, column] = values
+        return self._space.settled(points, points + np.sign(points - x) / 4)
+
+    def _values_beyond(self, x: np.ndarray, column: int, value: int) -> Iterator[np.ndarray]:
+        """In blocks, the nearest first."""
+        component, sign = self._component(column), 1 if value > x[column] else -1
+        if component and not any(column in own for own in self._space.permutations):
+            values = component.line(x, column, self._always_active)[::sign]
+            values = values[sign * values > sign * value]
+        else:
+            room = self._box.upper[column] - value if sign > 0 else value - self._box.lower[column]
+            values = value + sign * np.arange(1, int(min(room, REACH)) + 1)
+        first, size = 0, 32
+        while first < len(values):
+            yield values[first : first + size]
+            first, size = first + size, min(16 * size, max(32, 2**20 // len(x)))
