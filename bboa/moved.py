@@ -19,13 +19,14 @@ MOVED = {
     **{
         f"bboa_adapters.{host}_{name}": f"bboa_adapters.{host}.{name}"
         for host, names in {
-            "optuna": ("mirror", "sampler", "tree", "trials"),
+            "optuna": ("mirror", "sampler", "trials"),
             "scipy": ("method", "problem"),
             "skopt": ("optimizer", "result"),
         }.items()
         for name in names
     },
     "bboa.space.spots": "bboa.space.configuration",
+    **{f"bboa_adapters.optuna{n}": "bboa_adapters.optuna.stored" for n in ("_tree", ".tree", ".ranges", ".statement")},
     "bboa_adapters.search_cv": "bboa_adapters.skopt.search_cv",
 }
 

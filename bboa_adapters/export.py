@@ -10,6 +10,7 @@ import numbers
 import sqlite3
 import warnings
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -205,7 +206,15 @@ def _parameter(variable: Any, seen: list[Any]) -> Parameter:
     log = variable.log and low > 0
     if isinstance(variable, Integer) and all(value == int(value) for value in strays):
         return Parameter(IntDistribution(int(low), int(high), log, 1 if strays else variable.step), int)
-    return Parameter(FloatDistribution(low, high, log, None if strays else variable.step), float)
+    step = None if strays or not _is_optunas_grid(low, variable.step, values) else variable.step
+    return Parameter(FloatDistribution(low, high, log, step), float)
+
+
+def _is_optunas_grid(low: float, step: float | None, values: list[float]) -> bool:
+    """Optuna wants the range to be a whole number of steps in decimal digits, and each value within 1e-8 of a step."""
+    if step is None or (Decimal(str(max(values))) - Decimal(str(low))) % Decimal(str(step)):
+        return False
+    return all(abs((steps := (value - low) / step) - round(steps)) < 1e-8 for value in values)
 
 
 def _listed(levels: Sequence[Any]) -> Parameter:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -55,10 +55,10 @@ class Link:
             return list(Configuration.read(own, self.to_solver(x)).values)
         return self.to_solver(Configuration.read(self.space, x).values)
 
-    def ask(self, n: int) -> list[list[Any]]:
-        """Up to n new points."""
+    def ask(self, n: int, fixed: Mapping[int, Any] | None = None) -> list[list[Any]]:
+        """Up to n new points, with these values at some of the host's positions."""
         self.follow()
-        asked = self.solver.ask(n)
+        asked = self.solver.ask(n, fixed={self.positions[i]: value for i, value in (fixed or {}).items()})
         points = [self.to_host(x) for x in asked]
         try:
             for values in points:
@@ -104,13 +104,12 @@ def tell_again(solver: Solver, old: Evaluation) -> None:
     solver.tell(x, old.outputs or old.value, dict(enumerate(old.constraints)), **more)
 
 
-def retell(source: Solver, solver: Solver, keep: Callable[[Any], bool] = lambda x: True) -> Solver:
+def retell(source: Solver, solver: Solver) -> Solver:
     """Give a new solver the results and the pending points of another."""
     for old in source.result().history:
-        if keep(old.x):
-            tell_again(solver, old)
+        tell_again(solver, old)
     for request in source.state.history.requests():
-        if request.config.point and keep(request.config.x):
+        if request.config.point:
             solver.reserve(request.config.x)
     return solver
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa import Integer, Permutation, Real
+from bboa import Integer, Permutation, Real, Space
 from bboa.errors import BBOAError, InvalidValue
 from bboa.space.variables import Listed, Variable, lookup_key
 
@@ -92,6 +92,11 @@ def fit(variable: Variable, value: Any) -> Any:
     if takes(variable, value) or (is_numeric(variable) and isinstance(value, int | float)):
         return nearest(variable, value)
     return variable.value(0)
+
+
+def middle(variable: Variable) -> Any:
+    """The value that a search starts from, and that stands for an inactive variable."""
+    return variable.value(Space([unconditional(variable)]).rest[0])
 
 
 def distinct(choices: Iterable[Any]) -> list[Any]:

@@ -61,6 +61,12 @@ def test_a_pickled_optimizer_goes_on():
     assert len(before) == 8
 
 
+def test_a_pickled_sampler_keeps_the_ranges_that_it_had_learned():
+    sampler = pickle.loads((PICKLES.parent / "sampler-with-ranges.pickle").read_bytes())
+    assert (sampler.solver.nfev, sampler.certificate.level) == (12, sampler.solver.result().certificate.level)
+    assert [sampler.solver.allows({"model": "tree", "a": a, "b": 9}) for a in (4, 5)] == [True, False]
+
+
 def test_a_pickled_sampler_goes_on():
     import optuna
 

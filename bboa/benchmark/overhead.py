@@ -18,11 +18,13 @@ from bboa.benchmark.output import table
 from bboa.benchmark.peers import QUICK_PEERS
 from bboa.benchmark.problems import Problem
 from bboa.benchmark.runner import fresh_processes
+from bboa.benchmark.sampler_overhead import measure_sampler
 from bboa.benchmark.solvers import named_solver
 from bboa.errors import require
 
 REFERENCE = "tpe"
 BASE_N = 10
+MOST_TRIALS = 2000  # of the studies in which the Optuna sampler is timed
 
 
 class Cost(NamedTuple):
@@ -54,7 +56,11 @@ def measure_overhead(
     with (out / "overhead.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([Cost._fields, *costs])
     _figure(costs, lengths[0]).savefig(out / "overhead.png")
-    return "\n".join([_costs(costs, cap), *([_growth(costs, *lengths[-2:])] if len(lengths) > 1 else [])])
+    tables = [_costs(costs, cap), *([_growth(costs, *lengths[-2:])] if len(lengths) > 1 else [])]
+    if "auto" in solvers:
+        with fresh_processes(1) as pool:
+            tables.append(pool.submit(measure_sampler, min(lengths[-1], MOST_TRIALS)).result())
+    return "\n".join(tables)
 
 
 def _problem(n: int) -> Problem:

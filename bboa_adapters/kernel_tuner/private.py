@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from typing import Any
 
@@ -23,7 +24,7 @@ class Tuning:
     def __init__(self, searchspace: Any, runner: Any, options: Any) -> None:
         self.allowed: list[Configuration] = searchspace.list
         self.options: dict[str, Any] = dict(options.strategy_options)
-        self.seed, self.budget = options.seed, options.budget.max_fevals
+        self.seed, self.budget = options.seed, math.ceil(options.budget.max_fevals)  # it may be a share of the size
         senses = ("max" if higher else "min" for higher in options.objective_higher_is_better)
         self.objectives = dict(zip(options.objective, senses, strict=True))
         self._metrics, self._cache = options.metrics, {} if runner.simulation_mode else options.cache

@@ -1,134 +1,121 @@
-"""Gets the point of one trial from the solver."""
+"""Gets the values of one trial from the solver."""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bboa import Exhausted, Solver
-from bboa.errors import InvalidValue
-from bboa_adapters.optuna.mirror import Mirror, Values
-from bboa_adapters.optuna.narrowing import narrowed
-from bboa_adapters.optuna.trials import Record, encode
+from bboa.errors import Exhausted, InvalidValue
+from bboa.space.configuration import Configuration
+from bboa.space.variables import Variable
+from bboa_adapters.optuna.mirror import Mirror
+from bboa_adapters.optuna.paths import Paths, inside
+from bboa_adapters.optuna.trials import Record, own_value
+from bboa_adapters.values import fit, middle, takes
+
+# How many proposals that would repeat a trial are passed over. In a space that was given, a trial cannot step aside.
+PROPOSALS, GIVEN_PROPOSALS = 3, 200
 
 
 class Choice:
-    """The choice of a point that keeps the values which a trial already has. Without a trial, of the next one's."""
+    """The values of a trial in flight. It claims a whole point at its first call, and leaves that only if it must.
 
-    def __init__(self, mirror: Mirror, record: Record | None = None) -> None:
-        self._mirror, self._solver, self._record = mirror, mirror.solver, record
-        fixed = {**mirror.pinned, **(record.fixed if record else {}), **(record.params if record else {})}
-        self._fixed = {name: value for name, value in fixed.items() if name in mirror.names}
-        self._others = {number: other for number, other in mirror.running.items() if other is not record}
-        self._unsettled = [other for other in self._others.values() if mirror.may_end_early(other)]
+    Attributes:
+        is_new: Whether the claimed point repeats no trial.
+        has_strayed: Whether each further value needs a check, because this trial or one beside it has left its claim.
+    """
 
-    def make(self, skip: int) -> bool:
-        """Give the trial a point and a claim, passing over `skip` proposals. Return whether the point is new."""
-        mirror, record = self._mirror, self._record
-        assert record is not None
-        mirror.release(record.number)
-        new = next(self._proposals(skip), None)
-        point = new or self._repeat()
-        mirror.hold(record.number, point)
-        mirror.chosen.add(record.number)
-        record.claim = encode(mirror.space, point)
-        return new is not None
+    def __init__(self, mirror: Mirror, record: Record, pinned: Mapping[str, Any]) -> None:
+        self._mirror, self.record, self.fixed = mirror, record, {**pinned, **record.fixed, **record.params}
+        self.is_new, self.has_strayed, self._checked = False, False, len(record.params)
+
+    def claim(self, skip: int) -> None:
+        """Give the trial a point and a claim, passing over `skip` proposals."""
+        mirror, record, asked = self._mirror, self.record, list[Configuration]()
+        mirror.hold(record.number, None)
+        paths = next((paths for paths in self._paths() if not paths.is_used_up()), None)
+        most = (
+            0 if paths is None and not mirror.link.solver.noisy else GIVEN_PROPOSALS if mirror.is_given else PROPOSALS
+        )
+        try:
+            proposals = itertools.islice(self._proposals(asked), skip, skip + most)
+            values = next((values for values in proposals if paths is None or paths.is_open(values)), None)
+            self.is_new, self.has_strayed = values is not None, values is None
+            mirror.hold(record.number, point := self._fallback(asked) if values is None else mirror.link.point(values))
+        finally:
+            for other in asked:
+                mirror.release(other)
+        record.claim = mirror.link.claim(point)
 
     def rivals(self) -> list[int]:
         """The other trials that have taken the trial's point; -1 for one that has finished."""
-        assert self._record is not None
-        mirror = self._mirror
-        point = mirror.points.get(self._record.number)
-        if point is None or self._solver.noisy:
+        mirror, number = self._mirror, self.record.number
+        if (point := mirror.held.get(number)) is None or mirror.link.solver.noisy:
             return []
-        if mirror.shape.trial_at(mirror.named(point)) in mirror.shape.taken:
+        if mirror.link.solver.state.history.told_at(point):
             return [-1]
-        return [number for number in self._others if mirror.points.get(number) == point]
+        return [other for other, held in mirror.held.items() if other != number and held.key == point.key]
 
-    def is_left(self) -> bool:
-        """Whether there is a new point."""
-        if not (self._fixed or self._mirror.has_twins) or not self._solver.can_ask:
-            return self._solver.can_ask
-        narrow = self._narrowed(self._mirror.has_twins)
-        return narrow is not None and narrow.can_ask
+    def value(self, name: str, variable: Variable) -> Any:
+        """The answer to a `suggest` call: the claimed value if it is on offer, and else the nearest that is new."""
+        mirror, record, own = self._mirror, self.record, self._mirror.link.variables.get(name, variable)
+        since = list(record.params)[self._checked :]  # Optuna itself sets a fixed value, and the only one on offer
+        claimed, self._checked = mirror.link.claimed(record, [*since, name]), len(record.params) + 1
+        wanted = own_value(variable, claimed[name] if name in claimed else middle(own))
+        kept = name in claimed and all((claimed.get(other) == record.params[other]) is True for other in since)
+        self.has_strayed = self.has_strayed or not (kept and takes(variable, wanted))
+        value = fit(variable, wanted)
+        if self.has_strayed and not mirror.rigid:
+            steps = (paths.open_values(record, name, variable, value) for paths in self._paths())
+            value = next(itertools.chain.from_iterable(steps), value)
+        moved = inside(variable, value) if own.continuous else value
+        if moved is not value and mirror.rigid:  # a rule may need the bound itself
+            point = mirror.link.point(
+                {**mirror.link.claimed(record, mirror.link.variables), **record.params, name: moved}
+            )
+            return moved if mirror.link.solver.state.admits(point) else value
+        return moved
 
-    def _proposals(self, skip: int) -> Iterator[Values]:
-        mirror, record = self._mirror, self._record
-        assert record is not None
-        if record.claim and (point := mirror.point_of(record)) and self._is_open(point):
-            yield point  # the trial has shown something new, and goes on as it began
-        if not self._has_results():
-            for point in self._ask(self._solver, skip):
-                wanted = mirror.overlaid(point, self._fixed)
-                if wanted == point and not self._repeats(point):
-                    yield point
-                mirror.cancel(point)
-                if wanted != point and self._is_open(wanted):
-                    yield wanted
-        for strict in (False, True) if self._fixed else (True,) if self._solver.can_ask else ():
-            if (narrow := self._narrowed(strict)) is None or not narrow.can_ask:
-                return
-            for point in self._ask(narrow, skip):
-                if not self._repeats(point := mirror.overlaid(point, self._fixed)):
-                    yield point
+    def _paths(self) -> Iterator[Paths]:
+        """First as if each trial in flight ended where it stands, then without that care. Under noise all is open."""
+        for certain in () if self._mirror.link.solver.noisy else (False, True):
+            yield self._mirror.paths(self.fixed, self.record, certain=certain)
 
-    def _ask(self, solver: Solver, skip: int) -> list[Values]:
-        """One point, or none."""
-        mirror = self._mirror
-        assert mirror.link is not None
+    def _proposals(self, asked: list[Configuration]) -> Iterator[dict[str, Any]]:
+        """The solver's points, given the fixed values. They stay pending, and join `asked`.
+
+        A fixed value does not choose the branch: it is passed on only once a proposal has that parameter.
+        """
+        link = self._mirror.link
+        known = {name: link.variables[name] for name in self.fixed.keys() & link.variables.keys()}
+        fixed = {name: fit(own, own_value(own, self.fixed[name])) for name, own in known.items()}
+        given = fixed.keys() - (link.conditional() - self.record.params.keys())
+
+        def ask(names: set[str]) -> dict[str, Any]:
+            asked.append(link.propose({name: fixed[name] for name in names}))
+            return link.values(asked[-1])
+
         with contextlib.suppress(Exhausted):
-            if solver is not self._solver:
-                return [mirror.from_solver(solver.ask(skip + 1)[-1])]
-            *passed, point = (mirror.from_solver(mirror.to_solver(x)) for x in mirror.link.ask(skip + 1))
-            for other in passed:
-                mirror.cancel(other)
-            return [point]
-        return []
+            while True:
+                try:
+                    values = ask(given)
+                except InvalidValue:  # unless the rules are the user's, a trial need not keep them
+                    if self._mirror.rigid:
+                        raise
+                    values = ask(set())
+                if any(values.get(name, fixed[name]) != fixed[name] for name in fixed.keys() - given):
+                    with contextlib.suppress(Exhausted, InvalidValue):
+                        values = ask(fixed.keys() & values.keys())
+                yield values | self.fixed
 
-    def _has_results(self) -> bool:
-        """Whether some values are fixed, and there are results with them from which to search the others."""
-        mirror = self._mirror
-        fixed = mirror.shape.codes(self._fixed).items()
-        records = mirror.shape.records.values() if fixed else ()
-        return any(record.value is not None and fixed <= record.codes.items() for record in records)
-
-    def _narrowed(self, strict: bool) -> Solver | None:
-        mirror = self._mirror
-        assert mirror.link is not None
-        fixed = {mirror.link.positions[mirror.names.index(name)]: value for name, value in self._fixed.items()}
-        rows = self._solver.state.history.rows
-
-        def is_no_twin(x: Any) -> bool:
-            return not self._repeats(point := mirror.from_solver(x)) or mirror.key(point) in rows
-
-        return narrowed(self._solver, fixed, is_no_twin if strict else None)
-
-    def _is_open(self, point: Values) -> bool:
-        mirror = self._mirror
-        if not mirror.fits(point):  # an enqueued value may be out of range
-            return point not in mirror.points.values() and not self._repeats(point)
-        x = mirror.to_solver(point)
-        return (self._solver.noisy or x not in self._solver) and self._solver.allows(x) and not self._repeats(point)
-
-    def _repeats(self, point: Values) -> bool:
-        """Whether a point differs from another trial's only in what the objective may not ask for."""
-        shape, named = self._mirror.shape, self._mirror.named(point)
-        if self._solver.noisy:
-            return False
-        if shape.trial_at(named) in shape.taken:
-            return True
-        return bool(self._unsettled) and any(
-            other.codes.items() <= shape.codes(named).items() for other in self._unsettled
-        )
-
-    def _repeat(self) -> Values:
-        """A sampler cannot decline a trial, so on a used-up space it gives the best point again."""
-        mirror = self._mirror
-        best = self._solver.result().x
-        known = [best and mirror.from_solver(best), *map(mirror.point_of, mirror.shape.records.values()), mirror.middle]
-        for point in filter(None, known):
-            point = mirror.overlaid(point, self._fixed)
-            if not mirror.fits(point) or self._solver.allows(mirror.to_solver(point)) or not mirror.rigid:
+    def _fallback(self, asked: list[Configuration]) -> Configuration:
+        """The point to step aside from. A sampler cannot decline a trial, so on a used-up space it is the best."""
+        mirror, history = self._mirror, self._mirror.link.solver.state.history
+        told = (evaluation.config for evaluation in sorted(history.evaluations, key=history.rank))
+        for start in itertools.chain(asked, told, [mirror.link.point({})]):
+            point = mirror.link.point(mirror.link.values(start) | self.fixed)
+            if not mirror.rigid or not point.point or mirror.link.solver.state.admits(point):
                 return point
-        raise InvalidValue(f"No point was found that has the values {self._fixed} and satisfies constraints.")
+        raise InvalidValue(f"No point was found that has the values {self.fixed} and satisfies constraints.")

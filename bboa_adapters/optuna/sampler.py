@@ -22,13 +22,14 @@ from optuna.study import StudyDirection
 from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
 from bboa import Candidates, Certificate, DirectionSet, Solver, Space, Status
+from bboa.space.configuration import Configuration
 from bboa.strategies.base import Strategy
 from bboa_adapters.link import HostCertificate, as_list, in_host_order
 from bboa_adapters.optuna import private
 from bboa_adapters.optuna.choice import Choice
-from bboa_adapters.optuna.mirror import Mirror, filled
-from bboa_adapters.optuna.trials import CLAIM, Reader, Record, as_space, as_variable, claim_of, constraints_of
-from bboa_adapters.values import fit, takes
+from bboa_adapters.optuna.mirror import Mirror
+from bboa_adapters.optuna.trials import CLAIM, Record, as_space, as_variable, callers_object, conclude, constraints_of
+from bboa_adapters.values import middle, takes
 
 CLAIM_TRIES = 10
 
@@ -80,29 +81,28 @@ class BBOASampler(BaseSampler):
         self._handed, self._constraints_func = solver, constraints_func
         self._goal: dict[str, Any] = {}
         self._lock = threading.RLock()
-        self._reader = Reader()
         senses = list((getattr(solver, "objectives", None) or {}).values())
         self._start(self._goal_for(senses or ["max" if getattr(solver, "maximize", False) else "min"]))
 
     @property
     def solver(self) -> Solver | None:
         """The search so far; None until a parameter is known. It is replaced when trials show another space."""
-        return None if self._mirror.link is None else self._mirror.solver
+        return self._mirror.solver
 
     @property
     def directions(self) -> DirectionSet:
-        return self._mirror.directions
+        solver, given = self.solver, self._settings["directions"]
+        return solver.directions if solver else DirectionSet() if given is None else given
 
     @property
     def certificate(self) -> Certificate:
         """What the trials prove about the best one. Its `verify` takes the study's objective."""
-        mirror = self._mirror
-        if mirror.link is None:
+        if (solver := self.solver) is None:
             return Certificate("none", "Nothing is proved, because no trial has finished.")
-        adapt = functools.partial(
-            _as_function, list(mirror.names), mirror.link.positions, self._constraints_func, space=mirror.solver.space
-        )
-        return HostCertificate.of(mirror.solver.result().certificate, adapt)
+        link = self._mirror.link
+        names = vars(self._mirror).get("names") or list(link.variables)  # a stored sampler may have them there
+        adapt = functools.partial(_as_function, names, link.positions, self._constraints_func, space=solver.space)
+        return HostCertificate.of(solver.result().certificate, adapt)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         """None: Optuna takes a relative value without showing the range that is on offer."""
@@ -121,44 +121,45 @@ class BBOASampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         with self._lock:
-            record, variable = self._enter(study, trial), self._reader.variable(param_name, param_distribution)
-            mirror = self._mirror
-            self._reader.extend(record, trial)
-            mirror.offer(record, param_name, variable)
-            if trial.number not in mirror.chosen:
-                self._claim(study, trial, record)
-            value = fit(variable, mirror.named(mirror.points[trial.number]).get(param_name))
-            record.add(param_name, variable, value)
-            return value
+            record, mirror = self._enter(study, trial), self._mirror
+            variable = mirror.log.reader.offer(param_name, param_distribution)
+            mirror.offer(mirror.log.reader.extend(record, trial), param_name, variable)
+            if trial.number not in self._choices:
+                choice = Choice(mirror, record, private.pinned(study))
+                mirror.prepare(param_name, variable, choice.fixed)
+                self._claim(study, trial, choice)
+            choice = self._choices[trial.number]
+            record.add(param_name, variable, value := choice.value(param_name, variable))
+            for other in self._choices.values() if choice.has_strayed else ():
+                other.has_strayed = True
+            return callers_object(param_distribution, variable, value)
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         measured = self._measure(study, trial) if state in (TrialState.COMPLETE, TrialState.PRUNED) else {}
         with self._lock:
-            self._attach(study)
-            if not self._is_local(trial):  # enqueued whole, or begun elsewhere: older trials go first
-                self._read(study)
+            record, mirror = self._enter(study, trial), self._mirror
             # The trial's result is not stored yet, so it has to be taken from here.
-            mirror, record = self._mirror, self._reader.record(trial, state, values)
+            conclude(mirror.log.reader.extend(record, trial), trial, state, values)
             record.constraints = {**(record.constraints or {}), **measured} or None
-            if trial.number in self._repeating and record.key in mirror.shape.taken:
+            choice = self._choices.pop(trial.number, None)
+            others = () if not choice or choice.is_new else (*mirror.log.finished, *mirror.log.running.values())
+            repeated = not record.fixed and any(other is not record and other.codes == record.codes for other in others)
+            if repeated:
                 logger.warning("BBOASampler had no new point left, so it repeated one.")
-            self._local.pop(trial.number, None)
-            self._finished.add(trial.number)
-            mirror.finish(record)
+            mirror.log.finish(record)
             mirror.settle()
-            if mirror.running or self._end():
-                waiting = self._read(study)
-                if not waiting and (why := self._end()):
-                    with contextlib.suppress(RuntimeError):  # under ask and tell there is no loop to stop
-                        study.stop()
-                        logger.info("BBOASampler stops the study: %s.", why)
+            waiting = (mirror.log.running or self._end(study, repeated)) and self._read(study)
+            if not waiting and (why := self._end(study, repeated)):
+                with contextlib.suppress(RuntimeError):  # under ask and tell there is no loop to stop
+                    study.stop()
+                    logger.info("BBOASampler stops the study: %s.", why)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A sampler of release 0.1 has no goal, so it shows its solver until it has read its study again."""
-        vars(self).update({"_goal": {}, **state}, _lock=threading.RLock(), _reader=Reader())
+        """A sampler that lacks some of today's state has no goal, so it shows its solver until it reads its study."""
+        vars(self).update(state, _lock=threading.RLock(), _goal=state["_goal"] if "_choices" in state else {})
 
     def _start(self, goal: dict[str, Any]) -> None:
         if "objectives" in goal and self._handed is None:  # as in __init__, not only when a parameter is known
@@ -166,14 +167,7 @@ class BBOASampler(BaseSampler):
         self._mirror = Mirror(self._declared, self._handed, self._settings | goal)
         self._goal = goal
         self._study_name: str | None = None
-        self._entered: int | None = None
-        self._count = 0  # of the trials that have been looked at
-        self._unfinished: set[int] = set()
-        self._finished: set[int] = set()  # here, since the last look
-        self._repeating: set[int] = set()
-        # When trials began tells a study from another of the same name.
-        self._local: dict[int, Any] = {}  # for those that run in this process
-        self._marks: dict[int, Any] = {}  # for the first and the last that were looked at
+        self._choices: dict[int, Choice] = {}  # of the trials in flight here
 
     def _goal_for(self, senses: list[str], study: Study | None = None) -> dict[str, Any]:
         """A study's directions as a solver's arguments."""
@@ -200,85 +194,57 @@ class BBOASampler(BaseSampler):
             self._start(goal)
         self._study_name = study.study_name
 
-    def _is_local(self, trial: FrozenTrial) -> bool:
-        return trial.number in self._local and self._local[trial.number] == trial.datetime_start
-
     def _enter(self, study: Study, trial: FrozenTrial) -> Record:
-        """Catch up with the study: once for each trial, unless others got in before it had a point."""
+        """Catch up with the study, once for each trial."""
         self._attach(study)
-        interrupted = trial.number not in self._mirror.chosen and trial.number != self._entered
-        if interrupted or not self._is_local(trial):
+        if self._mirror.log.local.get(trial.number, "never") != trial.datetime_start:
             self._read(study)
-            if trial.number not in self._mirror.running:
-                self._mirror.update(self._reader.record(trial, TrialState.RUNNING, None))
-            self._local[trial.number] = trial.datetime_start
-        self._entered = trial.number
-        return self._mirror.running[trial.number]
+            log = self._mirror.log
+            if trial.number not in log.running:
+                log.update(log.reader.record(trial))
+            log.local[trial.number] = trial.datetime_start
+        return self._mirror.log.running[trial.number]
 
     def _read(self, study: Study) -> bool:
-        """Take in the trials that are new or were unfinished. Return whether some are waiting to run."""
-        trials = private.all_trials(study)
-        if len(trials) < self._count or any(trials[k].datetime_start != began for k, began in self._marks.items()):
+        """Take in the study's news. Return whether some trials are waiting to run."""
+        if not self._mirror.log.is_of(trials := private.all_trials(study)):
             self._start(self._goal)
             self._attach(study)
-        mirror, waiting = self._mirror, False
-        self._unfinished.update(range(self._count, len(trials)))
-        self._count = len(trials)
-        self._unfinished -= self._finished
-        self._finished = {number for number in self._finished if number >= self._count}
-        for number in sorted(self._unfinished):
-            trial, known = trials[number], mirror.running.get(number)
-            if trial.state is TrialState.WAITING:
-                waiting = True
-                continue
-            first = min([number, *self._marks])
-            self._marks = {k: trials[k].datetime_start for k in (first, max([number, *self._marks]))}
-            if trial.state.is_finished():
-                mirror.finish(self._reader.record(trial, trial.state, trial.values))
-                self._unfinished.remove(number)
-                self._local.pop(number, None)
-            elif known is None or (number not in self._local and known.claim != claim_of(trial)):
-                mirror.update(self._reader.record(trial, trial.state, None))
-            elif not trial.params.keys() <= known.params.keys():
-                self._reader.extend(known, trial)
-                mirror.update(known)
-        mirror.pinned = private.pinned(study)
-        mirror.settle()
+        waiting = self._mirror.log.read(trials)
+        self._mirror.settle()
         return waiting
 
-    def _claim(self, study: Study, trial: FrozenTrial, record: Record) -> None:
+    def _claim(self, study: Study, trial: FrozenTrial, choice: Choice) -> None:
         """Choose a trial's point and publish it.
 
         A storage cannot read and write in one step. But if each process writes first and then reads, at least one of
         two that took the same point sees the other, and that one chooses again.
         """
-        mirror, number, skip = self._mirror, trial.number, 0
-        for tries_left in reversed(range(CLAIM_TRIES)):
-            new = Choice(mirror, record).make(skip)
-            (self._repeating.discard if new else self._repeating.add)(number)
-            private.set_system_attr(study, trial, CLAIM, record.claim)
-            if not (new and tries_left and private.is_shared(study)):
+        skip = 0
+        for _ in range(CLAIM_TRIES):
+            choice.claim(skip)
+            self._choices[trial.number] = choice
+            private.set_system_attr(study, trial, CLAIM, choice.record.claim)
+            if not (choice.is_new and private.is_shared(study)):
                 return
             self._read(study)
-            rivals = Choice(mirror, record).rivals()
-            if not rivals and number in mirror.chosen:
+            if not (rivals := choice.rivals()):
                 return
-            skip = sum(rival < number for rival in rivals)  # or two that both give way would meet again
+            skip = sum(0 <= rival < trial.number for rival in rivals)  # or two that both give way would meet again
 
-    def _end(self) -> str | None:
+    def _end(self, study: Study, repeated: bool) -> str | None:
         """Why no further trial should start, if that is so."""
         mirror = self._mirror
-        if mirror.link is None:
+        if (solver := mirror.solver) is None:
             return None
-        if mirror.solver.target is not None and mirror.solver.status is Status.TARGET:
+        if solver.target is not None and solver.status is Status.TARGET:
             return "the target was reached"
         # Optuna's contract for samplers (optuna.testing) has every trial run where one category is all there is.
-        if mirror.solver.noisy or (not mirror.is_known and len(mirror.space) == 1 and mirror.space.categories):
+        if solver.noisy or (not mirror.is_given and len(solver.space) == 1 and solver.space.categories):
             return None
-        # A trial in flight may be about to show a parameter that nobody knows yet.
-        new = [record for record in mirror.running.values() if record.params and record.number not in self._repeating]
-        shown = mirror.is_known or all(map(mirror.shape.ends_like_another, new))
-        return "every allowed point has been tried" if shown and not Choice(mirror).is_left() else None
+        used_up = mirror.paths(private.pinned(study), None, certain=True).is_used_up()
+        used_up = used_up or (mirror.is_given and (repeated or not solver.can_ask))
+        return "every allowed point has been tried" if used_up else None
 
     def _measure(self, study: Study, trial: FrozenTrial) -> dict[str, float]:
         """Call constraints_func, and store its values where Optuna's `best_trial` looks for them."""
@@ -305,7 +271,10 @@ def _as_function(
     """An Optuna objective as a function of a solver's point."""
 
     def evaluate(x: Any) -> Any:
-        values = as_list(x, None) if space is None else filled(space, x)
+        values = as_list(x, space.names if space else None)
+        if space is not None:  # an objective may still ask for an inactive parameter
+            for i in Configuration.read(space, x).inactive:
+                values[i] = middle(space.variables[i])
         trial = FixedTrial(dict(zip(names, in_host_order(values, positions), strict=False)))
         try:
             value = objective(trial)

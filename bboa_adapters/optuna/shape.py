@@ -1,198 +1,227 @@
 """The shape of a define-by-run objective, as its trials show it: which parameters exist where, and in what ranges.
 
-What is learned fits every trial, and is a guess everywhere else. A trial that proves it wrong has gone a new way, so it
-is no repeat, and everything is then learned again.
+The shape is a guess that guides the solver. It holds every trial of today's objective, and may hold more than the
+objective does; `paths` has what is certain.
 """
 
 from __future__ import annotations
 
 import functools
-import graphlib
-import itertools
-from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from bboa.space.language.text import MOST_CHARACTERS
 from bboa.space.variables import Listed, Variable
-from bboa_adapters.optuna.ranges import Sliding, alike, learn_range, place
-from bboa_adapters.optuna.tree import Example, Outdated, Tree, grow
-from bboa_adapters.optuna.trials import Key, Record, code
-from bboa_adapters.values import fit, hull
+from bboa_adapters.optuna.bounds import among, bound_rules, quoted, within
+from bboa_adapters.optuna.trials import FEW, Record, code
+from bboa_adapters.values import hull
 
-FEW = 10  # a parameter with at most so many values may well be one that chooses a branch
+MOST_TESTS = 6  # in one condition
+# A change is put down to an edit if PLAIN tests on the values do not explain it, WITNESSES trials have come since, and
+# chance would put the trials in that order less than once in ODDS times.
+PLAIN, WITNESSES, ODDS = 2, 4, 200
+
+Mask = np.ndarray
+"""Some of the trials."""
+
+
+class Test(NamedTuple):
+    text: str
+    passed: Mask
 
 
 class Shape:
-    """Where two trials contradict each other the objective was edited, and the later one is right.
+    """What some trials, oldest first, show.
+
+    Args:
+        declared: Variables that keep their own values, whatever the trials offer.
+        choices: The objects to use for the choices of a name.
 
     Attributes:
-        records: The trials that have suggested something, finished or not, by number.
-        variables: For each name, a variable that covers all of its ranges; in the order that they are suggested.
-        presence: For each name that some trials lack, where it exists.
-        ranges: For each name, its range.
-        taken: The values of the trials that are known to have reached their end.
-        surprised: Whether a trial does not fit what was learned.
+        variables: For each name, a variable that covers its ranges, with the condition under which it exists.
+        rules: Texts that keep each value within the range that the values before it leave.
+        outdated: The numbers of the trials from before a parameter was added or removed.
+        unsettled: The names that have several ranges, or no exact condition, so that any trial may tell more.
     """
 
-    def __init__(self) -> None:
-        self.records: dict[int, Record] = {}
-        self._passed: set[str] = set()  # the names after which some trial has gone on
-        self._stops: Counter[Key] = Counter()  # how often these values have failed or been pruned
-        self.surprised = False
-        self._learn()
-
-    def see(self, record: Record) -> None:
-        """Take note of a trial, or of more of it. `learn` must follow."""
-        if not record.variables:
-            return
-        self.records[record.number] = record
-        passed = len(self._passed)
-        self._passed.update(list(record.variables)[:-1])
-        if record.finished and not record.complete:
-            self._stops[record.key] += 1
-        ended = self._has_ended(record)
-        self.surprised = self.surprised or len(self._passed) > passed or not self._expects(record, ended)
-        if ended:
-            self._note_end(record)
-
-    def learn(self) -> bool:
-        """Learn everything again if a trial was a surprise. Return whether one was."""
-        surprised = self.surprised
-        if surprised:
-            self._learn()
-        return surprised
-
-    def counts(self, record: Record) -> bool:
-        """Whether a finished trial says something about today's objective.
-
-        One that may have stopped short says nothing about what it did not reach, unless it stops there twice.
-        """
-        if record.number in self._outdated:
-            return False
-        return record.number in self._ended or self._stops[record.key] > 1 or self.ends_like_another(record)
-
-    def looks_whole(self, record: Record) -> bool:
-        """Whether a trial in flight seems to have made its last `suggest` call."""
-        return bool(record.variables) and (not self._could_go_on(record) or self.ends_like_another(record))
-
-    def ends_like_another(self, record: Record) -> bool:
-        """Whether a trial on the same branch has ended after the same calls."""
-        return self._branch(record) in self._branches and self._expects(record, True)
-
-    def goes_on(self, record: Record) -> bool:
-        """Whether another trial has gone further on the same branch."""
-        few = {name: own for name, own in record.codes.items() if record.variables[name].size <= FEW}.items()
-        names = record.variables.keys()
-        return any(few <= other.codes.items() and names < other.variables.keys() for other in self.records.values())
-
-    def codes(self, point: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: code(self.variables[name], value) for name, value in point.items() if name in self.variables}
-
-    def trial_at(self, point: Mapping[str, Any]) -> Key:
-        """The values that a trial is expected to take when it is given a point."""
-        codes = self.codes(point)
-        for name in [name for name in self.variables if name in codes]:
-            if name in self.presence and not self.presence[name].predict(codes):
-                del codes[name]
-            elif (offered := self.ranges[name].predict(codes)) is not None:
-                codes[name] = code(offered, fit(offered, point[name]))
-        return frozenset(codes.items())
-
-    def _could_go_on(self, record: Record) -> bool:
-        name, variable = next(reversed(record.variables.items()))
-        return name in self._passed or (len(record.variables) == 1 and isinstance(variable, Listed))
-
-    def _has_ended(self, record: Record) -> bool:
-        """Whether the objective has no further `suggest` call after these values."""
-        if not record.finished or record.complete or not self._could_go_on(record):
-            return record.finished
-        # Pruning is the objective's own verdict, but one without a value does not close a whole branch at once.
-        branch = all(variable.size <= FEW for variable in record.variables.values())
-        judged = record.pruned and (record.stopped_at is not None or not branch)
-        if not judged and self._stops[record.key] < 2:
-            return False
-        return not any(record.codes.items() < other.codes.items() for other in self.records.values())
-
-    def _branch(self, record: Record) -> Key:
-        """A trial's names, with the values that decide which those are."""
-        deciding = self._deciding if len(record.codes) > 1 else record.codes
-        few = [name for name in record.codes if name in deciding and record.variables[name].size <= FEW]
-        return frozenset((name, record.codes[name] if name in few else None) for name in record.variables)
-
-    def _note_end(self, record: Record) -> None:
-        self._ended.add(record.number)
-        self.taken.add(record.key)
-        self._branches.add(self._branch(record))
-
-    def _expects(self, record: Record, ended: bool) -> bool:
-        for name, variable in record.variables.items():
-            if name not in self.ranges or not alike(self.ranges[name].predict(record.codes), variable):
-                return False
-            if name in self.presence and not self.presence[name].predict(record.codes):
-                return False
-            if isinstance(self.ranges[name], Sliding) and hull(self.variables[name], variable) != self.variables[name]:
-                return False
-        lacking = self.variables.keys() - record.variables.keys() if ended else ()
-        return all(name in self.presence and not self.presence[name].predict(record.codes) for name in lacking)
-
-    def _learn(self) -> None:
-        records = [self.records[number] for number in sorted(self.records)]
-        ended = {record.number for record in records if self._has_ended(record)}
-        self._outdated: set[int] = set()
+    def __init__(
+        self, records: list[Record], declared: Mapping[str, Variable], choices: Mapping[str, Variable]
+    ) -> None:
+        self.outdated: set[int] = set()
         while True:
-            try:
-                self._explain(records, ended)
+            self.unsettled: set[str] = set()
+            table = Table([record for record in records if record.number not in self.outdated], choices)
+            conditions = {name: self._condition(table, name) for name in table.latest}
+            if self.outdated.isdisjoint(record.number for record in table.records):
                 break
-            except Outdated as edit:
-                old = {frozenset(self.records[example.number].variables) for example in edit.examples}
-                self._outdated |= {r.number for r in records if r.number < edit.since and frozenset(r.variables) in old}
-                records = [record for record in records if record.number not in self._outdated]
-        paths = (path for tree in self.presence.values() for path, _ in tree.leaves())
-        self._deciding = {test.name for path in paths for test, _ in path}
-        self.surprised = False
-        self.taken: set[Key] = set()
-        self._ended: set[int] = set()
-        self._branches: set[Key] = set()
+        self.variables, self.rules = dict(declared), list[str]()
+        self._ranges: dict[str, Variable] = {}
+        self._edited: dict[str, set[int]] = {}
+        for name, when in conditions.items():
+            offered = self._ranges[name] = self._range(table, name)
+            own: Any = declared.get(name, offered)
+            self.variables[name] = replace(own, when=when) if when else own
+            self.rules += within(name, own, offered)
+        if any(record.complete for record in table.records):
+            for name in declared.keys() - table.latest.keys():
+                self.variables[name] = replace(declared[name], when="False")  # type: ignore[type-var]
+
+    def offered(self, record: Record, name: str) -> Variable:
+        """The range that a trial's call would have today."""
+        return self._ranges[name] if record.number in self._edited.get(name, ()) else record.variables[name]
+
+    def is_news(self, record: Record) -> bool:
+        """Whether a trial's ranges may change the shape."""
+        known = self._ranges
+        changed = (name for name, own in record.variables.items() if own != known.get(name))
+        return not self.unsettled.isdisjoint(record.codes) or any(
+            not isinstance(known.get(name), Listed) for name in changed
+        )
+
+    def _condition(self, table: Table, name: str) -> str | None:
+        """Tests that every trial with the name passes, and as few as can be of those without it."""
+        has = table.has(name)
+        lacks = ~has & table.complete
+        # A trial that ended early shows that a name is absent only if it has got past the name's place.
+        if len(early := np.flatnonzero(~has & ~table.complete)):
+            before = {other for names in table.orders if name in names for other in names[: names.index(name)]}
+            lacks[early] = [not table.records[row].codes.keys() <= before for row in early]
+        if not lacks.any():
+            return None
+        tests = table.tests(has, lacks, table.causes(name, has))
+        if (old := table.outdated(name, has, lacks, tests)) is not None:
+            self.outdated |= old
+        if _passing(lacks, tests).any():
+            self.unsettled.add(name)
+        text = " and ".join(test.text for test in tests)
+        return text if 0 < len(text) <= MOST_CHARACTERS else None
+
+    def _range(self, table: Table, name: str) -> Variable:
+        """The hull of a name's ranges, but for those that an edit has replaced. It adds the rules for the name."""
+        latest, rows = table.latest[name], table.has(name)
+        ranges: list[Any] = [record.variables.get(name, latest) for record in table.records]
+        if isinstance(latest, Listed) or all(own is latest or own == latest for own in ranges):
+            return latest
+        marks = np.array([(own.low, own.high, own.step or 0) for own in ranges], float)
+        causes = table.causes(name, rows)
+        for column in marks.T:
+            for mark in found if len(found := np.unique(column[rows])) <= FEW else ():
+                same, other = rows & (column == mark), rows & (column != mark)
+                if other.any() and table.has_ended(name, same, other, table.tests(same, other, causes)):
+                    rows = other
+        self._edited[name] = set(table.numbers[~rows].tolist())
+        current = list(dict.fromkeys(ranges[row] for row in np.flatnonzero(rows)))
+        whole = functools.reduce(hull, current)
+        if len(current) > 1:
+            self.unsettled.add(name)
+            columns = {cause: (table.latest[cause], table.column(cause)[rows]) for cause in table.causes(name, rows)}
+            self.rules += bound_rules(name, whole, marks[rows, 0], marks[rows, 1], columns)
+        return whole
+
+
+class Table:
+    """Trials as rows, oldest first, and parameters as columns.
+
+    Attributes:
+        orders: The sequences of names that the trials have.
+        latest: The last range of each name.
+    """
+
+    def __init__(self, records: list[Record], choices: Mapping[str, Variable]) -> None:
+        self.records = records
+        self.numbers = np.array([record.number for record in records], int)
+        self.complete = np.array([record.complete for record in records], bool)
+        kinds: dict[tuple[str, ...], int] = {}
+        self._kinds = np.array([kinds.setdefault(tuple(record.codes), len(kinds)) for record in records], int)
+        self.orders = list(kinds)
+        self._names = list(map(frozenset, kinds))
+        self.latest: dict[str, Variable] = {}
         for record in records:
-            if record.number in ended:
-                self._note_end(record)
+            self.latest.update(record.variables)
+        self.latest.update({name: own for name, own in choices.items() if name in self.latest})
+        self._columns: dict[str, np.ndarray] = {}
 
-    def _explain(self, records: list[Record], ended: set[int]) -> None:
-        self.variables: dict[str, Variable] = {}
-        self.presence: dict[str, Tree] = {}
-        self.ranges: dict[str, Tree | Sliding] = {}
-        having = {name: [record for record in records if name in record.variables] for name in _order(records)}
-        latest = {name: those[-1].variables[name] for name, those in having.items()}
-        # A trial that was added from outside has its values in any order.
-        always = [name for name in latest if not latest[name].ordered and ended <= {r.number for r in having[name]}]
-        for name, those in having.items():
-            ranges = [Example(r.number, r.codes, r.variables[name], place(r.variables[name])) for r in those]
-            presence = [
-                Example(r.number, r.codes, has, (has,), has or r.complete)
-                for r in records
-                if (has := name in r.variables) or r.number in ended
-            ]
-            causes = {}
-            if len(presence) > len(those) or any(example.label != latest[name] for example in ranges):
-                before = {other for r in those for other in itertools.takewhile(name.__ne__, r.variables)}
-                earlier = [other for other in self.variables if other in before]
-                earlier.sort(key=lambda other: self.variables[other].size > FEW)
-                causes = {other: self.variables[other] for other in earlier}
-            if len(presence) > len(those):
-                self.presence[name] = grow(presence, causes | {o: latest[o] for o in always if o != name})
-            self.ranges[name], current = learn_range(ranges, causes)
-            self.variables[name] = functools.reduce(hull, current)
+    def has(self, name: str) -> Mask:
+        return np.array([name in names for names in self._names])[self._kinds]
+
+    def column(self, name: str) -> np.ndarray:
+        """Numbers as they are, choices by position, and NaN where a trial lacks the name."""
+        if name not in self._columns:
+            variable, codes = self.latest[name], [record.codes.get(name) for record in self.records]
+            if isinstance(variable, Listed):
+                codes = list(map({code(variable, level): k for k, level in enumerate(variable.levels)}.get, codes))
+            self._columns[name] = np.array(codes, float)
+        return self._columns[name]
+
+    def causes(self, name: str, rows: Mask) -> list[str]:
+        """The names that all these trials suggested before this one; those with few values first."""
+        last = self.records[np.flatnonzero(rows)[-1]]
+        names = last.before(name)
+        if not last.claim and not last.fixed and not self.has(name)[self.complete].all():
+            # A trial that was added from outside has its values in any order.
+            choices = (other for other in last.codes if isinstance(self.latest[other], Listed) and other not in names)
+            names += [other for other in choices if self.has(other).all()]
+        shared = [other for other in names if not np.isnan(self.column(other)[rows]).any()]
+        return sorted(shared, key=lambda other: self.latest[other].size > FEW)
+
+    def tests(self, keep: Mask, drop: Mask, causes: Iterable[str]) -> list[Test]:
+        """A conjunction that the trials to keep pass, grown greedily by the test that drops the most of the others."""
+        found: list[Test] = []
+        while drop.any() and len(found) < MOST_TESTS:
+            tests = filter(None, (self._test(cause, keep, drop) for cause in causes))
+            best = min(tests, key=lambda test: (drop & test.passed).sum(), default=None)
+            if best is None or best.passed[drop].all():
+                break
+            found.append(best)
+            drop = drop & best.passed
+        return found
+
+    def outdated(self, name: str, has: Mask, lacks: Mask, tests: list[Test]) -> set[int] | None:
+        """The numbers of the trials from before the name was added or removed, if it was."""
+        alike = _passing(lacks, tests[:PLAIN])
+        if self.has_ended(name, has, lacks, tests):
+            return set(self.numbers[has].tolist())
+        if alike.any() and self._follows(name, has, alike, np.isin(self._kinds, self._kinds[alike]).sum()):
+            older = np.isin(self._kinds, self._kinds[alike]) & (self.numbers < self.numbers[has][0])
+            return set(self.numbers[older].tolist())
+        return None
+
+    def has_ended(self, name: str, old: Mask, others: Mask, tests: list[Test]) -> bool:
+        """Whether the objective no longer does about a name what it did in the old trials."""
+        alike = _passing(others, tests[:PLAIN]) & (self.numbers > self.numbers[old][0])
+        return alike.any() and self._follows(name, alike, old, old.sum())
+
+    def _follows(self, name: str, new: Mask, old: Mask, count: int) -> bool:
+        """Whether an edit lies between two sets of trials that differ about a name. `count` trials came before it."""
+        if self.numbers[new][0] < self.numbers[old][-1]:
+            return False
+        if (since := int(new.sum())) >= WITNESSES and math.comb(since + count, since) >= ODDS:
+            return True
+        # The same values have led to different calls, which nothing but an edit explains.
+        olds, news = ([self.records[row] for row in np.flatnonzero(rows)] for rows in (old, new))
+        having, others = (olds, news[:WITNESSES]) if name in olds[0].codes else (news[:WITNESSES], olds)
+        prefixes = ({cause: record.codes[cause] for cause in record.before(name)}.items() for record in having)
+        return any(prefix <= other.codes.items() for prefix in prefixes for other in others)
+
+    def _test(self, name: str, keep: Mask, drop: Mask) -> Test | None:
+        """The test on one name. A choice that no trial has taken fails it, and an interval ends halfway to the next."""
+        variable, column = self.latest[name], self.column(name)
+        if isinstance(variable, Listed):
+            text = among(name, [variable.value(int(k)) for k in np.unique(column[keep])])
+            return Test(text, np.isin(column, column[keep])) if text else None
+        least, most, others = column[keep].min(), column[keep].max(), column[drop]
+        low = (least + others[others < least].max(initial=-math.inf)) / 2
+        high = (most + others[others > most].min(initial=math.inf)) / 2
+        sides = [
+            f"{quoted(name)} {sign} {float(end)!r}" for sign, end in ((">=", low), ("<=", high)) if abs(end) < math.inf
+        ]
+        # Any test on an inactive variable fails, even one that every value passes.
+        return Test(" and ".join(sides) or f"{quoted(name)} == {quoted(name)}", (low <= column) & (column <= high))
 
 
-def _order(records: list[Record]) -> list[str]:
-    """The names in the order that they are suggested; where trials differ in that, as most have it."""
-    pairs = Counter(pair for record in records for pair in itertools.pairwise(record.variables))
-    after: dict[str, list[str]] = {name: [] for record in records for name in record.variables}
-    for first, second in pairs:
-        after[second].append(first)
-    while True:
-        try:
-            return list(graphlib.TopologicalSorter(after).static_order())
-        except graphlib.CycleError as error:
-            first, second = min(reversed(list(itertools.pairwise(error.args[1]))), key=pairs.__getitem__)
-            after[second].remove(first)
+def _passing(rows: Mask, tests: Iterable[Test]) -> Mask:
+    return functools.reduce(np.logical_and, (test.passed for test in tests), rows)

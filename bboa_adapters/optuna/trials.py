@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,11 +16,10 @@ from bboa import Candidates, Categorical, Integer, Real, Space
 from bboa.errors import InvalidType, InvalidValue
 from bboa.space.variables import WIDEST, Listed, Variable
 from bboa_adapters.optuna import private
-from bboa_adapters.values import distinct, nearest, takes
+from bboa_adapters.values import distinct, takes
 
 CLAIM = "bboa:v1:claim"  # the system attr in which a trial publishes its whole point, before it has suggested any of it
-
-Key = frozenset[tuple[str, Any]]
+FEW = 10  # a parameter with at most so many values may well be one that chooses a branch
 
 
 @dataclass(eq=False)
@@ -27,10 +28,11 @@ class Record:
 
     Attributes:
         fixed: The values that it was enqueued with.
-        claim: The point that it published, as `encode` wrote it.
+        claim: The point that it published: numbers as they are, and choices by position.
         variables: What it has asked for, in that order.
-        params, codes: The values that it got, and the same as numbers.
+        params, codes: The values that it got, and the `code` of each.
         complete: Whether it ran to its end. One that failed or was pruned may have stopped short of a parameter.
+        refused: Whether it failed for a conflict of spaces, which says nothing of its values.
     """
 
     number: int
@@ -39,73 +41,108 @@ class Record:
     variables: dict[str, Variable] = field(default_factory=dict)
     params: dict[str, Any] = field(default_factory=dict)
     codes: dict[str, Any] = field(default_factory=dict)
-    finished: bool = False
     complete: bool = False
-    pruned: bool = False
+    refused: bool = False
     value: Any = None
     constraints: Mapping[str, float] | None = None
     reason: str | None = None
     stopped_at: int | None = None
 
-    @property
-    def key(self) -> Key:
-        return frozenset(self.codes.items())
-
     def add(self, name: str, variable: Variable, value: Any) -> None:
+        value = own_value(variable, value)
         self.variables[name], self.params[name], self.codes[name] = variable, value, code(variable, value)
+
+    def before(self, name: str) -> list[str]:
+        """The names that it suggested before this one."""
+        return list(itertools.takewhile(name.__ne__, self.codes))
 
 
 class Reader:
-    """Translates a distribution only when it differs from the last one of that name."""
+    """Reads trials as records.
+
+    Attributes:
+        choices: The objective's own objects, by name. A storage gives lists for tuples, and plain values for enums.
+    """
 
     def __init__(self) -> None:
-        self._latest: dict[str, tuple[BaseDistribution, Variable]] = {}
+        self.choices: dict[str, Variable] = {}
+        self._latest: dict[tuple[str, bool], tuple[BaseDistribution, Variable]] = {}
 
-    def variable(self, name: str, distribution: BaseDistribution) -> Variable:
-        latest = self._latest.get(name)
-        if latest is None or latest[0] != distribution:
-            latest = self._latest[name] = distribution, as_variable(name, distribution)
-            if isinstance(latest[1], Listed) and (lost := _indistinct(distribution, latest[1])):
+    def offer(self, name: str, distribution: BaseDistribution) -> Variable:
+        """The variable of a `suggest` call."""
+        variable = self._variable(name, distribution, stored=False)
+        if isinstance(variable, Listed) and self.choices.get(name) is not variable:
+            self.choices[name] = variable
+            if lost := [level for i, level in enumerate(variable.levels) if variable.levels.index(level) < i]:
                 warnings.warn(
                     f"Optuna records the choices {lost} of {name} as earlier ones that equal them. Each is tried, but "
                     "study.best_params may show the wrong one: read sampler.solver.result().x, or list them as text.",
                     stacklevel=1,
                 )
-        return latest[1]
+        return variable
 
-    def record(self, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> Record:
-        record = Record(trial.number, private.enqueued(trial), claim_of(trial))
-        self.extend(record, trial)
-        record.finished, record.complete = state.is_finished(), state is TrialState.COMPLETE
-        if state is TrialState.PRUNED:
-            record.pruned, record.reason, record.stopped_at = True, "pruned", trial.last_step
-            values = None if trial.last_step is None else [trial.intermediate_values[trial.last_step]]
-        elif not record.complete:
-            record.reason, values = "the trial failed", None
-        if values is not None and trial.system_attrs.get(private.CONSTRAINTS, ()) is None:
-            record.reason = "constraints_func failed"
-        elif values is not None:
-            record.value = values[0] if len(values) == 1 else list(values)
-            record.constraints = constraints_of(trial) or None
+    def record(self, trial: FrozenTrial) -> Record:
+        return self.extend(Record(trial.number, private.enqueued(trial), dict(claim_of(trial))), trial)
+
+    def extend(self, record: Record, trial: FrozenTrial) -> Record:
+        """Add the values that the trial has got since."""
+        for name in [name for name in trial.params if name not in record.params]:
+            variable, value = self._variable(name, trial.distributions[name], stored=True), trial.params[name]
+            if isinstance(variable, Listed):  # Optuna stores True as 1 if both are choices
+                meant = record.fixed.get(name, variable.value(int(record.claim.get(name, 0)) % variable.size))
+                value = meant if (meant == value) is True else value
+            record.add(name, variable, value)
         return record
 
-    def extend(self, record: Record, trial: FrozenTrial) -> None:
-        """Add the values that the trial has got since."""
-        for name, value in trial.params.items():
-            if name not in record.params:
-                record.add(name, self.variable(name, trial.distributions[name]), value)
+    def _variable(self, name: str, distribution: BaseDistribution, stored: bool) -> Variable:
+        latest = self._latest.get((name, stored))
+        if latest is None or latest[0] != distribution:
+            latest = self._latest[name, stored] = distribution, as_variable(name, distribution)
+        return latest[1]
+
+
+def conclude(record: Record, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> Record:
+    """Add a trial's outcome to its record."""
+    record.complete = state is TrialState.COMPLETE
+    if state is TrialState.PRUNED:
+        record.reason, record.stopped_at = "pruned", trial.last_step
+        values = None if trial.last_step is None else [trial.intermediate_values[trial.last_step]]
+    elif not record.complete:
+        record.reason, values = "the trial failed", None
+    if values is not None and trial.system_attrs.get(private.CONSTRAINTS, ()) is None:
+        record.reason = "constraints_func failed"
+    elif values is not None:
+        record.value = values[0] if len(values) == 1 else list(values)
+        record.constraints = constraints_of(trial) or None
+    return record
 
 
 def code(variable: Variable, value: Any) -> Any:
-    """A value as a number. Choices can be any objects, so they go by position."""
-    if isinstance(variable, Listed):
-        return variable.index(value) if takes(variable, value) else -1
-    return nearest(variable, value) if type(value) is float and takes(variable, value) else value
+    """A value in a form that can be hashed, and that is the same before and after a storage has held it."""
+    if not isinstance(variable, Listed):
+        return value
+    try:
+        return json.dumps(value)
+    except (TypeError, ValueError):  # only a study in memory can hold it, and there the choices never change
+        return variable.index(value) if takes(variable, value) else id(value)
 
 
-def _indistinct(distribution: Any, variable: Listed) -> list[Any]:
-    positions = [distribution.to_internal_repr(choice) for choice in variable.levels]
-    return [choice for i, choice in enumerate(variable.levels) if positions.index(positions[i]) < i]
+def own_value(variable: Variable, value: Any) -> Any:
+    """The variable's own form of a value, such as the tuple for a stored list. Any other value stays as it is."""
+    if variable.continuous:
+        return value
+    if takes(variable, value):
+        return variable.value(variable.index(value))
+    wanted = code(variable, value)
+    return next((level for level in getattr(variable, "levels", ()) if code(variable, level) == wanted), value)
+
+
+def callers_object(distribution: Any, variable: Variable, value: Any) -> Any:
+    """A value as a `suggest` call returns it: for a choice, the very object that the call has listed."""
+    if not isinstance(variable, Listed):
+        return value
+    choices = distribution.choices
+    return (choices if len(choices) == variable.size else distinct(choices))[variable.index(value)]
 
 
 def claim_of(trial: FrozenTrial) -> dict[str, Any]:
@@ -143,17 +180,3 @@ def as_space(search_space: Any) -> Space:
             for name, given in search_space.items()
         }
     )
-
-
-def encode(space: Space, point: Sequence[Any]) -> dict[str, Any]:
-    """A point as JSON, with choices by position."""
-    return {
-        space.label(i): variable.index(value) if isinstance(variable, Listed) else nearest(variable, value)
-        for i, (variable, value) in enumerate(zip(space.variables, point, strict=True))
-        if takes(variable, value)
-    }
-
-
-def decode(variable: Variable, entry: Any) -> Any:
-    """One entry of an encoded point."""
-    return variable.value(min(int(entry), variable.last)) if isinstance(variable, Listed) else entry

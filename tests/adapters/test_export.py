@@ -64,6 +64,15 @@ def test_every_kind_of_variable_has_a_distribution(url):
     ]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("variable", [bboa.Real(0, 1, step=1 / 24), bboa.Real(0, 1e7, step=0.01)])
+def test_a_step_that_optuna_cannot_hold_is_left_out(variable):
+    solver = bboa.Solver([variable], seed=0)
+    for index in (variable.last, *range(1, variable.last, variable.last // 23)):
+        solver.tell([variable.value(index)], index)
+    assert [trial.params["x[0]"] for trial in to_optuna(solver).trials] == [e.x[0] for e in solver.result().history]
+
+
 def test_an_export_is_brought_up_to_date_and_no_other_study_is_touched(url):
     solver = bboa.Solver([(0, 9)])
     solver.tell([1], 1, notes={"readings": (1, 2)})

@@ -63,6 +63,7 @@ def test_the_best_is_found_within_the_budget_and_the_restrictions(recording, res
 
 def test_every_form_of_budget(recording):
     assert len(simulate(recording, None)[0]) == 100
+    assert len(simulate(recording, {"max_fevals": 0.4 * 31})[0]) == 13  # as many as its own strategies make
     assert len(simulate(recording, {"time_limit": 60})[0]) <= 20  # each takes three simulated seconds
     results, _ = simulate(recording, {"max_fevals": 50}, restrictions=["tile * unroll <= 3"])
     assert len(results) == len(set(tried(results))) == 12

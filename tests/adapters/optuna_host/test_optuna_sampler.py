@@ -146,9 +146,23 @@ def test_a_study_is_the_same_run_as_the_core(strategy, declared):
         "share": bboa.Real(0, 0.3, 0.1),
         "rule": bboa.Categorical(["fifo", None, 3]),
     }
-    core = bboa.minimize(lambda x: mixed(optuna.trial.FixedTrial(x)), space, maxfev=60, seed=0, strategy=strategy)
-    study = run(mixed, 60, space if declared else None, strategy=strategy)
-    assert [trial.params for trial in study.trials] == [evaluation.x for evaluation in core.history]
+    core = bboa.Solver(space, seed=0, strategy=strategy)
+    for trial in run(mixed, 60, space if declared else None, strategy=strategy).trials:
+        x = core.ask()
+        assert trial.params == x | {"rate": pytest.approx(x["rate"], rel=1e-10)}  # just inside, where x is on a bound
+        core.tell(trial.params, trial.value)
+
+
+@pytest.mark.parametrize("given", [{}, {"search_space": {"C": bboa.Real(0, 10), "p": bboa.Real(0.1, 1, log=True)}}])
+def test_a_continuous_parameter_stays_just_inside_its_bounds(given):
+    def objective(trial):
+        return trial.suggest_float("C", 0, 10) - trial.suggest_float("p", 0.1, 1, log=True)
+
+    study = optuna.create_study(sampler=BBOASampler(seed=0, **given))
+    study.optimize(objective, n_trials=30)
+    assert all(0 < trial.params["C"] < 10 and 0.1 < trial.params["p"] < 1 for trial in study.trials)
+    assert (study.best_value, repeats(study)) == (pytest.approx(-1), 0)
+    assert study.sampler.solver.result().x == study.best_params
 
 
 @both_ways
@@ -204,6 +218,19 @@ def test_partial_fixed_sampler_searches_the_rest():
     study.sampler = optuna.samplers.PartialFixedSampler({"b": 2}, study.sampler)
     study.optimize(bowl, n_trials=50)
     assert sorted(points(study)[1:]) == [(("a", a), ("b", 2)) for a in range(11)]
+
+
+def test_a_fixed_value_does_not_choose_the_branch():
+    def objective(trial):
+        rate = trial.suggest_int("rate", 0, 4)
+        return rate + (trial.suggest_int("momentum", 0, 9) if trial.suggest_categorical("sgd", [True, False]) else 0)
+
+    study = run(objective, 4)
+    study.sampler = optuna.samplers.PartialFixedSampler({"momentum": 7}, study.sampler)
+    study.optimize(objective, n_trials=50)
+    wanted = {(("rate", k), ("sgd", False)) for k in range(5)}
+    wanted |= {(("momentum", 7), ("rate", k), ("sgd", True)) for k in range(5)}
+    assert sorted(points(study)[4:]) == sorted(wanted - set(points(study)[:4]))
 
 
 def test_hyperband_brackets_share_one_search():

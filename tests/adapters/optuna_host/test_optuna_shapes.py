@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import random
 import time
 
@@ -237,3 +238,65 @@ def test_a_removed_parameter_is_forgotten():
     study.optimize(lambda trial: trial.suggest_int("x", 0, 9) + trial.suggest_int("y", 0, 9), n_trials=15)
     study.optimize(lambda trial: trial.suggest_int("x", 0, 9), n_trials=50)
     assert sorted(trial.params["x"] for trial in study.trials[15:]) == list(range(10))
+
+
+@pytest.mark.parametrize(("low", "high"), [(1e-5, 1e-1), (1e-4, 1e-3)])
+def test_a_range_is_edited_after_a_thousand_trials(low, high):
+    def objective(trial, low=1e-5, high=1e-2):
+        return trial.suggest_float("decay", 0, 1) - math.log10(trial.suggest_float("lr", low, high, log=True))
+
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
+    study.optimize(objective, n_trials=1000)
+    study.sampler = BBOASampler(seed=0)
+    study.optimize(lambda trial: objective(trial, low, high), n_trials=20)
+    solver = study.sampler.solver
+    assert solver.space.given["lr"] == bboa.Real(low, high, log=True)
+    assert (solver.nfev, solver.result().fun, repeats(study)) == (1020, pytest.approx(-math.log10(high), abs=0.01), 0)
+
+
+@pytest.mark.parametrize("stop", [MemoryError, optuna.TrialPruned])
+def test_a_trial_that_ends_early_counts_as_failed_and_shows_no_condition(stop):
+    def objective(trial):
+        width, depth = trial.suggest_int("width", 16, 1024), trial.suggest_int("depth", 1, 24)
+        if width * depth > 6000:
+            raise stop
+        return (math.log10(trial.suggest_float("lr", 1e-5, 1, log=True)) + 4) ** 2 - math.log(width * depth / 6000)
+
+    study = new_study()
+    study.optimize(objective, n_trials=60, catch=MemoryError)
+    solver = study.sampler.solver
+    assert [e.failed for e in solver.result().history] == [trial.value is None for trial in study.trials]
+    assert not solver.space.conditions
+    assert (study.best_value < 0.5, repeats(study)) == (True, 0)
+
+
+def test_the_conditions_are_right_once_each_branch_has_had_a_trial():
+    def objective(trial):
+        learner = trial.suggest_categorical("learner", ["forest", "line", "boost"])
+        booster = learner == "boost" and trial.suggest_categorical("booster", ["linear", "tree", "dart"])
+        names = (
+            [f"{learner} {k}" for k in range(3)]
+            + ["eta"] * (booster in ("tree", "dart"))
+            + ["drop"] * (booster == "dart")
+        )
+        return sum(trial.suggest_float(name, 0, 1) for name in names)
+
+    study = new_study()
+    for fixed in [
+        {"learner": "forest"},
+        {"learner": "line"},
+        *({"learner": "boost", "booster": b} for b in ("tree", "dart", "linear")),
+    ]:
+        study.enqueue_trial(fixed)
+    study.optimize(objective, n_trials=5)
+    solver = study.sampler.solver
+    study.optimize(objective, n_trials=15)
+    assert study.sampler.solver is solver
+    assert solver.space.given["eta"].when == "`booster` in ['tree', 'dart']"
+
+
+def test_a_first_trial_with_many_parameters_makes_no_solver_for_each(monkeypatch):
+    study, made, original = new_study(), [], bboa.Solver.__init__
+    monkeypatch.setattr(bboa.Solver, "__init__", lambda *args, **kwargs: made.append(original(*args, **kwargs)))
+    study.optimize(lambda trial: sum(trial.suggest_categorical(f"f{k}", [0, 1]) for k in range(400)), n_trials=1)
+    assert (len(study.sampler.solver.space), len(made)) == (400, 2)

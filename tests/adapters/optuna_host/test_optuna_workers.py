@@ -1,5 +1,6 @@
 """Threads, processes and reloaded studies."""
 
+import enum
 import subprocess
 import sys
 import time
@@ -78,6 +79,28 @@ def test_two_processes_with_one_seed_do_not_duplicate_each_other(tmp_path, name,
     study = optuna.create_study(study_name="s", storage=open_storage(tmp_path / name))
     workers(tmp_path / name, 12, [space] * 2)
     assert len(study.trials) == distinct(study) == 24
+
+
+class Activation(enum.StrEnum):
+    RELU = "relu"
+    TANH = "tanh"
+
+
+@pytest.mark.filterwarnings("ignore:Choices for a categorical")
+@pytest.mark.parametrize(("name", "jobs"), [("study.log", 2), ("study.db", 1)])
+def test_stored_choices_are_the_objectives_own_objects_again(tmp_path, name, jobs):
+    def objective(trial):
+        layers = trial.suggest_categorical("layers", [(64,), (128,), (64, 64)])
+        act = trial.suggest_categorical("act", list(Activation)).name
+        return (act != "TANH") + (trial.suggest_int("dropped", 1, 3) if layers == (64, 64) else 2)
+
+    for _ in range(jobs):
+        storage = open_storage(tmp_path / name)
+        study = optuna.create_study(study_name="s", storage=storage, sampler=BBOASampler(seed=0), load_if_exists=True)
+        study.optimize(objective, n_trials=12 // jobs)
+    result = study.sampler.solver.result()
+    assert repr(result.x) == repr({"layers": (64, 64), "act": Activation.TANH, "dropped": 1})
+    assert (len(study.trials), result.nfev, result.certificate.level) == (10, 10, "global")
 
 
 def test_a_point_claimed_between_reading_and_writing_is_given_up(tmp_path):
