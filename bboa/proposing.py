@@ -206,10 +206,10 @@ class Runs:
             yield from filter(self._state.domain.allows, filter(self._has, itertools.chain(self._ranked(), waiting)))
 
     def _ranked(self) -> Iterator[Point]:
-        """The allowed points that have succeeded and have the given coordinates, the best first."""
+        """The allowed points that have a complete result and the given coordinates, the best first."""
         history, columns = self._history, self.values.columns
         same = (history.points[:, list(columns)] == list(columns.values())).all(axis=1)
-        rows = history.ranked(np.flatnonzero(same & (history.violations < np.inf)))
+        rows = history.ranked(np.flatnonzero(same & (history.violations < np.inf) & (history.stops == np.inf)))
         return (history.answers[row][0].point for row in rows)
 
     def _has(self, point: Point) -> bool:

@@ -21,6 +21,7 @@ from bboa.learning.lessons import Lessons
 from bboa.learning.model import Prediction
 from bboa.learning.trust import trust
 from bboa.space import Point, Space
+from bboa.space.candidates import Candidates
 from bboa.space.configuration import Configuration
 from bboa.space.feasible import FeasibleSet
 
@@ -253,7 +254,9 @@ class Result:
         for name in ("lessons", "domain"):
             state.pop(name, None)
         if self._domain:
-            rules = [rule for rule in self._domain.rules.given if isinstance(rule, str) or hasattr(rule, "A")]
+            rules = [
+                rule for rule in self._domain.rules.given if isinstance(rule, str | Candidates) or hasattr(rule, "A")
+            ]
             state["_domain"] = rules, self._domain.start
         return state
 

@@ -1,23 +1,19 @@
-"""The ask/tell state machine. It alone enforces the promises, so no strategy or adapter can break them."""
+"""The ask/tell state machine. Every point passes through it, so no strategy or adapter can break a promise."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
-import math
 import os
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from bboa import editing, proposing
+from bboa import editing, proposing, snapshot, standing
 from bboa.earlier import read_earlier, result_of
 from bboa.errors import BBOAError, InvalidValue, whole_number
-from bboa.evidence.certificate import certify
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.evaluation import TOLD, Request
-from bboa.evidence.means import certify_means
 from bboa.formats import document, plain, upgrade
 from bboa.result import Result, Status
 from bboa.space import Space
@@ -124,23 +120,7 @@ class Solver:
     @property
     def status(self) -> Status:
         """`Status.RUNNING`, or why the search is done."""
-        state, history = self.state, self.state.history
-        if self.target is not None:
-            best, error = state.best()
-            # One draw can be lucky, so an estimated mean must be clear of the target by its standard error.
-            if best and best.feasible and history.sign * (best.value - self.target) + (error or 0) <= 0:
-                return Status.TARGET
-        if not history.waiting and not state.context.unvisited.exist():
-            counted = state.space.is_box and not state.domain.rules
-            status = Status.EXHAUSTED if counted or state.domain.complete else Status.STALLED
-        elif state.search.finished:
-            status = Status.CONVERGED
-        else:
-            return Status.RUNNING
-        if state.race and not self.noisy and math.isfinite(history.case_count):  # every mean can be made exact
-            return Status.RUNNING if proposing.has_run(state) else status
-        judge = state.race or state.noise
-        return Status.RUNNING if (judge and judge.undecided()) or proposing.has_enqueued(state) else status
+        return standing.status(self.state)
 
     @property
     def done(self) -> bool:
@@ -273,42 +253,11 @@ class Solver:
 
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""
-        state, (best, error) = self.state, self.state.best()
-        history, objectives = tuple(state.history.evaluations), state.history.objectives
-        return Result(
-            x=None if best is None else best.x,
-            fun=math.nan if best is None else best.value,
-            nfev=len(history),
-            feasible=best is not None and best.feasible,
-            status=self.status,
-            stderr=error,
-            constraints=() if best is None else best.constraints,
-            history=history,
-            space=self.space,
-            maximize=self.maximize,
-            directions=self.directions,
-            _certify=functools.partial(
-                certify_means if state.space.cases else certify,
-                state.domain,
-                history,
-                best,
-                objectives,
-                noisy=self.noisy,
-            ),
-            objectives=self.objectives,
-            constraint_names=tuple(state.history.constraint_names),
-            cases=(len(state.history.cases_of(state.history.rows[best.point])) if best else 0)
-            if state.space.cases
-            else None,
-            _domain=state.domain,
-            _means=state.noise.front() if state.noise else (best,) if best and state.space.cases else None,
-            _reference=state.domain.start if state.x0 else state.reference.point if state.reference else None,
-            _earlier=tuple(zip((study.name for study in state.earlier), state.context.earlier, strict=True)),
-        )
+        return standing.result(self.state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole search to a JSON file. A crash while writing leaves the old file as it was."""
-        document.write(path, {"settings": self.state.settings(), **self.state.contents()})
+        document.write(path, {"settings": self.state.settings(), **snapshot.contents(self.state)})
 
     @staticmethod
     def load(path: str | os.PathLike[str], *, constraints: Any = None) -> Solver:
@@ -316,20 +265,20 @@ class Solver:
 
         def build(parts: dict[str, Any]) -> Solver:
             solver = Solver(**plain.read_settings(parts["settings"], constraints))
-            solver.state.fill(parts, directions=True)
+            snapshot.fill(solver.state, parts, directions=True)
             return solver
 
         return document.read(path, build)
 
     def __getstate__(self) -> dict[str, Any]:
         """What a file holds, but with the user's own objects, and with the direction set so that it stays shared."""
-        return document.versioned({"arguments": self.state.arguments(), **self.state.contents()})
+        return document.versioned({"arguments": self.state.arguments(), **snapshot.contents(self.state)})
 
     def __setstate__(self, parts: dict[str, Any]) -> None:
         document.check_version(parts, "This pickle")
         parts = upgrade.document(parts)
         self.__init__(**parts["arguments"])  # type: ignore[misc]
-        self.state.fill(parts, directions=False)
+        snapshot.fill(self.state, parts, directions=False)
 
     def _revise(self, revisions: Revisions, names: list[str]) -> None:
         self.state.revise(revisions, names)

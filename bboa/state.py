@@ -1,4 +1,4 @@
-"""The stores of one search, and their description as plain data: settings, evaluations and progress."""
+"""The stores of one search: its settings, its history, its queue and its strategy's run."""
 
 from __future__ import annotations
 
@@ -211,10 +211,6 @@ class State:
         """Whether it is in the space and the known rules hold. They do not see the case."""
         return bool(config.point) and self.domain.allows(config.point, config.with_case(None).values)
 
-    def _judge(self, config: Configuration, allowed_then: bool) -> bool:
-        """Today's rules decide. A file's word counts only for the rules that are functions, where those are missing."""
-        return self.admits(config) and (allowed_then or not self.lacks_code)
-
     def locate(self, x: Any, *, outside: bool = False, known: bool = False, setting: bool = False) -> Configuration:
         """`locating.locate` in this search."""
         return locate(self.history, x, outside=_flag(outside, "outside"), known=known, setting=setting)
@@ -243,61 +239,6 @@ class State:
     def settings(self) -> dict[str, Any]:
         """What only `Solver.change` changes. `plain.read_settings` turns it back into arguments."""
         return plain.describe_settings(self.arguments(), self.domain.rules)
-
-    def contents(self) -> dict[str, Any]:
-        """The evaluations, the earlier studies and the progress."""
-        evaluations = [plain.describe_evaluation(evaluation) for evaluation in self.history.evaluations]
-        return {
-            "evaluations": evaluations,
-            "earlier": list(map(plain.describe_earlier, self.earlier)),
-            "progress": self.progress(),
-        }
-
-    def fill(self, contents: dict[str, Any], *, directions: bool) -> None:
-        """Take up `contents` in a new state."""
-        self.add_earlier(map(plain.read_earlier, contents.get("earlier", ())), stored=True)
-        self.add_evaluations(contents["evaluations"])
-        self.restore_progress(contents["progress"], directions=directions)
-
-    def add_evaluations(self, records: Iterable[dict[str, Any]]) -> None:
-        """Append described evaluations to the history. `restore_progress` must follow."""
-        for record in records:
-            evaluation = plain.read_evaluation(self.space, record, self._judge)
-            if tuple(evaluation.outputs) != self._objectives.names:
-                raise ValueError("The record does not fit the objectives.")
-            self.history.add(evaluation)
-
-    def progress(self) -> dict[str, Any]:
-        """All that changes during a search, except the evaluations."""
-        self.directions.align(self.space)
-        return {
-            "pending": list(map(plain.describe_request, self.history.requests())),
-            "queue": [plain.describe_values(self.space, values.settings) for values in self.queue],
-            "reference": self.reference and plain.describe_config(self.reference),
-            "constraint_names": list(self.history.constraint_names),
-            "directions": self.directions.state(),
-            "rng": self.context.rng.bit_generator.state,
-            "spread": self.context.unvisited.position,
-            "search": {"revision": self.strategy.revision, "state": self.search.state()},
-        }
-
-    def restore_progress(self, stored: dict[str, Any], *, directions: bool = True) -> None:
-        """Bring a state whose evaluations are up to date to the stored `progress`."""
-        history, context = self.history, self.context
-        history.release_all()
-        for request in stored["pending"]:
-            history.hold(plain.read_request(self.space, request, self._judge))
-        self.queue = [Partial(self.space, plain.read_values(self.space, values)) for values in stored.get("queue", ())]
-        self.reference = plain.read_config(self.space, stored["reference"]) if stored.get("reference") else self.x0
-        history.constraint_names = list(stored["constraint_names"])
-        if directions:
-            self.directions.restore(stored["directions"])
-        self.search = self.strategy.search(context)
-        context.rng.bit_generator.state = stored["rng"]
-        context.unvisited.position = stored["spread"]
-        # After another revision of the strategy, the new search starts from the history and the directions.
-        if stored["search"]["revision"] == self.strategy.revision:
-            self.search.restore(stored["search"]["state"])
 
 
 def _flag(value: Any, name: str) -> bool:

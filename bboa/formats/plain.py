@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -34,9 +34,14 @@ def as_json(data: Any) -> str:
 def describe_settings(arguments: dict[str, Any], rules: Rules) -> dict[str, Any]:
     """A solver's checked arguments, whose known constraints are `rules`."""
     space = rules.space
+    listed = [
+        [rule.names and list(rule.names), _describe_variables(rule.variables), rule.points.T.tolist()]
+        for rule in rules.given
+        if isinstance(rule, Candidates)
+    ]
     return {
         "names": space.names and list(space.names),
-        "variables": [_describe(variable) for variable in space.variables],
+        "variables": _describe_variables(space.variables),
         "candidates": space.candidates and space.candidates.points.T.tolist(),
         "x0": arguments["x0"] and _plain(list(arguments["x0"])),
         "strategy": _describe_strategy(arguments["strategy"]),
@@ -44,6 +49,7 @@ def describe_settings(arguments: dict[str, Any], rules: Rules) -> dict[str, Any]
         **({"objectives": list(map(list, arguments["objectives"].items()))} if arguments["objectives"] else {}),
         "rules_hold_code": rules.holds_code,
         "text_rules": rules.texts,
+        **({"listed_rules": listed} if listed else {}),
         "linear_rules": [
             _plain([rule.measure.tolist(), rule.low.tolist(), rule.high.tolist()])
             for rule in rules.bounded
@@ -74,14 +80,16 @@ def read_settings(stored: dict[str, Any], constraints: Any = None) -> dict[str, 
 
 def read_rules(settings: dict[str, Any]) -> list[Any]:
     """The known rules that are not functions."""
-    return [_linear_rule(*_rich(rule)) for rule in settings["linear_rules"]] + settings["text_rules"]
+    linear = [_linear_rule(*_rich(rule)) for rule in settings["linear_rules"]]
+    listed = [
+        Candidates.from_codes(names, _read_variables(variables), codes)
+        for names, variables, codes in settings.get("listed_rules", ())
+    ]
+    return [*linear, *settings["text_rules"], *listed]
 
 
 def read_space(settings: dict[str, Any]) -> Space:
-    variables = [
-        VARIABLES[kind](**{name: _rich(value) for name, value in fields.items()})
-        for kind, fields in settings["variables"]
-    ]
+    variables = _read_variables(settings["variables"])
     if settings["candidates"]:
         return Space(Candidates.from_codes(settings["names"], variables, settings["candidates"]))
     return Space(dict(zip(settings["names"], variables, strict=True)) if settings["names"] else variables)
@@ -192,6 +200,18 @@ def _describe_strategy(strategy: Any) -> list[Any]:
     if type(strategy) not in _strategy_kinds().values():
         raise InvalidType(f"A file cannot hold the strategy {strategy!r}, which is not part of bboa. Use pickle.")
     return [type(strategy).__name__, dataclasses.asdict(strategy)]
+
+
+def _describe_variables(variables: Sequence[Variable]) -> list[Any]:
+    stored = list(map(_describe, variables))
+    for variable, again in zip(variables, _read_variables(json.loads(as_json(stored))), strict=True):
+        if _describe(again) != _describe(variable) or again.size != variable.size:
+            raise InvalidValue(f"A file would not give back the variable {variable!r:.500}. Use plainer values in it.")
+    return stored
+
+
+def _read_variables(stored: list[Any]) -> list[Any]:
+    return [VARIABLES[kind](**{name: _rich(value) for name, value in fields.items()}) for kind, fields in stored]
 
 
 def _describe(variable: Any) -> list[Any]:

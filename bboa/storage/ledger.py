@@ -1,30 +1,23 @@
-"""The store of a study's requests and answers: their ids, their states, and the transactions that change them."""
+"""The store of a study's requests and answers: their ids, their states, and what edits took away."""
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import json
 import sqlite3
-import threading
 import uuid
-from collections.abc import Iterator, Set
-from typing import Any, NamedTuple, cast
+from collections.abc import Set
+from typing import Any, NamedTuple
 
 from bboa import proposing
 from bboa.editing import Change, Changes
 from bboa.evidence import evaluation as records
 from bboa.evidence.answers import Answer
 from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
-from bboa.evidence.history import History
 from bboa.formats import plain
-from bboa.solver import Solver
-from bboa.space import Space
 from bboa.space.configuration import Configuration
-from bboa.state import Revisions, State
-from bboa.storage.settings import Settings
-from bboa.storage.study_file import StudyFile
-from bboa.strategies.base import Search
+from bboa.state import Revisions
+from bboa.storage.replica import Replica, earlier_texts
 
 
 class Request(NamedTuple):
@@ -52,45 +45,8 @@ class Withdrawn(NamedTuple):
     constraint_names: list[str]
 
 
-class _Dormant:
-    """Stands in for a stored search. Restoring one can take seconds, and reading a study needs only `finished`."""
-
-    def __init__(self, progress: dict[str, Any], revision: int) -> None:
-        self.progress = progress
-        self.finished = progress["finished"] and progress["search"]["revision"] == revision
-
-
-def create(file: StudyFile, solver: Solver) -> None:
-    """Make a study that begins as a new solver does, unless the file holds something."""
-    file.create(plain.as_json(solver.state.settings()), _progress(solver.state, None), _earlier(solver.state))
-
-
-class Ledger:
-    """Requests and answers by id, since under noise one point can be out several times. No id is given out twice.
-
-    Attributes:
-        solver: The search in memory. It is up to date inside a transaction.
-        told: The id and the time of each of its evaluations.
-    """
-
-    def __init__(self, file: StudyFile, settings: Settings) -> None:
-        self._file, self.settings = file, settings
-        self._mutex = threading.RLock()
-        self._db: sqlite3.Connection | None = None
-        self._stamp: str | None = None  # of the progress that memory holds
-        self._edition: str | None = None  # new after every edit. Within one edition the evaluations only grow
-        self.solver, self._built_from = Solver(**settings.arguments), settings.text
-        self.told: list[tuple[int, str]] = []
-        with self.transaction():
-            pass
-
-    @property
-    def _state(self) -> State:
-        return self.solver.state
-
-    @property
-    def _history(self) -> History:
-        return self.solver.state.history
+class Ledger(Replica):
+    """Requests and answers by id, since under noise one point can be out several times. No id is given out twice."""
 
     def pending(self) -> list[Request]:
         return self._requests("state = 'pending'")
@@ -241,7 +197,7 @@ class Ledger:
             db.execute("UPDATE settings SET settings = ?", [self.settings.text])
             db.executemany("UPDATE requests SET point = ? WHERE id = ?", moved)
             self._store_evaluations(db, 0)
-            db.executemany("INSERT OR IGNORE INTO earlier VALUES (?, ?)", enumerate(_earlier(change.state)))
+            db.executemany("INSERT OR IGNORE INTO earlier VALUES (?, ?)", enumerate(earlier_texts(change.state)))
 
     def remarks(self) -> dict[str, Any]:
         """What a front end keeps with the study, such as a title or the columns' units. The search reads none of it."""
@@ -275,83 +231,6 @@ class Ledger:
         texts = (plain.as_json(plain.describe_evaluation(e)) for e in self._history.evaluations[first:])
         rows = ((k + 1, *self.told[k], record) for k, record in enumerate(texts, first))
         db.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?)", rows)
-
-    @contextlib.contextmanager
-    def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """Memory is up to date inside the block. Blocks nest, and the outermost one decides whether it may write."""
-        with self._mutex:
-            if self._db is not None:
-                yield self._db
-                return
-            try:
-                with self._file.transaction(write=write) as self._db:
-                    self._catch_up(self._db)
-                    stamp, self._stamp = self._stamp, None  # memory is trusted again only after the commit
-                    if write:
-                        self.wake()
-                    migrated, queue = self._db.total_changes, list(self._state.queue)
-                    yield self._db
-                    if self._db.total_changes > migrated or self._state.queue != queue:
-                        stamp, progress = uuid.uuid4().hex, _progress(self._state, self._edition)
-                        self._db.execute("UPDATE progress SET stamp = ?, progress = ?", [stamp, progress])
-                self._stamp = stamp
-            finally:
-                self._db = None
-
-    def _catch_up(self, db: sqlite3.Connection) -> None:
-        if self._stamp is not None and db.execute("SELECT stamp FROM progress").fetchone() == (self._stamp,):
-            return
-        self._stamp = None
-        with self._file.reading():
-            stamp, progress = db.execute("SELECT * FROM progress").fetchone()
-            stored = json.loads(progress)
-            edition = stored.get("edition")
-        self.settings.follow(db)
-        known = len(self._history)
-        last = db.execute("SELECT id, told FROM evaluations WHERE position = ?", [known]).fetchall()
-        # There was an edit, or a write failed, or an older copy was put back.
-        if edition != self._edition or len(self.told) != known or last != self.told[-1:]:
-            self._start_anew()
-            self.told, known, self._edition = [], 0, edition
-        rows = db.execute("SELECT * FROM evaluations WHERE position > ? ORDER BY position", [known]).fetchall()
-        with self._file.reading():
-            if rows and rows[-1][0] != known + len(rows):
-                raise self._file.damaged()
-            self.solver.state.lacks_code = self.settings.lacks_code
-            more = db.execute(
-                "SELECT study FROM earlier WHERE position >= ? ORDER BY position", [len(self._state.earlier)]
-            )
-            self._state.add_earlier((plain.read_earlier(json.loads(text)) for (text,) in more), stored=True)
-            self.solver.state.add_evaluations(json.loads(row[3]) for row in rows)
-            self.told += [row[1:3] for row in rows]
-            self.solver.state.restore_progress({**stored, "search": {"revision": None}})
-            self.solver.state.search = cast(Search, _Dormant(stored, self.solver.strategy.revision))
-        self._stamp = stamp
-
-    def _start_anew(self) -> None:
-        """A solver that holds nothing. Laying out a space can take seconds, so only other settings do that again."""
-        if self._built_from == self.settings.text and not self._state.earlier:
-            self._state.begin(self._state.new_history())
-            return
-        arguments = self.settings.arguments
-        same = Space(arguments["space"]).same_columns(self._state.space)
-        shared: dict[str, Any] = {"directions": self.solver.directions if same else None}
-        self.solver = Solver(**arguments | shared)
-        self._built_from = self.settings.text
-
-    def wake(self) -> None:
-        """Restore the strategy's own state, which reading a study leaves dormant."""
-        if isinstance(self.solver.state.search, _Dormant):
-            with self._file.reading():
-                self.solver.state.restore_progress(self.solver.state.search.progress)
-
-
-def _progress(state: State, edition: str | None) -> str:
-    return plain.as_json({**state.progress(), "finished": bool(state.search.finished), "edition": edition})
-
-
-def _earlier(state: State) -> list[str]:
-    return [plain.as_json(plain.describe_earlier(study)) for study in state.earlier]
 
 
 def _text(config: Configuration) -> str:

@@ -12,7 +12,7 @@ from bboa.formats import plain
 from bboa.state import State
 from bboa.storage.study_file import StudyFile
 
-RULES = ("rules_hold_code", "text_rules", "linear_rules")
+RULES = ("rules_hold_code", "text_rules", "linear_rules", "listed_rules")
 
 
 class _Version(NamedTuple):
@@ -77,7 +77,7 @@ class Settings:
             raise InvalidValue(
                 f"The rules of {self._file.name} now include functions. Open it again with constraints=."
             )
-        if stored and any(stored.settings()[name] != json.loads(self.text)[name] for name in RULES):
+        if stored and any(stored.settings().get(name) != json.loads(self.text).get(name) for name in RULES):
             raise InvalidValue(
                 f"{self._file.name} was opened with other rules than it holds. Give constraints, to say which go on."
             )

@@ -19,7 +19,8 @@ from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.configuration import Configuration
 from bboa.state import Revisions, State
-from bboa.storage.ledger import Ledger, create
+from bboa.storage.ledger import Ledger
+from bboa.storage.replica import create
 from bboa.storage.settings import Settings
 from bboa.storage.study_file import StorageError, StudyFile
 

@@ -1,0 +1,77 @@
+"""What a search has come to, as plain data, and back. Files, pickles and studies store this beside the settings."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+from bboa.formats import plain
+from bboa.space.configuration import Configuration
+from bboa.space.partial import Partial
+from bboa.state import State
+
+
+def contents(state: State) -> dict[str, Any]:
+    """The evaluations, the earlier studies and the progress."""
+    evaluations = [plain.describe_evaluation(evaluation) for evaluation in state.history.evaluations]
+    return {
+        "evaluations": evaluations,
+        "earlier": list(map(plain.describe_earlier, state.earlier)),
+        "progress": progress(state),
+    }
+
+
+def fill(state: State, contents: dict[str, Any], *, directions: bool) -> None:
+    """Take up `contents` in a new state."""
+    state.add_earlier(map(plain.read_earlier, contents.get("earlier", ())), stored=True)
+    add_evaluations(state, contents["evaluations"])
+    restore_progress(state, contents["progress"], directions=directions)
+
+
+def add_evaluations(state: State, records: Iterable[dict[str, Any]]) -> None:
+    """Append described evaluations to the history. `restore_progress` must follow."""
+    for record in records:
+        evaluation = plain.read_evaluation(state.space, record, functools.partial(_judge, state))
+        if tuple(evaluation.outputs) != state.history.objectives.names:
+            raise ValueError("The record does not fit the objectives.")
+        state.history.add(evaluation)
+
+
+def progress(state: State) -> dict[str, Any]:
+    """All that changes during a search, except the evaluations."""
+    state.directions.align(state.space)
+    return {
+        "pending": list(map(plain.describe_request, state.history.requests())),
+        "queue": [plain.describe_values(state.space, values.settings) for values in state.queue],
+        "reference": state.reference and plain.describe_config(state.reference),
+        "constraint_names": list(state.history.constraint_names),
+        "directions": state.directions.state(),
+        "rng": state.context.rng.bit_generator.state,
+        "spread": state.context.unvisited.position,
+        "search": {"revision": state.strategy.revision, "state": state.search.state()},
+    }
+
+
+def restore_progress(state: State, stored: dict[str, Any], *, directions: bool = True) -> None:
+    """Bring a state whose evaluations are up to date to the stored `progress`."""
+    history, context = state.history, state.context
+    history.release_all()
+    for request in stored["pending"]:
+        history.hold(plain.read_request(state.space, request, functools.partial(_judge, state)))
+    state.queue = [Partial(state.space, plain.read_values(state.space, values)) for values in stored.get("queue", ())]
+    state.reference = plain.read_config(state.space, stored["reference"]) if stored.get("reference") else state.x0
+    history.constraint_names = list(stored["constraint_names"])
+    if directions:
+        state.directions.restore(stored["directions"])
+    state.search = state.strategy.search(context)
+    context.rng.bit_generator.state = stored["rng"]
+    context.unvisited.position = stored["spread"]
+    # After another revision of the strategy, the new search starts from the history and the directions.
+    if stored["search"]["revision"] == state.strategy.revision:
+        state.search.restore(stored["search"]["state"])
+
+
+def _judge(state: State, config: Configuration, allowed_then: bool) -> bool:
+    """Today's rules decide. A file's word counts only for the rules that are functions, where those are missing."""
+    return state.admits(config) and (allowed_then or not state.lacks_code)
