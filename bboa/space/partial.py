@@ -9,6 +9,7 @@ from typing import Any
 from bboa.errors import InvalidValue
 from bboa.space.configuration import Configuration, MissingValue, Settings, by_label, check_value, takes
 from bboa.space.space import Point, Space
+from bboa.space.variables import Permutation
 
 
 class Partial:
@@ -31,13 +32,14 @@ class Partial:
             if (position := space.position(label, argument)) in space.take_none or value is not None:
                 variable = space.variables[position]
                 check_value(variable, value, label, argument)
-                settings[label] = value
+                settings[label] = tuple(value) if isinstance(variable, Permutation) else value
         return cls(space, settings)
 
     @property
     def x(self) -> dict[Any, Any]:
         """By name, or by position."""
-        return {self.space.names[i] if self.space.names else i: value for i, value in self._values.items()}
+        names, values = self.space.names, self.space.pack(map(self._values.get, range(len(self.space))), set())
+        return {key: values[key] for key in (names[i] if names else i for i in self._values)}
 
     @cached_property
     def fits(self) -> bool:
