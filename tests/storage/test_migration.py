@@ -99,6 +99,17 @@ def test_files_of_format_2_open_whole(tmp_path):
     assert (solver.pending, solver.ask(9)) == ([PARTS[1]], [PARTS[3]])
 
 
+def test_files_of_format_3_open_whole(tmp_path):
+    study = Study(shutil.copy(DATA / "study-3.db", tmp_path))
+    assert study.ledger.remarks() == {"title": "Tiles"}
+    for each in (study, Solver.load(DATA / "solver-3.json")):
+        result, (earlier,) = each.result(), each.state.context.earlier
+        assert (result.x, result.fun, result.cases, result.constraints) == ({"tile": 8, "unroll": None}, 4, 2, (-2,))
+        assert (result.start_runs, result.history[2].constraints) == (list(result.history[:2]), (2,))
+        assert (earlier.points[:, 0].tolist(), earlier.values.tolist()) == ([3, 99], [-2, -50])
+        assert (each.pending, each.ask()["tile"]) == ([{"tile": 16, "file": ("b", 1), "unroll": 2}], 32)
+
+
 def test_points_are_stored_by_value(tmp_path):
     solver = Solver(SPACE)
     solver.tell({"model": "net", "tile": 8}, 1.0)
