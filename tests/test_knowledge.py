@@ -45,6 +45,7 @@ def test_fixed_values_are_kept_until_none_of_their_points_is_left(strategy):
 def test_fixed_values_are_handed_out_as_given(make):
     solver = make({"lr": Real(1e-5, 1, log=True), "warmup": Integer(0, 3, when="lr >= 0.0001")})
     assert sorted(solver.ask(9, fixed={"lr": 0.0001}), key=repr) == [{"lr": 0.0001, "warmup": k} for k in range(4)]
+    assert [x["warmup"] for x in solver.ask(5, fixed={"warmup": 2})] == [2] * 5
     assert Solver([(0, 9), (0, 9)]).ask(fixed={1: 8})[1] == 8
 
 
