@@ -29,8 +29,8 @@ result_of.register(Result, lambda result: result)
 
 def read_earlier(given: Any, objectives: Mapping[str, str] | None) -> list[EarlierStudy]:
     """A copy of what each study found. Of several objectives, the one with today's name counts, or else the first."""
-    single = isinstance(given, str | bytes | Mapping | Set | EarlierStudy) or not isinstance(given, Iterable)
-    studies = [] if given is None else [given] if single else list(given)
+    single = isinstance(given, str | bytes | Set | EarlierStudy) or hasattr(given, "keys")
+    studies = [] if given is None else [given] if single or not isinstance(given, Iterable) else list(given)
     return [_copy(study, number, next(iter(objectives or [""]))) for number, study in enumerate(studies)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import math
 import numbers
@@ -60,6 +61,7 @@ def finite_number(value: Any, name: str) -> float:
     """Return `value` as a float that is neither NaN nor infinite."""
     if not isinstance(value, numbers.Real):
         raise InvalidType(f"{name} must be a number, not {value!r}.")
-    if not math.isfinite(value):
-        raise InvalidValue(f"{name} must be a finite number, not {value!r}.")
-    return float(value)
+    with contextlib.suppress(OverflowError):
+        if math.isfinite(value):
+            return float(value)
+    raise InvalidValue(f"{name} must be a finite number, not {value!r:.200}.")

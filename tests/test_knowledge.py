@@ -193,7 +193,8 @@ def test_an_earlier_study_is_matched_by_name_and_copied(make, tmp_path):
     for kind, a, value, measured in [("x", 3, 5.0, 0), ("z", 30, 1.0, 0), ("x", 8, None, 0), ("x", 4, 9.0, 1)]:
         old.tell({"kind": kind, "a": a, "gone": 0}, value, [measured])
     space = {"a": Integer(0, 10, step=2), "kind": Categorical(["y", "x"]), "new": Ordinal([1, 2])}
-    solver = make(space, earlier=[old.path, old, old.result()])
+    old.save(tmp_path / "old.json")
+    solver = make(space, earlier=[old.path, old, tmp_path / "old.json"])
     old.path.unlink()
     nan = np.nan
     assert (
@@ -232,7 +233,7 @@ def test_an_earlier_study_that_cannot_help_is_an_error(tmp_path):
         ("no variable in common", minimize(lambda x: 1, {"z": (0, 9)}, maxfev=2), {}),
         ("no complete result", minimize(lambda x: None, SPACE, maxfev=2), {}),
         ("no study at", tmp_path / "missing.db", {}),
-        ("must list", 3, {}),
+        ("must list", good.to_frame(), {}),
         ("published method", good, {"strategy": "mads"}),
         ("several objectives", good, {"objectives": {"t": "min", "m": "min"}}),
     ]:

@@ -207,7 +207,13 @@ def view(path: str | os.PathLike[str]) -> Study:
 @result_of.register(str)
 @result_of.register(os.PathLike)
 def _stored_result(path: str | os.PathLike[str]) -> Result:
-    return view(path).result()
+    """Of a study, or of a saved solver, whose rules do not matter here."""
+    try:
+        return view(path).result()
+    except InvalidValue:
+        with contextlib.suppress(InvalidValue, OSError):
+            return Solver.load(path, constraints=()).result()
+        raise
 
 
 def _by_label(space: Space) -> dict[str, str]:
