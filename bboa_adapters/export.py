@@ -9,15 +9,20 @@ import math
 import numbers
 import sqlite3
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bboa import Evaluation, Integer, Permutation, Result
 from bboa.errors import InvalidType, InvalidValue, require
+from bboa.evidence.history import History
+from bboa.evidence.objectives import Objectives
+from bboa.evidence.racing import Race
 from bboa.formats.flat import constraint_labels
 from bboa.formats.markup import shown
+from bboa.space import Point
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed
 from bboa.views.source import result_of
@@ -28,6 +33,7 @@ if TYPE_CHECKING:
 
 MARK = "bboa:v1:exported"  # the system attr of a trial that is only a copy
 ALLOWED = "in the space and allowed by the rules"
+TRUSTED = "ahead of the answer only if the evidence bears that out"
 MOST_ORDERS = 120  # each trial stores all choices
 
 
@@ -40,7 +46,8 @@ def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None
     """An Optuna study with a trial for each evaluation, in their order.
 
     A failure is a failed trial, and a run that was cut short a pruned one. Notes and reasons are user attrs. The
-    study's user attr `constraints` names the constraints.
+    study's user attr `constraints` names the constraints. Under noise or `Cases` a trial has the mean of its setting,
+    and its own value and its case are user attrs.
 
     Args:
         result: A `Result`, a solver, or an adapter's result, optimiser or sampler.
@@ -53,9 +60,15 @@ def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None
     if not isinstance(study_name, str | None):
         raise InvalidType(f"study_name must be a text, not {study_name!r:.200}.")
     constraints = constraint_labels(found.history, found.constraint_names)
-    # Optuna has no known rules, and would take a result that breaks one for the best.
-    ruled = any(not evaluation.allowed and not evaluation.failed for evaluation in found.history)
-    trials = _trials(found, len(constraints), ruled)
+    means = _means(found)
+    history = [_with_mean(evaluation, means) for evaluation in found.history]
+    # Optuna would take a result that breaks a known rule for the best, or a mean that is only lucky.
+    marks = {
+        ALLOWED: [not (evaluation.allowed or evaluation.failed) for evaluation in history],
+        TRUSTED: [bool(means) and _is_lucky(evaluation, found) for evaluation in history],
+    }
+    marks = {name: broken for name, broken in marks.items() if any(broken)}
+    trials = _trials(found, history, len(constraints), list(marks.values()))
     senses = (found.objectives or {"": "max" if found.maximize else "min"}).values()
     directions = [{"min": "minimize", "max": "maximize"}[sense] for sense in senses]
     storage = _opened(storage)
@@ -64,7 +77,7 @@ def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None
     if found.objectives:
         with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
             study.set_metric_names(list(found.objectives))
-    if names := constraints + [ALLOWED] * ruled:
+    if names := [*constraints, *marks]:
         study.set_user_attr("constraints", names)
     study.add_trials(trials[len(study.get_trials(deepcopy=False)) :])
     return study
@@ -123,28 +136,60 @@ def _contents(trial: FrozenTrial) -> tuple[Any, ...]:
     return trial.state, trial.values, trial.params, trial.distributions, trial.intermediate_values, attrs
 
 
-def _trials(result: Result, constraints: int, ruled: bool) -> list[FrozenTrial]:
+def _means(result: Result) -> dict[Point, Evaluation]:
+    """Under noise or `Cases`, each setting that has a complete run, with its estimated means."""
+    if result.stderr is None:
+        return {}
+    history = History(result.space, maximize=result.maximize, noisy=True, objectives=result.objectives)
+    for evaluation in result.history:
+        history.add(evaluation)
+    rows = [row for row in range(len(history.rows)) if history.counts[row] and history.stops[row] == math.inf]
+    means = {row: history.summary(row) for row in rows}
+    if result.space.cases:  # settings have met different cases, so their plain means do not compare
+        values = (history.sign * Race(result.domain, history).means()).tolist()
+        for row in [row for row in rows if math.isfinite(values[row])]:
+            means[row] = replace(means[row], value=values[row], outputs=history.objectives.by_name([values[row]]))
+    return {mean.point: mean for mean in [*means.values(), *result.front]}
+
+
+def _with_mean(run: Evaluation, means: Mapping[Point, Evaluation]) -> Evaluation:
+    if run.point not in means or run.failed or run.stopped_at is not None:
+        return run
+    mean = means[run.point]
+    return replace(run, value=mean.value, outputs=mean.outputs, constraints=mean.constraints)
+
+
+def _is_lucky(evaluation: Evaluation, result: Result) -> bool:
+    """Whether it is off the front, although no member dominates it."""
+    if not evaluation.feasible or any(member.point == evaluation.point for member in result.front):
+        return False
+    vectors = Objectives(result.objectives, result.maximize).minimised(e.vector for e in (evaluation, *result.front))
+    return not ((vectors[1:] <= vectors[0]).all(axis=1) & (vectors[1:] < vectors[0]).any(axis=1)).any()
+
+
+def _trials(result: Result, history: list[Evaluation], constraints: int, marks: list[list[bool]]) -> list[FrozenTrial]:
     from optuna.trial import create_trial
 
     space, trials = result.space, []
-    actives = [e.config.active for e in result.history]
+    actives = [evaluation.config.with_case(None).active for evaluation in history]
     parameters = {
         label: _parameter(variable, [active[label] for active in actives if label in active])
         for label, variable in zip(space.labels, space.variables, strict=True)
+        if variable is not space.cases
     }
-    for evaluation, active in zip(result.history, actives, strict=True):
+    for k, (run, evaluation, active) in enumerate(zip(result.history, history, actives, strict=True)):
         attrs: dict[str, Any] = {MARK: True}
         if evaluation.failed and evaluation.reason:
             attrs["fail_reason"] = evaluation.reason
-        if not evaluation.failed and (constraints or ruled):  # this list is what Optuna 4, 5 and the dashboard all read
+        if not evaluation.failed and (constraints or marks):  # this list is what Optuna 4, 5 and the dashboard all read
             measured = [*evaluation.constraints, *[0.0] * (constraints - len(evaluation.constraints))]
             attrs["constraints"] = [min(max(excess, -1e308), 1e308) for excess in measured]
-            attrs["constraints"] += [float(not evaluation.allowed)] * ruled
+            attrs["constraints"] += [float(broken[k]) for broken in marks]
         trials.append(
             create_trial(
                 params={label: parameters[label].convert(value) for label, value in active.items()},
                 distributions={label: parameters[label].distribution for label in active},
-                user_attrs=_user_attrs(evaluation),
+                user_attrs=_user_attrs(run, averaged=evaluation is not run),
                 system_attrs=attrs,
                 **_outcome(evaluation),
             )
@@ -165,13 +210,15 @@ def _outcome(evaluation: Evaluation) -> dict[str, Any]:
     return outcome
 
 
-def _user_attrs(evaluation: Evaluation) -> dict[str, Any]:
-    attrs = {**evaluation.dormant, **evaluation.notes}
-    for name in ("source", "reason", "stopped_at"):
-        if (value := getattr(evaluation, name)) is not None:
-            while name in attrs:
-                name = f"bboa_{name}"
-            attrs[name] = value
+def _user_attrs(run: Evaluation, *, averaged: bool) -> dict[str, Any]:
+    attrs, space = {**run.dormant, **run.notes}, run.space
+    own = {name: getattr(run, name) for name in ("source", "reason", "stopped_at")}
+    own["value"] = (run.outputs if len(run.outputs) > 1 else run.value) if averaged else None
+    case = [(space.labels[space.case_position], run.values[space.case_position])] if space.cases else []
+    for name, value in [*case, *own.items()]:
+        while value is not None and name in attrs:
+            name = f"bboa_{name}"
+        attrs.update({} if value is None else {name: value})
     return _plain(attrs)
 
 

@@ -9,7 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from bboa import Certificate, DirectionSet, Evaluation, Solver, Space
+from bboa.earlier import read_earlier
 from bboa.errors import InvalidType, InvalidValue
+from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.objectives import Objectives
 from bboa.space.configuration import Configuration
 from bboa.space.lattice import as_point
@@ -35,6 +37,7 @@ class Link:
         """Use `solver` in place if it agrees with `space` and `settings`; with None, make one from them."""
         self.space = space
         self.rules: Rules | None = None  # the host's rules, where the solver was not made from them
+        settings["earlier"] = earlier_studies(settings.get("earlier"), settings.get("objectives"))
         self.solver = kind(space, x0, **settings) if solver is None else checked(solver, **settings)
         self.positions, self._matched = _match(space, self.solver.space), self.solver.space
         if solver is not None:
@@ -98,6 +101,13 @@ class Unusable(InvalidValue, InvalidType):
     """An argument of the wrong type, for which the host raises a ValueError."""
 
 
+def earlier_studies(given: Any, objectives: Any = None) -> list[EarlierStudy]:
+    """Copies of one earlier study or a list. An adapter's result, optimiser or sampler stands for its solver."""
+    studies = given if isinstance(given, list | tuple) and not isinstance(given, EarlierStudy) else [given]
+    held = [getattr(study, "solver", None) or study for study in studies]
+    return [] if given is None else read_earlier(held, Objectives(objectives).senses)
+
+
 def tell_again(solver: Solver, old: Evaluation) -> None:
     more = {name: getattr(old, name) for name in ("reason", "notes", "stopped_at", "outside")}
     x = old.config if old.space is solver.space else old.x
@@ -154,10 +164,13 @@ def checked(
     seed: Any = None,
     constraints: Any = (),
     objectives: Any = None,
+    earlier: Any = None,
 ) -> Solver:
     """A solver that was handed in, if no setting contradicts it. It keeps its own seed; `Link` compares the rules."""
     if not isinstance(solver, Solver):
         raise InvalidType(f"solver must be a bboa.Solver, such as res.solver, not {solver!r:.200}.")
+    if earlier:
+        raise InvalidValue("earlier cannot go with a solver that is handed in. Call solver.change(earlier=...) first.")
     if maximize != solver.maximize and objectives is None and len(solver.objectives or ()) < 2:
         ours, theirs = ("maximises", "minimises") if solver.maximize else ("minimises", "maximises")
         raise InvalidValue(f"solver {ours}, but this search {theirs}. Use one direction throughout.")
@@ -188,11 +201,11 @@ def _match(host: Space, own: Space) -> list[int]:
         raise InvalidValue("The solver handed in does not have these candidates. Use the same space throughout.")
     for i, (variable, position) in enumerate(zip(host.variables, positions, strict=True)):
         theirs = own.variables[position]
-        # A host that cannot state conditions or candidates leaves them to the solver.
+        # A host that cannot state conditions, cases or candidates leaves them to the solver.
         fits = (
             covers(variable, theirs) if isinstance(theirs, Listed) and own.candidates else same_values(variable, theirs)
         )
-        if not fits or variable.when not in (None, theirs.when):
+        if not fits or variable.when not in (None, theirs.when) or variable.width < theirs.width:
             raise InvalidValue(
                 f"{host.label(i)} is {variable!r:.500} here, but {theirs!r:.500} in the solver handed in. "
                 "Use the same space throughout, or hand in only its directions."

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa import Integer, Permutation, Real, Space
+from bboa import Cases, Integer, Permutation, Real, Space
 from bboa.errors import BBOAError, InvalidValue
 from bboa.space.variables import Listed, Variable, lookup_key
 
@@ -27,6 +27,7 @@ def same_values(first: Variable, second: Variable) -> bool:
     """Whether two variables take the same values, whatever their kind, order or scale."""
     if first is second:
         return True
+    first, second = plain(first), plain(second)
     if isinstance(first, Permutation) or isinstance(second, Permutation):
         return isinstance(first, Permutation) and isinstance(second, Permutation) and takes(second, first.items)
     if first.continuous or second.continuous:
@@ -36,6 +37,11 @@ def same_values(first: Variable, second: Variable) -> bool:
     listed = isinstance(first, Listed) or isinstance(second, Listed)
     indices = range(first.first, first.last + 1) if listed else (first.first, first.last)
     return all(takes(second, first.value(index)) for index in indices)
+
+
+def plain(variable: Variable) -> Variable:
+    """A variable as a host has it, to which `Cases` are ordinary values."""
+    return variable.as_variable if isinstance(variable, Cases) else variable
 
 
 def covers(wide: Variable, listed: Listed) -> bool:

@@ -13,6 +13,11 @@ Configuration = tuple[Any, ...]
 Spent = util.StopCriterionReached
 
 
+def read_cache(path: Any) -> list[dict[str, Any]]:
+    """The results in a cache file, which stays as it is."""
+    return list(util.read_cache(path, open_cache=False)["cache"].values())
+
+
 class Tuning:
     """One call of `tune_kernel`.
 
@@ -23,6 +28,7 @@ class Tuning:
 
     def __init__(self, searchspace: Any, runner: Any, options: Any) -> None:
         self.allowed: list[Configuration] = searchspace.list
+        self.names: list[str] = list(searchspace.tune_params)
         self.options: dict[str, Any] = dict(options.strategy_options)
         self.seed, self.budget = options.seed, math.ceil(options.budget.max_fevals)  # it may be a share of the size
         senses = ("max" if higher else "min" for higher in options.objective_higher_is_better)
@@ -36,13 +42,14 @@ class Tuning:
 
     def cached(self) -> dict[Configuration, list[Any] | None]:
         """What earlier runs measured. In a simulation the cache stands for the device, and is not looked at."""
-        found = {}
-        for configuration in self.allowed if self._cache else ():
-            if (result := self._cache.get(",".join(map(str, configuration)))) is not None:
-                if self._metrics and "__error__" not in result:
-                    result = util.process_metrics(dict(result), self._metrics)
-                found[configuration] = self._values(result)
-        return found
+        keys = ((own, ",".join(map(str, own))) for own in (self.allowed if self._cache else ()))
+        return {own: self.stored_values(self._cache[key]) for own, key in keys if key in self._cache}
+
+    def stored_values(self, result: dict[str, Any]) -> list[Any] | None:
+        """The objectives' values in a result of another run, which may lack the metrics."""
+        if self._metrics and "__error__" not in result:
+            result = util.process_metrics(dict(result), self._metrics)
+        return self._values(result)
 
     def run(self, configuration: Configuration) -> list[Any] | None:
         """The objectives' values, or None for a failure. It raises `Spent` at the end of the budget."""
@@ -50,5 +57,5 @@ class Tuning:
         return self._values(self.results[-1])
 
     def _values(self, result: dict[str, Any]) -> list[Any] | None:
-        values = [None if "__error__" in result else result[name] for name in self.objectives]
+        values = [None if "__error__" in result else result.get(name) for name in self.objectives]
         return values if all(isinstance(value, numbers.Real) for value in values) else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
+import os
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,8 +15,11 @@ from bboa.errors import InvalidValue, require
 require("kernel_tuner", "kernel-tuner")
 
 # ruff: noqa: E402
-from bboa import Candidates, Categorical, Integer, Solver
-from bboa_adapters.kernel_tuner.private import Configuration, Spent, Tuning
+from bboa import Candidates, Categorical, Integer, Ordinal, Solver
+from bboa.evidence.earlier import EarlierStudy
+from bboa.space.configuration import place
+from bboa_adapters.kernel_tuner.private import Configuration, Spent, Tuning, read_cache
+from bboa_adapters.link import earlier_studies
 
 EVALUATIONS = 100  # without a budget, as in Kernel Tuner's Bayesian strategy
 OPTIONS = ("max_fevals", "time_limit", "x0", "searchspace_construction_options")
@@ -26,10 +30,20 @@ class KernelTunerStrategy:
 
     Args:
         seed: As for `bboa.Solver`; by default that of `tune_kernel`.
+        earlier: A list of related tunings: each the results that `tune_kernel` returned, the path of a cache file
+            that ends in .json, or whatever `bboa.Solver` takes. Parameters match by name.
+
+    Attributes:
+        trust: After a tuning, the weight of each earlier one, from 0 to 1.
     """
 
-    def __init__(self, seed: Any = None) -> None:
+    earlier: Sequence[Any] = ()
+
+    def __init__(self, seed: Any = None, *, earlier: Any = None) -> None:
         self.seed = None if seed is None else Solver([(0, 1)], seed=seed).seed
+        several = isinstance(earlier, list | tuple) and not _is_results(earlier)
+        self.earlier = [] if earlier is None else earlier if several else [earlier]
+        self.trust: list[float] = []
 
     def tune(self, searchspace: Any, runner: Any, tuning_options: Any) -> list[dict[str, Any]]:
         """What `tune_kernel` calls. It returns Kernel Tuner's own results."""
@@ -43,7 +57,10 @@ class KernelTunerStrategy:
         if x0 is not None and tuple(x0) not in tuning.allowed:
             raise InvalidValue(f"x0={x0!r:.200} is no allowed configuration. Give one value for each of tune_params.")
         seed = tuning.seed if self.seed is None else self.seed
-        solver = Solver(levels.space(), x0 and levels.point(x0), seed=seed, objectives=tuning.objectives)
+        earlier = [levels.translated(_earlier_study(study, tuning)) for study in self.earlier]
+        solver = Solver(
+            levels.space(), x0 and levels.point(x0), seed=seed, objectives=tuning.objectives, earlier=earlier
+        )
         for configuration, values in tuning.cached().items():
             solver.tell(levels.point(configuration), values)
         if solver.nfev >= budget and solver.can_ask:
@@ -60,14 +77,35 @@ class KernelTunerStrategy:
             while solver.nfev < budget and solver.can_ask:
                 x = solver.ask()
                 solver.tell(x, tuning.run(levels.configuration(x)))
+        self.trust = solver.result().trust
         return tuning.results
+
+
+def _is_results(given: Any) -> bool:
+    return isinstance(given, list) and bool(given) and all(type(result) is dict for result in given)
+
+
+def _earlier_study(given: Any, tuning: Tuning) -> EarlierStudy:
+    name = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
+    if not name.endswith(".json") and not _is_results(given):
+        return earlier_studies([given], tuning.objectives)[0]
+    try:
+        results = read_cache(name) if name else given
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InvalidValue(f"The earlier study {name} cannot be read as Kernel Tuner's cache: {error!r}") from None
+    sign = -1 if next(iter(tuning.objectives.values())) == "max" else 1
+    found = [(result, values[0]) for result in results if (values := tuning.stored_values(result))]
+    found = [(result, sign * value) for result, value in found if math.isfinite(value)]
+    if not found:
+        raise InvalidValue(f"An earlier study has no complete result for {list(tuning.objectives)}. Leave it out.")
+    return EarlierStudy(name, [result for result, _ in found], [value for _, value in found])
 
 
 class Levels:
     """Configurations as points. Numbers go by rank, so that 32, 64, 128 are evenly spaced; the rest are categories."""
 
     def __init__(self, tuning: Tuning) -> None:
-        self._allowed = tuning.allowed
+        self._allowed, self._names = tuning.allowed, tuning.names
         self._codes = [_codes(column) for column in zip(*tuning.allowed, strict=True)]
         self._values = [{code: value for value, code in codes.items()} for codes in self._codes]
 
@@ -78,6 +116,18 @@ class Levels:
 
     def point(self, configuration: Iterable[Any]) -> list[Any]:
         return [codes[value] for codes, value in zip(self._codes, configuration, strict=True)]
+
+    def translated(self, study: EarlierStudy) -> EarlierStudy:
+        """An earlier study in these terms. A number that is no level here lies between its neighbours' ranks."""
+        if not any(name in settings for settings in study.settings for name in self._names):
+            raise InvalidValue(f"An earlier study has none of the parameters {self._names}. They match by name.")
+        translated: list[dict[str, Any]] = [{} for _ in study.settings]
+        for i, (name, codes) in enumerate(zip(self._names, self._codes, strict=True)):
+            scale = Ordinal(list(codes))
+            for settings, own in zip(study.settings, translated, strict=True):
+                if name in settings and not math.isnan(rank := place(scale, settings[name])[0]):
+                    own[f"x[{i}]"] = rank if 0 in self._values[i] else f"choice {rank}"
+        return study._replace(settings=translated)
 
     def configuration(self, x: Iterable[Any]) -> Configuration:
         return tuple(values[code] for values, code in zip(self._values, x, strict=True))

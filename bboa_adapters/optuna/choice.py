@@ -12,11 +12,11 @@ from bboa.space.configuration import Configuration
 from bboa.space.variables import Variable
 from bboa_adapters.optuna.mirror import Mirror
 from bboa_adapters.optuna.paths import Paths, inside
-from bboa_adapters.optuna.trials import Record, own_value
+from bboa_adapters.optuna.trials import Record, check_cases, own_value
 from bboa_adapters.values import fit, middle, takes
 
-# How many proposals that would repeat a trial are passed over. In a space that was given, a trial cannot step aside.
-PROPOSALS, GIVEN_PROPOSALS = 3, 200
+# How many proposals that would repeat a trial are passed over. In a rigid space a trial cannot step aside.
+PROPOSALS, RIGID_PROPOSALS = 3, 200
 
 
 class Choice:
@@ -36,9 +36,7 @@ class Choice:
         mirror, record, asked = self._mirror, self.record, list[Configuration]()
         mirror.hold(record.number, None)
         paths = next((paths for paths in self._paths() if not paths.is_used_up()), None)
-        most = (
-            0 if paths is None and not mirror.link.solver.noisy else GIVEN_PROPOSALS if mirror.is_given else PROPOSALS
-        )
+        most = 0 if paths is None and not mirror.link.solver.noisy else RIGID_PROPOSALS if mirror.rigid else PROPOSALS
         try:
             proposals = itertools.islice(self._proposals(asked), skip, skip + most)
             values = next((values for values in proposals if paths is None or paths.is_open(values)), None)
@@ -66,8 +64,10 @@ class Choice:
         wanted = own_value(variable, claimed[name] if name in claimed else middle(own))
         kept = name in claimed and all((claimed.get(other) == record.params[other]) is True for other in since)
         self.has_strayed = self.has_strayed or not (kept and takes(variable, wanted))
+        if name == mirror.link.case:
+            check_cases(name, own, variable, wanted)
         value = fit(variable, wanted)
-        if self.has_strayed and not mirror.rigid:
+        if self.has_strayed and mirror.may_step_aside(name, variable):
             steps = (paths.open_values(record, name, variable, value) for paths in self._paths())
             value = next(itertools.chain.from_iterable(steps), value)
         moved = inside(variable, value) if own.continuous else value

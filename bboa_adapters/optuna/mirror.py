@@ -11,14 +11,14 @@ from typing import Any
 from bboa import DirectionSet, Solver, Space
 from bboa.errors import InvalidValue
 from bboa.space.configuration import Configuration
-from bboa.space.variables import Listed, Variable
+from bboa.space.variables import Cases, Integer, Listed, Real, Variable
 from bboa_adapters.link import checked
 from bboa_adapters.optuna.log import Log
 from bboa_adapters.optuna.paths import Paths
 from bboa_adapters.optuna.points import NamedLink
 from bboa_adapters.optuna.shape import Shape
 from bboa_adapters.optuna.trials import Record
-from bboa_adapters.values import hull, takes
+from bboa_adapters.values import hull, same_values, takes
 
 # Learning the shape takes time in proportion to the trials. Unless a trial does not fit, it is done BURST times in a
 # row at most, and then once in every 1/PACE of the study's length.
@@ -40,14 +40,14 @@ class Mirror:
     def __init__(self, declared: Space | None, solver: Solver | None, settings: dict[str, Any]) -> None:
         self._declared, self._settings, self._handed = declared, settings, solver is not None
         self.rigid = self._handed or bool(settings["constraints"]) or bool(declared and not declared.is_box)
-        self.is_given = self.rigid or declared is not None
+        self.is_given = self.rigid or bool(declared and declared.lower)  # Cases alone have no column
         self.log, self.shape = Log(), Shape([], {}, {})
         self.held: dict[int, Configuration] = {}
         self._told = 0  # how many of the finished trials the solver has
         self._extra: dict[str, Variable] = {}  # what the space holds for the sake of one trial
         self._statement: Any = None  # all that the solver was made from
         self._paid = 0.0  # the study's length at which all learning so far has been paid for
-        self._stale, self._shared = False, False
+        self._stale, self._shared, self._unchecked = False, False, settings["earlier"]
         if self.rigid:
             self.link = NamedLink(declared or checked(solver, **settings).space, solver, **settings)
         elif declared:
@@ -95,12 +95,29 @@ class Mirror:
         elif isinstance(own := self.shape.variables.get(name), Listed) and isinstance(variable, Listed):
             self._stale = self._stale or list(map(type, own.levels)) != list(map(type, variable.levels))
 
+    def check(self, record: Record) -> None:
+        """Refuse what does not show until a trial has made all its calls."""
+        if not record.complete or self.solver is None:
+            return
+        if self.link.case and self.link.case not in record.params:
+            raise InvalidValue(
+                f"{self.link.case} holds the Cases, but the objective has not suggested it. Add that call."
+            )
+        if self._unchecked:
+            Solver(self.solver.space, earlier=self._unchecked)  # they must have a variable in common
+            self._unchecked = []
+
+    def may_step_aside(self, name: str, variable: Variable) -> bool:
+        """Whether a trial may take any value that a call offers, if its own is not new."""
+        own = self._declared.given.get(name) if self._declared else None
+        return not self.rigid and (own is None or (not isinstance(own, Cases) and same_values(own, variable)))
+
     def prepare(self, name: str, variable: Variable, fixed: Mapping[str, Any]) -> None:
         """Make room for a trial that is about to get a point: for its first call, and for fixed values out of range."""
         extra = {} if self.rigid or name in self.shape.variables else {name: variable}
         for other, value in fixed.items():
-            own: Any = self.shape.variables.get(other)
-            if own and not isinstance(own, Listed) and not takes(own, value):
+            own = self.shape.variables.get(other)
+            if isinstance(own, Integer | Real) and not takes(own, value):
                 with contextlib.suppress(InvalidValue):  # such as a fraction for an integer
                     extra[other] = hull(own, type(own)(value, value, log=own.log))
         if extra != self._extra:
@@ -158,7 +175,7 @@ class Mirror:
 
     def _fits(self, record: Record) -> bool:
         """Whether the solver can be told a trial as it is. If the trial shows more than that, the shape is stale."""
-        if not record.params:
+        if not record.params or record.number in self.shape.outdated:
             return True
         if self.solver is None or (point := self.link.point_of(record)) is None:
             return False
@@ -174,14 +191,15 @@ class Mirror:
         self._stale, self._paid = False, max(self._paid, count) + count / PACE
         variables = shape.variables | self._extra
         statement = repr(variables), shape.rules, shape.outdated, self._may_share
-        if not variables or statement == self._statement:
+        if all(isinstance(own, Cases) for own in variables.values()) or statement == self._statement:
             return
         space = Space(variables)
-        settings: dict[str, Any] = self._settings | {"directions": self._directions_for(space)}
+        settings: dict[str, Any] = self._settings | {"directions": self._directions_for(space), "earlier": None}
         try:
             self.link = NamedLink(space, None, **settings | {"constraints": shape.rules})
         except InvalidValue:  # the objective offers none of the declared values, so it gets the nearest
             self.link = NamedLink(space, None, **settings)
+        self.link.solver.state.add_earlier(self._settings["earlier"], stored=True)  # the space may not be whole yet
         self._statement, self._shared, self._told = statement, self._may_share, 0
         log.moved.update(log.running)
         self.held.clear()

@@ -11,7 +11,7 @@ from bboa.space.configuration import Configuration
 from bboa.space.variables import Listed, Variable
 from bboa_adapters.link import Link
 from bboa_adapters.optuna.trials import Record, own_value
-from bboa_adapters.values import covers, middle, nearest, same_values, takes
+from bboa_adapters.values import covers, middle, nearest, plain, same_values, takes
 
 
 class NamedLink(Link):
@@ -21,23 +21,30 @@ class NamedLink(Link):
         if space.permutations:
             raise InvalidValue("Optuna has no distribution for a Permutation. Use bboa.minimize, or ask and tell.")
         super().__init__(space, solver, **settings)
-        self.variables: dict[str, Variable] = dict(zip(space.labels, space.variables, strict=True))
+        self.variables: dict[str, Variable] = dict(zip(space.labels, map(plain, space.variables), strict=True))
         self._labels = {label: label for label in space.labels}  # what claims call each name
-        self._middle = list(map(middle, space.variables))
+        self._middle = list(map(middle, self.variables.values()))
+        self._has_candidates = bool(self.solver.space.candidates or self.solver.state.domain.rules.candidates)
+
+    @property
+    def case(self) -> str | None:
+        """The name of the `Cases`."""
+        own = self.solver.space
+        return list(self.variables)[self.positions.index(own.case_position)] if own.cases else None
 
     def name(self, names: Iterable[str]) -> None:
         if self.space.names is None:
             labels = self.space.labels
             named = dict.fromkeys([*(name for name in self.variables if name not in labels), *names])
             self._labels = dict(zip([*named, *labels[len(named) :]], labels, strict=False))
-            self.variables = dict(zip(self._labels, self.space.variables, strict=True))
+            self.variables = dict(zip(self._labels, self.variables.values(), strict=True))
 
     def check(self, name: str, variable: Variable, where: str) -> None:
         """Refuse a `suggest` call that the space does not have. A range can hold more than the candidates use."""
         if (own := self.variables.get(name)) is None:
             raise InvalidValue(f"The parameter {name} is not in {where}: {list(self.variables)}. Use the same space.")
-        wider = isinstance(own, Listed) and self.solver.space.candidates and covers(variable, own)
-        if not wider and not same_values(own, variable):
+        wider = isinstance(own, Listed) and self._has_candidates and covers(variable, own)
+        if not wider and name != self.case and not same_values(own, variable):
             raise InvalidValue(f"The parameter {name} is {variable}, but {own!r:.500} in {where}. Use the same space.")
 
     def propose(self, fixed: Mapping[str, Any]) -> Configuration:
@@ -79,6 +86,8 @@ class NamedLink(Link):
     def point_of(self, record: Record) -> Configuration | None:
         """A trial as a point, or None if it is of another space. Its claim fills in what it has not suggested."""
         if any(name not in self.variables and own.last for name, own in record.variables.items()):
+            return None
+        if record.complete and self.case and self.case not in record.params:
             return None
         claimed = self.claimed(record, self.variables.keys() - record.params.keys())
         return self.point({**claimed, **record.fixed, **record.params})

@@ -21,15 +21,26 @@ from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
-from bboa import Candidates, Certificate, DirectionSet, Solver, Space, Status
+from bboa import Candidates, Certificate, DirectionSet, Result, Solver, Space, Status
+from bboa.earlier import result_of
 from bboa.space.configuration import Configuration
 from bboa.strategies.base import Strategy
-from bboa_adapters.link import HostCertificate, as_list, in_host_order
+from bboa_adapters.link import HostCertificate, as_list, earlier_studies, in_host_order
 from bboa_adapters.optuna import private
 from bboa_adapters.optuna.choice import Choice
 from bboa_adapters.optuna.mirror import Mirror
-from bboa_adapters.optuna.trials import CLAIM, Record, as_space, as_variable, callers_object, conclude, constraints_of
-from bboa_adapters.values import middle, takes
+from bboa_adapters.optuna.trials import (
+    CLAIM,
+    Record,
+    as_space,
+    as_variable,
+    callers_object,
+    check_cases,
+    conclude,
+    constraints_of,
+    own_value,
+)
+from bboa_adapters.values import middle, plain, takes
 
 CLAIM_TRIES = 10
 
@@ -52,6 +63,7 @@ class BBOASampler(BaseSampler):
         constraints_func: Takes a finished trial and returns measured constraints, each satisfied when <= 0.
             With Optuna 5 the objective can call `trial.set_constraint` instead.
         solver: A `bboa.Solver` to go on with, in place.
+        earlier: As for `bboa.Solver`, and also Optuna's studies.
     """
 
     def __init__(
@@ -66,6 +78,7 @@ class BBOASampler(BaseSampler):
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
         directions: DirectionSet | None = None,
         solver: Solver | None = None,
+        earlier: Any = None,
     ) -> None:
         if constraints and search_space is None and solver is None:
             raise InvalidValue("constraints must hold from the first trial on, so they need search_space. Give both.")
@@ -76,7 +89,12 @@ class BBOASampler(BaseSampler):
             raise InvalidType(f"directions must be a DirectionSet, such as res.directions, not {directions!r:.200}.")
         # The real solver may be made only inside a trial, where `catch` could swallow an error in these settings.
         settings["seed"] = Solver([(0, 1)], seed=seed, **settings).seed
-        self._settings = {**settings, "constraints": constraints, "directions": directions}
+        self._settings = {
+            **settings,
+            "constraints": constraints,
+            "directions": directions,
+            "earlier": earlier_studies(earlier),
+        }
         self._declared = None if search_space is None else as_space(search_space)
         self._handed, self._constraints_func = solver, constraints_func
         self._goal: dict[str, Any] = {}
@@ -124,11 +142,14 @@ class BBOASampler(BaseSampler):
             record, mirror = self._enter(study, trial), self._mirror
             variable = mirror.log.reader.offer(param_name, param_distribution)
             mirror.offer(mirror.log.reader.extend(record, trial), param_name, variable)
-            if trial.number not in self._choices:
+            if (choice := self._choices.get(trial.number)) is None:
                 choice = Choice(mirror, record, private.pinned(study))
                 mirror.prepare(param_name, variable, choice.fixed)
+                if mirror.solver is None:  # only the Cases are known, and a search starts with the first
+                    cases = plain(mirror.shape.variables[param_name])
+                    check_cases(param_name, cases, variable, cases.value(0))
+                    return callers_object(param_distribution, variable, own_value(variable, cases.value(0)))
                 self._claim(study, trial, choice)
-            choice = self._choices[trial.number]
             record.add(param_name, variable, value := choice.value(param_name, variable))
             for other in self._choices.values() if choice.has_strayed else ():
                 other.has_strayed = True
@@ -148,6 +169,7 @@ class BBOASampler(BaseSampler):
                 logger.warning("BBOASampler had no new point left, so it repeated one.")
             mirror.log.finish(record)
             mirror.settle()
+            mirror.check(record)
             waiting = (mirror.log.running or self._end(study, repeated)) and self._read(study)
             if not waiting and (why := self._end(study, repeated)):
                 with contextlib.suppress(RuntimeError):  # under ask and tell there is no loop to stop
@@ -160,10 +182,14 @@ class BBOASampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A sampler that lacks some of today's state has no goal, so it shows its solver until it reads its study."""
         vars(self).update(state, _lock=threading.RLock(), _goal=state["_goal"] if "_choices" in state else {})
+        self._settings.setdefault("earlier", [])
 
     def _start(self, goal: dict[str, Any]) -> None:
-        if "objectives" in goal and self._handed is None:  # as in __init__, not only when a parameter is known
-            Solver([(0, 1)], **{name: self._settings[name] for name in ("strategy", "target")}, **goal)
+        if self._handed is None:  # as in __init__, what cannot go together is refused before a parameter is known
+            cases = self._declared.cases if self._declared else None
+            settings = {name: self._settings[name] for name in ("strategy", "target")}
+            probe = Solver([(0, 1), *([cases] if cases else [])], **settings, **goal)
+            probe.state.add_earlier(self._settings["earlier"], stored=True)
         self._mirror = Mirror(self._declared, self._handed, self._settings | goal)
         self._goal = goal
         self._study_name: str | None = None
@@ -183,13 +209,11 @@ class BBOASampler(BaseSampler):
             return {"maximize": senses == ["max"]}
         if self._goal and list(self._goal.get("objectives", {}).values()) == senses:
             return self._goal  # the names stay, since reading them is a query
-        names = list(getattr(study, "metric_names", None) or ())
-        names = names if len(set(names) - {""}) == len(senses) else [f"values_{k}" for k in range(len(senses))]
-        return {"objectives": dict(zip(names, senses, strict=True))}
+        assert study is not None
+        return {"objectives": _objectives(study)}
 
     def _attach(self, study: Study) -> None:
-        senses = ["max" if direction is StudyDirection.MAXIMIZE else "min" for direction in study.directions]
-        goal = self._goal_for(senses, study)
+        goal = self._goal_for(_senses(study), study)
         if goal != self._goal or self._study_name not in (None, study.study_name):
             self._start(goal)
         self._study_name = study.study_name
@@ -259,6 +283,36 @@ class BBOASampler(BaseSampler):
         finally:
             private.set_system_attr(study, trial, private.CONSTRAINTS, stored)
         return {str(i): value for i, value in enumerate(measured)}
+
+
+@result_of.register
+def _result_of_study(study: Study) -> Result:
+    """An earlier study, whichever sampler ran it. Where that was this one, its `Cases` and its noise count."""
+    solver = getattr(study.sampler, "solver", None)
+    space = solver and solver.space
+    cases = Space({space.labels[space.case_position]: space.cases}) if space and space.cases and space.names else None
+    settings: dict[str, Any] = {
+        "constraints": (),
+        "directions": None,
+        "earlier": [],
+        "noisy": bool(solver and solver.noisy),
+    }
+    mirror = Mirror(cases, None, settings | {"objectives": _objectives(study)})
+    mirror.log.read(private.all_trials(study))
+    mirror.settle()
+    if mirror.solver is None:
+        raise InvalidValue(f"The earlier study {study.study_name} has no complete result. Leave it out.")
+    return mirror.solver.result()
+
+
+def _objectives(study: Study) -> dict[str, str]:
+    senses, names = _senses(study), getattr(study, "metric_names", None) or []
+    names = names if len(set(names) - {""}) == len(senses) else [f"values_{k}" for k in range(len(senses))]
+    return dict(zip(names, senses, strict=True))
+
+
+def _senses(study: Study) -> list[str]:
+    return ["max" if direction is StudyDirection.MAXIMIZE else "min" for direction in study.directions]
 
 
 def _as_function(

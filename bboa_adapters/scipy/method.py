@@ -24,7 +24,7 @@ from bboa_adapters.scipy.private import without_cache
 from bboa_adapters.scipy.problem import SEVERAL, Objective, as_array, read_space, read_start
 
 EVALUATIONS_PER_VARIABLE = 200  # the default budget, as in Nelder-Mead
-SETTINGS = ("strategy", "target", "noisy", "directions")
+SETTINGS = ("strategy", "target", "noisy", "directions", "earlier")
 BUDGETS = ("maxfev", "maxfun", "maxiter")
 OPTIONS = {
     *SETTINGS,
@@ -58,7 +58,7 @@ def bboa_method(
         step: The distance between a variable's values, counted from its lower bound.
         costly_constraints: The constraints that are functions are black boxes, called once per evaluated point.
         solver: A `bboa.Solver` to go on with, in place.
-        seed or rng, strategy, target, noisy, directions: As for `bboa.Solver`.
+        seed or rng, strategy, target, noisy, directions, earlier: As for `bboa.Solver`.
         workers, catch, progress: As for `bboa.minimize`.
         disp: Print the result.
 

@@ -92,6 +92,8 @@ def read_space(n: int, bounds: Any, options: Mapping[str, Any], own: Space | Non
         raise InvalidValue(f"x0 has length {n}, but the solver handed in has {len(own)} variables.")
     if own is not None and own.permutations:
         raise InvalidValue("scipy's x cannot hold a Permutation. Use bboa.minimize, or ask and tell, with this solver.")
+    if own is not None and own.cases:
+        raise InvalidValue("scipy's x has no place for Cases. Use bboa.minimize, or ask and tell, with this solver.")
     steps = _each(options.get("step"), n, "step")
     flags = _each(options.get("integrality"), n, "integrality")
     if any(flag not in (None, 0, 1) for flag in flags):

@@ -24,6 +24,7 @@ from bboa_adapters.skopt.log import Log
 from bboa_adapters.skopt.result import SkoptResult, Surrogate
 
 BATCH_STRATEGIES = ("cl_min", "cl_mean", "cl_max")
+UNSPECIFIED = ("self", "solver", "directions", "earlier")  # `specs` is pickled with each result
 
 
 @contextlib.contextmanager
@@ -52,7 +53,7 @@ class Optimizer:
             With `solver` it can be left out.
         random_state: The seed: an integer, a RandomState or a Generator.
         space_constraint: Takes a point as a list, and returns whether it is allowed.
-        strategy, noisy, target, directions, objectives: As for `bboa.Solver`.
+        strategy, noisy, target, directions, objectives, earlier: As for `bboa.Solver`.
         constraints: More known rules, as for `bboa.Solver`.
         solver: A `bboa.Solver` to go on with, in place.
         allow_repeats: On a used-up space, propose old points as skopt does, where `ask` would raise.
@@ -89,8 +90,9 @@ class Optimizer:
         solver: Solver | None = None,
         objectives: Mapping[str, str] | None = None,
         allow_repeats: bool = False,
+        earlier: Any = None,
     ) -> None:
-        arguments = {name: value for name, value in locals().items() if name not in ("self", "solver", "directions")}
+        arguments = {name: value for name, value in locals().items() if name not in UNSPECIFIED}
         if acq_func in ("EIps", "PIps"):
             raise InvalidValue(f"acq_func={acq_func!r} weighs values by their time, which bboa does not. Leave it out.")
         if space_constraint is None and isinstance(dimensions, skopt.Space):
@@ -102,7 +104,8 @@ class Optimizer:
         rules = [] if constraints is None else [constraints] if single else list(constraints)
         rules += [] if space_constraint is None else [functools.partial(_allows, space_constraint, names=space.names)]
         settings: dict[str, Any] = {"strategy": strategy, "noisy": noisy, "target": target, "directions": directions}
-        self._link = Link(space, solver, seed=random_state, constraints=rules, objectives=objectives, **settings)
+        settings.update(seed=random_state, constraints=rules, objectives=objectives, earlier=earlier)
+        self._link = Link(space, solver, **settings)
         self.space = skopt.Space(native, constraint=space_constraint)
         self.specs = {"args": {**arguments, "dimensions": native}, "function": "Optimizer"}
         own_state = isinstance(random_state, np.random.RandomState)
@@ -220,12 +223,12 @@ class Optimizer:
         points, values = list(log.points), np.array(log.values, float)
         # skopt's plots and callbacks take the least of func_vals, which a NaN would spoil.
         values[np.isnan(values)] = math.inf
-        # skopt's space cannot transform an inactive variable, an order or an unhashable choice.
+        # skopt's space cannot transform an inactive variable, an order or an unhashable choice, and x has no case.
         unhashable = any(has_unhashable(getattr(variable, "levels", ())) for variable in result.space.variables)
         modelled = (
             result.x is not None
             and values.ndim == 1
-            and not (result.space.conditions or result.space.permutations or unhashable)
+            and not (result.space.conditions or result.space.permutations or result.space.cases or unhashable)
         )
         return SkoptResult(
             functools.partial(_certificate, result, self._link.positions),
@@ -241,6 +244,7 @@ class Optimizer:
             message=result.message,
             stderr=result.stderr,
             solver=self.solver,
+            **({"cases": result.cases} if result.space.cases else {}),
             **({"front": result.front} if result.objectives else {}),
         )
 
@@ -252,7 +256,8 @@ class Optimizer:
         if random_state is None and not isinstance(solver, Study):  # the copy of a study would share its file
             link.solver = copy.deepcopy(solver)
         else:
-            arguments: dict[str, Any] = solver.state.arguments() | {"directions": copy.deepcopy(self.directions)}
+            arguments: dict[str, Any] = solver.state.arguments()
+            arguments.update(directions=copy.deepcopy(self.directions), earlier=solver.state.earlier)
             link.solver = retell(solver, Solver(**arguments | ({} if random_state is None else {"seed": random_state})))
         return twin
 

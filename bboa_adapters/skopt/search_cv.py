@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bboa.space.variables import Variable
+from bboa.errors import InvalidValue
+from bboa.space.variables import Cases, Variable
+from bboa_adapters.link import earlier_studies
 from bboa_adapters.skopt.dimensions import has_unhashable, read_dimensions, skopt
 from bboa_adapters.skopt.optimizer import Optimizer
 
@@ -36,14 +38,17 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
     def _make_optimizer(self, params_space: dict[str, Any]) -> Optimizer:
         names = sorted(params_space)
         dimensions = [params_space[name] for name in names]
+        if any(isinstance(given, Cases) for given in dimensions):
+            raise InvalidValue("Cases cannot go with BayesSearchCV, whose best_params_ would be one run. Widen cv.")
+        earlier = earlier_studies(self.optimizer_kwargs_.get("earlier"))
         rules = self.optimizer_kwargs_.get("constraints")
         texts = [getattr(given, "when", None) for given in dimensions]
         texts += rules if isinstance(rules, list | tuple) else [rules]
-        # Texts speak of names. Otherwise the points stay lists, which is what predicates have always got here.
+        # Texts and earlier studies speak of names. Otherwise the points stay lists, which is what predicates get here.
         named = any(isinstance(text, str) for text in texts)
-        optimizer = Optimizer(
-            read_dimensions(dimensions, None, names)[0] if named else dimensions, **self.optimizer_kwargs_
-        )
+        named = named or any(not study.settings[0].keys().isdisjoint(names) for study in earlier)
+        space = read_dimensions(dimensions, None, names)[0] if named else dimensions
+        optimizer = Optimizer(space, **self.optimizer_kwargs_ | {"earlier": earlier})
         optimizer.space.dimensions = [copy.copy(dimension) for dimension in optimizer.space.dimensions]
         for dimension, name in zip(optimizer.space.dimensions, names, strict=True):
             dimension.name = dimension.name or name

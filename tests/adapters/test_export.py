@@ -1,3 +1,4 @@
+import numpy as np
 import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
@@ -97,3 +98,34 @@ def test_a_bad_storage_is_refused_and_left_as_it_was(tmp_path):
         with pytest.raises(bboa.BBOAError, match=r"such as (sqlite:///)?view\.db"):
             to_optuna(study, storage)
     assert (tmp_path / "s.db").read_bytes() == before
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("maximize", [False, True])
+def test_under_noise_the_best_trial_is_the_answer_and_not_the_luckiest_draw(seed, maximize):
+    rng = np.random.default_rng(seed)
+    settings = {"maxfev": 30, "noisy": True, "seed": seed, "maximize": maximize}
+    result = bboa.minimize(lambda x: abs(x["a"] - 9) / 9 + rng.normal(), {"a": (0, 30)}, **settings)
+    study = to_optuna(result)
+    assert (study.best_params, study.best_value) == (result.x, result.fun)
+    assert [trial.user_attrs["value"] for trial in study.trials] == [e.value for e in result.history]
+
+
+def test_under_noise_the_front_is_that_of_the_means():
+    rng, senses = np.random.default_rng(0), {"time": "min", "yield": "max"}
+    result = bboa.minimize(
+        lambda x: x[0] + rng.normal(size=2), [(0, 9)], maxfev=30, objectives=senses, noisy=True, seed=0
+    )
+    assert {tuple(trial.values) for trial in to_optuna(result).best_trials} == {
+        member.vector for member in result.front
+    }
+
+
+def test_under_cases_a_trial_has_the_mean_of_its_setting(url):
+    solver = bboa.Solver({"a": (0, 9), "file": bboa.Cases(["easy", "hard"])})
+    for a, file, value in [(1, "easy", 2), (1, "hard", 100), (2, "easy", 3), (3, "easy", 0), (3, "hard", None)]:
+        solver.tell({"a": a, "file": file}, value)
+    study = to_optuna(solver, url)
+    assert (study.best_params, study.best_value) == ({"a": 1}, 51)
+    assert study.trials[2].value > 30  # it has met only the easy case
+    assert [trial.user_attrs["file"] for trial in study.trials] == ["easy", "hard", "easy", "easy", "hard"]

@@ -110,3 +110,24 @@ def test_a_c_function_is_tuned_and_a_second_run_goes_on_from_the_cache(tmp_path,
     assert sorted(tried(more[:4], "ab")) == sorted(tried(first, "ab"))
     assert [result["compile_time"] > 0 for result in more] == [False] * 4 + [True] * 3
     assert tried([env["best_config"]], "ab") == tried(tune(1, seed=2)[0], "ab") == [(3, 0)]
+
+
+@pytest.mark.parametrize("form", ["results", "cache", "solver"])
+def test_an_earlier_tuning_is_matched_by_name_and_value(recording, form):
+    results = simulate(recording, None, "brute_force")[0]
+    solver = bboa.Solver({"tile": (1, 3000), "unroll": (1, 12), "layout": bboa.Categorical(["z", "rows", "other"])})
+    for values in itertools.product([3, 24, 100, 700, 3000], [1, 5, 9, 12], ["z", "rows", "other"]):
+        solver.tell(list(values), time_of(*values))
+    before = recording.read_bytes()
+    strategy = KernelTunerStrategy(seed=1, earlier={"results": results, "cache": [recording], "solver": solver}[form])
+    assert len(simulate(recording, {"max_fevals": 12}, strategy)[0]) == 12
+    assert (len(strategy.trust), strategy.trust[0] > 0.5, recording.read_bytes()) == (1, True, before)
+
+
+@pytest.mark.parametrize(
+    ("earlier", "cause"),
+    [([{"size": 1, "time": 2.0}], "none of the parameters"), ([{"tile": 1}], "no complete"), ("no.json", "be read")],
+)
+def test_an_unusable_earlier_tuning_is_refused(recording, earlier, cause):
+    with pytest.raises(bboa.BBOAError, match=cause):
+        simulate(recording, {"max_fevals": 3}, KernelTunerStrategy(earlier=earlier))
