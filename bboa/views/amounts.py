@@ -6,12 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
-from bboa.space.configuration import Configuration
+from bboa.views.standings import Standings
 
 
 class Amounts:
@@ -22,12 +20,11 @@ class Amounts:
 
     Attributes:
         names: Those of the objectives.
-        averaged: Whether a point's value is a mean of several evaluations.
     """
 
     def __init__(self, result: Result, units: Mapping[str, str] | None = None) -> None:
-        self._result, self._units = result, units or {}
-        self.names, self.averaged = list(result.objectives or ["value"]), result.stderr is not None
+        self.standings, self._units = Standings(result), units or {}
+        self.names = list(result.objectives or ["value"])
 
     def heading(self, name: str) -> str:
         return f"{name} ({self._units[name]})" if name in self._units else name
@@ -47,31 +44,9 @@ class Amounts:
 
     def number(self, point: Evaluation, objective: int = 0, digits: int = 10) -> str:
         """`point` holds one point's value or means, as a member of the front does."""
-        if not self.averaged:
+        if not self.standings.averaged:
             return shown(point.vector[objective], digits)
-        return with_error(point.vector[objective], self.error(point, objective))
-
-    def count(self, point: Evaluation) -> int:
-        """How many complete evaluations it has had."""
-        history = self._result.lessons.history
-        return len(history.answers[history.rows[point.point]])
-
-    def error(self, point: Evaluation, objective: int) -> float:
-        """The standard error of a mean, from the scatter of all points that were repeated; NaN if none was."""
-        result, history = self._result, self._result.lessons.history
-        if not objective and result.stderr is not None and point.point == best_of(result).point:
-            return result.stderr
-        repeats = (history.counts - 1).sum()
-        scatter = math.hypot(*np.minimum(history.output_scatters[:, objective], 1e150))
-        return scatter / math.sqrt(repeats * self.count(point)) if repeats else math.nan
-
-
-def best_of(result: Result) -> Evaluation:
-    """The answer, which must exist, with its means where it has any."""
-    if result.front:
-        return result.front[0]
-    history = result.lessons.history
-    return history.summary(history.rows[Configuration.read(result.space, result.x).point])
+        return with_error(point.vector[objective], self.standings.error(point.point, objective))
 
 
 def with_error(mean: float, error: float) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from bboa.formats.flat import constraint_labels
 from bboa.formats.markup import paragraph, shown
 from bboa.result import Result
-from bboa.space.variables import Integer, Listed, Permutation
+from bboa.space.variables import Cases, Integer, Listed, Permutation
 from bboa.views import words
 from bboa.views.amounts import Amounts
 from bboa.views.page import heading, table
@@ -17,7 +17,9 @@ from bboa.views.page import heading, table
 MOST_LEVELS = 30
 WAYS = {
     "The starting point": ["start"],
-    "Given by the user, not chosen by the solver": ["told"],
+    "Given by the user, not chosen by the solver": ["told", "enqueued"],
+    "Near the best point, under conditions that the user gave": ["given"],
+    "A good point run on a further case": ["race"],
     "Spread out over the space, to see all of it": ["spread", "design", "uniform"],
     "Promising to a model of all results so far": [
         "levels",
@@ -38,18 +40,19 @@ WAY_OF = {source: way for way, sources in WAYS.items() for source in sources}
 
 
 def space_and_rules(result: Result, amounts: Amounts) -> Iterator[str]:
-    space, rules = result.space, result.lessons.domain.rules
+    space, rules = result.space, result.domain.rules
     yield heading("What was searched")
-    if space.candidates:
-        yield paragraph(f"Only {words.counted(len(space.candidates), 'listed combination')} of these values exist.")
+    for own in (lists := words.lists_of(result)):
+        values = "these values" if space.candidates else words.listed(own.names or (), MOST_LEVELS)
+        yield paragraph(f"Only {words.counted(len(own), 'listed combination')} of {values} exist.")
     rows = [
         [amounts.heading(label), _range(v), v.when or "always"]
         for label, v in zip(space.labels, space.variables, strict=True)
     ]
     width = 3 if space.conditions else 2
     yield table(["variable", "values", "applies when"][:width], (row[:width] for row in rows), "words")
-    others = len(rules.given) - len(rules.texts)
-    if rules:
+    others = len(rules.given) - len(rules.texts) - len(lists) + bool(space.candidates)
+    if rules.texts or others:
         coded = [f"{words.counted(others, 'rule')} in program code, which cannot be shown"] * bool(others)
         yield table(["rules that a point must keep"], ([rule] for rule in rules.texts + coded), "words")
     if names := constraint_labels(result.history, result.constraint_names):
@@ -57,6 +60,16 @@ def space_and_rules(result: Result, amounts: Amounts) -> Iterator[str]:
             f"Each evaluation also measured the constraint{'s' * (len(names) > 1)} {words.listed(names, MOST_LEVELS)}. "
             "A result is feasible if no constraint is above 0."
         )
+
+
+def earlier_studies(result: Result) -> Iterator[str]:
+    if trusted := words.trusted(result):
+        yield heading("Earlier studies")
+        yield paragraph(
+            "These studies of related problems guided the search. Each is trusted as far as it agrees with the results "
+            "here, from 0% to 100%. None of their results is counted or shown on this page."
+        )
+        yield table(["study", "trust"], trusted, "pairs")
 
 
 def method(result: Result) -> Iterator[str]:
@@ -71,13 +84,17 @@ def method(result: Result) -> Iterator[str]:
     else:
         title, gains = "new best results", Counter(ways[position] for position in words.improvements(result))
     if ways:
-        rows = ([way, count, gains[way]] for way, count in Counter(ways).most_common())
-        yield table(["how the points were chosen", "evaluations", title], rows, "words")
+        width = 2 if result.space.cases else 3  # a good result on an easy case is no gain
+        rows = ([way, count, gains[way]][:width] for way, count in Counter(ways).most_common())
+        yield table(["how the points were chosen", "evaluations", title][:width], rows, "words")
     if result.x is not None:
         yield paragraph(f"Is the answer proved to be the best? {result.certificate.sentence}")
 
 
 def _range(variable: Any) -> str:
+    if isinstance(variable, Cases):
+        cases = "0, 1, 2 and so on" if variable.cases is None else _range(variable.as_variable)
+        return f"not searched: each value is a mean over the cases {cases}"
     if isinstance(variable, Permutation):
         return f"any order of {words.listed(list(map(str, variable.items)), MOST_LEVELS)}"
     if isinstance(variable, Listed):

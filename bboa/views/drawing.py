@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#a6a6a6"
 STAR: dict[str, Any] = {"marker": "*", "s": 220, "color": RED, "edgecolor": "white", "zorder": 5, "label": "best"}
@@ -13,3 +16,10 @@ def fitted(value: Any) -> str:
     """Users' text, cut to fit, with its dollar signs kept from matplotlib's formulas."""
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
     return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """One that pyplot does not know of, with its size in inches."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bboa.learning.model import Prediction
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import Point, as_point
 from bboa.space.variables import Integer, Permutation, Real
+from bboa.views.amounts import Amounts
 from bboa.views.drawing import BLUE, GREY, LARGEST, RED, STAR, fitted
 
 if TYPE_CHECKING:
@@ -92,34 +93,23 @@ class Effects:
 
     Args:
         centre: The point to go through, in place of the best in this objective.
-        failed: The points that failed and have no result.
-        heading: Gives the text for an axis from a name.
 
     Attributes:
         shares, skill: Each variable's importance, and the model's skill.
         ranked: The positions of those that can be drawn, the most important first.
     """
 
-    def __init__(
-        self,
-        lessons: Lessons,
-        objective: str | None,
-        centre: Point | None = None,
-        failed: Sequence[Point] = (),
-        heading: Callable[[str], str] = str,
-    ) -> None:
-        history, self._heading = lessons.history, heading
-        self._failed = np.array(failed, float).reshape(-1, history.points.shape[1])
+    def __init__(self, amounts: Amounts, objective: str | None, centre: Point | None = None) -> None:
+        standings, self._heading = amounts.standings, amounts.heading
+        lessons, history, rows = standings.result.lessons, standings.history, standings.rows
         self._lessons, self._model, self.shares = lessons, lessons.model(objective), lessons.shares(objective)
-        self.skill = self._model.skill
-        self._name, column = (
-            fitted(heading(objective or "value")),
-            history.objectives.names.index(objective) if objective else 0,
-        )
-        order = np.lexsort((*history.outputs.T[::-1], history.outputs[:, column], history.violations))
-        order = order[np.argsort(order != history.rows.get(centre or ()), kind="stable")]
-        self._sign, self._points = history.objectives.signs[column], history.points[order]
-        self._values = np.clip(self._sign * history.outputs[order, column], -LARGEST, LARGEST)
+        self.skill, self._failed = self._model.skill, standings.failed
+        column = amounts.names.index(objective) if objective else 0
+        self._name, self._sign = fitted(amounts.heading(amounts.names[column])), history.objectives.signs[column]
+        away = rows != history.rows.get(centre or ())
+        order = rows[np.lexsort((standings.outputs[rows, column], history.violations[rows], away))]
+        self._points = history.points[order]
+        self._values = np.clip(self._sign * standings.outputs[order, column], -LARGEST, LARGEST)
         self._active = history.space.active(self._points)
         ranked = np.argsort(-self.shares, kind="stable").tolist()
         self.ranked = [position for position in ranked if self.shares[position] and self._rows([position]).any()]

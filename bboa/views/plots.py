@@ -6,6 +6,7 @@ matplotlib figure that it is given, or on a new pyplot one, and returns that fig
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 import numbers
@@ -22,6 +23,7 @@ from bboa.space.configuration import Configuration
 from bboa.space.variables import Listed, Permutation
 from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted
 from bboa.views.source import result_of
+from bboa.views.standings import Standings
 from bboa.views.words import balanced, improvements
 
 if TYPE_CHECKING:
@@ -47,7 +49,13 @@ def convergence(result: Any, *, figure: Figure | None = None) -> Figure:
         axes.plot(counts[failed], top, "x", color=RED, label="failed", transform=axes.get_xaxis_transform())
     noisy = result.stderr is not None
     best = (np.fmax if result.maximize else np.fmin).accumulate(np.where(feasible, values, np.nan))
-    axes.step(counts, best, where="post", color=BLUE, linewidth=2, label="best draw so far" if noisy else "best so far")
+    if not result.space.cases:
+        label = "best draw so far" if noisy else "best so far"
+        axes.step(counts, best, where="post", color=BLUE, linewidth=2, label=label)
+    elif result.x is not None:  # the best run would only be that of the easiest case
+        point = _best(result).point
+        own = np.array([evaluation.point == point for evaluation in history])
+        axes.scatter(counts[own], values[own], s=16, color=BLUE, label="runs of the best point")
     if noisy:
         axes.axhline(result.fun, color=RED, linestyle="--", label="mean of the best point")
     _scale_values(axes, values, result.maximize)
@@ -62,7 +70,7 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
 
     With more than two variables this is a projection onto `variables`, given by name or by position.
     """
-    result = _result(result)
+    result = _by_point(_result(result))
     pair = _pair(result, variables)
     figure = _figure(figure, 7, 6)
     axes, history = figure.subplots(), result.history
@@ -97,12 +105,13 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
 
 def slices(result: Any, *, figure: Figure | None = None) -> Figure:
     """For each variable, the evaluations that differ from the best point in it alone. Nothing is modelled."""
-    result = _result(result)
+    result = _by_point(_result(result))
     if result.x is None:
         raise InvalidValue(
             "Every evaluation failed or does not count, so no best point can be sliced. See convergence()."
         )
-    best, count = _best(result), min(len(result.space), MOST_SLICES)
+    searched = _searched(result)
+    best, count = _best(result), min(len(searched), MOST_SLICES)
     columns = count if count < 4 else min(math.ceil(math.sqrt(count)), 4)
     rows = math.ceil(count / columns)
     figure = _figure(figure, max(6, 3 * columns), 2.4 * rows + 1)
@@ -110,8 +119,8 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
     values, moved = _values(history), np.array([e.point for e in history]) != best.point
     differs = np.column_stack([moved[:, own].any(axis=1) for own in result.space.columns])
     first = None
-    for i in range(count):
-        axes = figure.add_subplot(rows, columns, i + 1, sharey=first)
+    for panel, i in enumerate(searched[:count]):
+        axes = figure.add_subplot(rows, columns, panel + 1, sharey=first)
         first = first or axes
         places = np.array([_position(evaluation, i) for evaluation in history])
         alone = np.flatnonzero(differs.sum(axis=1) == differs[:, i])
@@ -122,13 +131,13 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
         axes.plot(places[alone], values[alone], "o" + joined, color=BLUE, markersize=4, label="only this one differs")
         axes.scatter(_position(best, i), np.clip(result.fun, -LARGEST, LARGEST), **STAR)
         _label_variable(axes, axes.xaxis, result, i)
-        if i % columns:
+        if panel % columns:
             axes.tick_params(which="both", labelleft=False)
         else:
             axes.set_ylabel(_value_name(result))
     assert first is not None
     _scale_values(first, values, result.maximize)
-    cut = f" (the first {count} of {len(result.space)} variables)" if count < len(result.space) else ""
+    cut = f" (the first {count} of {len(searched)} variables)" if count < len(searched) else ""
     figure.suptitle(f"Slices through the best point{cut}")
     figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
@@ -140,7 +149,8 @@ def payoff(result: Any, *, figure: Figure | None = None) -> Figure:
     figure = _figure(figure, 10, 4)
     left, right = figure.subplots(1, 2)
     spent = Counter(evaluation.source for evaluation in result.history)
-    gains = Counter(result.history[index].source for index in improvements(result))
+    points = _by_point(result)
+    gains = Counter(points.history[index].source for index in improvements(points))
     _bars(left, [(source, gains[source], count) for source, count in spent.most_common()], "new best point")
     left.set(title="Proposers", xlabel="evaluations")
     records = sorted(result.directions.records, key=lambda record: (-record.successes, -record.failures))
@@ -206,6 +216,21 @@ def _result(source: Any) -> Result:
     return result
 
 
+def _by_point(result: Result) -> Result:
+    """Under `Cases`, with each point once in the history: as its mean, or as the run that failed or was cut short."""
+    if not result.space.cases:
+        return result
+    standings = Standings(result)
+    means = {row: standings.summary(row) for row in standings.rows.tolist()}
+    ended = (next((e for e in runs if e.status != "ok"), None) for runs in standings.history.answers)
+    return dataclasses.replace(result, history=tuple(filter(None, (means.get(k, e) for k, e in enumerate(ended)))))
+
+
+def _searched(result: Result) -> list[int]:
+    """The positions of the variables, but for that of the cases."""
+    return [position for position, variable in enumerate(result.space.variables) if variable.width]
+
+
 def _figure(figure: Figure | None, width: float, height: float) -> Figure:
     if figure is None:
         figure = require("matplotlib.pyplot", "plots").figure()
@@ -216,11 +241,13 @@ def _figure(figure: Figure | None, width: float, height: float) -> Figure:
 
 
 def _pair(result: Result, variables: Sequence[str | int]) -> list[int]:
-    known: dict[str | int, int] = {i: i for i in range(len(result.space))}
-    known |= {name: i for i, name in enumerate(result.space.names or ())}
+    searched, names = _searched(result), result.space.names
+    known: dict[str | int, int] = {i: i for i in searched}
+    known |= {names[i]: i for i in searched} if names else {}
+    variables = searched[:2] if tuple(variables) == (0, 1) else variables
     pair = [known[variable] for variable in variables if variable in known]
     if len(variables) != 2 or len(set(pair)) != 2:
-        choices = list(result.space.names or range(len(result.space)))
+        choices = [names[i] if names else i for i in searched]
         raise InvalidValue(f"variables must be two different ones of {choices}, not {variables!r}.")
     return pair
 

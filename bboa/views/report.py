@@ -18,8 +18,9 @@ from bboa.formats.markup import paragraph, shown
 from bboa.learning.model import Inconclusive
 from bboa.result import Result
 from bboa.views import background, plots, words
-from bboa.views.amounts import Amounts, best_of
-from bboa.views.drawing import fitted
+from bboa.views.amounts import Amounts
+from bboa.views.cases import each_case
+from bboa.views.drawing import fitted, new_figure
 from bboa.views.effects import Effects
 from bboa.views.failures import by_reason
 from bboa.views.page import captioned, framed, heading, panel, percent, table
@@ -37,7 +38,14 @@ def page(result: Result, title: str, ids: Sequence[int] | None = None, units: Ma
     require("matplotlib", "plots")
     amounts = Amounts(result, units)
     report = _Report(result, ids or range(1, result.nfev + 1), amounts)
-    sections = [report.answer(), report.front(), report.runners_up(), report.lessons()]
+    sections = [
+        report.answer(),
+        report.front(),
+        each_case(amounts),
+        report.runners_up(),
+        report.lessons(),
+        background.earlier_studies(result),
+    ]
     sections += [background.space_and_rules(result, amounts), report.failures(), report.evaluations()]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the text shows a name that the figure's font cannot
@@ -49,7 +57,8 @@ class _Report:
 
     def __init__(self, result: Result, ids: Sequence[int], amounts: Amounts) -> None:
         self._result, self._ids, self._amounts, self._senses = result, ids, amounts, words.senses(result)
-        self._several, self._averaged = words.has_tradeoff(result), amounts.averaged
+        self._several, self._averaged = words.has_tradeoff(result), amounts.standings.averaged
+        self._standings = amounts.standings
         self._choice = words.balanced(result) if self._several and len(result.front) > 1 else None
         self._ids_at = defaultdict(list)
         for number, evaluation in zip(ids, result.history, strict=True):
@@ -72,8 +81,10 @@ class _Report:
             f"A point is one setting for each variable. An evaluation is one trial of a point.{means}", "aside"
         )
         if result.x is not None and not self._several:
-            caption = (
-                "Each result in turn. The longer the line has been flat, the less another evaluation is likely to gain."
+            caption = "Each result in turn. " + (
+                "Some cases are harder than others, so a single good result need not be a good point."
+                if result.space.cases
+                else "The longer the line has been flat, the less another evaluation is likely to gain."
             )
             yield captioned(self._drawn(plots.convergence, 6.4, 3.2), caption)
 
@@ -85,9 +96,9 @@ class _Report:
             yield self._points(self._result.front, "data sortable")
 
     def runners_up(self) -> Iterator[str]:
-        history, taken = self._result.lessons.history, self._result.front[: None if self._several else 1]
-        rows = np.setdiff1d(np.flatnonzero(history.violations == 0), [history.rows[e.point] for e in taken])
-        rows = history.ranked(rows)
+        standings, taken = self._standings, self._result.front[: None if self._several else 1]
+        history, rows = standings.history, standings.rows
+        rows = rows[(history.violations[rows] == 0) & ~np.isin(rows, [history.rows[e.point] for e in taken])]
         if not taken or not (distinct := self._distinct(rows, taken[0])):
             return
         yield heading("Runners-up")
@@ -95,9 +106,9 @@ class _Report:
             rows = rows[undominated(history.outputs[rows])]
             rows = rows[np.unique(np.linspace(0, len(rows) - 1, RUNNERS_UP).round().astype(int))]
             yield paragraph("Some of the points that only the front beats.")
-            yield self._points(list(map(history.summary, rows)))
+            yield self._points(list(map(standings.summary, rows)))
             return
-        best, others, amounts = taken[0], list(map(history.summary, distinct)), self._amounts
+        best, others, amounts = taken[0], list(map(standings.summary, distinct)), self._amounts
         if distinct != rows[:RUNNERS_UP].tolist():
             yield paragraph(f"Points that differ from a better one by at most {ALIKE:.0%} of each range are left out.")
         cells = (
@@ -118,16 +129,15 @@ class _Report:
         result = self._result
         if result.x is None:
             return
-        explained, centre, rows = False, (self._choice or best_of(result)).point, result.lessons.history.rows
-        failed = list(dict.fromkeys(e.point for e in result.history if e.failed and e.point and e.point not in rows))
+        explained, centre = False, (self._choice or self._standings.best).point
         for name in result.objectives or [None]:
             yield heading(f"Which variables matter for {name}" if self._several else "Which variables matter")
             try:
-                effects = Effects(result.lessons, name, centre, failed, self._amounts.heading)
+                effects = Effects(self._amounts, name, centre)
             except Inconclusive as reason:
                 yield paragraph(f"That cannot be said yet. {reason}")
                 continue
-            yield from self._effects(effects, explained, bool(failed))
+            yield from self._effects(effects, explained, len(self._standings.failed) > 0)
             explained = True
 
     def failures(self) -> Iterator[str]:
@@ -154,7 +164,7 @@ class _Report:
 
     def _distinct(self, rows: np.ndarray, best: Evaluation) -> list[int]:
         """The first few rows of the history that are no near copies of the best point, or of each other."""
-        domain, points = self._result.lessons.domain, self._result.lessons.history.points
+        domain, points = self._result.lessons.domain, self._standings.history.points
         widths = np.where(np.isin(range(points.shape[1]), domain.space.categories), 0, ALIKE * domain.span)
         found: list[int] = []
         last = np.array(best.point, float)
@@ -167,7 +177,7 @@ class _Report:
         return found
 
     def _best_point(self) -> Iterator[str]:
-        best, (name, sense) = best_of(self._result), next(iter(self._senses.items()))
+        best, (name, sense) = self._standings.best, next(iter(self._senses.items()))
         if self._result.feasible:
             found = f"The best {'mean ' * self._averaged}{name} found is {self._amounts.value(best)}"
             yield paragraph(f"{found} ({BETTER[sense]}), with these settings:", "answer")
@@ -175,7 +185,8 @@ class _Report:
             yield paragraph("No feasible point was found: each breaks a constraint. This one comes closest:", "answer")
         yield self._settings(best)
         if self._averaged:
-            yield paragraph(f"It rests on {words.counted(self._amounts.count(best), 'evaluation')} of this point.")
+            runs = f"{words.counted(self._standings.count(best.point), 'evaluation')} of this point"
+            yield paragraph(f"It rests on {words.cases_had(self._result) if self._result.space.cases else runs}.")
 
     def _trade_off(self) -> Iterator[str]:
         front, choice = self._result.front, self._choice or self._result.front[0]
@@ -223,14 +234,16 @@ class _Report:
             f"Tested on results that it had not seen, the model explained {percent(effects.skill)} of their variation.",
             "aside",
         )
-        figures = [_figure(3.3, 2.4) for _ in drawn]
+        figures = [new_figure(3.3, 2.4) for _ in drawn]
         effects.draw_each(drawn, figures)
         panels = (panel(figure, labels[i], effects.shares[i]) for i, figure in zip(drawn, figures, strict=True))
         yield f'<div class="panels">{"".join(panels)}</div>'
-        if rest := [i for i in np.argsort(-effects.shares, kind="stable") if i not in drawn]:
+        if rest := [
+            i for i in np.argsort(-effects.shares, kind="stable") if i not in (*drawn, self._result.space.case_position)
+        ]:
             yield table(["other variables", "share"], ([labels[i], percent(effects.shares[i])] for i in rest))
         if pair := effects.pair:
-            effects.draw_map(pair, figure := _figure(5.8, 4))
+            effects.draw_map(pair, figure := new_figure(5.8, 4))
             yield heading(f"{labels[pair[0]]} and {labels[pair[1]]} together", 3)
             yield captioned(
                 figure,
@@ -255,7 +268,7 @@ class _Report:
 
     def _drawn(self, draw: Callable[..., Figure], width: float, height: float) -> Figure:
         """A figure of `plots`, whose title the caption replaces."""
-        figure = draw(self._result, figure=_figure(width, height))
+        figure = draw(self._result, figure=new_figure(width, height))
         figure.set_size_inches(width, height)
         figure.suptitle("").set_visible(False)
         figure.axes[0].set_title("")
@@ -266,9 +279,3 @@ class _Report:
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
             axis.set_label_text(texts.get(axis.get_label_text(), axis.get_label_text()))
         return figure
-
-
-def _figure(width: float, height: float) -> Figure:
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), layout="constrained")

@@ -13,8 +13,10 @@ import numpy as np
 from bboa.evidence.evaluation import TOLD, Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
+from bboa.space.candidates import Candidates
 from bboa.space.variables import Categorical, Integer, Ordinal, Real
 from bboa.views.amounts import Amounts
+from bboa.views.standings import Standings
 
 NEAR = 1e-3  # the share of a continuous range within which a value lies on its bound
 BULK = 0.99  # of the gain. A search can go on polishing the last digits for long
@@ -92,11 +94,37 @@ def progress(result: Result, amounts: Amounts | None = None) -> list[str]:
     return [*_gains(result, amounts or Amounts(result)), _age(result)] if result.front else []
 
 
+def cases_had(result: Result) -> str:
+    """How many cases the answer has had."""
+    count, had = getattr(result.space.cases, "count", math.inf), result.cases or 0
+    return (
+        f"all {counted(had, 'case')}"
+        if had == count
+        else counted(had, "case")
+        if count == math.inf
+        else f"{had:,} of {count:,} cases"
+    )
+
+
+def trusted(result: Result) -> list[tuple[str, str]]:
+    """Each earlier study's name, and its weight today."""
+    names = (name or f"earlier study {number}" for number, name in enumerate(result.earlier_names, 1))
+    return [(name, f"{weight:.0%}") for name, weight in zip(names, result.trust, strict=True)]
+
+
+def lists_of(result: Result) -> list[Candidates]:
+    """The candidates that are the space, or that bind some of its variables."""
+    return [own for own in [result.space.candidates, *result.domain.rules.given] if isinstance(own, Candidates)]
+
+
 def bound_warning(result: Result) -> str | None:
     """It names each variable that is at an end of its range in the best point, or in most of the front."""
     space, members = result.space, result.front if has_tradeoff(result) else result.front[:1]
     found = []
-    for position, variable in enumerate(() if space.candidates else space.variables):
+    listed_names = {name for own in lists_of(result) for name in own.names or space.labels}
+    for position, variable in enumerate(space.variables):
+        if space.labels[position] in listed_names:
+            continue
         sides = Counter(_side(variable, member, position) for member in members)
         found += [
             f"{space.labels[position]} at its {side}" for side, n in sides.items() if side and 2 * n > len(members)
@@ -112,8 +140,9 @@ def untried_warning(result: Result) -> str | None:
     """It names the choices that no complete result has, since a model can only guess at them."""
     history, found = result.lessons.history, []
     space, active = history.space, history.space.active(history.points)
-    for label, variable, (column, *_) in zip(space.labels, space.variables, space.columns, strict=True):
+    for label, variable, columns in zip(space.labels, space.variables, space.columns, strict=True):
         if isinstance(variable, Categorical):
+            column = columns[0]
             tried = set(history.points[active[:, column], column].tolist())
             found += [f"{label} = {level}" for k, level in enumerate(variable.levels) if k not in tried]
     return f"Not tried, or never with a complete result: {listed(found)}." if found else None
@@ -137,23 +166,27 @@ def _side(variable: Any, member: Evaluation, position: int) -> str | None:
     return f"lower bound of {shown(low)}" if sides[0] else f"upper bound of {shown(high)}" if sides[1] else None
 
 
-def _baseline(result: Result) -> tuple[Evaluation | None, str]:
+def baseline(standings: Standings) -> tuple[Evaluation | None, str]:
     """What the answer is compared with, and words for it. Among workers, the start need not finish first."""
-    domain, history = result.lessons.domain, result.lessons.history
-    starts = [e for e in result.history if e.point == domain.start and (domain.has_start or e.source == "start")]
-    ordered = [*starts, *result.history] if domain.has_start or result.history[0].source != TOLD else result.history
-    first = next((evaluation for evaluation in ordered if evaluation.feasible), None)
+    result, told = standings.result, standings.result.history
+    own = [e for e in told if e.source == "start" and told[0].source != TOLD]
+    ordered = [*(result.start_runs or own), *told]
+    usable = set(standings.rows.tolist()) if standings.averaged else None
+    first = next(
+        (e for e in ordered if e.feasible and (usable is None or standings.history.rows[e.point] in usable)), None
+    )
     if first is None:  # under noise, a mean can keep constraints that no single result does
         return None, ""
-    if domain.has_start and first.point == domain.start:
+    if result.start_runs and first.point == result.start_runs[0].point:
         which = "the given start"
     else:
-        which = "the first evaluation" + ("" if first is ordered[0] else " that was complete and feasible")
-    return (first if result.stderr is None else history.summary(history.rows[first.point])), which
+        which = f"the first {'point' if standings.averaged else 'evaluation'}"
+        which += "" if first is ordered[0] else " that was complete and feasible"
+    return (standings.summary(standings.history.rows[first.point]) if standings.averaged else first), which
 
 
 def _gains(result: Result, amounts: Amounts) -> list[str]:
-    first, which = _baseline(result)
+    first, which = baseline(amounts.standings)
     if first is None:
         return []
     sentences = []
@@ -165,10 +198,16 @@ def _gains(result: Result, amounts: Amounts) -> list[str]:
             continue
         gap, share = abs(best - start), abs(best / start - 1) if best * start >= 0 and start else math.inf
         percent = f" ({shown(100 * share, 2 if share < 0.99 else 4)}%)" if 1e-4 < share < 100 else ""
-        by = amounts.with_unit(name, shown(gap, 3 if amounts.averaged else 4))
+        by = amounts.with_unit(name, shown(gap, 3 if amounts.standings.averaged else 4))
         by = by.removesuffix("%") + " percentage points" if by.endswith("%") else by + percent
         way = "higher" if best > start else "lower"
-        sentences.append(f"{subject} is {by} {way} than {which}, which gave {amounts.value(first, k, 6)}.")
+        gave = f"which gave {amounts.value(first, k, 6)}"
+        if result.space.cases:
+            runs = counted(amounts.standings.count(first.point), "run")
+            gave = f"whose mean is {amounts.value(first, k, 6)}, judged by {runs}"
+        sentences.append(f"{subject} is {by} {way} than {which}, {gave}.")
+    if result.start_runs and first.point != result.start_runs[0].point:
+        sentences.append("The given start has no complete, feasible result to compare with.")
     return sentences
 
 

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from bboa.errors import BBOAError, Exhausted
+from bboa_adapters.cli.advice import in_flags
 from bboa_adapters.cli.commands import COMMANDS
 from bboa_adapters.cli.commands.shared import Exit, say
 
@@ -54,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(Exit.INTERRUPTED)
     except (BBOAError, OSError) as error:
         if not isinstance(error, BrokenPipeError):  # as in `bboa export | head`
-            say("\n".join([f"bboa: error: {error}", *getattr(error, "__notes__", ())]))
+            say("\n".join([f"bboa: error: {in_flags(str(error))}", *getattr(error, "__notes__", ())]))
         _drop_unwritable_output()
         return int(
             Exit.EXHAUSTED

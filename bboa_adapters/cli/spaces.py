@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
 from bboa.space import Space
 from bboa.space.candidates import Candidates
-from bboa.space.variables import Listed, Permutation, Variable
+from bboa.space.variables import Cases, Listed, Permutation, Variable
 from bboa.storage.study import Study
 from bboa.views.words import counted
 from bboa_adapters.cli.lists import write_list
-from bboa_adapters.cli.sheets.columns import labels
-from bboa_adapters.cli.specs import read_variables, spec_of, with_conditions
+from bboa_adapters.cli.sheets.columns import labels, readable
+from bboa_adapters.cli.specs import read_cases, read_variables, spec_of, with_conditions
 
 MOST_LINES, MOST_ITEMS = 40, 30  # that are echoed
 
@@ -30,22 +30,29 @@ def shape_of(study: Study) -> Shape:
     return Shape(study.space, [rule for rule in study.state.domain.rules.given if isinstance(rule, Candidates)])
 
 
+class Wishes(NamedTuple):
+    """What the options say of the variables."""
+
+    specs: list[str]
+    cases: list[str]
+    conditions: list[str]
+    candidates: Candidates | None
+
+
 def spellings(study: Study | None) -> dict[str, list[str]]:
     """The texts among each variable's choices."""
-    named = zip(labels(study.space), study.space.variables, strict=True) if study else ()
+    named = readable(study.space).items() if study else ()
     return {name: [text for text in getattr(v, "levels", ()) if isinstance(text, str)] for name, v in named}
 
 
-def new_shape(specs: list[str], conditions: list[str], candidates: Candidates | None) -> Shape:
-    return _joined(read_variables(specs, {}), conditions, [candidates] if candidates else [])
+def new_shape(wishes: Wishes) -> Shape:
+    return _joined(_variables(wishes, {}), wishes.conditions, [wishes.candidates] if wishes.candidates else [])
 
 
-def changed_shape(
-    study: Study, specs: list[str], conditions: list[str], dropped: list[str], candidates: Candidates | None
-) -> Shape:
+def changed_shape(study: Study, wishes: Wishes, dropped: list[str]) -> Shape:
     """New candidates take the place of the old ones, and of the variables that they name."""
-    old = shape_of(study)
-    if not (specs or conditions or dropped or candidates):
+    old, candidates = shape_of(study), wishes.candidates
+    if not (any(wishes) or dropped):
         return old
     lists = [old.space.candidates] if old.space.candidates else old.lists
     listed = {name for own in [*lists, candidates] if own for name in own.names or labels(old.space)}
@@ -56,20 +63,32 @@ def changed_shape(
         name: variable.items
         if isinstance(variable, Permutation)
         else [*(values[i] for values in used if values[i] is not None), *getattr(variable, "levels", ())]
-        for i, (name, variable) in enumerate(variables.items())
+        for i, (name, variable) in enumerate(readable(old.space).items())
     }
-    for name, variable in read_variables(specs, earlier).items():
+    for name, variable in _variables(wishes, earlier).items():
+        if isinstance(variables.get(name), Cases) and not isinstance(variable, Cases):
+            raise InvalidValue(f"{name} holds the study's cases. Give their new list with --cases, not --var.")
         free[name] = dataclasses.replace(variable, when=getattr(variables.get(name), "when", None))  # type: ignore[type-var]
     for name in dropped:
         if free.pop(name, None) is None:
             remedy = "Leave its column out of --candidates" if name in listed else f"It has {', '.join(variables):.300}"
             raise InvalidValue(f"--drop-var {name}: The study has no such variable to drop. {remedy}.")
-    new = _joined(free, conditions, [candidates] if candidates else lists, order=list(variables))
+    new = _joined(free, wishes.conditions, [candidates] if candidates else lists, order=list(variables))
     if old.space.names or new.space.candidates:
         return new
     if labels(new.space) != [f"x{position}" for position in range(len(new.space))] or new.lists:
         raise InvalidValue("This study's variables have no names, so they stay x0, x1 and so on, with no gap.")
     return Shape(Space(list(new.space.variables)), [])
+
+
+def _variables(wishes: Wishes, earlier: Mapping[str, Iterable[Any]]) -> dict[str, Variable]:
+    if len(wishes.cases) > 1:
+        raise InvalidValue("Give --cases once. For several things that vary, list their combinations as the cases.")
+    variables = read_variables(wishes.specs, earlier)
+    cases = read_cases(wishes.cases[0], earlier) if wishes.cases else {}
+    if both := variables.keys() & cases.keys():
+        raise InvalidValue(f"{both.pop()} is given with --var and with --cases. Choose one.")
+    return variables | cases
 
 
 def _joined(
@@ -82,8 +101,8 @@ def _joined(
     for name in [*free, *(condition.partition("=")[0].strip() for condition in conditions)]:
         if name in listed:
             raise InvalidValue(
-                f"{name} is a column of the candidates, so it takes no --var or --when. Give --candidates the whole "
-                "list that you want."
+                f"{name} is a column of the candidates, so it takes no --var, --cases or --when. "
+                "Give --candidates the whole list that you want."
             )
     if not free and len(lists) == 1 and not conditions:
         return Shape(Space(lists[0]), [])
@@ -102,9 +121,25 @@ def describe(shape: Shape) -> str:
     return "\n".join(["the variables:", *lines, *lists])
 
 
+def difference(stored: Space, wanted: Space) -> str | None:
+    """The first one, in words. The variables' order is none."""
+    there, here = (dict(zip(labels(space), space.variables, strict=True)) for space in (stored, wanted))
+    for name in here | there:
+        if repr(there.get(name)) != repr(here.get(name)):
+            old, new = (_values(own[name]) if name in own else "absent" for own in (there, here))
+            return f"{name} is {old} there, and {new} here"
+    return None if stored.same_candidates(wanted) else "it has other candidates"
+
+
 def _values(variable: Variable) -> str:
+    items: Sequence[Any]
     where = f", where {variable.when}" if variable.when else ""
-    if isinstance(variable, Permutation):
+    if isinstance(variable, Cases):
+        if variable.cases is None:
+            return "the cases 0, 1, 2 and so on, over which values are averaged"
+        items = list(variable.cases)
+        kind = f"{counted(len(items), 'case')}, over which values are averaged"
+    elif isinstance(variable, Permutation):
         kind, items = f"every order of {counted(len(variable.items), 'item')}", variable.items
     elif isinstance(variable, Listed):
         items, numeric = variable.levels, all(type(level) in (int, float) for level in variable.levels)

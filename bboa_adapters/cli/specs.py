@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.variables import Categorical, Integer, Ordinal, Permutation, Real, Variable
+from bboa.space.variables import Cases, Categorical, Integer, Ordinal, Permutation, Real, Variable
 from bboa_adapters.cli.lists import HOW, Quoted, read_list, write_list
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
@@ -23,7 +23,7 @@ FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16
 MOST_TERMS = 10_000
 
 
-def read_variables(specs: list[str], earlier: Mapping[str, Iterable[Any]]) -> dict[str, Variable]:
+def read_variables(specs: list[str], earlier: Mapping[str, Iterable[Any]], flag: str = "--var") -> dict[str, Variable]:
     """`earlier` has the values that each variable of a study has had. An item written like one of them is that one."""
     space: dict[str, Variable] = {}
     for given in specs:
@@ -37,8 +37,22 @@ def read_variables(specs: list[str], earlier: Mapping[str, Iterable[Any]]) -> di
                 raise InvalidValue(f"{name} is given twice. Give each variable once.")
             space[name] = _variable(spec, {str(value): value for value in earlier.get(name, ())})
         except (BBOAError, ValueError, ArithmeticError) as error:
-            raise InvalidValue(f"--var {given:.200}: {error}") from None
+            raise InvalidValue(f"{flag} {given:.200}: {error}") from None
     return space
+
+
+def read_cases(given: str, earlier: Mapping[str, Iterable[Any]]) -> dict[str, Variable]:
+    """NAME for 0, 1, 2, ... without end; or NAME=SPEC with a list, or a range that has a step."""
+    name, equals, _ = given.partition("=")
+    ((name, variable),) = read_variables([given if equals else f"{name}=0..1"], earlier, "--cases").items()
+    if not equals:
+        return {name: Cases()}
+    if isinstance(variable, Permutation) or variable.size > MOST_TERMS:
+        raise InvalidValue(
+            f"--cases {given:.200}: Give a list, or a range of at most {MOST_TERMS:,} values. For seeds without end, "
+            f"write --cases {name}."
+        )
+    return {name: Cases([variable.value(index) for index in range(variable.size)])}
 
 
 def with_conditions(space: Mapping[str, Any], conditions: list[str]) -> dict[str, Variable]:

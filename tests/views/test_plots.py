@@ -87,3 +87,12 @@ def test_inactive_variables_and_orders_are_drawn(evaluations):
     drawn(plots.path, result, variables=("on", "size"))
     rates = drawn(plots.slices, result).axes[0].collections[0].get_offsets()[:, 0]
     assert rates.compressed().tolist() == [e.x["rate"] for e in result.history if "rate" in e.x]
+
+
+@pytest.mark.parametrize("draw", [plots.convergence, plots.path, plots.slices, plots.payoff])
+def test_the_cases_are_no_variable_to_draw(draw):
+    space = {"file": bboa.Cases(["p", "q"]), "a": (0, 3), "b": (0, 3)}
+    result = bboa.minimize(lambda x: (x["a"] + x["b"] + 1) * (1 + 9 * (x["file"] == "q")), space, maxfev=14, seed=0)
+    figure = draw(result, figure=Figure())
+    assert "file" not in [text for axes in figure.axes for text in (axes.get_xlabel(), axes.get_ylabel())]
+    assert not [line for axes in figure.axes for line in axes.lines if "so far" in line.get_label()]

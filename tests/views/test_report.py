@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import bboa
 from bboa.views import background, report
+from bboa.views.amounts import Amounts
 from bboa.views.effects import Effects
 from bboa.views.failures import by_reason
 from bboa.views.page import framed, table
@@ -123,7 +124,7 @@ def test_in_a_browser_it_fits_sorts_and_fetches_nothing(html, tmp_path):
 
 
 def test_an_effect_is_the_models_prediction_through_the_best_point(result):
-    effects, figure = Effects(result.lessons, None), Figure()
+    effects, figure = Effects(Amounts(result), None), Figure()
     effects.draw_each([2], [figure])
     heats, values = figure.axes[0].lines[1].get_xydata().T
     assert heats.tolist() == list(range(12)) and np.isnan(values).nonzero()[0].tolist() == [4]
@@ -136,7 +137,7 @@ def test_no_value_is_drawn_where_a_variable_fails():
     for k in range(40):
         solver.tell([k + 1, 7 * k % 41], None if k >= 30 else 90 - 2 * k + 7 * k % 41 / 2)
     result, figures = solver.result(), [Figure(), Figure()]
-    Effects(result.lessons, None, failed=[e.point for e in result.history if e.failed]).draw_each([0, 1], figures)
+    Effects(Amounts(result), None).draw_each([0, 1], figures)
     threads, cache = (figure.axes[0].lines[1].get_xydata() for figure in figures)
     assert threads[np.isnan(threads[:, 1]), 0].tolist() == list(range(31, 41))
     assert cache[np.isnan(cache[:, 1]), 0].tolist() == [40]  # the one cache that no result has reached
@@ -166,7 +167,7 @@ def test_the_map_takes_variables_that_apply_together():
     solver = bboa.Solver({**space, "order": bboa.Permutation(["i", "j", "k"]), "rate": bboa.Real(1e-3, 1, log=True)})
     for k in range(40):
         solver.tell([k // 4, k // 4, k % 2, ["i", "j", "k"][:: 1 if k % 3 else -1], 0.5 ** (k % 7)], k // 4)
-    effects = Effects(solver.result().lessons, None)
+    effects = Effects(Amounts(solver.result()), None)
     assert set(effects.ranked[:3]) >= {0, 1} and set(effects.pair) != {0, 1}
     assert Page(report.page(solver.result(), "shapes")).tags.count("img") == 7
 

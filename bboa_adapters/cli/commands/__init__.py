@@ -1,11 +1,12 @@
 """The subcommands, in the order of the help."""
 
-from bboa_adapters.cli.commands import asking, running, shaping, showing
+from bboa_adapters.cli.commands import asking, queueing, running, shaping, showing
 
 COMMANDS = [
     shaping.init,
     asking.ask,
     asking.tell,
+    queueing.enqueue,
     running.run,
     showing.status,
     asking.cancel,

@@ -8,6 +8,7 @@ from bboa.errors import InvalidValue, whole_number
 from bboa_adapters.cli.commands.shared import (
     DECIMAL,
     ENCODING,
+    FIX,
     JSON,
     OUTPUT,
     SHEET,
@@ -17,12 +18,14 @@ from bboa_adapters.cli.commands.shared import (
     open_study,
     option,
     say,
+    settings_of,
     source_of,
     summary,
 )
 from bboa_adapters.cli.sheets import writing
 from bboa_adapters.cli.sheets.answers import REMARKS, WARNINGS, Answers, Options
 from bboa_adapters.cli.sheets.cells import MARKS
+from bboa_adapters.cli.sheets.columns import labels
 from bboa_adapters.cli.sheets.sheet import Sheet
 
 MOST_ASKED = 10_000
@@ -31,6 +34,10 @@ MOST_ASKED = 10_000
 @command(
     option("-n", type=int, default=1, help="how many points (default: 1)"),
     option("--pending", action="store_true", help="write the points that wait for an answer, and no new ones"),
+    FIX,
+    option(
+        "--same", action="append", default=[], metavar="NAME", help="a variable of which all points share one value"
+    ),
     OUTPUT,
     JSON,
 )
@@ -39,13 +46,24 @@ def ask(arguments: Namespace) -> None:
 
     The sheet is CSV with an id, the variables and an empty value column, or one for each objective. Its points stay
     pending until they are told or cancelled, however long that takes.
+
+    --fix is for a condition that you cannot choose, such as today's humidity. --same is for one that a batch shares,
+    such as a plate's temperature, and leaves its value to the search.
     """
     if whole_number(arguments.n, "-n", 1) > MOST_ASKED:
         raise InvalidValue(f"-n is {arguments.n}; the limit is {MOST_ASKED}. The search learns only from answers.")
     form = writing.output_format(arguments.output, arguments.json)
+    if arguments.pending and (arguments.fix or arguments.same):
+        raise InvalidValue("--pending asks for no new points, so it takes no --fix or --same.")
     study = open_study(arguments.study)
     with study.ledger.transaction(write=not arguments.pending):
-        requests = study.ledger.pending() if arguments.pending else study.ledger.ask(arguments.n)
+        fixed, names = settings_of("--fix", arguments.fix, study.space), labels(study.space)
+        if unknown := [name for name in arguments.same if name not in names]:
+            raise InvalidValue(f"--same {unknown[0]}: Give it once for each name, of {', '.join(names):.300}.")
+        same = list(map(names.index, arguments.same))
+        requests = (
+            study.ledger.pending() if arguments.pending else study.ledger.ask(arguments.n, fixed=fixed, same=same)
+        )
         table = writing.blank_sheet(study, requests)
     try:
         writing.write(table, arguments.output, form)
@@ -124,15 +142,22 @@ def tell(arguments: Namespace) -> None:
 @command(
     option("--id", type=int, action="extend", nargs="+", default=[], help="the points to give back"),
     option("--all", action="store_true", help="give back every pending point"),
+    option("--enqueued", action="store_true", help="empty the queue that `bboa enqueue` has filled"),
 )
 def cancel(arguments: Namespace) -> None:
     """Give pending points back unevaluated.
 
     They may be proposed again. If a result does turn up, it can still be told under its old id.
     """
-    if bool(arguments.id) == arguments.all:
-        raise InvalidValue("Give either --id or --all. `bboa ask --pending` lists the ids.")
+    if bool(arguments.id) + arguments.all + arguments.enqueued != 1:
+        raise InvalidValue("Give either --id, --all or --enqueued. `bboa ask --pending` lists the ids.")
     study = open_study(arguments.study)
+    if arguments.enqueued:
+        with study.ledger.transaction(write=True):
+            count = len(study.state.queue)
+            study.state.queue.clear()
+        print(f"Took {count} out of the queue.")
+        return
     with study.ledger.transaction(write=True):
         unanswered = {request.id for request in study.ledger.unanswered()}
         if unknown := sorted(set(arguments.id) - unanswered):

@@ -6,16 +6,19 @@ import contextlib
 import math
 import signal
 import threading
+import time
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from bboa.errors import InvalidValue, whole_number
 from bboa.result import Result, Status
 from bboa.running.loop import drive
 from bboa.storage.study import Study
-from bboa_adapters.cli.commands.shared import Exit, command, open_study, option, say, summary
+from bboa_adapters.cli.advice import in_flags
+from bboa_adapters.cli.commands.shared import FIX, Exit, command, open_study, option, say, settings_of, summary
 from bboa_adapters.cli.programs import outputs
 from bboa_adapters.cli.programs.invocation import Invocation
 from bboa_adapters.cli.programs.json_output import JsonObject
@@ -31,6 +34,9 @@ MOST_SHOWN = 5  # of the failures
     option("--budget", type=int, required=True, metavar="N", help="stop when the study holds N evaluations in all"),
     option("--workers", type=int, default=1, metavar="W", help="how many programs run at once (default: 1)"),
     option("--timeout", type=float, metavar="S", help="end a program, and its children, after S seconds"),
+    option("--patience", type=int, metavar="N", help="stop after N evaluations with no better result"),
+    option("--max-time", type=float, metavar="SECONDS", help="start no program after this time; running ones finish"),
+    FIX,
     option(
         "--give-up",
         type=int,
@@ -76,16 +82,24 @@ def run(arguments: Namespace) -> Exit:
       bboa run db.db --budget 60 --template my.cnf --value 'time: (\\S+) ms' -- ./bench --config {dir}/my.cnf
     """
     budget, give_up = whole_number(arguments.budget, "--budget", 1), whole_number(arguments.give_up, "--give-up", 0)
-    if arguments.timeout is not None and not 0 < arguments.timeout < math.inf:
-        raise InvalidValue(f"--timeout must be a positive number of seconds, not {arguments.timeout}.")
+    for flag, seconds in (("--timeout", arguments.timeout), ("--max-time", arguments.max_time)):
+        if seconds is not None and not 0 < seconds < math.inf:
+            raise InvalidValue(f"{flag} must be a positive number of seconds, not {seconds}.")
     study = open_study(arguments.study)
+    limits = {
+        "maxfev": budget,
+        "workers": arguments.workers,
+        "patience": None if arguments.patience is None else whole_number(arguments.patience, "--patience", 1),
+        "max_time": arguments.max_time,
+        "fixed": settings_of("--fix", arguments.fix, study.space),
+    }
     root = Path(arguments.folder or f"{study.path}.runs")
     invocation = Invocation(arguments.program, arguments.template, study.space, root, arguments.folder is not None)
     series, constrained = Series(study, give_up), study.state.history.constraints.shape[1] > 0
     program = Program(study, invocation, _reader(arguments, study), series, arguments.timeout)
     try:
         with _signals_as_ctrl_c(), invocation.holding_root(study.path), program:
-            result = _drive(study, program, series, budget, arguments.workers)
+            result = _drive(study, program, series, limits)
     except KeyboardInterrupt:
         say(f"Interrupted. Every finished evaluation is saved; the same command goes on.\n{summary(study)}")
         return Exit.INTERRUPTED
@@ -123,21 +137,21 @@ def _reader(arguments: Namespace, study: Study) -> outputs.Reader:
     return outputs.Patterns(arguments.value, names, memory)
 
 
-def _drive(study: Study, program: Program, series: Series, budget: int, workers: int) -> Result:
+def _drive(study: Study, program: Program, series: Series, limits: dict[str, Any]) -> Result:
     """If an evaluation that was still under way breaks the series, the run goes on."""
-    bar = has_bar()
+    bar, began, seconds = has_bar(), time.monotonic(), limits["max_time"]
 
     def after_each(result: Result) -> bool:
         if not bar:
-            log_latest(result, study.ledger.told[result.nfev - 1][0], budget)
+            log_latest(result, study.ledger.told[result.nfev - 1][0], limits["maxfev"])
         return bool(series.hopeless())
 
     while True:
-        result = drive(
-            study, program, maxfev=budget, workers=workers, callback=after_each, progress=None if bar else False
-        )
+        result = drive(study, program, callback=after_each, progress=None if bar else False, **limits)
         if result.status is not Status.STOPPED or series.hopeless():
             return result
+        if seconds:
+            limits = limits | {"max_time": max(seconds - (time.monotonic() - began), 1e-9)}
 
 
 def _conclude(study: Study, result: Result, failures: dict[int, str], hopeless: list[int]) -> Exit:
@@ -154,7 +168,11 @@ def _conclude(study: Study, result: Result, failures: dict[int, str], hopeless: 
         if failures:
             say(f"{len(failures)} of this run's evaluations failed. The last: {list(failures.values())[-1]}")
         print(summary(study))
-        print("The remaining points are pending elsewhere." if result.status is Status.RUNNING else result.message)
+        print(
+            "The remaining points are pending elsewhere."
+            if result.status is Status.RUNNING
+            else in_flags(result.message)
+        )
         return Exit.DONE
     for number in (hopeless or list(failures))[:MOST_SHOWN]:
         say(f"  id {number}: {failures[number]}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from argparse import Namespace
+from collections.abc import Collection
 from typing import Any
 
 from bboa.errors import InvalidValue
@@ -12,6 +13,7 @@ from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.candidates import Candidates
 from bboa.space.configuration import Configuration
+from bboa.space.partial import Partial
 from bboa.space.variables import Ordinal, Variable
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
@@ -34,7 +36,7 @@ from bboa_adapters.cli.commands.shared import (
 )
 from bboa_adapters.cli.sheets import cells
 from bboa_adapters.cli.sheets.catalogue import Catalogue
-from bboa_adapters.cli.sheets.columns import Columns, fold, labels, noted_setting, unit_of
+from bboa_adapters.cli.sheets.columns import Columns, fold, labels, noted_setting, readable, unit_of
 from bboa_adapters.cli.sheets.units import same
 from bboa_adapters.cli.specs import pairs
 
@@ -45,6 +47,15 @@ SPACE = (
     ),
     option("--when", action="append", default=[], metavar="NAME=TEXT", help="a variable exists only where this holds"),
     option("--candidates", metavar="FILE", help="a sheet with the only combinations of some variables, or of all"),
+    option(
+        "--cases",
+        action="append",
+        default=[],
+        metavar="NAME[=A,B,...]",
+        help="what each value is a mean over; NAME alone is seeds",
+    ),
+    option("--earlier", action="append", default=[], metavar="STUDY", help="a study of a related problem, as a guide"),
+    option("--noisy", action="store_true", help="the same point can give different values"),
     option("--unit", action="append", default=[], metavar="NAME=UNIT", help="the unit of a variable or of the value"),
     option("--title", metavar="TEXT", help="the title of the report"),
     DECIMAL,
@@ -66,7 +77,7 @@ SPACE = (
     ),
     option("--seed", type=int, metavar="N", help="make the search repeatable"),
     option("--strategy", default="auto", metavar="S", help=f"one of: {', '.join(STRATEGIES)} (default: auto)"),
-    option("--noisy", action="store_true", help="the same point can give different values"),
+    option("--start", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="the first point to evaluate"),
     option("--target", type=float, metavar="V", help="the search is done once a value is this good"),
 )
 def init(arguments: Namespace) -> None:
@@ -87,23 +98,30 @@ def init(arguments: Namespace) -> None:
     TEXT is an expression as in Python, with a choice in quotation marks:
       --rule "bx * by <= 1024"  --rule "loops[0] != 'k'"  --when "depth=model == 'tree'"
 
+    --cases seed, or --cases file=a.cnf,b.cnf, looks for the best mean over seeds or over a list of cases. The search
+    chooses the case of each evaluation, which has a column in a sheet and a placeholder in a command.
+
     The same command again changes nothing, so it can stay at the top of a job script.
     """
     if not (arguments.var or arguments.candidates):
         raise InvalidValue("Give the variables with --var NAME=SPEC, --candidates FILE or both.")
     study = None if StudyFile(arguments.study).is_blank() else open_study(arguments.study)
     candidates, listed_units, remarks = _candidates(arguments, study, "Nothing was created.")
-    shape = spaces.new_shape(arguments.var, arguments.when, candidates)
+    shape = spaces.new_shape(spaces.Wishes(arguments.var, arguments.cases, arguments.when, candidates))
     given = {name: getattr(arguments, name) for name in ("maximize", "seed", "strategy", "noisy", "target")}
     given["objectives"] = pairs("--objective", arguments.objective) or None
     _check_names(shape.space, given["objectives"] or {})
     rules = [*arguments.rule, *shape.lists]
-    wanted = Solver(shape.space, constraints=rules, **given).state.settings()
+    start = settings_of("--start", arguments.start, shape.space)
+    whole = Partial.read(shape.space, start, "--start").whole if start else None  # the rules may allow few other points
+    solver = Solver(shape.space, whole and whole.x, constraints=rules, **given)
     units = _units(arguments, [*labels(shape.space), *(given["objectives"] or ["value"])])
     if study:
-        said = _compare(arguments, study, shape.space, wanted, list(given))
+        said = _compare(arguments, study, solver, list(given))
+        _compare_knowledge(arguments, study, start)
     else:
-        study = Study(arguments.study, shape.space, constraints=rules, **given)
+        x0, earlier = _whole_start(solver, start), _earlier(arguments)
+        study = Study(arguments.study, shape.space, x0, constraints=rules, earlier=earlier, **given)
         said = "\n".join([f"Created {arguments.study}, with {spaces.describe(shape)}", *remarks])
     with study.ledger.transaction(write=bool(listed_units or units or arguments.title)):  # what `change` has set stays
         keep_units(study, {**listed_units, **units, **Columns(study).units})
@@ -112,26 +130,70 @@ def init(arguments: Namespace) -> None:
     say(said)
 
 
-def _compare(arguments: Namespace, study: Study, space: Space, wanted: dict[str, Any], names: list[str]) -> str:
+def _whole_start(solver: Solver, start: dict[str, Any]) -> Any:
+    """Variables that --start leaves out are as near to the middle of their ranges as the rules allow."""
+    if not start:
+        return None
+    with naming("--start", "Nothing was created."):
+        config, space = Configuration.read(solver.space, solver.ask(fixed=start)), solver.space
+    return (config if not space.cases or space.labels[space.case_position] in start else config.with_case(None)).x
+
+
+def _earlier(arguments: Namespace, known: Collection[str] = ()) -> list[str]:
+    paths = [path for path in dict.fromkeys(arguments.earlier) if path not in known]
+    for path in paths:
+        if StudyFile(path).path == StudyFile(arguments.study).path:
+            raise InvalidValue(f"--earlier {path} is this study itself. Give another one.")
+        if not StudyFile(path).path.exists():
+            raise InvalidValue(f"--earlier {path}: There is no such study. Check the path.")
+    return paths
+
+
+def _compare(arguments: Namespace, study: Study, solver: Solver, names: list[str]) -> str:
     """Refuse a study that has other settings, unless it had these at first."""
-    changed = [settings for settings in study.ledger.earlier_settings()[:1] if _has_space(settings, space)]
-    stored = study.state.settings()
-    if changed and set(wanted["text_rules"]) == set(changed[0]["text_rules"]):
-        stored = changed[0]
-    elif not _has_space(stored, space):
-        Study(arguments.study, space)  # names the difference, unless that is only the variables' order
-    if set(wanted["text_rules"]) != set(stored["text_rules"]):
+    wanted, stored = solver.state.settings(), study.state.settings()
+    names = [name for name in names if name != "seed" or arguments.seed is not None]
+
+    def differences(settings: dict[str, Any]) -> list[str]:
+        same = {
+            "var": _has_space(settings, solver.space),
+            "rule": set(wanted["text_rules"]) == set(settings["text_rules"]),
+            "candidates": _lists(wanted) == _lists(settings),
+            **{name.removesuffix("s"): wanted.get(name) == settings.get(name) for name in names},
+        }
+        return [flag for flag in same if not same[flag]]
+
+    if differences(stored) and (first := study.ledger.earlier_settings()[:1]):
+        if not differences(first[0]):
+            return f"{arguments.study} was created with these settings, and goes on as `bboa change` has left it."
+        stored = min([stored, *first], key=lambda settings: len(differences(settings)))
+    for flag in differences(stored):
+        if flag == "var":
+            if difference := spaces.difference(study.space, solver.space):
+                raise InvalidValue(
+                    f"{arguments.study} holds a study with a different space: {difference}. Use it as it is, or a new "
+                    "file; or go on in the new space with `bboa change`."
+                )
+            continue
+        had = f": it has {stored['text_rules'] or 'none'}" * (flag == "rule")
+        change = " `bboa change`," * (flag in ("rule", "candidates", "noisy"))
         raise InvalidValue(
-            f"{arguments.study} exists, with another --rule: it has {stored['text_rules'] or 'none'}. "
-            "Use it as it is, `bboa change`, or a new file."
+            f"{arguments.study} exists, with another --{flag}{had}. Use it as it is,{change} or a new file."
         )
-    for name in names:
-        if wanted.get(name) != stored.get(name) and (name != "seed" or arguments.seed is not None):
-            flag = name.removesuffix("s")
-            raise InvalidValue(f"{arguments.study} exists, with another --{flag}. Use it as it is, or a new file.")
-    if changed and stored is changed[0]:
-        return f"{arguments.study} was created with these settings, and goes on as `bboa change` has left it."
     return f"{arguments.study} already exists with these settings, and is unchanged."
+
+
+def _lists(settings: dict[str, Any]) -> list[Candidates]:
+    return [rule for rule in plain.read_rules(settings) if isinstance(rule, Candidates)]
+
+
+def _compare_knowledge(arguments: Namespace, study: Study, start: dict[str, Any]) -> None:
+    had, changed = study.state.x0, study.ledger.earlier_settings()
+    # A change can leave no room for the start.
+    if start and (had or not changed) and not (had and start.items() <= had.settings.items()):
+        raise InvalidValue(f"{arguments.study} exists, with another --start. To add a point, use `bboa enqueue`.")
+    if set(arguments.earlier) - set(study.result().earlier_names):
+        raise InvalidValue(f"{arguments.study} exists, without that --earlier. Add it with `bboa change --earlier`.")
 
 
 @command(
@@ -147,31 +209,49 @@ def change(arguments: Namespace) -> None:
 
     --var replaces a variable or adds one, with a SPEC as for init; the others stay. --rule adds a rule, and
     --when NAME= takes a condition away. Every id keeps its meaning, and pending points stay pending. A result that no
-    longer fits is kept, and comes back if the range does.
+    longer fits is kept, and comes back if the range does. --cases gives the whole new list of cases, --noisy goes on
+    with replicates, and --earlier adds a study as a guide.
 
       bboa change oven.db --var minutes=10..90:5 --var fan=off,on --was fan=off --rule "minutes * celsius <= 15000"
     """
-    flags = "var", "when", "candidates", "rule", "drop_rule", "drop_var", "unit"
+    flags = "var", "when", "candidates", "cases", "rule", "drop_rule", "drop_var", "noisy", "earlier", "unit"
     if not any(getattr(arguments, name) for name in flags) and arguments.title is None:
         raise InvalidValue(f"Say what to change: --{', --'.join(flags).replace('_', '-')} or --title.")
     study = open_study(arguments.study)
     candidates, listed_units, remarks = _candidates(arguments, study, "Nothing was changed.")
     with study.ledger.transaction(write=True):
-        shape = spaces.changed_shape(study, arguments.var, arguments.when, arguments.drop_var, candidates)
+        wishes = spaces.Wishes(arguments.var, arguments.cases, arguments.when, candidates)
+        shape = spaces.changed_shape(study, wishes, arguments.drop_var)
         if labels(shape.space) != labels(study.space):
             _check_names(shape.space, study.objectives or {})
         given, before = study.state.domain.rules.given, study.ledger.remarks()
         rules = _changed_rules(given, arguments.rule, arguments.drop_rule, shape.lists)
-        reshaped = shape.space != study.space or rules != given
-        counts = _reshape(study, shape.space, None if rules == given else rules, arguments.was) if reshaped else {}
+        counts = None
+        if shape.space != study.space or rules != given:
+            counts = _reshape(study, shape.space, None if rules == given else rules, arguments.was)
+        said = _add_knowledge(study, arguments)
         _relabel(study, arguments, listed_units)
-        if not reshaped:
-            outcome = "already has these settings, and is unchanged" if before == study.ledger.remarks() else None
-            say(f"{arguments.study} {outcome or 'has its new labels. No number was converted'}.")
-            return
-    say("\n".join([f"Changed {arguments.study}. It now has {spaces.describe(shape)}", *remarks]))
+        said += ["Its labels are new, and no number was converted."] * (before != study.ledger.remarks())
+    if counts is None:
+        unchanged = f"{arguments.study} already has these settings, and is unchanged."
+        say(" ".join([f"Changed {arguments.study}.", *said]) if said else unchanged)
+        return
+    say("\n".join([f"Changed {arguments.study}. It now has {spaces.describe(shape)}", *remarks, *said]))
     lines = [f"Rules: {'; '.join(texts)}"] if (texts := [rule for rule in rules if isinstance(rule, str)]) else []
     print(*lines, *(f"{words}: {count}." for words, count in counts.items() if count), summary(study), sep="\n")
+
+
+def _add_knowledge(study: Study, arguments: Namespace) -> list[str]:
+    known = study.result().earlier_names
+    noisy, earlier = arguments.noisy and not study.noisy, _earlier(arguments, known)
+    if not (noisy or earlier):
+        return []
+    study.change(noisy=noisy or None, earlier=earlier or None)
+    added = study.result().earlier_names[len(known) :]
+    said = [
+        f"It now draws on {path}." if path in added else f"It has the results of {path} already." for path in earlier
+    ]
+    return ["Points can now be repeated, and count by their means."] * noisy + said
 
 
 def _reshape(study: Study, space: Space, rules: list[Any] | None, given: list[str]) -> dict[str, int]:
@@ -192,7 +272,7 @@ def _reshape(study: Study, space: Space, rules: list[Any] | None, given: list[st
 def _follow_notes(study: Study, presumed: list[set[str]]) -> int:
     """A result's own notes know better than --was. `presumed` has the labels that --was has set in each result."""
     space, history, revisions, unclear = study.space, study.state.history, {}, {}
-    named = dict(zip(space.labels, zip(labels(space), space.variables, strict=True), strict=True))
+    named = dict(zip(space.labels, readable(space).items(), strict=True))
     for position, (evaluation, own) in enumerate(zip(history.evaluations, presumed, strict=True)):
         settings = evaluation.config.settings
         for label in own:

@@ -17,10 +17,10 @@ from bboa.space import Space
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa.views import words
-from bboa.views.amounts import Amounts, best_of
+from bboa.views.amounts import Amounts
 from bboa_adapters.cli.sheets import cells
 from bboa_adapters.cli.sheets.cells import MARKS
-from bboa_adapters.cli.sheets.columns import Columns, by_label, labels
+from bboa_adapters.cli.sheets.columns import Columns, by_label, labels, readable
 from bboa_adapters.cli.sheets.reading import Source, read_file
 from bboa_adapters.cli.specs import pairs
 
@@ -65,6 +65,14 @@ OUTPUT = option(
 JSON = option("--json", action="store_true", help="write a JSON list with an object for each row, instead of CSV")
 DECIMAL = option("--decimal", choices=list(MARKS), help="the decimal mark, where a number such as 1,234 leaves it open")
 ENCODING = option("--encoding", metavar="NAME", help="that of a file in a legacy code page, such as cp1251")
+FIX = option(
+    "--fix",
+    action="extend",
+    nargs="+",
+    default=[],
+    metavar="NAME=VALUE",
+    help="a setting that every new point must have",
+)
 SHEET = option("--sheet", metavar="NAME", help="the worksheet, if several hold a table")
 
 
@@ -76,7 +84,7 @@ def naming(file: str | None, outcome: str) -> Iterator[None]:
     except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) else error
         message = f"{'' if file is None else f'{file}: '}{cause} {outcome}"
-        raise InvalidValue(message.replace(f"\n {outcome}", f"\n{outcome}")) from None
+        raise InvalidValue(message.replace(f"\n {outcome}", f"\n{outcome}").rstrip()) from None
 
 
 def source_of(path: str, arguments: Namespace) -> Source:
@@ -86,11 +94,10 @@ def source_of(path: str, arguments: Namespace) -> Source:
 
 def settings_of(flag: str, given: list[str], space: Space) -> dict[str, Any]:
     """Options of the form NAME=VALUE, by the labels of their variables."""
-    names, values = labels(space), {}
-    for name, text in pairs(flag, given, names).items():
-        position = names.index(name)
-        with naming(f"{flag} {name}", "Nothing was changed."):
-            values[space.labels[position]] = cells.setting(text, space.variables[position], ".")
+    variables, values = readable(space), {}
+    for name, text in pairs(flag, given, variables).items():
+        with naming(f"{flag} {name}", ""):
+            values[space.labels[labels(space).index(name)]] = cells.setting(text, variables[name], ".")
     return values
 
 
@@ -121,6 +128,8 @@ def facts_of(study: Study) -> dict[str, Any]:
         "stderr": result.stderr if math.isfinite(result.stderr or 0) else None,
         "status": result.status.value,
         **({"objectives": study.objectives, "front": front} if study.objectives else {}),
+        **({"cases": result.cases or 0} if study.space.cases else {}),
+        **({"enqueued": len(study.enqueued)} if study.enqueued else {}),
     }
 
 
@@ -137,9 +146,9 @@ def units_of(study: Study) -> dict[str, str]:
 def summary(study: Study, *, whole: bool = False) -> str:
     """With several objectives it counts the front, or lists it `whole`."""
     with study.ledger.transaction():
-        result, pending = study.result(), len(study.pending)
+        result, pending, enqueued = study.result(), len(study.pending), len(study.enqueued)
         amounts = Amounts(result, units_of(study))
-    counts = f"{words.tally(result.history)} Pending: {pending}."
+    counts = f"{words.tally(result.history)} Pending: {pending}." + f" Enqueued: {enqueued}." * bool(enqueued)
     if result.x is None:
         return counts
     names = dict(zip(result.space.labels, labels(result.space), strict=True))
@@ -151,12 +160,15 @@ def summary(study: Study, *, whole: bool = False) -> str:
     def outputs(point: Evaluation) -> str:
         return ", ".join(f"{name}={amounts.value(point, k)}" for k, name in enumerate(amounts.names))
 
-    best = best_of(result)
+    best = amounts.standings.best
     if not words.has_tradeoff(result):
-        return f"Best value {amounts.value(best)} at {at(best)}{' (infeasible)' * (not result.feasible)}\n{counts}"
+        found = f"{amounts.value(best)} at {at(best)}{' (infeasible)' * (not result.feasible)}"
+        if result.space.cases:
+            return f"Best mean value {found}\nThe mean rests on {words.cases_had(result)}.\n{counts}"
+        return f"Best value {found}\n{counts}"
     if not result.front:
         return f"The front is empty. The least infeasible point is {at(best)}\n{counts}"
-    means, hint = ", by their means" * amounts.averaged, "" if whole else " `bboa status` lists them."
+    means, hint = ", by their means" * amounts.standings.averaged, "" if whole else " `bboa status` lists them."
     lines = [f"  {outputs(member)} at {at(member)}" for member in result.front if whole]
     if len(result.front) > 1:
         lines.append(f"A balanced choice: {outputs(choice := words.balanced(result))} at {at(choice)}")

@@ -11,6 +11,7 @@ from bboa.formats.document import write_atomically
 from bboa.storage.study import view
 from bboa.views import words
 from bboa.views.amounts import Amounts
+from bboa_adapters.cli.advice import in_flags
 from bboa_adapters.cli.commands.shared import (
     JSON,
     OUTPUT,
@@ -29,22 +30,26 @@ from bboa_adapters.cli.sheets import writing
 def status(arguments: Namespace) -> None:
     """Show the best point, or the front, what it has gained, and how far the search is.
 
-    The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status. A study
-    with named objectives adds objectives, and front: the x and the outputs of each member. One with units adds units.
+    The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status. A study with named
+    objectives adds objectives, and front: the x and the outputs of each member. Where they apply, there are also cases
+    (how many the best point has had), enqueued, trust and units.
     """
     study = open_study(arguments.study, view)
     with study.ledger.transaction():
         result, facts, withdrawn = study.result(), facts_of(study), study.ledger.withdrawn()
         text, units = summary(study, whole=True), units_of(study)
     if arguments.json:
-        print(json.dumps(facts | ({"units": units} if units else {})))
+        more = {"units": units, "trust": result.trust}
+        print(json.dumps(facts | {key: fact for key, fact in more.items() if fact}))
         return
     answer, _, counts = text.rpartition("\n")
     print(
         *filter(None, [answer, *words.progress(result, Amounts(result, units)), words.bound_warning(result), counts]),
         sep="\n",
     )
-    print(result.message)
+    if trusted := words.trusted(result):
+        print(f"Trust in earlier studies: {', '.join(f'{name} {weight}' for name, weight in trusted)}.")
+    print(in_flags(result.message))
     if result.x is not None:
         print(result.certificate)
     if reasons := [evaluation.reason for evaluation in result.history if evaluation.failed and evaluation.reason]:
@@ -57,6 +62,7 @@ def status(arguments: Namespace) -> None:
     OUTPUT,
     JSON,
     option("--withdrawn", action="store_true", help="write what was replaced or withdrawn, and when"),
+    option("--means", action="store_true", help="with noise or cases: a row for each point, with its estimated mean"),
     option("--optuna", metavar="URL", help="copy the evaluations to Optuna's storage, such as sqlite:///view.db"),
 )
 def export(arguments: Namespace) -> None:
@@ -65,13 +71,16 @@ def export(arguments: Namespace) -> None:
     One row for each evaluation, in the order told, then one for each pending point. A failed one has the value nan.
     With --optuna the evaluations become a study for optuna-dashboard, which the same command brings up to date.
     """
+    if arguments.means and (arguments.withdrawn or arguments.optuna):
+        raise InvalidValue("--means cannot go with --withdrawn or --optuna. Export twice instead.")
     if arguments.optuna is not None:
         _export_to_optuna(arguments)
         return
     form = writing.output_format(arguments.output, arguments.json)
     study = open_study(arguments.study, view)
     with study.ledger.transaction():
-        table = writing.withdrawn_sheet(study) if arguments.withdrawn else writing.history_sheet(study)
+        sheet = writing.withdrawn_sheet if arguments.withdrawn else writing.history_sheet
+        table = writing.means_sheet(study) if arguments.means else sheet(study)
     writing.write(table, arguments.output, form)
 
 

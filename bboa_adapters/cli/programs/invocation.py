@@ -18,7 +18,7 @@ from bboa.space import Space
 from bboa.space.variables import Integer, Permutation
 from bboa.storage.study_file import RunLock
 from bboa_adapters.cli.programs.placeholders import Text, check_format
-from bboa_adapters.cli.sheets.columns import by_label, labels
+from bboa_adapters.cli.sheets.columns import by_label, labels, readable
 
 OPTION = re.compile(r"--?[^\s-]\S*")
 LOGS = ("stdout.txt", "stderr.txt")
@@ -103,7 +103,7 @@ class Invocation:
         """Other braces belong to the program, as in awk '{print $1}', so only a likely slip is refused."""
         texts = [*self._words, *(text for text, _ in self._templates.values())]
         found = dict.fromkeys(placeholder for text in texts for placeholder in text.found)
-        variables = {self._id: Integer(1, 9), **dict(zip(self._names, space.variables, strict=True))}
+        variables = {self._id: Integer(1, 9), **readable(space)}
         for name, form in found:
             if form and name not in variables:
                 raise InvalidValue(f"{{{name}}} takes no format. Leave out :{form}.")
@@ -117,6 +117,8 @@ class Invocation:
                 raise InvalidValue(f"{match[0]} is not a variable of this study. The command lacks {unused:.500}.")
             if match[1] in set(self._names) - used:
                 raise InvalidValue(f"{match[0]} has no known format. Write one such as {{{match[1]}:03d}} or :.2f.")
+        if space.cases and (case := self._names[space.case_position]) not in used:
+            raise InvalidValue(f"The command lacks {{{case}}}, so the program cannot know which case to run. Add it.")
         if unused:
             warnings.warn(f"the command lacks {unused:.500}, so the program cannot depend on that.", stacklevel=1)
 

@@ -13,13 +13,13 @@ from typing import IO, Any
 from bboa.errors import BBOAError, InvalidValue
 from bboa.running.workers import Outcome
 from bboa.storage.study import Study
+from bboa_adapters.cli.sheets.grid import COLOUR
 from bboa_adapters.cli.sheets.units import usual
 
 TAIL = 1 << 20  # how many bytes of the output's end are read
 SEARCHED = 1 << 26  # by a pattern, whose match may be followed by a long log
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 UNCLEAR_COMMA = re.compile(r"[+-]?(\d+,\d+(e[+-]?\d+)?|[1-9]\d{0,2}(,\d{3})+(\.\d+)?)", re.IGNORECASE)
-COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 CLOCK = re.compile(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d\d(?:\.\d+)?)")  # 1:02.5, and Slurm's 2-01:00:05
 SPAN = re.compile(r"(?:(\d+)d ?)?(?:(\d+)h ?)?(?:(\d+)m(?:in)? ?)?(?:(\d+(?:\.\d+)?)s)?")  # 1m2.5s

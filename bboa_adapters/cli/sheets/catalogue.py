@@ -16,9 +16,11 @@ from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, Source
 from bboa_adapters.cli.sheets.table import TOTAL, Table, is_labelled
 
 # Beside numbers, these are slips and no choices: a missing value, a spreadsheet's error or formula, a unit.
-SLIP = re.compile(r"(?i)|na|n/a|nan|null|-?inf|-|\?|[#=].*|[$€£<>~(]\s*[\d.,]+\)?|[+-]?[\d.,]+(\s+\D.*|[%-])")
+SLIP = re.compile(
+    r"(?i)|na|n/a|nan|null|-?inf|-|\?|[#=].*|([$€£<>~(]|about|approx\.?|ca\.?)\s*[\d.,]+\)?|[+-]?[\d.,]+(\s+\D.*|[%-])"
+)
 CODE = re.compile(r"0\d+")  # a program that wants 007 must not get 7
-NOTES = re.compile(r"(notes?|comments?|remarks?)")
+NOTES = re.compile(r"notes|comments?|remarks?")
 POOLING = re.compile(r"mean|average|avg|median|min|max|best|count|std")  # choices, though a total may be called so
 
 
@@ -86,7 +88,7 @@ class Catalogue:
             why = "has no name and counts the rows"
         elif position in table.beside or (not name and len(filled) < len(column)):
             why = "stands beside the table"
-        elif NOTES.fullmatch(fold(name)) and len(filled) < len(column):
+        elif NOTES.fullmatch(fold(name)) and name not in self._spellings:
             why = "holds notes"
         elif not (name and name.isprintable()) or name in self._columns or set(name) & set("{}"):
             raise InvalidValue(
@@ -160,7 +162,7 @@ class Catalogue:
                 _given("")
         usual = {fold(text): text for text in known}
         meaning: dict[Cell, str] = {}
-        for cell, _ in Counter(column).most_common():
+        for cell, _ in sorted(Counter(column).items(), key=lambda pair: (-pair[1], not str(pair[0]).isascii())):
             text = _unquoted(cell)
             # Co is not CO, nor -o2 -O2.
             exact = text in known or text != cell or text.startswith("-") or sum(map(str.isalpha, text)) < 3

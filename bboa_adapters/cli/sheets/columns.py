@@ -12,6 +12,7 @@ from typing import Any
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats import plain
 from bboa.space import Space
+from bboa.space.variables import Cases, Variable
 from bboa.storage.study import Study
 
 # temp (C), temp [C], temp / C, yield %
@@ -27,6 +28,12 @@ def constraint_name(heading: str) -> str | None:
 
 def labels(space: Space) -> list[str]:
     return list(space.names or (f"x{position}" for position in range(len(space))))
+
+
+def readable(space: Space) -> dict[str, Variable]:
+    """The variables by their columns' names. The cases are read as any list is, or as whole numbers."""
+    variables = (variable.as_variable if isinstance(variable, Cases) else variable for variable in space.variables)
+    return dict(zip(labels(space), variables, strict=True))
 
 
 def by_label(space: Space, x: Any) -> dict[str, Any]:

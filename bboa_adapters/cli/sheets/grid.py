@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Set
 from typing import NamedTuple
 
@@ -12,8 +13,9 @@ MOST_ROWS = 200_000  # beside the header
 MOST_CELLS = 20_000_000
 # Between two letters that are not ASCII, a joiner is part of the text.
 INVISIBLE = re.compile(
-    "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\x1a]|(?<![^\0-\x7f])[\u200c\u200d]|[\u200c\u200d](?![^\0-\x7f])"
+    "[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\x1a\0]|(?<![^\0-\x7f])[\u200c\u200d]|[\u200c\u200d](?![^\0-\x7f])"
 )
+COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")  # a terminal's
 
 Cell = str | int | float  # a number only where a workbook or JSON stored one
 
@@ -55,6 +57,11 @@ class Grid(NamedTuple):
     hidden_rows: Set[int] = frozenset()
     hidden_columns: Set[int] = frozenset()
     merged: Set[tuple[int, int]] = frozenset()
+
+
+def cleaned(text: str) -> str:
+    """Without what cannot be seen, and with one form of each accented letter."""
+    return unicodedata.normalize("NFC", INVISIBLE.sub("", COLOUR.sub("", text)))
 
 
 def numbered(rows: Iterable[list[Cell]]) -> list[Line]:

@@ -65,6 +65,9 @@ class Header:
         shown = {name: str(self.cells[k]) for name, k in sorted(self.positions.items(), key=lambda pair: pair[1])}
         read = [n if fold(text) == fold(n) else f"{text} as {n}" for n, text in shown.items() if n not in unread]
         parts = {"Columns read": read, "Kept as notes": notes, "Left out, as each study writes its own": unread}
+        if not self._columns.results:
+            variables = [name for name in shown if name in self._columns.variables]
+            parts = {"Columns read": variables, "Left out": notes, "For the search to choose": self.missing}
         return " ".join(f"{words}: {', '.join(names):.1000}." for words, names in parts.items() if names)
 
     def check_stranger(self, name: str) -> None:
@@ -75,7 +78,7 @@ class Header:
             raise InvalidValue(
                 f"row {self._number}, column {letters(position)}: The sheet has {name!r} and lacks "
                 f"{self.missing[0]!r}, so it may be another study's. If it is this one's, give the column its "
-                f"variable's name, or keep it as notes with --note {str(self.cells[position])!r}."
+                f"variable's name, or mark it as notes with --note {str(self.cells[position])!r}."
             )
 
     def _find_columns(self) -> None:
@@ -108,7 +111,7 @@ class Header:
         if new and columns.constraints:
             raise InvalidValue(
                 f"row {self._number}, column {new[0]!r}: The study has only {', '.join(columns.constraints)}. "
-                "Rename the column, or keep it as notes with --note."
+                "Rename the column, or mark it as notes with --note."
             )
         numbered = columns.numbered(len(new))
         return columns.constraints or (numbered if set(new) == set(numbered) else new)

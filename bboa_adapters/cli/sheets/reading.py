@@ -10,14 +10,13 @@ import json
 import math
 import re
 import sys
-import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
-from bboa_adapters.cli.sheets.grid import INVISIBLE, MOST_ROWS, Cell, Grid, numbered, too_large
+from bboa_adapters.cli.sheets.grid import MOST_ROWS, Cell, Grid, cleaned, numbered, too_large
 from bboa_adapters.cli.sheets.workbook import read_workbook
 
 MOST_BYTES = 50_000_000
@@ -111,7 +110,7 @@ def _decode(content: bytes, words: Sequence[str]) -> str:
     text = text.rstrip("\0")
     if content.startswith(OLD_WORKBOOK) or text.count("\0") > 1 + len(text) / 1000:
         raise InvalidValue("This is neither text nor an .xlsx workbook. Save it as CSV or .xlsx, with no password.")
-    return unicodedata.normalize("NFC", INVISIBLE.sub("", text)).replace("\r\r\n", "\n")
+    return cleaned(text).replace("\r\r\n", "\n")
 
 
 def _likeliest_encoding(content: bytes, words: Sequence[str]) -> str:
@@ -170,7 +169,7 @@ def _read_json(text: str) -> Grid:
     def cell(value: Any) -> Cell:
         if type(value) is int or (type(value) is float and math.isfinite(value)):
             return value
-        return "" if value is None else str(value).strip()
+        return "" if value is None else cleaned(str(value)).strip()
 
     rows = ([cell(record.get(name)) for name in header] for record in records)
     return Grid(numbered(itertools.chain([header], rows)))

@@ -83,7 +83,7 @@ class Reader:
 
         def setting(position: int) -> Any:
             nonlocal bad
-            name, variable = self._columns.variables[position], space.variables[position]
+            variable = self._sheet.variables[name := self._columns.variables[position]]
             if name not in differing and space.labels[position] in kept:
                 return kept[space.labels[position]]
             if not self._is_given(row, name) and name in self._columns.added and not self.is_history(row):
@@ -108,6 +108,15 @@ class Reader:
                     raise InvalidValue(f"{error} {OUTSIDE}")
             return None
         return None if bad else config
+
+    def settings(self, row: Row) -> dict[str, Any]:
+        """Those that the row gives, by label, for a point that is yet to be evaluated."""
+        found = {}
+        for label, (name, variable) in zip(self._history.space.labels, self._sheet.variables.items(), strict=True):
+            if self._is_given(row, name):
+                with self._sheet.at(row, name):
+                    found[label] = cells.setting(row.cells[name], variable, self._sheet.mark(name))
+        return found
 
     def answer(self, row: Row) -> Answer | None:
         """It has no constraints if all of their cells are empty."""

@@ -11,7 +11,7 @@ from bboa.errors import BBOAError, InvalidValue
 from bboa.space.variables import Listed, Permutation, Variable
 from bboa.storage.study import Study
 from bboa_adapters.cli.sheets import cells, units
-from bboa_adapters.cli.sheets.columns import Columns, fold
+from bboa_adapters.cli.sheets.columns import Columns, fold, readable
 from bboa_adapters.cli.sheets.grid import Cell, Line, letters
 from bboa_adapters.cli.sheets.header import Header
 from bboa_adapters.cli.sheets.reading import Source
@@ -42,7 +42,7 @@ class Sheet:
     def __init__(self, study: Study, decimal: str | None, *, results: bool = True) -> None:
         self.columns = Columns(study, results=results)
         self.constraints, self.units = self.columns.constraints, dict(self.columns.units)
-        self.variables = dict(zip(self.columns.variables, study.space.variables, strict=True))
+        self.variables = readable(study.space)
         self.table: Table | None = None
         self.rows: list[Row] = []
         self.struck: list[Row] = []

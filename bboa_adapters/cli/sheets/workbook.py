@@ -14,7 +14,7 @@ from typing import IO, Any
 from xml.etree import ElementTree
 
 from bboa.errors import BBOAError, InvalidValue, require
-from bboa_adapters.cli.sheets.grid import INVISIBLE, Cell, Grid, Line, Quantity, Struck, numbered, too_large
+from bboa_adapters.cli.sheets.grid import Cell, Grid, Line, Quantity, Struck, cleaned, numbered, too_large
 
 MOST_UNPACKED_BYTES = 200_000_000
 # The parts of a number format: quoted text, an escaped letter, a currency, and what shows nothing.
@@ -116,7 +116,7 @@ def _cell(cell: Any, layout: _Layout) -> Cell:
 def _text(value: Any) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
-    return INVISIBLE.sub("", str(value)).strip()
+    return cleaned(str(value)).strip()
 
 
 def _formatted(number: float, form: str) -> Cell:

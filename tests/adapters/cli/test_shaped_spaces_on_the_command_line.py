@@ -133,6 +133,32 @@ def test_candidates_come_from_a_workbook_and_keep_a_rule(cli):
     assert candidates() == PARTS[1:]
 
 
+def test_candidates_bind_their_own_variables_and_the_others_stay_free(cli):
+    (
+        Path("a.csv").write_text("metal,mm\nzinc,1\niron,2\n"),
+        Path("b.csv").write_text("metal,mm\niron,2\niron,1\nzinc,2\n"),
+    )
+    for _ in range(2):
+        cli("init s.db --candidates a.csv --var heat=0..1")
+    assert "a column of the candidates" in cli("init t.db --candidates a.csv --var mm=0..1", code=2).err
+    assert "another --candidates" in cli("init s.db --candidates b.csv --var heat=0..1", code=2).err
+    assert {tuple(x.values()) for x in candidates()} == {
+        (*part, h) for part in [("zinc", 1), ("iron", 2)] for h in (0, 1)
+    }
+    cli("tell s.db --id 1 --value 1"), cli("report s.db -o s.html")
+    assert "Only 2 listed combinations of metal and mm exist" in Path("s.html").read_text("utf-8")
+    cli("cancel s.db --all"), cli("forget s.db --id 1"), cli("change s.db --candidates b.csv --var heat=5,6")
+    cli("change s.db --rule heat>5"), cli("init s.db --candidates a.csv --var heat=0..1")
+    assert {tuple(x.values()) for x in candidates()} == {("iron", 2, 6), ("iron", 1, 6), ("zinc", 2, 6)}
+
+
+def test_a_list_of_candidates_can_gain_a_free_variable(cli):
+    Path("a.csv").write_text("metal,mm\nzinc,1\niron,2\n")
+    cli("init s.db --candidates a.csv"), Study("s.db").tell(["iron", 2], 1.0)
+    cli("change s.db --var heat=0..1 --was heat=0")
+    assert {tuple(x.values()) for x in candidates()} == {("iron", 2, 1), ("zinc", 1, 0), ("zinc", 1, 1)}
+
+
 def test_one_column_with_decimal_commas_is_one_column(cli):
     Path("doses.csv").write_text("dose\n1,5\n2,25\n3,5\n")
     cli("init s.db --candidates doses.csv")

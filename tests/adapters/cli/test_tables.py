@@ -28,6 +28,8 @@ SURROUNDED = {
     "a legend beside": "base,value,,Legend,\nKOH,12,,K,potassium\nCsF,7.5,,,\nDBU,30,,,\n,,,see the notebook,\n",
     "a table beside": "base,value,,base,value\nKOH,12,,NaH,1\nCsF,7.5,,,\nDBU,30,,,\n",
     "a remark beside": TABLE.replace("7.5", "7.5,new bottle"),
+    "a column of remarks": "base,value,Remarks\nKOH,12,dry\nCsF,7.5,new\nDBU,30,dry\n",
+    "colours": TABLE.replace("KOH", "\x1b[32mKOH\x1b[0m"),
     "a margin": ",,\n,Screen,\n" + "".join(f",{line}\n" for line in TABLE.splitlines()),
 }
 

@@ -1,0 +1,90 @@
+"""What each point of a search has given: its value or, under noise and `Cases`, its estimated mean."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bboa.evidence.evaluation import Evaluation
+from bboa.evidence.history import History
+from bboa.evidence.racing import Race
+from bboa.result import Result
+from bboa.space import Point
+from bboa.space.configuration import Configuration
+
+
+class Standings:
+    """Nothing is worked out until it is asked for, since `bboa status` must be quick.
+
+    Attributes:
+        averaged: Whether a point's value is a mean of several evaluations.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self.result, self.averaged = result, result.stderr is not None
+
+    @cached_property
+    def history(self) -> History:
+        result = self.result
+        history = History(result.space, maximize=result.maximize, noisy=self.averaged, objectives=result.objectives)
+        for evaluation in result.history:
+            history.add(evaluation)
+        return history
+
+    @cached_property
+    def best(self) -> Evaluation:
+        """The answer, which must exist."""
+        result = self.result
+        if result.front:
+            return result.front[0]
+        summary = self.history.summary(self.history.rows[Configuration.read(result.space, result.x).point])
+        return self._with_value(summary, result.fun)
+
+    @cached_property
+    def outputs(self) -> np.ndarray:
+        """As the history has them, but under `Cases` with an allowance for the cases that each point has had."""
+        history, outputs = self.history, self.history.outputs.copy()
+        if self.result.space.cases and self.result.x is not None:
+            outputs[:, 0] = Race(self.result.domain, history).means()
+            outputs[history.rows[self.best.point], 0] = history.sign * self.result.fun
+        return outputs
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The history's rows that have a complete result, the best first."""
+        history = self.history
+        rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & ~np.isnan(self.outputs[:, 0]))
+        return rows[np.lexsort((*self.outputs[rows].T[::-1], history.violations[rows]))]
+
+    @property
+    def failed(self) -> np.ndarray:
+        """The lattice points that have failed and have no result."""
+        return self.history.points[self.history.counts == 0]
+
+    def summary(self, row: int) -> Evaluation:
+        """One of `rows` as an evaluation."""
+        return self._with_value(self.history.summary(row), self.history.sign * float(self.outputs[row, 0]))
+
+    def count(self, point: Point) -> int:
+        """How many evaluations its value rests on."""
+        return int(self.history.counts[self.history.rows[point]])
+
+    def error(self, point: Point, objective: int = 0) -> float:
+        """The standard error of a mean; NaN if it is not known."""
+        result, history = self.result, self.history
+        if not objective and result.stderr is not None and point == self.best.point:
+            return result.stderr
+        if result.space.cases:
+            return math.nan
+        # The scatter of all points that were repeated, since few have repeats enough of their own.
+        repeats = (history.counts[self.rows] - 1).sum()
+        scatter = math.hypot(*np.minimum(history.output_scatters[self.rows, objective], 1e150))
+        return scatter / math.sqrt(repeats * self.count(point)) if repeats else math.nan
+
+    @staticmethod
+    def _with_value(summary: Evaluation, value: float) -> Evaluation:
+        outputs = summary.outputs | dict.fromkeys(list(summary.outputs)[:1], value)
+        return dataclasses.replace(summary, value=value, outputs=outputs)

@@ -1,0 +1,91 @@
+"""`enqueue`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from bboa.errors import InvalidValue
+from bboa.storage.study import Study
+from bboa.views.words import counted
+from bboa_adapters.cli.commands.shared import (
+    DECIMAL,
+    ENCODING,
+    SHEET,
+    command,
+    keep_units,
+    naming,
+    open_study,
+    option,
+    say,
+    settings_of,
+    source_of,
+)
+from bboa_adapters.cli.sheets import cells
+from bboa_adapters.cli.sheets.rows import Reader
+from bboa_adapters.cli.sheets.sheet import Sheet
+
+
+@command(
+    option("file", nargs="?", metavar="FILE", help="a sheet with a row for each point; - reads standard input"),
+    option("--at", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="instead: one point's settings"),
+    option("--id", type=int, action="extend", nargs="+", default=[], help="instead: earlier points, to run them again"),
+    option("--note", action="append", default=[], metavar="NAME", help="a column of the file that is no variable"),
+    DECIMAL,
+    ENCODING,
+    SHEET,
+)
+def enqueue(arguments: Namespace) -> None:
+    """Have your own points evaluated next.
+
+    `ask` and `run` hand them out first, in this order. The search chooses any variable that a point leaves out.
+    --id runs a failed evaluation again or, in a noisy study, repeats a good one.
+
+      bboa enqueue oven.db --at minutes=35 celsius=180
+    """
+    if (arguments.file is not None) + bool(arguments.at) + bool(arguments.id) != 1:
+        raise InvalidValue("Give one of FILE, --at NAME=VALUE and --id ID.")
+    study = open_study(arguments.study)
+    with naming(arguments.file, "Nothing was enqueued."), study.ledger.transaction(write=True):
+        if arguments.file is not None:
+            joined, remarks = _from_sheet(study, arguments)
+        elif arguments.at:
+            joined, remarks = [study.enqueue(settings_of("--at", arguments.at, study.space))], []
+        else:
+            joined, remarks = _again(study, arguments.id), []
+        waiting = len(study.enqueued)
+    if known := joined.count(False):
+        say(f"bboa: warning: Points left out, as they have a result, are pending or are enqueued already: {known}.")
+    print(f"Enqueued {counted(sum(joined), 'point')}; the queue holds {waiting}.", *remarks, sep="\n")
+
+
+def _from_sheet(study: Study, arguments: Namespace) -> tuple[list[bool], list[str]]:
+    sheet = Sheet(study, cells.MARKS.get(arguments.decimal), results=False)
+    sheet.load(source_of(arguments.file, arguments), arguments.note)
+    reader, joined = Reader(sheet, study, keep_outside=False), []
+    for row in sheet.rows:
+        if (settings := reader.settings(row)) and row.number not in sheet.problems.rows:
+            with sheet.problems.at(row.number, "", f"row {row.number}"):
+                joined.append(study.enqueue(settings))
+    sheet.problems.check()
+    if not joined:
+        raise InvalidValue("No row has a setting. Give a row for each point under the header.")
+    keep_units(study, sheet.units)
+    valued = any(row.cells.get(name, "") != "" for row in sheet.rows for name in sheet.columns.values)
+    return joined, sheet.remarks + ["The file's values are not recorded; `bboa tell` does that."] * valued
+
+
+def _again(study: Study, numbers: list[int]) -> list[bool]:
+    told = dict(zip((number for number, _ in study.ledger.told), study.state.history.evaluations, strict=True))
+    configs = {request.id: request.config for request in study.ledger.unanswered()}
+    configs |= {number: evaluation.config for number, evaluation in told.items()}
+    for number in numbers:
+        if number not in configs:
+            raise InvalidValue(f"The study has no id {number}. `bboa export` lists the ids.")
+        if number in told and not (study.noisy or told[number].failed or told[number].stopped_at is not None):
+            raise InvalidValue(
+                f"id {number} has a value. To measure it again, first run `bboa change --noisy`; or, if the value is "
+                "wrong, `bboa forget`."
+            )
+        if not study.state.admits(configs[number]):
+            raise InvalidValue(f"id {number} does not fit the study's space or rules. Widen them with `bboa change`.")
+    return [study.enqueue(configs[number].active) for number in numbers]
