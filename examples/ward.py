@@ -1,9 +1,11 @@
 """Staff a hospital ward: how many nurses on each shift, how many beds, and which queue rule cost the least?
 
-Each evaluation simulates four weeks on the ward with SimPy.
+Each evaluation simulates four weeks on the ward with SimPy. One seed can be lucky, so the seed is a `Cases` variable:
+bboa chooses it, and looks for the least mean cost over all seeds.
 """
 
 import random
+import statistics
 
 import simpy
 
@@ -21,6 +23,9 @@ NURSE_SHIFT = (420, 330, 360)  # costs
 BED_DAY = 90
 TURNED_AWAY = 2500
 WAITING_HOUR = {True: 600, False: 60}  # by whether the call is urgent
+
+SIMULATIONS = 400
+FRESH_SEEDS = range(10**6, 10**6 + 40)  # far beyond those that the search reaches
 
 SPACE = {
     "night": bboa.Integer(1, 15),
@@ -98,22 +103,32 @@ class Ward:
             yield self.clock.timeout(duration)
 
 
-def daily_cost(plan, seed=1):
+def daily_cost(plan, seed):
     return Ward(plan, seed).daily_cost
 
 
 def main():
-    result = bboa.minimize(daily_cost, SPACE, maxfev=130, seed=0)
-    plan, ward = result.x, Ward(result.x, seed=1)
-    print(f"bboa simulated {result.nfev} of {result.space.size:,} possible plans. The cheapest one:")
+    print(f"Simulating the ward {SIMULATIONS} times. This takes about a minute.", flush=True)
+    space = SPACE | {"seed": bboa.Cases()}
+    result = bboa.minimize(lambda x: daily_cost(x, x["seed"]), space, maxfev=SIMULATIONS, seed=0)
+    plan, tried = result.x, len({evaluation.point for evaluation in result.history})
+    print(f"bboa tried {tried} of {bboa.Space(SPACE).size:,} possible plans. The cheapest on average:")
     print(
         f"  Put {plan['day']} nurses on the day shift, {plan['evening']} in the evening and {plan['night']} at night."
     )
     print(f"  Open {plan['beds']} beds, and answer calls by {plan['rule']}.")
-    print(f"  That costs {result.fun:,.0f} a day, against {result.history[0].value:,.0f} for the first guess.")
-    print(f"  A call waits {60 * ward.waited / ward.calls:.1f} minutes on average.")
-    print(f"  Patients turned away in {DAYS} days: {ward.turned_away}.")
-    print(result.certificate)
+    print(f"  Expect that to cost {result.fun:,.0f} ± {result.stderr:,.0f} a day, judging by {result.cases} seeds.")
+
+    wards = [Ward(plan, seed) for seed in FRESH_SEEDS]
+    costs = [ward.daily_cost for ward in wards]
+    error = statistics.stdev(costs) / len(costs) ** 0.5
+    print(f"A check on {len(wards)} seeds that the search never saw:")
+    print(f"  The plan costs {statistics.mean(costs):,.0f} ± {error:,.0f} a day.")
+    print(f"  A call waits {statistics.mean(60 * ward.waited / ward.calls for ward in wards):.1f} minutes on average.")
+    print(
+        f"  Patients turned away in {DAYS} days: {statistics.mean(ward.turned_away for ward in wards):.1f} on average."
+    )
+    print("Each ± is one standard error.")
 
 
 if __name__ == "__main__":
