@@ -40,7 +40,8 @@ def test_the_snippets_of_a_page_run(page, tmp_path):
 def test_an_example_runs_and_prints_its_finding(example, tmp_path):
     if example.stem == "gcc_kernel" and not shutil.which("gcc"):
         pytest.skip("needs gcc")
-    assert re.search(r"\d", said := run(example, tmp_path))
+    said = run(example, tmp_path)
+    assert re.search(r"\d", said)
     if example.stem == "ward":  # its estimate holds on fresh seeds
         (expected, error), (found, other) = (
             [int(number.replace(",", "")) for number in pair] for pair in re.findall(r"([\d,]+) ± ([\d,]+)", said)

@@ -50,9 +50,9 @@ class Amounts:
 
 
 def with_error(mean: float, error: float) -> str:
-    """The error to two digits, and the mean to the same place."""
+    """The error to two digits, and the mean to the same place; to three digits if its error is not known."""
     if not 0 < error < math.inf or not math.isfinite(mean):
-        return shown(mean, 6)
+        return shown(mean, 3 if math.isnan(error) else 6)
     place = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     if not -6 < place < 8:
         return f"{shown(mean, max(2, min(10, place + 1 + int(math.log10(abs(mean) or 1)))))} ± {error:.2g}"

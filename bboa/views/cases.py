@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import statistics
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import paragraph, shown
 from bboa.views import words
 from bboa.views.amounts import Amounts
@@ -23,14 +20,15 @@ MOST_NAMED = 20  # cases, on the figure's axis
 
 
 def each_case(amounts: Amounts) -> Iterator[str]:
-    result = amounts.standings.result
+    standings, result = amounts.standings, amounts.standings.result
     if not (cases := result.space.cases) or result.x is None:
         return
     label, name = result.space.labels[result.space.case_position], amounts.heading(amounts.names[0])
-    own, (first, which) = _by_case(result.runs), words.baseline(amounts.standings)
-    compared = first is not None and first.point != amounts.standings.best.point
-    start = _by_case(e for e in result.history if compared and first and e.point == first.point)
-    others = _by_case((e for e in result.history if e.allowed), max if result.maximize else min)
+    own, (first, which) = standings.by_case(standings.best.point), words.baseline(standings)
+    start = standings.by_case(first.point) if first and first.point != standings.best.point else {}
+    others: dict[int | None, float] = {}
+    for run in sorted((e for e in result.history if e.feasible), key=lambda e: e.value, reverse=result.maximize):
+        others.setdefault(run.config.case, run.value)
     yield heading("How the answer does on each case")
     lacking = [case for k, case in enumerate(cases.cases or ()) if k not in own]
     yield paragraph(
@@ -40,18 +38,9 @@ def each_case(amounts: Amounts) -> Iterator[str]:
     series = {"the answer": own, **({which: start} if start.keys() & own.keys() else {})}
     figure = _draw(series, [cases.value(case) for case in own], result.fun, (label, name))
     yield captioned(figure, "The result on each case that the answer has had.")
-    columns = {**series, "the best of any point": others}
+    columns: dict[str, dict[Any, float]] = {**series, "the best of any point": others}
     rows = ([cases.value(k), *(shown(column.get(k), 6) for column in columns.values())] for k in own)
     yield table([label, *(f"{name}, {whose}" for whose in columns)], rows, "data sortable")
-
-
-def _by_case(runs: Iterable[Evaluation], combine: Any = statistics.mean) -> dict[int, float]:
-    """Under noise a case can have several runs."""
-    values = defaultdict(list)
-    for run in runs:
-        if not run.failed and run.stopped_at is None and (case := run.config.case) is not None:
-            values[case].append(run.value)
-    return {case: combine(values[case]) for case in sorted(values)}
 
 
 def _draw(series: dict[str, dict[int, float]], cases: list[Any], mean: float, labels: tuple[str, str]) -> Figure:

@@ -122,7 +122,13 @@ class _Report:
         )
         name = "mean " * self._averaged + amounts.heading(amounts.names[0])
         yield table([name, "behind by", "how it differs from the best point", "id"], cells, "words")
-        if self._averaged:
+        if self._result.space.cases:
+            yield paragraph(
+                "Each id is one case. The mean of a point that has had only some cases is an estimate, which allows for "
+                "how hard they are.",
+                "aside",
+            )
+        elif self._averaged:
             yield paragraph("A point that was measured only a few times can seem ahead by luck.", "aside")
 
     def lessons(self) -> Iterator[str]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import statistics
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -72,13 +74,21 @@ class Standings:
         """How many evaluations its value rests on."""
         return int(self.history.counts[self.history.rows[point]])
 
+    def by_case(self, point: Point) -> dict[int, float]:
+        """What it gave on each case that it has had, by the case's index. Repeats count by their mean."""
+        values = defaultdict(list)
+        for run in self.history.answers[self.history.rows[point]]:
+            if not run.failed and run.stopped_at is None and (case := run.config.case) is not None:
+                values[case].append(run.value)
+        return {case: statistics.mean(values[case]) for case in sorted(values)}
+
     def error(self, point: Point, objective: int = 0) -> float:
         """The standard error of a mean; NaN if it is not known."""
         result, history = self.result, self.history
         if not objective and result.stderr is not None and point == self.best.point:
             return result.stderr
         if result.space.cases:
-            return math.nan
+            return 0.0 if len(self.by_case(point)) == result.space.cases.count == self.count(point) else math.nan
         # The scatter of all points that were repeated, since few have repeats enough of their own.
         repeats = (history.counts[self.rows] - 1).sum()
         scatter = math.hypot(*np.minimum(history.output_scatters[self.rows, objective], 1e150))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -191,8 +192,16 @@ def _gains(result: Result, amounts: Amounts) -> list[str]:
         return []
     sentences = []
     for k, (name, leader) in enumerate(leaders(result).items()):
-        best, start = leader.vector[k], first.vector[k]
+        best, start, gave = leader.vector[k], first.vector[k], f"which gave {amounts.value(first, k, 6)}"
         subject = f"The best {name}, {amounts.value(leader, k, 6)}," if has_tradeoff(result) else "This result"
+        if result.space.cases and leader.point != first.point:  # what was measured is surer than two estimates
+            ours, theirs = map(amounts.standings.by_case, (leader.point, first.point))
+            if not (shared := ours.keys() & theirs.keys()):
+                sentences.append(f"This result has no case in common with {which}.")
+                continue
+            best, start = (statistics.mean(own[case] for case in shared) for own in (ours, theirs))
+            subject = f"On the {counted(len(shared), 'case')} that both have had, this result"
+            gave = f"which gave a mean of {amounts.with_unit(name, shown(start, 4))}"
         if leader.point == first.point or best == start:
             sentences.append(f"{subject} is no gain over {which}.")
             continue
@@ -200,12 +209,7 @@ def _gains(result: Result, amounts: Amounts) -> list[str]:
         percent = f" ({shown(100 * share, 2 if share < 0.99 else 4)}%)" if 1e-4 < share < 100 else ""
         by = amounts.with_unit(name, shown(gap, 3 if amounts.standings.averaged else 4))
         by = by.removesuffix("%") + " percentage points" if by.endswith("%") else by + percent
-        way = "higher" if best > start else "lower"
-        gave = f"which gave {amounts.value(first, k, 6)}"
-        if result.space.cases:
-            runs = counted(amounts.standings.count(first.point), "run")
-            gave = f"whose mean is {amounts.value(first, k, 6)}, judged by {runs}"
-        sentences.append(f"{subject} is {by} {way} than {which}, {gave}.")
+        sentences.append(f"{subject} is {by} {'higher' if best > start else 'lower'} than {which}, {gave}.")
     if result.start_runs and first.point != result.start_runs[0].point:
         sentences.append("The given start has no complete, feasible result to compare with.")
     return sentences

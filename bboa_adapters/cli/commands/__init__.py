@@ -1,9 +1,9 @@
 """The subcommands, in the order of the help."""
 
-from bboa_adapters.cli.commands import asking, queueing, running, shaping, showing
+from bboa_adapters.cli.commands import asking, changing, creating, queueing, running, showing
 
 COMMANDS = [
-    shaping.init,
+    creating.init,
     asking.ask,
     asking.tell,
     queueing.enqueue,
@@ -11,7 +11,7 @@ COMMANDS = [
     showing.status,
     asking.cancel,
     asking.forget,
-    shaping.change,
+    changing.change,
     showing.export,
     showing.report,
 ]

@@ -28,6 +28,7 @@ def log_latest(result: Result, number: int, budget: int) -> None:
     if last.failed:
         line += f": {last.reason!s:.200}"
     elif result.feasible:
-        line += f"; front of {len(result.front)}" if has_tradeoff(result) else f"; best so far {shown(result.fun, 6)}"
+        best = f"; best {'mean ' * (result.stderr is not None)}so far {shown(result.fun, 6)}"
+        line += f"; front of {len(result.front)}" if has_tradeoff(result) else best
     with contextlib.suppress(OSError):  # a log that is closed or full is no reason to stop evaluating
         print(line, flush=True)

@@ -13,7 +13,7 @@ from bboa_adapters.cli.sheets import cells, units
 from bboa_adapters.cli.sheets.columns import fold
 from bboa_adapters.cli.sheets.grid import Cell, Line, Quantity, letters
 from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, Source
-from bboa_adapters.cli.sheets.table import TOTAL, Table, is_labelled
+from bboa_adapters.cli.sheets.table import COMMENT, TOTAL, Table, is_labelled
 
 # Beside numbers, these are slips and no choices: a missing value, a spreadsheet's error or formula, a unit.
 SLIP = re.compile(
@@ -21,7 +21,7 @@ SLIP = re.compile(
 )
 CODE = re.compile(r"0\d+")  # a program that wants 007 must not get 7
 NOTES = re.compile(r"notes|comments?|remarks?")
-POOLING = re.compile(r"mean|average|avg|median|min|max|best|count|std")  # choices, though a total may be called so
+CHOICES = re.compile(r"mean|average|avg|median|min|max|best|count|std|(?i:mean|average) \w.*")  # and no totals
 
 
 class Catalogue:
@@ -39,6 +39,7 @@ class Catalogue:
         self._table = table = Table(source, None, [*spellings, *(t for texts in spellings.values() for t in texts)])
         self._spellings, self.remarks = spellings, table.remarks
         self.units: dict[str, str] = {}
+        self._taken = {line.number for line in table.grid.lines}
         top = [line for line in table.grid.lines[:HEADER_WITHIN] if line.number > table.header.number]
         named = [k for k in table.header.filled if k not in table.beside and k not in table.grid.hidden_columns]
         self._dense = [k for k in named if 2 * sum(line.at(k) != "" for line in top) > len(top)] or named
@@ -64,12 +65,12 @@ class Catalogue:
 
     def _is_data(self, line: Line) -> bool:
         own = [line.at(position) for position in self._dense]
-        if "" in own or not own or is_labelled(own):
+        if "" in own or not own or (self._numeric and not any(_is_amount(line.at(k)) for k in self._numeric)):
             return False
-        if self._numeric and not any(_is_amount(line.at(position)) for position in self._numeric):
+        first, apart = str(own[0]), line.number - 1 not in self._taken
+        if COMMENT.match(first) or first.endswith(":") or (TOTAL.fullmatch(first) and not CHOICES.fullmatch(first)):
             return False
-        is_sentence = len(own) == 1 and len(str(own[0]).split()) > 3
-        return not is_sentence and (not TOTAL.fullmatch(str(own[0])) or bool(POOLING.fullmatch(str(own[0]))))
+        return not (apart and (is_labelled(own) or (len(own) == 1 and len(first.split()) > 2)))
 
     def _holds_units(self, line: Line) -> bool:
         if not any(line.at(position) != "" for position in self._numeric) or self._is_data(line):

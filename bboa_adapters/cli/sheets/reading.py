@@ -34,7 +34,7 @@ CODE_PAGES = "cp1252 mac_roman cp850 cp1250 cp1251 cp1253 cp1254 cp1257 iso8859_
 # A code fence or a comment, on a line of its own. No line of JSON begins like that.
 AROUND_JSON = re.compile(r"^[ \t]*(```|~~~|#|//|/\*.*\*/[ \t\r]*$).*", re.MULTILINE)
 LIKE_JSON = re.compile(r"""\s*(\[\s*\]\s*$|\[\s*\{\s*["']|\{\s*["'].*\}\s*$)""", re.DOTALL)
-NAME = re.compile(r"(?![\d\W]*$)")
+NAME = re.compile(r"\W*[^\W\d]")
 
 Fit = Callable[[list[Cell]], tuple[bool, int]]
 """Whether a row is a whole header, and how many of its cells are known headings."""
@@ -91,7 +91,7 @@ def _evenness(rows: list[list[Cell]]) -> int:
     rows = [row for row in rows if any(row)]
     lengths = Counter(map(len, rows))
     usual = max(lengths, key=lambda length: (lengths[length] * (2 if length > 1 else 1), length), default=0)
-    named = any(len(row) == usual and sum(bool(NAME.match(str(cell))) for cell in row) > 1 for row in rows)
+    named = any(len(row) == usual and usual > 1 and any(NAME.match(str(cell)) for cell in row) for row in rows)
     return lengths[usual] if named else 0
 
 

@@ -172,7 +172,9 @@ class Sheet:
         failed = any(fold(str(cell)) in cells.FAILED for cell in named.values())
         if failed or self._is_data(line) or any(cells.readings(units.split(cell)[0]) for cell in named.values()):
             return False
-        return any(named.get(name, "") != "" for name in self._numeric_columns())
+        filled = {name: cell for name, cell in named.items() if cell not in ("", "-") and name != self.columns.id}
+        numeric = [cell for name, cell in filled.items() if name in self._numeric_columns()]
+        return any(map(units.is_unit, numeric)) or 0 < len(numeric) == len(filled)
 
     def _is_setting(self, named: dict[str, Cell], name: str) -> bool:
         variable, cell = self.variables[name], named.get(name, "")

@@ -18,8 +18,8 @@ from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, Fit, Source, read_gr
 
 MOST_PROBLEMS = 20  # that an error lists
 TOTAL = re.compile(
-    r"(?i)((grand|sub) ?)?(totals?|totale|sums?|summe|gesamt|mean|average|avg|median|m(in|ax)(imum)?|best|count|"
-    r"std?\.? ?dev|std|sd|\u03c3)\b[^\d]*"
+    r"(?i)((grand|sub) ?)?(totals?|totale|sums?|summe|gesamt|mean|average|avg|\u03c3)\b[^\d]*"
+    r"|(median|m(in|ax)(imum)?|best|count|std?\.? ?dev|std|sd)\W*"
 )
 COMMENT = re.compile(r"(#|//|\*+|†)\s|#{2,}|```|~~~|sep=|[-=_*]{3,}$|\*\w.* ")
 LABEL = re.compile(r"[^\W\d][^:]{0,40}:([\s,;]|$)")  # Owner: lab 3
@@ -171,7 +171,7 @@ class Table:
                 with self.at(line.number, position, str(self.header.at(position))):
                     if not units.same(self.units.setdefault(position, unit), unit):
                         raise InvalidValue(f"This column was in {self.units[position]} above. Convert one part.")
-        self.remarks.append(f"Row {line.number} holds units.")
+        self.remarks.append(f"Row {line.number} holds units: {', '.join(self.units.values()):.200}.")
 
     def _check_length(self, line: Line) -> None:
         """Between commas, an unquoted 1,5 is two cells, and would be read as 1."""

@@ -76,6 +76,25 @@ def test_choices_that_only_look_like_remarks_or_slips_stay(cli):
 
 
 @pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("Solvents in stock\n\nsolvent\nTHF\ntert butyl methyl ether\n\nPrices are from May\n", 2),
+        ("name,x\nBest buy,1\nC: D,2\nMean field,3\n", 3),
+        ("#,base\n1,KOH\n2,CsF\n3,KOH\n", 3),
+    ],
+)
+def test_no_candidate_is_taken_for_a_remark(cli, text, count):
+    Path("t.csv").write_text(text), cli("init c.db --candidates t.csv")
+    space = Study("c.db").space
+    assert (space.size, ",".join(space.names)) == (count, text.removeprefix("Solvents in stock\n\n").split("\n")[0])
+
+
+def test_a_first_row_of_slips_is_no_row_of_units(cli):
+    Path("t.csv").write_text("a,b,value\nthree,z,five\n1,x,5\n"), cli("init s.db --var a=0..9 b=x,y")
+    assert "3 cells need mending" in cli("tell s.db t.csv", code=2).err
+
+
+@pytest.mark.parametrize(
     "prices", [("$12.5", "$100", "$9"), ("12.5 €", "100 €", "9"), ("12.5%", "100 %", "9%"), ("12.5 g", "100 g", "9 g")]
 )
 def test_numbers_with_a_unit_keep_their_order(cli, prices):
