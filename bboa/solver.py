@@ -50,8 +50,8 @@ class Solver:
     Args:
         space: A dict or a list of variables, where `(low, high)` means `Integer`; or `Candidates`. With a `Cases`
             variable, the objective is the mean over its cases.
-        x0: The first point to propose; by default the middle of the space. If it breaks a known rule, an allowed
-            point near it is used.
+        x0: The first point to propose; by default the middle of what is allowed. If it breaks a known rule, an
+            allowed point near it is used.
         strategy: A name from `bboa.STRATEGIES`, or a strategy object with its own settings.
         seed: An integer, or a numpy generator to draw one from.
         maximize: Look for the largest value.

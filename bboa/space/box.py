@@ -70,6 +70,12 @@ class Box:
         points = self.ordered(self.clip(points), warped)
         return self.space.canonical(points) if canonical else points
 
+    def widths(self, points: np.ndarray) -> np.ndarray:
+        """How likely each coordinate is in a sample of the whole space, where a level of an even scale has 1."""
+        lower, upper = self.space.lower, self.space.upper
+        above, below = (self.space.warp(np.clip(points + half, lower, upper)) for half in (0.5, -0.5))
+        return np.maximum(above - below + 0.5 * (points == lower) + 0.5 * (points == upper), 1e-9)
+
     def longest_step(self, point: Point, direction: Point) -> int:
         return longest_step(point, direction, self.space.lower, self.space.upper)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
@@ -21,11 +20,10 @@ from bboa.space.listing import Enumeration, Listing, Table
 from bboa.space.polytope import Polytope, narrowed
 from bboa.space.projection import Projection
 from bboa.space.rules import Rules
-from bboa.space.sampling import REFRESH, Sampler
+from bboa.space.sampling import Sampler
 from bboa.space.space import Point, Space
 from bboa.space.stepping import Stepper
 
-MOST_CALLS = 10_000  # of the rules that are functions, to list a space that has no candidates
 MOST_PAIRS = 4000  # of columns, between which a point has transfers and swaps
 DETOURS, VIEWS = 4096, 8  # that are remembered
 
@@ -92,7 +90,7 @@ class FeasibleSet(Box):
     def start(self) -> Point:
         """The given start, or the nearest allowed point. Without one: the middle of the box, or else of the set."""
         wish = self._wish or self._middle
-        if self.allows(wish) and (self._wish or self._sampler.acceptance * REFRESH >= 1):
+        if self.allows(wish) and (self._wish or not self._sampler.walks):
             return wish
         self.check()
         points = self.sample(64 if self.rules.holds_code else 512, np.random.default_rng(0))
@@ -197,11 +195,11 @@ class FeasibleSet(Box):
 
     @cached_property
     def listed(self) -> np.ndarray | None:
-        """All canonical points, sorted, if they are few or are candidates; else None."""
-        rows = self._rows
-        if rows is None or (self.rules.holds_code and len(rows) > MOST_CALLS and not self.space.candidates):
+        """All canonical points, if they are at most a thousand; else None."""
+        if len(np.unique(self.sample(200, np.random.default_rng(0)), axis=0)) > 195:  # or about 20 would be repeats
             return None
-        return np.ascontiguousarray(rows[self.rules.violations(rows) == 0], float)
+        points = list(itertools.islice(self, 1001))
+        return np.array(points, float).reshape(-1, len(self.lower)) if len(points) <= 1000 and self.complete else None
 
     def fixing(self, fixed: Mapping[int, int]) -> FeasibleSet:
         """A view of the points at which these columns are active and have these coordinates. It may be empty.
@@ -290,26 +288,11 @@ class FeasibleSet(Box):
         return [Component(self.space, table) for table in self._tables]
 
     @cached_property
-    def _listing(self) -> Listing:
-        return Listing(self.space, range(len(self.space)), self.rules.clauses, (self.lower, self.upper), self._tables)
-
-    @cached_property
-    def _rows(self) -> np.ndarray | None:
-        """The points that the readable rules allow, if they are few or are one table."""
-        tables = self._tables
-        if len(tables) == 1 and len(tables[0].columns) == len(self.lower):
-            rows = np.asarray(tables[0].rows)
-            return rows[self.rules.mask(rows, [c for c in self.rules.clauses if c not in tables[0].clauses])]
-        nonlinear = (clause for clause in self.rules.clauses if clause.positions and not clause.linear)
-        if not self._whole and any(all(clause not in table.clauses for table in tables) for clause in nonlinear):
-            return None  # its variables alone have too many settings
-        table = self._listing.table()
-        return None if table is None else np.asarray(table.rows)
-
-    @cached_property
     def _enumeration(self) -> Enumeration:
-        test = (lambda point: point if self.allows(point) else None) if self.rules.holds_code else None
-        return Enumeration(copy.copy(self._listing) if self.is_plain or self._rows is None else self._rows, test)
+        listing = Listing(
+            self.space, range(len(self.space)), self.rules.clauses, (self.lower, self.upper), self._tables
+        )
+        return Enumeration(listing, (lambda x: x if self.allows(x) else None) if self.rules.holds_code else None)
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -87,6 +87,7 @@ class Listing:
 
     Attributes:
         columns: The lattice columns of a setting, in order.
+        given: How many rows the tables have.
         complete: Whether the last iteration reached the end without giving up.
     """
 
@@ -102,7 +103,7 @@ class Listing:
         unchecked = [clause for clause in clauses if not any(clause in table.clauses for table in tables)]
         self._stages = self._lay_stages(positions, unchecked, tables)
         self._placed = [column for stage in self._stages for column in stage.columns]
-        self.columns = sorted(self._placed)
+        self.columns, self.given = sorted(self._placed), sum(len(table.rows) for table in tables)
         self._budget = MOST_WORK if len(self.columns) <= MANY_COLUMNS else MOST_WORK // 10
 
     def __iter__(self) -> Iterator[np.ndarray]:
@@ -263,16 +264,16 @@ class Listing:
 class Enumeration:
     """The points of a listing, one at a time. A test may refuse a point or replace it, and sees each only once."""
 
-    def __init__(self, source: Listing | np.ndarray, test: Callable[[Point], Point | None] | None) -> None:
-        self._source, self._test = source, test
-        self._blocks = iter([source] if isinstance(source, np.ndarray) else source)
-        self._block, self._refused, self._ended = np.empty((0, 0), np.int64), 0, False
+    def __init__(self, listing: Listing, test: Callable[[Point], Point | None] | None) -> None:
+        self._listing, self._blocks, self._test = listing, iter(listing), test
+        self._block, self._refused = np.empty((0, 0), np.int64), 0
         self._found: list[Point] = []
+        self._most = MOST_CALLS + listing.given
 
     @property
     def complete(self) -> bool:
         """Whether an iteration has reached the end without giving up."""
-        return self._ended and (isinstance(self._source, np.ndarray) or self._source.complete)
+        return self._listing.complete
 
     def __iter__(self) -> Iterator[Point]:
         for position in itertools.count():
@@ -283,8 +284,7 @@ class Enumeration:
 
     def _advance(self) -> bool:
         if not len(self._block):
-            if (self._refused > MOST_CALLS) or (block := next(self._blocks, None)) is None:
-                self._ended = self._refused <= MOST_CALLS or isinstance(self._source, np.ndarray)
+            if self._refused > self._most or (block := next(self._blocks, None)) is None:
                 return False
             self._block = block
         points = list(map(tuple, self._block[: 16 if self._test else 256].tolist()))

@@ -144,13 +144,15 @@ class Polytope:
         points = np.minimum(np.maximum(targets, lower), upper)
         lengths = np.linalg.norm(self.weights * self._scale, axis=1)
         normals = self.weights * self._scale / lengths[:, None]
-        active = np.tile(self.low == self.high, (len(points), 1))
+        active, rows = np.tile(self.low == self.high, (len(points), 1)), np.arange(len(points))
+        negligible = 0.2 * self._sizes.min(axis=1, where=self._sizes > 0, initial=np.inf)  # beside the rounding to come
         for turn in range(ROUNDS):
-            lacking = self.lacking(points) / lengths
-            if not len(rows := np.flatnonzero(lacking.any(axis=1))):
+            lacking = self.lacking(points[rows])
+            unsettled = (abs(lacking) > negligible).any(axis=1)
+            if not len(rows := rows[unsettled]):
                 break
-            active |= lacking != 0
-            x, low, high, lacking = points[rows], lower[rows], upper[rows], lacking[rows]
+            x, low, high, lacking = points[rows], lower[rows], upper[rows], lacking[unsettled] / lengths
+            active[rows] |= lacking != 0
             # A column stays on its bound at first. Later it leaves, if that helps.
             pull = lacking @ normals * (turn > 0)
             free = ((x > low) | (pull > 0)) & ((x < high) | (pull < 0))
@@ -161,23 +163,22 @@ class Polytope:
     def _rounded(self, points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """The largest remainder method: round, then mend the worst total by one more step in one column at a time."""
         rounded, spent = np.minimum(np.floor(points + 0.5), upper), np.zeros(points.shape, bool)
-        largest = self._sizes.max(axis=1)
+        largest, rows = self._sizes.max(axis=1), np.arange(len(points))
         for _ in range(min(points.shape[1], MOST_NUDGES)):
-            lacking = self.lacking(rounded) / largest
-            if not len(rows := np.flatnonzero(lacking.any(axis=1))):
+            lacking = self.lacking(rounded[rows]) / largest
+            (broken,) = lacking.any(axis=1).nonzero()
+            if not len(rows := rows[broken]):
                 break
-            worst = abs(lacking[rows]).argmax(axis=1)
-            weights, need = self.weights[worst] / largest[worst, None], lacking[rows, worst, None]
+            worst = abs(lacking[broken]).argmax(axis=1)
+            weights, need = self.weights[worst] / largest[worst, None], lacking[broken, worst, None]
             signs = np.sign(weights * need)
             moved, left = rounded[rows] + signs, abs(need) - abs(weights)
             left = np.where((self.low < self.high)[worst, None], np.maximum(left, 0), abs(left))
             costs = abs(moved - points[rows]) + 2 * (left > 1e-9) + left
             costs[spent[rows] | (signs == 0) | (moved < lower[rows]) | (moved > upper[rows])] = np.inf
             (able,) = np.isfinite(costs.min(axis=1)).nonzero()
-            if not len(able):
-                break
-            columns = costs[able].argmin(axis=1)
-            rounded[rows[able], columns], spent[rows[able], columns] = moved[able, columns], True
+            rows, columns = rows[able], costs[able].argmin(axis=1)
+            rounded[rows, columns], spent[rows, columns] = moved[able, columns], True
         return rounded
 
 
@@ -193,11 +194,12 @@ def chord(below: np.ndarray, above: np.ndarray, rates: np.ndarray) -> tuple[np.n
 def _least_norm(normals: np.ndarray, active: np.ndarray, free: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """For each point, the shortest step in its free columns that gives its active constraints those gains (CGLS)."""
     step, direction, before = np.zeros(free.shape), np.zeros(free.shape), np.ones((len(free), 1))
-    floor = 1e-26 * np.square(gains).sum(axis=1, keepdims=True)
+    floor = 1e-16 * np.square(gains).sum(axis=1, keepdims=True)
     for _ in range(min(active.sum(axis=1).max(), MOST_GRADIENTS)):
         gradient = gains @ normals * free
         size = np.square(gradient).sum(axis=1, keepdims=True)
-        size *= size > floor
+        if not (size := size * (size > floor)).any():
+            break
         direction, before = gradient + size / before * direction, size + (size == 0)
         image = direction @ normals.T * active
         length = size / np.maximum(np.square(image).sum(axis=1, keepdims=True), 1e-300)

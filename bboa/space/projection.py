@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -13,7 +14,8 @@ from bboa.space.language.formula import Node
 from bboa.space.polytope import Polytope
 from bboa.space.rules import Rules
 
-RETREATS = np.array([1, 0.6, 0.35, 0.1])  # shares of the way from the origin. The first and third stay as sparse as it
+RETREATS = [0.6, 0.1]  # shares of the way from the origin to a target
+SPARSE_RETREATS = [1, 0.35]  # the same, with as many columns on their lower bounds as the origin has
 
 
 class Projection:
@@ -25,6 +27,7 @@ class Projection:
     def __init__(self, box: Box, rules: Rules, polytope: Polytope, components: Sequence[Component]) -> None:
         self._box, self._rules, self._polytope = box, rules, polytope
         self._components = [component for component in components if len(component.columns) > 1]
+        self._is_nonlinear = not all(clause.linear for clause in rules.clauses)
         self._intervals = dict(self._probed_intervals())
         for single in (component for component in components if len(component.columns) == 1 and len(component.rows)):
             values = single.rows[:, 0].astype(float)
@@ -36,17 +39,17 @@ class Projection:
         points = self._attempt(targets, origin, np.zeros(targets.shape, bool))
         if not (self._rules.clauses or self._polytope.linears) or not len(rows := np.flatnonzero(~self._fits(points))):
             return points
-        wishes = box.clip(targets[rows])
-        nearer = origin + RETREATS[:, None, None] * (wishes - origin)
-        kinds = box.space.categories
-        nearer[..., kinds] = np.where(RETREATS[:, None, None] > 0.5, wishes, origin)[..., kinds]
-        # As for "at most three ingredients": the least columns are held at their lower bounds, as many as the origin's.
-        free = np.flatnonzero((box.upper > box.lower) & ~np.isin(range(len(origin)), kinds))
-        held = np.zeros(nearer.shape, bool)
-        ranks = ((nearer[::2] - box.lower) / np.maximum(box.span, 1))[..., free].argsort(kind="stable").argsort()
-        held[::2, :, free] = ranks < (origin == box.lower)[free].sum()
+        wishes, kinds = box.clip(targets[rows]), box.space.categories
+        shares = np.reshape(RETREATS + SPARSE_RETREATS * self._is_nonlinear, (-1, 1, 1))
+        nearer = origin + shares * (wishes - origin)
+        nearer[..., kinds] = np.where(shares > 0.5, wishes, origin)[..., kinds]
+        # As for "at most three ingredients", the least columns are the ones to hold at their lower bounds.
+        free = np.setdiff1d(np.flatnonzero(box.upper > box.lower), [*kinds, *itertools.chain(*box.space.permutations)])
+        held, sparse = np.zeros(nearer.shape, bool), slice(len(RETREATS), None)
+        ranks = ((nearer[sparse] - box.lower) / np.maximum(box.span, 1))[..., free].argsort(kind="stable").argsort()
+        held[sparse, :, free] = ranks < (origin == box.lower)[free].sum()
         trials = self._attempt(nearer.reshape(-1, len(origin)), origin, held.reshape(-1, len(origin)))
-        fits, trials = self._fits(trials).reshape(len(RETREATS), -1), trials.reshape(nearer.shape)
+        fits, trials = self._fits(trials).reshape(len(shares), -1), trials.reshape(nearer.shape)
         distances = np.where(fits, np.square((trials - wishes) / np.maximum(box.span, 1)).sum(axis=2), np.inf)
         points[rows] = np.where(fits.sum(axis=0)[:, None], trials[distances.argmin(axis=0), range(len(rows))], origin)
         return points

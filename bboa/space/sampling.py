@@ -21,8 +21,9 @@ from bboa.space.space import Point
 
 CHAINS, CALLING_CHAINS = 256, 24  # the second where each step calls a rule that is a function
 POOL = 1024  # states of the chains that are kept, for samples to start from
-SWEEPS, LEAST_STEPS, MOST_STEPS = 40, 200, 800  # the chains take 40 steps for each column, within these limits
-REFRESH = 16  # steps from the pool to a sample. Rejection is cheaper if one draw in so many is allowed
+SWEEPS, LEAST_STEPS, MOST_STEPS = 40, 400, 800  # the chains take 40 steps for each column, within these limits
+REFRESH = 8  # steps from the pool to a sample
+LEAST_ACCEPTANCE = 1 / 16  # below it, the chains are cheaper than rejection
 DESCENT_STEPS, PATIENCE = 3000, 120
 GUESSES = 20_000  # calls in which a predicate's first allowed point is looked for near the corners
 FINEST = 1e-6  # of its range: the shortest step of a continuous column, except in a descent
@@ -46,7 +47,9 @@ class Sampler:
         self._nonlinear = [clause for clause in rules.clauses if not clause.linear]
         # The chains need only move the columns of the rules that no table keeps.
         self._tied = np.full(len(box.lower), rules.holds_code)
-        for clause in (c for c in rules.clauses if not any(c in table.clauses for table in tables)):
+        unlisted = [clause for clause in rules.clauses if not any(clause in table.clauses for table in tables)]
+        self._rejects = bool(unlisted) or rules.holds_code
+        for clause in unlisted:
             self._tied[[column for position in clause.positions for column in box.space.columns[position]]] = True
         self._tied_tables = [table for table in tables if self._tied[list(table.columns)].any()]
         self._tied[[column for table in self._tied_tables for column in table.columns]] = True
@@ -54,10 +57,10 @@ class Sampler:
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Canonical points of shape (count, n), or (0, n) if no allowed point is known."""
         found = np.empty((0, len(self._tied)))
-        if self.acceptance * REFRESH >= 1:
+        if not self.walks:
             while len(found) < count:
-                draws = self._draws(min(int((count - len(found)) / self.acceptance + 0.5), 2**14), rng)
-                found = np.vstack([found, self._allowed(draws) if self._tied.any() else draws])
+                draws = self._draws(min(int((count - len(found)) / self._acceptance + 0.5), 2**14), rng)
+                found = np.vstack([found, self._allowed(draws) if self._rejects else draws])
         elif count and len(pool := self._pool):
             starts = pool[rng.choice(len(pool), count, replace=count > len(pool))]
             *_, found = self._walk(starts, REFRESH, rng)
@@ -65,12 +68,17 @@ class Sampler:
             found = np.where(self._tied, found, self._draws(count, rng))
         return self._box.space.canonical(found[:count])
 
+    @property
+    def walks(self) -> bool:
+        """Whether the set is so small a part of the box that samples come from the chains."""
+        return self._acceptance < LEAST_ACCEPTANCE
+
     @cached_property
-    def acceptance(self) -> float:
+    def _acceptance(self) -> float:
         """The share of the draws that are allowed."""
         if not all(len(table.rows) for table in self._tables):
             return 0.0
-        return len(self._accepted) / self._trials if self._tied.any() else 1.0
+        return len(self._accepted) / self._trials if self._rejects else 1.0
 
     @cached_property
     def seeds(self) -> np.ndarray:
@@ -78,7 +86,7 @@ class Sampler:
         if not all(len(table.rows) for table in self._tables):
             return np.empty((0, len(self._tied)))
         found = self._accepted
-        for points in () if len(found) >= REFRESH else self._attempts(np.random.default_rng(1)):
+        for points in () if len(found) >= 16 else self._attempts(np.random.default_rng(1)):
             if len(found := np.vstack([found, self._allowed(points)])):
                 break
         return found
@@ -96,7 +104,7 @@ class Sampler:
         """Whether the chains must call the functions, because the guessed linear constraints do not stand for them."""
         if not self._rules.holds_code:
             return False
-        points = self._projected(self._draws(4 * REFRESH, np.random.default_rng(2)))
+        points = self._projected(self._draws(64, np.random.default_rng(2)))
         points = points[self._rules.mask(points) & ~self.polytope.lacking(points).any(axis=1)]
         return not len(points) or bool((self._rules.violations(points) > 0).mean() > 1 / 4)
 
@@ -111,16 +119,20 @@ class Sampler:
             return self.seeds
         rng, steps = np.random.default_rng(3), int(np.clip(SWEEPS * self._tied.sum(), LEAST_STEPS, MOST_STEPS))
         states = self._walk(np.resize(self.seeds, (self._chains, len(self._tied))), steps, rng)
-        every = max(REFRESH, steps // 2 * self._chains // POOL)
+        every = max(2 * REFRESH, steps // 2 * self._chains // POOL)
         pool = self._allowed(np.vstack(list(itertools.islice(states, steps // 2 + every - 1, None, every))))
         return pool if len(pool) else self.seeds
 
     def _attempts(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Points that may be allowed, from the cheapest way to the dearest."""
         box = self._box
-        if self._rules.predicates and self._calls:  # they give no slope to descend, but often allow a corner
+        if (
+            self._rules.predicates and self._calls
+        ):  # they give no slope to descend, but often allow a corner, or an order
             for corner in itertools.islice(itertools.cycle([0, 0, 0.5, 1]), GUESSES // CHAINS):
                 shares, reach = rng.random((CHAINS, len(box.lower))), rng.random((CHAINS, 1)) ** 2
+                shares[::8].sort(axis=1)
+                shares[1::8], reach[::8], reach[1::8] = shares[::8, ::-1], 1, 1
                 scaled = np.where(rng.random((CHAINS, 1)) < 0.5, reach, rng.random(shares.shape) < reach)
                 yield self._projected(box.from_unit(corner + scaled * (shares - corner), canonical=False))
         yield self._descended(points := self._projected(self._draws(self._chains, rng)), rng)
@@ -159,8 +171,8 @@ class Sampler:
             if self._nonlinear:
                 taken[taken] = self._rules.mask(trials[taken], self._nonlinear)
             if space.warp(points) is not points:  # on a log scale, the levels are not equally likely
-                old, new = (space.warp(x + 0.5) - space.warp(x - 0.5) for x in (points, self._box.clip(trials)))
-                taken &= rng.random(len(points)) < np.prod(new / old, axis=1, where=old * new > 0)
+                odds = self._box.widths(self._box.clip(trials)) / self._box.widths(points)
+                taken &= rng.random(len(points)) < odds.prod(axis=1)
             if self._calls:
                 taken[taken] = self._rules.violations(trials[taken]) == 0
             yield (points := np.where(taken[:, None], trials, points))
@@ -204,6 +216,7 @@ class Sampler:
     def _proposers(self) -> list[Proposer]:
         proposers: list[Proposer] = [self._along_chord] * bool(len(self._moves))
         proposers += [self._swap, *proposers, *[self._redraw] * bool(self._tied_tables)]
+        proposers += [self._transfer] * 3 * (len(self._families[0]) > 20)
         proposers += [self._jump] * bool(len(self._moves) and (self._nonlinear or self._calls))
         return proposers + [self._exchange] * 2 * self._calls
 
@@ -221,28 +234,38 @@ class Sampler:
         moves = np.vstack([moves, *[basis] * (len(moves) // max(1, 3 * len(basis)))])
         return moves[~np.delete(moves, self._families[0], axis=1).any(axis=1)].astype(float)
 
-    def _chords(self, points: np.ndarray, rng: np.random.Generator, *room: np.ndarray) -> tuple[np.ndarray, ...]:
-        """A random move for each point, and the least and largest multiple of it that the polytope allows."""
-        moves = self._moves[rng.integers(len(self._moves), size=len(points))]
-        least, most = chord(room[0] - points, room[1] - points, moves)
-        if self.polytope.linears:
-            low, high = self.polytope.chord(points, moves)
-            least, most = np.maximum(least, low), np.minimum(most, high)
-        return moves, least, most
+    def _random_moves(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self._moves[rng.integers(len(self._moves), size=count)]
 
-    def _along_chord(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _chords(self, points: np.ndarray, moves: np.ndarray, *room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the largest multiple of each point's move that the polytope and two bounds allow."""
+        (least, most), (low, high) = (
+            chord(room[0] - points, room[1] - points, moves),
+            self.polytope.chord(points, moves),
+        )
+        return np.maximum(least, low), np.minimum(most, high)
+
+    def _along_chord(self, points: np.ndarray, rng: np.random.Generator, moves: np.ndarray | None = None) -> np.ndarray:
         """Hit-and-run."""
-        moves, least, most = self._chords(points, rng, *self._bounds)
+        moves = self._random_moves(len(points), rng) if moves is None else moves
+        least, most = self._chords(points, moves, *self._bounds)
         return points + moves * np.floor(least + rng.random(len(points)) * (most - least + 1))[:, None]
+
+    def _transfer(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Hit-and-run between any two columns, since among many the moves hold only a few of the pairs."""
+        moves, (giver, taker) = np.zeros(points.shape), rng.choice(self._families[0], (2, len(points)))
+        moves[range(len(points)), giver], moves[range(len(points)), taker] = -1, 1
+        return self._along_chord(points, rng, moves)
 
     def _to_an_end(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """As when all of one ingredient goes to another. It is not symmetric, so only a descent uses it."""
-        moves, least, most = self._chords(points, rng, *(self._box.clip(points + k * self._box.span) for k in (-1, 1)))
+        box, moves = self._box, self._random_moves(len(points), rng)
+        least, most = self._chords(points, moves, box.clip(points - box.span), box.clip(points + box.span))
         return points + moves * np.where(rng.random(len(points)) < 0.5, least, most)[:, None]
 
     def _jump(self, points: np.ndarray, rng: np.random.Generator, finest: float = FINEST) -> np.ndarray:
         """A multiple of a move, of any order of magnitude, for sets that are small beside the box."""
-        moves = self._moves[rng.integers(len(self._moves), size=len(points))]
+        moves = self._random_moves(len(points), rng)
         across = 1 / (abs(moves) / np.maximum(self._box.span, 1)).max(axis=1)
         return points + moves * _lengths(across, finest, rng)[:, None]
 

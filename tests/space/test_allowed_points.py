@@ -97,9 +97,9 @@ def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
     for shape, allowed, solver in shapes(60):
         space, domain, expected = solver.space, solver.state.domain, sorted(map(repr, allowed))
         assert Space(shape.variables).size == len(shape.points())
-        listed = [tuple(point) for point in domain.listed.astype(int).tolist()]
+        listed = sorted(domain)
         assert sorted(repr(space.decode(point)) for point in listed) == expected
-        assert sorted(Configuration.read(space, x).point for x in allowed) == listed == sorted(domain)
+        assert sorted(Configuration.read(space, x).point for x in allowed) == listed and domain.complete
         rng = np.random.default_rng(0)
         points = rng.integers(space.lower, np.add(space.upper, 1), (40, len(space.lower)))
         points = np.vstack([points, domain.from_unit(rng.random(points.shape))])
@@ -108,6 +108,26 @@ def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
         assert not domain.allows(np.array([space.upper]) + 1.0).any()
         for point in np.vstack([points[40:], domain.nearest(rng.normal(2, 3, (20, len(space.lower))), points[40])]):
             assert Configuration.read(space, space.decode(tuple(map(int, point)))).point == tuple(point)
+
+
+def test_samples_projections_and_views_stay_among_the_points_of_brute_force():
+    for _, allowed, solver in shapes(60):
+        space, domain, rng = solver.space, solver.state.domain, np.random.default_rng(0)
+        points = {Configuration.read(space, x).point for x in allowed}
+        column = int(rng.integers(len(space.lower)))
+        at = int(rng.integers(space.upper[column] + 1))
+        own = {point for point in points if point[column] == at and space.active(np.array(point))[column]}
+        for view, expected in ((domain, points), (domain.fixing({column: at}), own)):
+            assert set(view) == expected and view.complete and view.is_empty == (not expected)
+            if expected:
+                targets = rng.normal(2, 3, (20, len(space.lower)))
+                found = [
+                    view.start,
+                    view.sample(30, rng),
+                    view.nearest(targets, view.start),
+                    view.neighbours(view.start),
+                ]
+                assert set(map(tuple, np.vstack(found).tolist())) <= expected
 
 
 def test_a_certificate_claims_no_more_than_was_evaluated():

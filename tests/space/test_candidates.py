@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from bboa import BBOAError, Candidates, Categorical, Ordinal, Solver, Space, Status, minimize
+from bboa import BBOAError, Candidates, Categorical, Integer, Ordinal, Real, Solver, Space, Status, minimize
 
 PARTS = [
     {"metal": "zinc", "mm": 1, "coated": True},
@@ -80,3 +80,56 @@ def test_a_long_list_is_searched(strategy):
     result = minimize(lambda x: sum((v - 6) ** 2 for v in x), Candidates(rows), maxfev=30, strategy=strategy, seed=0)
     assert len({evaluation.point for evaluation in result.history}) == 30
     assert all((rows == evaluation.x).all(axis=1).any() for evaluation in result.history)
+
+
+PIPES = [{"mm": 2.5, "metal": "iron"}, {"mm": 40, "metal": "iron"}, {"mm": 3.1, "metal": "zinc"}]
+PLANT = {"metal": Categorical(["zinc", "tin", "iron"]), "count": (1, 4), "mm": Real(0, 50)}
+
+
+@pytest.mark.parametrize("strategy", ["auto", "nm-bboa", "miso"])
+def test_candidates_as_a_rule_leave_the_other_variables_free(strategy):
+    rules = [Candidates(PIPES), "count * mm <= 100"]
+    solver = Solver(PLANT, constraints=rules, strategy=strategy, seed=0)
+    while solver.can_ask:
+        solver.tell(x := solver.ask(), abs(x["count"] * x["mm"] - 9))
+    result = solver.result()
+    expected = [pipe | {"count": count} for pipe in PIPES for count in range(1, 5) if count * pipe["mm"] <= 100]
+    assert result.nfev == len(expected) and all(evaluation.x in expected for evaluation in result.history)
+    assert (result.x, result.status) == ({"metal": "zinc", "count": 3, "mm": 3.1}, Status.EXHAUSTED)
+    assert not solver.allows({"metal": "zinc", "count": 1, "mm": 2.5})
+
+
+def test_candidates_as_a_rule_go_with_a_total_of_continuous_variables():
+    space, rules = PLANT | {"a": Real(0, 50), "b": Real(0, 50)}, [Candidates(PIPES), "mm + a + b == 50"]
+    result = minimize(lambda x: abs(x["mm"] - 3) + (x["a"] - 7) ** 2 / 99, space, constraints=rules, maxfev=60, seed=0)
+    assert {evaluation.x["mm"] for evaluation in result.history} == {2.5, 40, 3.1}
+    assert (result.x["metal"], result.x["a"]) == ("zinc", pytest.approx(7, abs=1))
+
+
+def test_two_lists_of_candidates_may_share_a_variable():
+    counts = Candidates([{"metal": "iron", "count": 1}, {"metal": "tin", "count": 2}, {"metal": "iron", "count": 4}])
+    points = Solver(PLANT, constraints=[Candidates(PIPES), counts]).ask(20)
+    assert sorted((x["count"], x["mm"]) for x in points) == [(1, 2.5), (1, 40), (4, 2.5), (4, 40)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ([{"model": "tree", "depth": 3}, {"model": "line", "depth": None}], [["line"], ["tree", 3]]),
+        ([{"model": "tree", "depth": None}, {"model": "net", "depth": 5}], [["net"]]),
+        ([{"depth": 3}, {"depth": 10**6}], [["line"], ["net"], ["tree", 3], ["tree", 10**6]]),
+    ],
+)
+def test_a_candidate_need_only_agree_with_the_active_variables(rows, expected):
+    space = {"model": Categorical(["tree", "net", "line"]), "depth": Integer(1, 10**9, when="model == 'tree'")}
+    assert sorted(list(x.values()) for x in Solver(space, constraints=Candidates(rows)).ask(20)) == expected
+
+
+def test_candidates_that_do_not_fit_the_space_are_named():
+    with pytest.raises(BBOAError, match="column 'alloy', which is no variable"):
+        Solver(PLANT, constraints=Candidates([{"alloy": "iron"}]))
+    with pytest.warns(UserWarning, match=r"left out, because mm is never \[60\]"):
+        solver = Solver(PLANT, constraints=Candidates([{"mm": 60}, {"mm": 4}]))
+    assert {x["mm"] for x in solver.ask(20)} == {4}
+    with pytest.warns(UserWarning, match="left out"), pytest.raises(BBOAError, match="No point was found"):
+        Solver(PLANT, constraints=Candidates([{"mm": 60}]))

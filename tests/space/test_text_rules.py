@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 from bboa import BBOAError, Categorical, Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
 from bboa.space.feasible import FeasibleSet
@@ -137,7 +138,39 @@ def test_a_choice_that_does_not_exist_gives_a_warning():
 @pytest.mark.parametrize(("sign", "count"), [("<=", 10), ("<", 6), ("==", 4), ("!=", 117), (">", 111), (">=", 115)])
 def test_a_linear_rule_allows_for_the_rounding_of_fractions(sign, count):
     space, rule = {"a": Real(0, 1, step=0.1), "b": Real(0, 1, step=0.1)}, f"a + b {sign} 0.3"
-    assert len(allowed(space, rule)) == len(Solver(space, constraints=rule).state.domain.listed) == count
+    assert len(allowed(space, rule)) == len(list(FeasibleSet(Space(space), rule))) == count
+
+
+@pytest.mark.parametrize(
+    ("rule", "holds"),
+    [
+        ("1.1 * a + 2.2 * b <= 3.3", True),
+        ("1.1 * a + 2.2 * b == 3.3", True),
+        ("1.1 * a + 2.2 * b > 3.3", False),
+        ("1.1 * a + 2.2 * b <= 3.299999999999", False),
+        ("0.1 * a * b + 0.2 <= 0.3", True),
+        ("a / 10 + b / 5 <= 3 / 10", True),
+        ("0.1 * (a > 0) + 0.2 * (b > 0) <= 0.3", True),
+        ("a == 0 or 0.1 * a + 0.2 * b != 0.3", False),
+        ("0.1 * a + 0.2 * b in (0.3, 0.6)", True),
+        ("abs(100.4 * a - 100.3 * b) <= 0.1", True),
+        ("3 * a <= 0.3 / 0.1", True),
+        ("a <= 0.3 / 0.1 - 2", True),
+    ],
+)
+def test_any_comparison_that_calculates_with_fractions_allows_for_rounding(rule, holds):
+    space = {"a": (0, 3), "b": (0, 3)}
+    assert ({"a": 1, "b": 1} in allowed(space, rule)) == ((1, 1) in list(FeasibleSet(Space(space), rule))) == holds
+
+
+def test_a_text_and_a_matrix_allow_the_same_points():
+    for seed in range(30):
+        rng = random.Random(seed)
+        tenths, space = rng.choices(range(-30, 30), k=3), [(0, 4), Integer(-6, 6, 3), Ordinal([1, 2, 5])]
+        bound = np.dot(tenths, [rng.randrange(5), 3, 2]).item()
+        text = " + ".join(f"{weight / 10} * x[{i}]" for i, weight in enumerate(tenths)) + f" <= {bound / 10}"
+        exact = [x for x in allowed(space, ()) if np.dot(tenths, x) <= bound]
+        assert allowed(space, text) == exact == allowed(space, LinearConstraint([np.divide(tenths, 10)], ub=bound / 10))
 
 
 def test_a_linear_equality_gives_the_directions_that_keep_it():
@@ -205,12 +238,14 @@ def test_skipping_what_cannot_hold_loses_no_point():
     box = np.array(list(itertools.product(*(range(last + 1) for last in space.upper))))
     for seed in range(40):
         rng = random.Random(seed)
-        terms = rng.choices(["a", "b", "c", "(a - c) ** 2", "b ** 3", "(7 - b)", "-a", "0.5", "c"], k=4)
+        terms = rng.choices(
+            ["a", "b", "c", "(a - c) ** 2", "b ** 3", "(7 - b)", "-a", "0.5", "c", "(a > 2)", "c % 3"], k=4
+        )
         rule = "{} * {} - {} * {} ".format(*terms) + f"{rng.choice(['<', '<=', '==', '>', '>='])} {rng.randint(-9, 90)}"
         domain = FeasibleSet(space, rule)
-        assert np.array_equal(domain.listed, box[domain.allows(box)]), rule
+        assert sorted(map(list, domain)) == box[domain.allows(box)].tolist() and domain.complete, rule
 
 
 def test_a_limit_on_a_product_is_listed_in_a_far_larger_box():
     domain = Solver(dict.fromkeys("abcd", (1, 1000)), constraints="a * b * c * d <= 64").state.domain
-    assert len(domain.listed) == sum(64 // (a * b * c) for a, b, c in itertools.product(range(1, 65), repeat=3))
+    assert len(list(domain)) == sum(64 // (a * b * c) for a, b, c in itertools.product(range(1, 65), repeat=3))

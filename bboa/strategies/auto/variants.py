@@ -9,7 +9,7 @@ from bboa.strategies.auto.columns import FEW_LEVELS, Columns
 
 RANDOM_SHARE = 0.3  # of those that change several variables
 NUDGED_SHARE = 0.5  # of the changes to a variable with many levels, which stay near its value
-UNIFORM_SHARE, EXCHANGED_SHARE = 0.15, 0.5  # of the variants, under rules
+UNIFORM_SHARE, EXCHANGED_SHARE = 0.15, 0.6  # under rules: of the variants, and of the others
 
 
 def variants(
@@ -26,15 +26,28 @@ def variants(
     if domain.space.conditions:  # a variable that a change makes active need not be at rest
         kept = domain.space.active(origins) | (rng.random((count, 1)) < 0.5)
         origins = np.where(kept, origins, domain.from_unit(rng.random(origins.shape), canonical=False))
+    if not has_rules:
+        return domain.space.canonical(_mutated(domain, columns, origins, rng))
     # Each sample costs many calls of a rule that is a function.
-    uniform = int(UNIFORM_SHARE * count * has_rules / (4 if domain.rules.holds_code else 1))
-    exchanged = int(EXCHANGED_SHARE * count * (domain.coupled.sum() > 1) * domain.coupled.mean())
-    targets = [_mutated(domain, columns, origins[uniform + exchanged :], rng)]
-    if exchanged:
-        once = _exchanged(domain, origins[:exchanged], rng)
-        targets.append(np.where(rng.random((exchanged, 1)) < 0.3, _exchanged(domain, once, rng), once))
-    anchor = parents[0] if domain.allows(parents[0]) else domain.start
-    return np.vstack([domain.nearest(np.vstack(targets), anchor), domain.sample(uniform, rng)])
+    found = [domain.sample(int(UNIFORM_SHARE * count / (4 if domain.rules.holds_code else 1)), rng)]
+    origins, totals = origins[len(found[0]) :], (domain.upper > domain.lower).sum() - len(domain.basis)
+    if totals > 1 and len(domain.moves) and not domain.rules.holds_code:
+        # A change of one or two columns breaks some total, and is dear to mend.
+        found.append(_cycled(domain, np.tile(origins, (4, 1)), rng)[:count])
+        origins = origins[: 2 * len(origins) // (totals + 1)]
+    exchanged = int(EXCHANGED_SHARE * len(origins) * domain.coupled.mean() * (domain.coupled.sum() > 1))
+    once = _exchanged(domain, origins[:exchanged], rng)
+    twice = np.where(rng.random((exchanged, 1)) < 0.3, _exchanged(domain, once, rng), once)
+    targets = np.vstack([twice, _mutated(domain, columns, origins[exchanged:], rng)])
+    return np.vstack([domain.nearest(targets, parents[0] if domain.allows(parents[0]) else domain.start), *found])
+
+
+def _cycled(domain: FeasibleSet, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The allowed ones of random multiples of the short moves that keep every total."""
+    moves = domain.moves[rng.integers(len(domain.moves), size=len(origins))] * rng.choice([-1, 1], (len(origins), 1))
+    across = 1 / (abs(moves) / np.maximum(domain.span, 1)).max(axis=1, keepdims=True)
+    points = origins + moves * np.ceil(across * np.exp(rng.uniform(-4, -1, across.shape)))
+    return domain.space.canonical(points[domain.allows(points)])
 
 
 def _mutated(domain: FeasibleSet, columns: Columns, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
