@@ -81,6 +81,13 @@ def test_measured_constraints_are_judged_by_their_means():
     assert result.certificate.verify(lambda x: (-x["a"], [x["a"] - 2 * x["k"]]))
 
 
+def test_a_mean_of_whole_numbers_is_exact():
+    solver = Solver([(0, 1), Cases(range(10))])
+    for case, excess in enumerate([1, 1, 1, 0, 0, 0, 0, 0, 0, -3]):
+        solver.tell([0, case], excess + 7, [excess])
+    assert (solver.result().fun, solver.result().constraints, solver.result().feasible) == (7, (0,), True)
+
+
 def test_a_batch_holds_each_run_once_and_cancelled_runs_come_back():
     solver = Solver(SPACE, seed=0)
     batch = solver.ask(100)

@@ -14,12 +14,11 @@ from bboa.evidence.answers import Answer, read_constraints, read_notes, read_ste
 from bboa.evidence.evaluation import TOLD, Evaluation, Request  # noqa: F401
 from bboa.evidence.front import Front, undominated
 from bboa.evidence.objectives import Objectives
+from bboa.evidence.pooling import Rank, counted_by_case, pooled_means
 from bboa.space import Point, Space
 from bboa.space.configuration import Configuration, Key
 
 COLUMNS = 3  # of the table, before the outputs, their scatters and the constraints: violation, count, stop
-
-Rank = tuple[float, ...]
 
 
 class Runs(NamedTuple):
@@ -333,33 +332,18 @@ class History:
 
     def _groups(self, row: int) -> list[list[Evaluation]]:
         """`counted`, by case."""
-        groups = list(map(self._furthest, self._by_case[row].values() if self.space.cases else [self.answers[row]]))
-        steps = [-math.inf if group[0].failed else group[0].step for group in groups]
-        least = min(steps)
-        return [group for group, step in zip(groups, steps, strict=True) if step == least]
-
-    def _furthest(self, answers: list[Evaluation]) -> list[Evaluation]:
-        """Of the answers to one run, the best; under noise, all that succeeded and got as far as it."""
-        if len(answers) == 1:
-            return answers
-        best = min(answers, key=self.rank)
-        return (
-            [a for a in answers if not a.failed and a.step == best.step] if self.noisy and not best.failed else [best]
-        )
+        cases = self._by_case[row].values() if self.space.cases else [self.answers[row]]
+        return counted_by_case(cases, self.rank, self.noisy)
 
     def _summarise(self, groups: list[list[Evaluation]]) -> list[float]:
-        """A row of the table. Each case weighs the same in its means, however often it was run."""
+        """A row of the table."""
         first, width, count = groups[0][0], self._width, sum(map(len, groups))
         if first.failed:
             return [math.inf, 0, math.inf, *[math.nan] * width, *[0.0] * (self._table.shape[1] - COLUMNS - width)]
         if count == 1:
             return [first.violation, 1, first.step, *self._signed(first.vector), *[0.0] * width, *self._padded(first)]
         draws = np.array([[*answer.vector, *self._padded(answer)] for group in groups for answer in group])
-        shares = np.array([len(group) * len(groups) for group in groups for _ in group])
-        with np.errstate(invalid="ignore"):
-            means = (draws / shares[:, None]).sum(axis=0)
-        # Rounding must not break a tie in an objective that has no noise, such as a cost.
-        means = np.where((draws == draws[0]).all(axis=0), draws[0], means).tolist()
+        means = pooled_means(draws, list(map(len, groups))).tolist()
         vector, measured = means[:width], means[width:]
         violation = min(math.inf, sum(excess for excess in measured if not excess <= 0)) if first.allowed else math.inf
         columns = zip(draws.T.tolist(), vector, strict=False)
