@@ -124,8 +124,8 @@ class _Report:
         yield table([name, "behind by", "how it differs from the best point", "id"], cells, "words")
         if self._result.space.cases:
             yield paragraph(
-                "Each id is one case. The mean of a point that has had only some cases is an estimate, which allows for "
-                "how hard they are.",
+                "Each id is one case. The mean of a point that has had only some cases is an estimate, which allows "
+                "for how hard they are.",
                 "aside",
             )
         elif self._averaged:

@@ -142,7 +142,7 @@ def _drive(study: Study, program: Program, series: Series, limits: dict[str, Any
     bar, began, seconds = has_bar(), time.monotonic(), limits["max_time"]
 
     def after_each(result: Result) -> bool:
-        if not bar:
+        if not bar and result.nfev <= len(study.ledger.told):  # another process may have withdrawn some since
             log_latest(result, study.ledger.told[result.nfev - 1][0], limits["maxfev"])
         return bool(series.hopeless())
 

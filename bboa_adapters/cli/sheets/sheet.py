@@ -43,6 +43,7 @@ class Sheet:
         self.columns = Columns(study, results=results)
         self.constraints, self.units = self.columns.constraints, dict(self.columns.units)
         self.variables = readable(study.space)
+        self._sizes = {name: size for name, v in self.variables.items() if (size := _largest(v)) is not None}
         self.table: Table | None = None
         self.rows: list[Row] = []
         self.struck: list[Row] = []
@@ -128,8 +129,7 @@ class Sheet:
         return {name: line.at(position) for name, position in self._positions.items()}
 
     def _numeric_columns(self) -> list[str]:
-        numeric = [name for name, variable in self.variables.items() if _largest(variable) is not None]
-        return [*self.columns.values, *self.constraints, self.columns.stopped_at, *numeric]
+        return [*self.columns.values, *self.constraints, self.columns.stopped_at, *self._sizes]
 
     def _take_unit(self, name: str, declared: str | None) -> None:
         """Check the column's unit against the study's, and take it out of the cells."""
@@ -141,7 +141,7 @@ class Sheet:
                     f"heading; or, if only the study's label is wrong, run `bboa change --unit '{name}={declared}'`."
                 )
         rows = [*self.rows, *self.struck]
-        if name in self.variables and not (declared or kept) and (_largest(self.variables[name]) or 0) <= 1:
+        if name in self._sizes and not (declared or kept) and self._sizes[name] <= 1:
             for row in rows:  # 85% of a variable that is a fraction
                 row.cells[name] = units.as_fraction(row.cells[name])
         index = self.columns.values.index(name) if name in self.columns.values else None
@@ -178,7 +178,7 @@ class Sheet:
 
     def _is_setting(self, named: dict[str, Cell], name: str) -> bool:
         variable, cell = self.variables[name], named.get(name, "")
-        if cell == "" or _largest(variable) is not None:
+        if cell == "" or name in self._sizes:
             return bool(cells.readings(units.split(cell)[0]))
         with contextlib.suppress(BBOAError):
             cells.setting(cell, variable, ".")
