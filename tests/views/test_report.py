@@ -193,3 +193,14 @@ def test_a_report_without_an_answer_says_so(count, words):
     for x in solver.ask(count):
         solver.tell(x, None)
     assert words in Page(report.page(solver.result(), "empty")).text
+
+
+@pytest.mark.xfail(raises=IndexError, strict=True, reason="importance meets the cases, which have no column")
+def test_under_cases_the_effects_leave_the_cases_out():
+    solver = bboa.Solver({"file": bboa.Cases(["p", "q"]), "a": (0, 9), "kind": bboa.Categorical(["u", "v"])})
+    for k in range(40):
+        a, kind, file = k // 4, "uv"[k // 2 % 2], "pq"[k % 2]
+        solver.tell([file, a, kind], None if k == 39 else 50 - 4 * a + 9 * (kind == "v") + 10 * (file == "q"))
+    page = Page(report.page(solver.result(), "cases"))
+    assert page.rows["How the answer does on each case"][1:] == [["p", "14", "50", "14"], ["q", "24", "60", "24"]]
+    assert re.search(r"a: \d+%.*kind: \d+%", effects := page.texts["Which variables matter"]) and "file" not in effects
