@@ -10,19 +10,19 @@ from typing import Any, overload
 import numpy as np
 
 from bboa.errors import InvalidValue
+from bboa.space.algorithms.components import Component, list_components
+from bboa.space.algorithms.guesses import fitted_linears, hidden_equalities
+from bboa.space.algorithms.listing import Enumeration, Listing, Table
+from bboa.space.algorithms.polytope import Polytope, narrowed
+from bboa.space.algorithms.projection import Projection
+from bboa.space.algorithms.sampling import Sampler
+from bboa.space.algorithms.stepping import Stepper
 from bboa.space.box import Box
 from bboa.space.clauses import Clause, Membership, Statement
-from bboa.space.components import Component, list_components
-from bboa.space.guesses import fitted_linears, hidden_equalities
 from bboa.space.language.linear import Linear
 from bboa.space.lattice import as_point, moved
-from bboa.space.listing import Enumeration, Listing, Table
-from bboa.space.polytope import Polytope, narrowed
-from bboa.space.projection import Projection
 from bboa.space.rules import Rules
-from bboa.space.sampling import Sampler
 from bboa.space.space import Point, Space
-from bboa.space.stepping import Stepper
 
 MOST_PAIRS = 4000  # of columns, between which a point has transfers and swaps
 DETOURS, VIEWS = 4096, 8  # that are remembered
@@ -299,7 +299,9 @@ class FeasibleSet(Box):
         """It holds the polytope, which is the linear rules together with those that the functions seem to be."""
 
         def sampler(linears: list[Linear], known: Iterable[Point]) -> Sampler:
-            hints = lambda: itertools.chain(filter(self.allows, known), self)  # noqa: E731
+            def hints() -> Iterable[Point]:
+                return itertools.chain(filter(self.allows, known), self)
+
             return Sampler(self, self.rules, Polytope(self, linears), self._tables, hints)
 
         known = [self._wish or self._middle]
@@ -332,15 +334,18 @@ class FeasibleSet(Box):
     def _view(self, fixed: tuple[tuple[int, int], ...]) -> FeasibleSet:
         lower, upper, columns = self.lower.copy(), self.upper.copy(), [column for column, _ in fixed]
         lower[columns] = upper[columns] = [coordinate for _, coordinate in fixed]
-        rules, inside = self.rules, bool(self.contains(lower))
-        if conditional := [i for i in self.space.conditions.of if set(columns).intersection(self.space.columns[i])]:
+        rules = self.rules
+        if not self.contains(lower):
+            lower, upper, rules = self.lower, self.upper, Rules(self.space, "False")
+        elif conditional := [i for i in self.space.conditions.of if set(columns).intersection(self.space.columns[i])]:
             rules = rules.with_clause(Clause(self.space, conditional))
-        view, cached = object.__new__(FeasibleSet), vars(FeasibleSet)
-        vars(view).update({name: value for name, value in vars(self).items() if name not in cached})
-        vars(view).update(rules=rules, levels=self.levels, ranked=self.ranked, _whole=self)
+        # It takes the plain attributes and the unit cube, and works out the rest for itself.
+        view = object.__new__(FeasibleSet)
+        vars(view).update({name: value for name, value in vars(self).items() if name not in vars(FeasibleSet)})
         view.lower, view.upper = narrowed(self._linears, lower, upper)
-        if not inside:
-            vars(view).update(lower=self.lower, upper=self.upper, rules=Rules(self.space, "False"))
-        if self._wish:
-            vars(view).update(_wish=as_point(self.space.canonical(view.clip(np.array(self._wish)))))
+        wish = self._wish and as_point(self.space.canonical(view.clip(np.array(self._wish))))
+        vars(view).update(rules=rules, levels=self.levels, ranked=self.ranked, _whole=self, _wish=wish)
         return view
+
+
+Domain = FeasibleSet  # the name that released strategies import

@@ -188,13 +188,6 @@ class Space:
         inactive = self.inactive(self.values(tuple(map(min, map(max, point, self.lower), self.upper))))
         return tuple([(self.rest if i in inactive else point)[j] for i, own in enumerate(self.columns) for j in own])
 
-    def settled(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Canonical points, in which the items of each permutation stand in the order of their `keys`."""
-        points = np.array(points) if self.permutations else points
-        for own in self.permutations:
-            points[..., own] = keys[..., own].argsort(axis=-1, kind="stable").argsort(axis=-1)
-        return self.canonical(points)
-
     def warp(self, points: np.ndarray, columns: Sequence[int] | None = None) -> np.ndarray:
         """Lattice coordinates spread over the same range: by ratio on a log scale, and by value among candidates.
 

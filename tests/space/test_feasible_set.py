@@ -37,6 +37,7 @@ OTHER_FORMS = {
         + [f"{total('{}', range(machine, 32, 4))} <= 2" for machine in range(4)],
     ),
     "prices": ([(0, 30)] * 8, LinearConstraint([[137, 253, 89, 311, 47, 199, 421, 73]], 9000, 9000)),
+    "a function of tenths": ([(0, 10**4)] * 8, NonlinearConstraint(lambda x: x @ np.arange(1, 9) / 10, 9.7, 9.7)),
     "whole and real": ([(0, 10)] * 4 + [Real(0, 10)] * 4, LinearConstraint([[1.5] * 4 + [1] * 4], 20.25, 20.25)),
 }
 
@@ -57,8 +58,8 @@ def test_every_answer_is_an_allowed_point(name):
     assert (nearest != points[0]).any(axis=1).mean() > 1 / 3
     neighbours = domain.neighbours(points[0])
     assert len(neighbours) and (neighbours != points[0]).any(axis=1).all()
-    listed = list(itertools.islice(domain, 50))
-    assert len(set(listed)) == 50 and listed == list(itertools.islice(domain, 50)) and not domain.complete
+    listed = list(itertools.islice(domain, count := 0 if domain.rules.holds_code else 50))
+    assert len(set(listed)) == count and listed == list(itertools.islice(domain, count)) and not domain.complete
     for found in (points, nearest, neighbours, np.array([*listed, domain.start])):
         assert domain.allows(found).all() and all(map(domain.allows, map(as_point, found)))
     assert domain.allows(np.rint(targets)).tolist() == list(map(domain.allows, map(as_point, np.rint(targets))))

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
+from bboa.space.algorithms.listing import Table
+from bboa.space.algorithms.polytope import Polytope, chord
 from bboa.space.box import Box
-from bboa.space.listing import Table
-from bboa.space.polytope import Polytope, chord
 from bboa.space.rules import Rules
 from bboa.space.space import Point
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bboa.space.algorithms.components import Component
+from bboa.space.algorithms.polytope import Polytope
 from bboa.space.box import Box
 from bboa.space.clauses import Statement
-from bboa.space.components import Component
 from bboa.space.language.formula import Node
-from bboa.space.polytope import Polytope
 from bboa.space.rules import Rules
 
 RETREATS = [0.6, 0.1]  # shares of the way from the origin to a target
@@ -36,8 +36,10 @@ class Projection:
 
     def nearest(self, targets: np.ndarray, origin: np.ndarray) -> np.ndarray:
         box = self._box
+        if not (self._rules.clauses or self._polytope.linears):
+            return box.space.canonical(np.rint(self._in_box(targets, origin)))
         points = self._attempt(targets, origin, np.zeros(targets.shape, bool))
-        if not (self._rules.clauses or self._polytope.linears) or not len(rows := np.flatnonzero(~self._fits(points))):
+        if not len(rows := np.flatnonzero(~self._fits(points))):
             return points
         wishes, kinds = box.clip(targets[rows]), box.space.categories
         shares = np.reshape(RETREATS + SPARSE_RETREATS * self._is_nonlinear, (-1, 1, 1))
@@ -54,6 +56,15 @@ class Projection:
         points[rows] = np.where(fits.sum(axis=0)[:, None], trials[distances.argmin(axis=0), range(len(rows))], origin)
         return points
 
+    def _in_box(self, targets: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """An item of a permutation that moves onto another's place passes it."""
+        points = self._box.clip(targets)
+        return (
+            self._box.ordered(points, targets + np.sign(targets - origin) / 1024)
+            if self._box.space.permutations
+            else points
+        )
+
     def _fits(self, points: np.ndarray) -> np.ndarray:
         guessed = ~self._polytope.lacking(points).any(axis=1) if self._rules.holds_code else True
         return self._box.contains(points) & self._rules.mask(self._box.clip(points)) & guessed
@@ -61,8 +72,7 @@ class Projection:
     def _attempt(self, targets: np.ndarray, origin: np.ndarray, held: np.ndarray) -> np.ndarray:
         box, space = self._box, self._box.space
         lower, upper = np.tile(box.lower, (len(targets), 1)), np.where(held, box.lower, box.upper)
-        keys, targets = targets + np.sign(targets - origin) / 1024, np.minimum(box.clip(targets), upper)
-        targets = box.ordered(targets, keys)  # an item that moves onto another's place passes it
+        targets = np.minimum(self._in_box(targets, origin), upper)
         for column, (starts, ends) in self._intervals.items():
             piece = ((ends[:-1] + starts[1:]) / 2).searchsorted(targets[:, column])
             lower[:, column], upper[:, column] = starts[piece], np.where(held[:, column], starts[piece], ends[piece])

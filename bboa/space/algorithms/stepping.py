@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from bboa.space.algorithms.components import Component
 from bboa.space.box import Box
-from bboa.space.components import Component
 from bboa.space.lattice import as_point
 from bboa.space.rules import Rules
 from bboa.space.space import Point
@@ -49,7 +49,7 @@ class Stepper:
     def detour(self, point: Point, target: Point) -> Point | None:
         """The target, or else an allowed point that lies its way; None if there is none but the point itself."""
         x, wanted = np.array(point, np.int64), np.array(target, np.int64)
-        found = self._space.settled(wanted, wanted + np.sign(wanted - x) / 4)
+        found = self._settled(wanted, wanted + np.sign(wanted - x) / 4)
         if len(columns := np.flatnonzero(wanted - x).tolist()) == 1 and (found != x).any():
             stepped = self.step(x, columns[0], target[columns[0]])
             found = found if stepped is None else stepped
@@ -75,12 +75,15 @@ class Stepper:
         shares = rng.random((WAKINGS, len(x))) * np.linspace(0, 1, WAKINGS)[:, None]
         ends = np.where(rng.random(shares.shape) < 0.5, self._box.lower, self._box.upper)
         keys = np.where(woken, point + shares * (ends - point), point)
-        trials = space.settled(np.rint(keys).astype(np.int64), keys)
+        trials = self._settled(np.rint(keys).astype(np.int64), keys)
         for component in self._components if (forbidden := ~self._mask(trials)).any() else ():
             trials[forbidden] = component.nearest(trials[forbidden], point)
         trials = space.canonical(trials)
         fits = self._mask(trials) & (trials == point)[:, before].all(axis=1)
         return trials[fits.argmax()] if fits.any() else None
+
+    def _settled(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        return self._space.canonical(self._box.ordered(points, keys))
 
     def _component(self, column: int) -> Component | None:
         return next((component for component in self._components if column in component.columns), None)
@@ -89,7 +92,7 @@ class Stepper:
         """x with each value in a column. An item of a permutation moves to that place, and the others make room."""
         points = np.tile(x, (len(values), 1))
         points[:, column] = values
-        return self._space.settled(points, points + np.sign(points - x) / 4)
+        return self._settled(points, points + np.sign(points - x) / 4)
 
     def _values_beyond(self, x: np.ndarray, column: int, value: int) -> Iterator[np.ndarray]:
         """In blocks, the nearest first."""

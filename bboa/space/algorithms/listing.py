@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bboa.space.algorithms.polytope import as_arrays
 from bboa.space.clauses import Clause, Statement
 from bboa.space.language.intervals import Placed, possibility
 from bboa.space.language.linear import Linear
 from bboa.space.language.text import EQUALITY_TOLERANCE
-from bboa.space.polytope import as_arrays
 from bboa.space.space import Point, Space
 
 FEW = 100_000  # settings, up to which they are kept in a table
@@ -66,7 +66,7 @@ class _Stage:
     def size(self) -> int:
         return math.prod(len(table.rows) for table in self.tables)
 
-    def settings(self, indices: np.ndarray) -> list[np.ndarray]:
+    def settings(self, indices: np.ndarray) -> np.ndarray:
         """An array like `indices` for each column."""
         found: list[np.ndarray] = []
         for _, rows, _ in reversed(self.tables):
@@ -74,7 +74,7 @@ class _Stage:
             found[:0] = (
                 [rows.start + own] if isinstance(rows, range) else np.moveaxis(rows[own], -1, 0).astype(np.int64)
             )
-        return found
+        return np.array(found)
 
 
 class Listing:
@@ -105,6 +105,8 @@ class Listing:
         self._placed = [column for stage in self._stages for column in stage.columns]
         self.columns, self.given = sorted(self._placed), sum(len(table.rows) for table in tables)
         self._budget = MOST_WORK if len(self.columns) <= MANY_COLUMNS else MOST_WORK // 10
+        if any(space.continuous[stage.columns[0]] and stage.size > FEW for stage in self._stages):
+            self._budget = MOST_WORK // 100  # it can give some points, but hardly all
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """The settings, as arrays of rows."""
@@ -173,11 +175,11 @@ class Listing:
         """Prefixes hold one row for each column placed so far."""
         most = max(4, min(4 * GRID, 64 * GRID // len(self._stages)) // (len(prefixes) + 1))  # handed on at once
         for branch, own in self._branches(stage, prefixes):
-            for some, indices in self._trials(branch, own, most):
-                self._work += some.shape[1] * indices.shape[1] * branch.cost
+            for some, settings in self._trials(branch, own, most):
+                self._work += some.shape[1] * settings.shape[2] * branch.cost
                 if self._work > self._budget:
                     return
-                (rows, _), settings = self._kept(branch, some, indices)
+                rows, settings = self._kept(branch, some, settings)
                 self._work += COPYING * len(rows) * len(prefixes) + GRID // 16
                 for k in range(0, len(rows), most):
                     yield np.vstack([some[:, rows[k : k + most]], settings[:, k : k + most]])
@@ -193,19 +195,19 @@ class Listing:
         return [(each, prefixes[:, own]) for each, own in ((resting, ~active), (stage, active)) if own.any()]
 
     def _trials(self, stage: _Stage, prefixes: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Blocks of prefixes, with the indices of the settings to try: a row for all of them, or a column."""
+        """Blocks of prefixes, with the settings to try: for each lattice column a row for all, or one for each."""
         if not stage.linears:
             step = max(1, GRID // max(1, stage.size))
-            for k in range(0, prefixes.shape[1], step):
-                for first in range(0, stage.size, GRID):
-                    yield prefixes[:, k : k + step], np.arange(first, min(first + GRID, stage.size))[None]
+            for first in range(0, stage.size, GRID):
+                settings = stage.settings(np.arange(first, min(first + GRID, stage.size))[None])
+                yield from ((prefixes[:, k : k + step], settings) for k in range(0, prefixes.shape[1], step))
             return
         firsts, counts = self._ranges(stage, prefixes)
         ends = counts.cumsum()
         for first in range(0, ends[-1], most):
             trials = np.arange(first, min(first + most, ends[-1]))
             rows = ends.searchsorted(trials, "right")
-            yield prefixes[:, rows], (firsts[rows] + trials - (ends - counts)[rows])[:, None]
+            yield prefixes[:, rows], stage.settings((firsts[rows] + trials - (ends - counts)[rows])[:, None])
 
     def _ranges(self, stage: _Stage, prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each prefix, the first setting that the linear constraints leave possible, and how many they do."""
@@ -225,17 +227,16 @@ class Listing:
             first, last = values[:, 0].searchsorted([least, beyond])
         return first, np.clip(last - first, 0, 2**40)  # the work would run out long before so many
 
-    def _kept(self, stage: _Stage, prefixes: np.ndarray, indices: np.ndarray) -> tuple[tuple, np.ndarray]:
-        """Which pairs of a prefix and a setting can go on, and those settings."""
-        settings = stage.settings(indices)
+    def _kept(self, stage: _Stage, prefixes: np.ndarray, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs of a prefix and a setting that can go on: the indices of the first, and the second."""
         columns = dict(zip(self._placed, [*prefixes[:, :, None], *settings], strict=False))
-        kept = np.ones((prefixes.shape[1], indices.shape[1]), bool)
+        kept = np.ones((prefixes.shape[1], settings.shape[2]), bool)
         for column in stage.distinct_from:
             kept &= columns[column] != settings[0]
         for test in [*(clause.mask for clause in stage.clauses), *stage.coming]:
             kept &= test(columns)
-        pairs = np.divmod(np.flatnonzero(kept), kept.shape[1])
-        return pairs, np.array([np.broadcast_to(own, kept.shape)[pairs] for own in settings])
+        rows, own = np.divmod(np.flatnonzero(kept), kept.shape[1])
+        return rows, np.broadcast_to(settings, (len(settings), *kept.shape))[:, rows, own]
 
     def _is_hopeless(self, most: int) -> bool:
         """Whether random trials at each stage show far too many settings, or far too much work."""
@@ -251,7 +252,7 @@ class Listing:
                     probes = max(8 * LEAST_HITS, PROBES // max(branch.cost, len(self._stages)))
                     rows = rng.choice(len(counts), probes, p=counts / counts.sum())
                     picks = firsts[rows] + rng.integers(counts[rows])
-                    (kept, _), settings = self._kept(branch, own[:, rows], picks[:, None])
+                    kept, settings = self._kept(branch, own[:, rows], branch.settings(picks[:, None]))
                     found.append(np.vstack([own[:, rows[kept]], settings]))
                     weights += [trials / probes] * len(kept)
             if len(weights) < LEAST_HITS:

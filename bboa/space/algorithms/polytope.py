@@ -54,7 +54,7 @@ class Polytope:
         self._box, self.linears = box, linears
         self.weights, self.low, self.high = as_arrays(linears, len(box.lower))
         self._sizes, self._scale = abs(self.weights), np.maximum(box.span, 1)
-        self._fine = EQUALITY_TOLERANCE / 2 * (self.low == self.high) * self._sizes[:, box.space.continuous].any(axis=1)
+        self._tolerances = EQUALITY_TOLERANCE / 2 * (self.low == self.high)
         self.basis = axes = np.eye(len(box.lower), dtype=np.int64)[box.upper > box.lower]
         if normals := [linear.normal for linear in linears if linear.low == linear.high]:
             vectors = [vector for vector in kernel(normals, axes) if max(map(abs, vector)) <= WIDEST]
@@ -81,7 +81,7 @@ class Polytope:
         """What each total must gain to keep its bounds, of shape (M, m); 0 where only rounding is amiss."""
         totals = points @ self.weights.T
         lacking = np.minimum(np.maximum(totals, self.low), self.high) - totals
-        return lacking * (abs(lacking) > ROUNDING / 2 * abs(points) @ self._sizes.T + self._fine)
+        return lacking * (abs(lacking) > ROUNDING / 2 * abs(points) @ self._sizes.T + self._tolerances)
 
     def chord(self, points: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the largest step along each point's direction that breaks no constraint any further."""

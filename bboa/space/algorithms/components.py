@@ -9,9 +9,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from bboa.space.algorithms.listing import FEW, Listing, Table
 from bboa.space.clauses import BLANK, Clause, Membership
 from bboa.space.conditions import groups
-from bboa.space.listing import FEW, Listing, Table
 from bboa.space.space import Space
 
 MOST_PAIRS = 2**19  # of a target and a row that are compared at once

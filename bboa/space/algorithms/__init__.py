@@ -1,0 +1,1 @@
+"""How a `FeasibleSet` works out its answers. Nothing else uses these modules."""
