@@ -90,7 +90,8 @@ def init(arguments: Namespace) -> None:
     else:
         x0, earlier = _whole_start(solver, start), earlier_paths(arguments)
         study = Study(arguments.study, shape.space, x0, constraints=rules, earlier=earlier, **given)
-        said = "\n".join([f"Created {arguments.study}, with {spaces.describe(shape)}", *remarks])
+        ruled = [f"Rules: {'; '.join(arguments.rule)}"] if arguments.rule else []
+        said = "\n".join([f"Created {arguments.study}, with {spaces.describe(shape)}", *ruled, *remarks])
     with study.ledger.transaction(write=bool(listed_units or units or arguments.title)):  # what `change` has set stays
         keep_units(study, {**listed_units, **units, **Columns(study).units})
         if arguments.title and "title" not in study.ledger.remarks():

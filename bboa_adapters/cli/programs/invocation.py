@@ -110,7 +110,10 @@ class Invocation:
             if form:
                 check_format(name, form, variables[name])
         used = {name for name, _ in found}
-        unused = ", ".join(f"{{{name}}}" for name in self._names if name not in used)
+        # A program can tell the state of a switch by whether it gets a variable that the switch makes active.
+        parents = (k for child, own in space.conditions.parents.items() if self._names[child] in used for k in own)
+        seen = used | {self._names[k] for k in parents if space.variables[k].size == 2}
+        unused = ", ".join(f"{{{name}}}" for name in self._names if name not in seen)
         rest = "\n".join(text.filled({}) for text in texts)
         for match in re.finditer(r"(?<!\$)\{([^\W\d][\w.-]*)([:!][^\s{}]*)?\}", rest if unused else ""):
             if not match[2]:

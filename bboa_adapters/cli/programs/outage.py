@@ -22,6 +22,10 @@ class Series:
 
     They go by the order of starting, not of ending: crashes are quick, and good runs may take hours.
 
+    A series of `least` failures stops a run if the command has not worked yet, and no point is known to fail. Any other
+    series must be at least 2 * (least + L) long, where L is the longest earlier series that a success ended. It must
+    also be less likely than CHANCE, at the rates of failure seen so far.
+
     Args:
         least: The shortest series that stops a run; with 0 none does.
     """

@@ -150,6 +150,13 @@ def test_a_slip_in_the_options_costs_no_evaluation(cli, options, words):
     assert history() == ()
 
 
+@pytest.mark.parametrize(("choices", "warned"), [("off,on", False), ("off,on,fast", True)])
+def test_a_switch_needs_no_placeholder_if_the_program_gets_what_it_turns_on(cli, choices, warned):
+    made = cli(f"init s.db --var a=0..9 mode={choices} b=1..4 --when b=mode=='on' --rule a>1")
+    assert "Rules: a>1" in made.err
+    assert ("lacks {mode}" in cli("run s.db --budget 1 -- sh -c", "echo {a}", "-", "{b}").err) == warned
+
+
 def test_a_run_that_brings_the_first_constraints_says_what_lacks_them(cli):
     cli("init s.db --var a=0..9")
     assert not cli("run s.db --budget 2 -- echo {a}").err
