@@ -1,7 +1,8 @@
 """Set up a virtual environment in a fresh clone, and run the main example or the tests in it.
 
 python3 run.py example
-python3 run.py test [pytest's arguments]
+python3 run.py test [pytest's arguments]     all tests
+python3 run.py quick [pytest's arguments]    those that are not marked as slow
 
 The environment is .venv, or the folder that BBOA_VENV names.
 """
@@ -13,7 +14,12 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-TASKS = {"example": ("examples", ["examples/ward.py"]), "test": ("test", ["-m", "pytest", "-q", "-n", "2"])}
+PYTEST = ["-m", "pytest", "-q", "-n", "2"]
+TASKS = {
+    "example": ("examples", ["examples/ward.py"]),
+    "test": ("test", PYTEST),
+    "quick": ("test", [*PYTEST, "-m", "not slow"]),
+}
 
 
 def main():

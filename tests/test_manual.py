@@ -2,8 +2,10 @@
 
 import doctest
 import importlib
+import json
 import math
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -18,6 +20,7 @@ import bboa_adapters
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFRESH = runpy.run_path(ROOT / "docs" / "refresh.py")
 
 
 def snippets(page):
@@ -30,12 +33,61 @@ def run(script, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name)
+def walk_through(name, folder):
+    """What the page prints today."""
+    text = REFRESH["replay"](ROOT / "docs" / f"walkthrough-{name}.md", folder)
+    said = "".join(re.findall(r"^```(?:text|console)\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+    assert "warning" not in said.lower()
+    return said
+
+
+def numbers(pattern, said):
+    return [float(number) for number in re.search(pattern.replace("#", r"(-?[\d.]+)"), said).groups()]
+
+
+@pytest.mark.slow
+def test_the_simulation_finds_a_better_plan_and_knows_how_good_it_is(tmp_path):
+    said = walk_through("simulation", tmp_path)
+    (expected, error), (found, other) = numbers("# ± # parts", said), numbers("new plan: # ± #", said)
+    assert abs(expected - found) < 4 * math.hypot(error, other)
+    assert numbers("gain: #", said)[0] > 0.3 and numbers("makes # more", said)[0] > 0.5
+    plans = [evaluation.x for evaluation in bboa.Study(tmp_path / "line.db").result().history]
+    assert max(2 * x["a"] + 3 * x["b"] + 4 * x["c"] + 3 * x["d"] for x in plans) <= 60
+    assert (tmp_path / "line.png").exists()
+
+
+@pytest.mark.slow
+def test_the_laboratory_finds_a_high_yield_with_one_temperature_a_day(tmp_path):
+    said = walk_through("laboratory", tmp_path)
+    result = bboa.Study(tmp_path / "coupling.db").result()
+    assert runpy.run_path(tmp_path / "bench.py")["true_yield"](**result.x) > 85  # today's recipe gives 27, the best 93
+    days = [{evaluation.x["celsius"] for evaluation in result.history[k : k + 6]} for k in range(0, 36, 6)]
+    assert [len(day) for day in days] == [1] * 6
+    assert "\n1,60,30,2.0,ethanol," in said and "\n31,70,120," in said  # the start, and the colleague's recipe
+    assert "than the given start" in (tmp_path / "coupling.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_program_is_tuned_to_the_length_of_its_records(tmp_path):
+    said = walk_through("program", tmp_path)
+    status = json.loads(re.search(r'^\{"best".*', said, re.MULTILINE)[0])
+    assert status["best"]["delta"] == 12 and status["value"] < 0.72 * numbers("into # bytes", said)[0]
+    assert not any(evaluation.failed for evaluation in bboa.Study(tmp_path / "pack.db").result().history[12:])
+    assert (tmp_path / "pack.html").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if snippets(page) and page not in REFRESH["WALKTHROUGHS"]],
+    ids=lambda page: page.name,
+)
 def test_the_snippets_of_a_page_run(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(snippets(page)), encoding="utf-8")
     run("page.py", tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_an_example_runs_and_prints_its_finding(example, tmp_path):
     if example.stem == "gcc_kernel" and not shutil.which("gcc"):
