@@ -8,6 +8,18 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _PUBLISHED = ("axes", "bfo", "dfl", "mads", "miso", "penalty", "primitive", "sequential", "somi", "surrogate")
+_EXPERIMENTS = (
+    "answers",
+    "comparison",
+    "fronts",
+    "in_flight",
+    "measured",
+    "noise",
+    "overhead",
+    "pruning",
+    "thesis",
+    "workers",
+)
 MOVED = {
     **{f"bboa.{name}": f"bboa.space.{name}" for name in ("lattice", "rules", "variables")},
     **dict.fromkeys(("bboa.domain", "bboa.space.domain"), "bboa.space.feasible"),
@@ -25,6 +37,10 @@ MOVED = {
         }.items()
         for name in names
     },
+    **{f"bboa.benchmark.{name}": f"bboa.benchmark.experiments.{name}" for name in _EXPERIMENTS},
+    **{f"bboa.benchmark.{name}": f"bboa.benchmark.problems.{name}" for name in ("formulas", "tradeoffs")},
+    "bboa.benchmark.tables": "bboa.benchmark.problems.table_file",
+    "bboa.benchmark.peers": "bboa.benchmark.solvers.peers",
     "bboa.space.spots": "bboa.space.configuration",
     **{f"bboa_adapters.optuna{n}": "bboa_adapters.optuna.stored" for n in ("_tree", ".tree", ".ranges", ".statement")},
     "bboa_adapters.search_cv": "bboa_adapters.skopt.search_cv",

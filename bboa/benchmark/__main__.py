@@ -13,20 +13,22 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
-from bboa.benchmark.answers import measure_answers
-from bboa.benchmark.comparison import compare
-from bboa.benchmark.feasible_sets import measure_feasible_sets
-from bboa.benchmark.fronts import SOLVERS, compare_fronts
-from bboa.benchmark.in_flight import measure_in_flight
-from bboa.benchmark.measured import compare_on_tables
-from bboa.benchmark.noise import measure_noise
-from bboa.benchmark.overhead import measure_overhead
-from bboa.benchmark.peers import PEERS
+from bboa.benchmark.experiments.answers import measure_answers
+from bboa.benchmark.experiments.comparison import compare
+from bboa.benchmark.experiments.feasible_sets import measure_feasible_sets
+from bboa.benchmark.experiments.fronts import SOLVERS, compare_fronts
+from bboa.benchmark.experiments.in_flight import measure_in_flight
+from bboa.benchmark.experiments.measured import compare_on_tables
+from bboa.benchmark.experiments.noise import WAYS, measure_noise, time_noise
+from bboa.benchmark.experiments.overhead import measure_overhead
+from bboa.benchmark.experiments.picture import draw_scores
+from bboa.benchmark.experiments.pruning import measure_pruning
+from bboa.benchmark.experiments.sampler_overhead import measure_sampler
+from bboa.benchmark.experiments.thesis import reproduce
+from bboa.benchmark.experiments.workers import measure_workers
 from bboa.benchmark.problems import SUITES
-from bboa.benchmark.pruning import measure_pruning
-from bboa.benchmark.task_solvers import FRONT_PEERS
-from bboa.benchmark.thesis import reproduce
-from bboa.benchmark.workers import measure_workers
+from bboa.benchmark.problems.simulations import SIMULATIONS
+from bboa.benchmark.solvers.peers import FRONT_PEERS, PEERS
 from bboa.errors import BBOAError, require
 
 RESUME = "Finished runs of thesis, peers and fronts are kept: the same command goes on from there."
@@ -117,6 +119,14 @@ def _parser() -> argparse.ArgumentParser:
         ("--lengths", [500, 2000, 20000], "numbers of evaluations, run with 10 variables"),
     ):
         overhead.add_argument(flag, type=_count(2), nargs="+", default=default, metavar="N", help=f"{text} {default}")
+    count(overhead, "--seeds", 1, "seeds on each of three functions, with 10 variables and the shortest length")
+
+    sampler = command("sampler-overhead", measure_sampler, "Time the Optuna sampler beside TPE, late in a study.")
+    sampler.add_argument("--trials", type=_count(2), default=2000, metavar="N", help="default: %(default)s")
+
+    timing = command("noise-overhead", time_noise, "Time the choice of a point under noise and Cases, late in a run.")
+    count(timing, "--budget", 2000, "evaluations for each run")
+    count(timing, "--cases", 200, "cases in the list")
 
     busy = command("workers", measure_workers, "Measure how busy workers stay on objectives that sleep unevenly.")
     count(busy, "--workers", 16, "threads")
@@ -128,9 +138,11 @@ def _parser() -> argparse.ArgumentParser:
     count(in_flight, "--seeds", 1, "seeds")
     count(in_flight, "--max-n", 15, "leave out problems with more variables")
 
-    noise = command("noise", measure_noise, "Measure the true regret under noise, beside Optuna's TPE.")
+    noise = command("noise", measure_noise, "Judge answers under noise and Cases by their exact means.")
     count(noise, "--seeds", 10, "seeds")
-    count(noise, "--budget", 150, "evaluations for each run")
+    count(noise, "--budget", 200, "evaluations for each run")
+    noise.add_argument("--solvers", nargs="+", choices=WAYS, default=list(WAYS), help="default: all")
+    noise.add_argument("--problems", nargs="*", choices=SIMULATIONS, default=list(SIMULATIONS), help="default: all")
     noise.add_argument("--simulation", type=Path, metavar="FILE", help="also run one like examples/ward.py")
 
     sets = command("feasible-sets", measure_feasible_sets, "Search under known rules, beside exact uniform samples.")
@@ -141,6 +153,9 @@ def _parser() -> argparse.ArgumentParser:
     pruning = command("pruning", measure_pruning, "Count training steps under Optuna's pruners, beside its TPE.")
     count(pruning, "--seeds", 20, "seeds")
     count(pruning, "--budget", 3000, "epochs for each run")
+
+    picture = command("picture", draw_scores, "Draw measured scores, as in the README.")
+    picture.add_argument("file", type=Path, metavar="FILE", help="a CSV file like docs/figures/scores.csv")
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for each in (thesis, peers):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 import warnings
@@ -12,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from bboa.benchmark.problems import Problem
-from bboa.benchmark.tasks import Code, Task
 from bboa.errors import InvalidValue, whole_number
 
 MOST_CALLS = 20  # times the budget: repeats are free, so a solver that only repeats must be stopped
-MOST_TASK_CALLS = 4  # the same on a task, where forbidden settings are free too
+MOST_LEVEL_CALLS = 4  # the same with levels, where forbidden points are free too
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Run:
     """What a solver reached on a problem, and when.
 
     Attributes:
-        trace: (evaluations so far, value) at each feasible point that was better than all before it.
+        trace: (evaluations so far, value or gap) at each feasible point that was better than all before it.
         nfev: How many distinct points were evaluated.
         seconds: The solver's own CPU time, without the objective's.
         cut: Whether the time cap ended the run.
@@ -60,11 +60,21 @@ class Stop(BaseException):
     """The run is over. Not an `Exception`, so that it passes through a solver's own handlers."""
 
 
-class Clock:
-    """A solver's own CPU time, and the cap on it."""
+class Meter:
+    """The objective as a solver sees it. It charges each distinct point once, and raises `Stop` to end the run.
 
-    def __init__(self, cap: float) -> None:
-        self.cap, self.cut, self._origin = cap, False, time.process_time()
+    Attributes:
+        seen: What `measure` gave at each point that was charged.
+        successes: The outputs at each feasible point that did not fail.
+    """
+
+    def __init__(self, problem: Problem, budget: int, cap: float = math.inf) -> None:
+        self.problem, self.budget, self.cap, self.cut = problem, int(min(budget, problem.size)), cap, False
+        self.most_calls = (MOST_LEVEL_CALLS if problem.levels else MOST_CALLS) * budget
+        self.seen: dict[tuple[float, ...], tuple[Any, list[float]]] = {}
+        self.successes: list[list[float]] = []
+        self.trace: list[tuple[int, float]] = []
+        self._calls, self._origin = 0, time.process_time()
 
     @property
     def seconds(self) -> float:
@@ -75,77 +85,54 @@ class Clock:
         """Add CPU time that the solver spent in another process."""
         self._origin -= seconds
 
-    def _stop_at_cap(self) -> None:
-        if self.seconds > self.cap:
-            self.cut = True
-            raise Stop
+    def run(self, solve: Solve, seed: int, catch: tuple[type[Exception], ...] = ()) -> str | None:
+        """Let a solver search, without warnings. Returns the exception of `catch` that ended it, if one did."""
+        try:
+            with warnings.catch_warnings(action="ignore"), contextlib.suppress(Stop):
+                if not self.problem.levels:
+                    self(self.problem.x0)
+                solve(self, self.problem, seed)
+        except catch as caught:
+            return repr(caught)
+        return None
 
-
-class Meter(Clock):
-    """The objective as a solver sees it. It charges each distinct point once, and raises to end the run."""
-
-    def __init__(self, problem: Problem, budget: int, cap: float = math.inf) -> None:
-        super().__init__(cap)
-        self.problem, self.budget, self._calls = problem, budget, 0
-        self.seen: dict[tuple[float, ...], tuple[float, list[float]]] = {}
-        self.trace: list[tuple[int, float]] = []
-        if not problem.continuous:
-            size = math.prod(int(high - low) + 1 for low, high in zip(problem.lower, problem.upper, strict=True))
-            self.budget = min(budget, size)
-
-    def __call__(self, x: Any) -> float:
-        """f(x), or infinity where it fails. Integer variables are rounded."""
+    def __call__(self, x: Any) -> Any:
+        """f(x), or infinity where it fails or is forbidden; a list for several objectives. Integers are rounded."""
         return self.measure(x)[0]
 
-    def measure(self, x: Any) -> tuple[float, list[float]]:
-        """f(x) and the constraints' values, which together are one evaluation."""
+    def measure(self, x: Any) -> tuple[Any, list[float]]:
+        """f(x) and the constraints' values, which together are one evaluation. A forbidden point is free."""
         entered, problem = time.process_time(), self.problem
         solved = self.trace and self.trace[-1][1] <= problem.minimum
-        if solved or len(self.seen) >= self.budget or self._calls > MOST_CALLS * self.budget:
-            raise Stop
-        if self.seen:
-            self._stop_at_cap()
-        self._calls += 1
-        x = np.where(problem.integrality, np.rint(x), x) if problem.continuous else np.rint(x).astype(np.int64)
-        key = tuple(x.tolist())
-        if key not in self.seen:
-            if not ((problem.lower <= x) & (x <= problem.upper)).all():
-                raise InvalidValue(f"The solver asked for {list(key)}, which is outside the box of {problem.name}.")
-            value = float(problem.f(x))
-            measured = [] if problem.constraints is None else [float(g) for g in problem.constraints(x)]
-            self.seen[key] = value if math.isfinite(value) else math.inf, measured
-            if all(g <= 0 for g in measured):
-                _extend(self.trace, len(self.seen), value)
-        self._origin += time.process_time() - entered
-        return self.seen[key]
-
-
-class TaskMeter(Clock):
-    """The same for a task. Its trace holds gaps."""
-
-    def __init__(self, task: Task, budget: int, cap: float = math.inf) -> None:
-        super().__init__(cap)
-        self.budget, self.most_calls = budget, MOST_TASK_CALLS * budget
-        self._task, self._calls = task, 0
-        self.seen: dict[Code, list[float]] = {}
-        self.trace: list[tuple[int, float]] = []
-
-    def __call__(self, levels: Iterable[int]) -> list[float] | None:
-        """The outputs, with NaN where the run failed; None where the setting is forbidden."""
-        entered, code = time.process_time(), tuple(map(int, levels))
-        solved = self.trace and self.trace[-1][1] <= self._task.enough
         if solved or len(self.seen) >= self.budget or self._calls >= self.most_calls:
             raise Stop
-        if self.seen:
-            self._stop_at_cap()
+        if self.seen and self.seconds > self.cap:
+            self.cut = True
+            raise Stop
         self._calls += 1
-        if code not in self.seen and (outputs := self._task.outputs(code)):
-            self.seen[code] = outputs
-            if np.isfinite(outputs).all():
-                rows = np.array(list(self.seen.values()))
-                _extend(self.trace, len(rows), self._task.gap(rows[np.isfinite(rows).all(axis=1)]))
+        x = np.where(problem.integrality, np.rint(x), x) if problem.continuous else np.rint(x).astype(np.int64)
+        point = tuple(x.tolist())
+        if not ((problem.lower <= x) & (x <= problem.upper)).all():
+            raise InvalidValue(f"The solver asked for {list(point)}, which is outside the box of {problem.name}.")
+        if point not in self.seen and problem.allows(point):
+            self._evaluate(point, x)
         self._origin += time.process_time() - entered
-        return self.seen.get(code)
+        return self.seen.get(point) or self._failure([])
+
+    def _evaluate(self, point: tuple[float, ...], x: np.ndarray) -> None:
+        problem = self.problem
+        outputs = np.array(problem.f(x), float).reshape(problem.objectives).tolist()
+        measured = [] if problem.constraints is None else [float(g) for g in problem.constraints(x)]
+        if not all(map(math.isfinite, outputs)):
+            self.seen[point] = self._failure(measured)
+            return
+        self.seen[point] = outputs if problem.objectives > 1 else outputs[0], measured
+        if all(g <= 0 for g in measured):
+            self.successes.append(outputs)
+            _extend(self.trace, len(self.seen), problem.gap(np.array(self.successes)) if problem.gap else outputs[0])
+
+    def _failure(self, measured: list[float]) -> tuple[Any, list[float]]:
+        return [math.inf] * self.problem.objectives if self.problem.objectives > 1 else math.inf, measured
 
 
 Solve = Callable[[Meter, Problem, int], object]
@@ -168,22 +155,9 @@ def record(
     the run and is kept in it.
     """
     meter = Meter(problem, whole_number(budget, "budget", 1), cap)
-    error = run_out(lambda: (meter(problem.x0), solve(meter, problem, seed)), catch)
+    error = meter.run(solve, seed, catch)
     name = name or str(getattr(solve, "__name__", "solver"))
     return Run(name, problem.name, problem.n, meter.trace, len(meter.seen), seed, meter.seconds, meter.cut, error)
-
-
-def run_out(search: Callable[[], object], catch: tuple[type[Exception], ...]) -> str | None:
-    """Search until the meter stops it, without warnings. Returns the exception of `catch` that ended it, if one did."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            search()
-        except Stop:
-            pass
-        except catch as caught:
-            return repr(caught)
-    return None
 
 
 def _extend(trace: list[tuple[int, float]], count: int, value: float) -> None:

@@ -5,11 +5,15 @@ from __future__ import annotations
 import csv
 import re
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from bboa.benchmark.figures import plot_data_profiles, plot_performance_profiles
+from bboa.benchmark.gaps import evaluations_to, gap_after
 from bboa.benchmark.meter import Run
+from bboa.benchmark.problems.tables import GAPS
 from bboa.benchmark.profiles import TAUS, evaluations_to_solve
 
 EFFORT = ("runs", "cut", "failed", "ms/evaluation")
@@ -23,10 +27,10 @@ def table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]])
     return f"{caption}\n\n" + "".join(f"| {' | '.join(map(str.ljust, line, widths))} |\n" for line in lines)
 
 
-def mean_and_error(samples: Sequence[float], digits: int = 1) -> str:
+def mean_and_error(samples: Sequence[float] | np.ndarray, digits: int = 1) -> str:
     """The mean and, if there are several samples, its standard error."""
-    error = f" ± {statistics.stdev(samples) / len(samples) ** 0.5:.{digits}f}" if len(samples) > 1 else ""
-    return f"{statistics.mean(samples):.{digits}f}{error}"
+    error = f" ± {np.std(samples, ddof=1) / len(samples) ** 0.5:.{digits}f}" if len(samples) > 1 else ""
+    return f"{np.mean(samples):.{digits}f}{error}"
 
 
 def effort(runs: Sequence[Run]) -> list[object]:
@@ -47,13 +51,34 @@ def count_problems(runs: Sequence[Run]) -> int:
 
 def write_runs(path: Path, runs: Sequence[Run]) -> None:
     """One row for each run, with the evaluations that it took to reach each accuracy."""
-    fields = ("solver", "problem", "n", "seed", "nfev", "best", "seconds", "cut", "error")
-    solved = zip(*(evaluations_to_solve(runs, tau) for tau in TAUS), strict=True)
+    solved = {f"solved_at_{tau:.0e}": [f"{count:.0f}" for count in evaluations_to_solve(runs, tau)] for tau in TAUS}
+    _write(path, runs, ("nfev", "best"), solved)
+
+
+def write_gaps(path: Path, runs: Sequence[Run], budgets: Sequence[int]) -> None:
+    """One row for each run, with its gap after each budget and the evaluations that it took to reach each gap."""
+    after = {f"gap_after_{budget}": [gap_after(run, budget) for run in runs] for budget in budgets}
+    _write(
+        path,
+        runs,
+        ("nfev",),
+        after | {f"solved_at_{gap:g}": [evaluations_to(run, gap) for run in runs] for gap in GAPS},
+    )
+
+
+def _write(path: Path, runs: Sequence[Run], reached: Sequence[str], measures: Mapping[str, Sequence[object]]) -> None:
+    fields = ("n", "seed", *reached, "seconds", "cut", "error")
+    rows = (
+        # A file's name must not become a formula.
+        [run.solver, "'" * (run.problem[0] in "=+-@\t\r") + run.problem, *(getattr(run, name) for name in fields), *own]
+        for run, *own in zip(runs, *measures.values(), strict=True)
+    )
+    write_csv(path, ["solver", "problem", *fields, *measures], rows)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow([*fields, *(f"solved_at_{tau:.0e}" for tau in TAUS)])
-        for run, counts in zip(runs, solved, strict=True):
-            writer.writerow([*(getattr(run, field) for field in fields), *(f"{count:.0f}" for count in counts)])
+        csv.writer(file).writerows([header, *rows])
 
 
 def write_profiles(out: Path, name: str, runs: Sequence[Run], subject: str) -> None:

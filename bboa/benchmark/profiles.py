@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +52,14 @@ def performance_profile(runs: Sequence[Run], tau: float, alphas: ArrayLike) -> d
 def score(runs: Sequence[Run]) -> dict[str, float]:
     """By solver, the percentage solved, averaged over tau = 1e-1, 1e-3, 1e-5 and kappa = 10, 25, 50."""
     return {solver: float(cells.mean()) for solver, cells in score_cells(runs).items()}
+
+
+def scores_by_seed(runs: Sequence[Run]) -> dict[str, list[float]]:
+    """By solver, the score of each of its seeds, against the lowest values of all the runs."""
+    seeds = defaultdict(list)
+    for name, own in score([replace(run, solver=f"{run.seed} {run.solver}") for run in runs]).items():
+        seeds[name.partition(" ")[2]].append(own)
+    return seeds
 
 
 def score_cells(runs: Sequence[Run]) -> dict[str, np.ndarray]:

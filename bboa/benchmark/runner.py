@@ -15,51 +15,65 @@ import threading
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple
 
-from bboa.benchmark.meter import Run, record
+from bboa.benchmark.meter import Run, Solve, record
 from bboa.benchmark.problems import SUITES, Problem
+from bboa.benchmark.problems.table_file import read_table
+from bboa.benchmark.problems.tables import table_problem
+from bboa.benchmark.problems.tradeoffs import tradeoff_problem
 from bboa.benchmark.solvers import named_solver
+from bboa.benchmark.solvers.peers import FRONT_PEERS, PEERS
 from bboa.errors import InvalidValue, require
 
 FORMAT = 1
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
-
-class Runnable(Protocol):
-    """A job of any kind. It is hashable, and goes to a worker by pickle."""
-
-    def path(self, out: Path) -> Path:
-        """Where its run is kept."""
-
-    def check(self) -> None:
-        """Raise if its solver is unknown or not installed."""
-
-    def run(self, cap: float) -> Run:
-        """Make the run. A solver's exception is kept in it."""
-
-
-J = TypeVar("J", bound=Runnable)
+_last_table = functools.lru_cache(1)(read_table)  # a worker gets the jobs table by table
 
 
 class Job(NamedTuple):
-    """What identifies a run."""
+    """What identifies a run.
+
+    Attributes:
+        suite: One of `SUITES`; `fronts`, for `TRADEOFFS`; or, with a `file`, `tables` or `table-fronts`.
+        digest: That of the file's table.
+    """
 
     suite: str
     solver: str
     problem: str
     seed: int
     budget: int
+    file: Path | None = None
+    digest: str = ""
 
     def path(self, out: Path) -> Path:
-        return out / "runs" / self.suite / self.solver / f"{self.problem}.{self.budget}.{self.seed}.json"
+        """Where its run is kept."""
+        problem = f"{self.problem}.{self.digest}" if self.file else self.problem
+        return out / "runs" / self.suite / self.solver / f"{problem}.{self.budget}.{self.seed}.json"
 
-    def check(self) -> None:
-        named_solver(self.solver)
+    def check(self) -> Solve:
+        """Its solver. Raises if that is unknown or not installed."""
+        return named_solver(self.solver, several=self.suite.endswith("fronts"))
 
     def run(self, cap: float) -> Run:
-        problem, solve = _suite(self.suite)[self.problem], named_solver(self.solver)
-        return record(solve, problem, self.budget, seed=self.seed, cap=cap, name=self.solver, catch=(Exception,))
+        """Make the run. A solver's exception is kept in it."""
+        if self.file:
+            problem = table_problem(_last_table(self.file), self.seed, 1 if self.suite == "tables" else 2)
+        elif self.suite == "fronts":
+            problem = tradeoff_problem(self.problem, self.seed)
+        else:
+            problem = _suite(self.suite)[self.problem]
+        return record(self.check(), problem, self.budget, seed=self.seed, cap=cap, name=self.solver, catch=(Exception,))
+
+
+def entries(
+    solvers: Iterable[str], seeds: int, peer_seeds: int, slow_seeds: int | None = None
+) -> list[tuple[str, int]]:
+    """Each solver with each of its seeds."""
+    counts = {name: (peer.slow and slow_seeds) or peer_seeds for name, peer in (PEERS | FRONT_PEERS).items()}
+    return [(solver, seed) for solver in solvers for seed in range(counts.get(solver, seeds))]
 
 
 def select(suite: str, min_n: int, max_n: float) -> list[Problem]:
@@ -72,7 +86,7 @@ def select(suite: str, min_n: int, max_n: float) -> list[Problem]:
     return chosen
 
 
-def run_all(jobs: Iterable[J], out: Path, workers: int = 1, cap: float = math.inf) -> dict[J, Run]:
+def run_all(jobs: Iterable[Job], out: Path, workers: int = 1, cap: float = math.inf) -> dict[Job, Run]:
     """The run of every job, in order; those that `out` does not hold yet are made and stored."""
     jobs = list(dict.fromkeys(jobs))
     runs = {job: run for job in jobs if (run := _load(job.path(out), cap))}
@@ -118,14 +132,14 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_missing(jobs: Sequence[J], out: Path, workers: int, cap: float) -> Iterator[tuple[J, Run]]:
+def _run_missing(jobs: Sequence[Job], out: Path, workers: int, cap: float) -> Iterator[tuple[Job, Run]]:
     with fresh_processes(workers) as pool:
         futures = {pool.submit(_run, job, out, cap): job for job in jobs}
         for future in as_completed(futures):
             yield futures[future], future.result()
 
 
-def _run(job: Runnable, out: Path, cap: float) -> Run:
+def _run(job: Job, out: Path, cap: float) -> Run:
     run = job.run(cap)
     if run.error:  # not stored, so that it is tried again once the cause is gone
         return run

@@ -3,8 +3,8 @@ import itertools
 import pytest
 
 from bboa.benchmark.__main__ import main
-from bboa.benchmark.answers import main_effects
-from bboa.benchmark.tables import read_table
+from bboa.benchmark.experiments.answers import main_effects
+from bboa.benchmark.problems.table_file import read_table
 
 
 @pytest.fixture

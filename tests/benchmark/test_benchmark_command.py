@@ -11,6 +11,7 @@ import pytest
 
 from bboa import BBOAError
 from bboa.benchmark.__main__ import main
+from bboa.benchmark.experiments.overhead import FUNCTIONS
 from bboa.benchmark.runner import Job, run_all
 
 pytest.importorskip("matplotlib")
@@ -102,16 +103,15 @@ def test_overhead_gives_ratios_to_tpe_in_the_same_run(tmp_path, capsys):
     top, _, bottom = summary.splitlines()[4].split("|")[5].partition("/")
     assert float(top) / float(bottom or 1) == pytest.approx(ours / theirs, rel=0.01)
     assert "From 12 to 20" in summary
+    assert [line.split("|")[1].strip() for line in summary.partition("With 10")[2].splitlines()[4:7]] == list(FUNCTIONS)
 
 
-def test_regret_under_noise_is_measured_against_the_true_mean(tmp_path, capsys):
-    pytest.importorskip("optuna")
-    (tmp_path / "model.py").write_text(
-        "import bboa\nSPACE = {'a': bboa.Integer(0, 3)}\ndef daily_cost(plan, seed): return 9 * plan['a'] + seed % 2"
-    )
-    options = ["--seeds", "2", "--budget", "25", "--simulation", str(tmp_path / "model.py")]
-    assert main(["noise", "--out", str(tmp_path), *options]) == 0
-    assert capsys.readouterr().out.splitlines()[5].count("0.00 ± 0.00") == 3
+def test_the_picture_is_drawn_from_the_scores_that_the_manual_keeps(tmp_path, capsys):
+    scores = Path(__file__).parents[2] / "docs" / "figures" / "scores.csv"
+    assert main(["picture", str(scores), "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "scores.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["picture", __file__, "--out", str(tmp_path)]) == 2
+    assert "must have the columns" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -120,6 +120,7 @@ def test_regret_under_noise_is_measured_against_the_true_mean(tmp_path, capsys):
         (["peers", "--solvers", "random", "nelder"], "Unknown solver 'nelder'"),
         (["overhead", "--solvers", "nelder"], "Unknown solver 'nelder'"),
         (["peers", "--suite", "constrained", "--solvers", "dycors"], "takes no constraints"),
+        (["noise", "--problems"], "nothing to run"),
         (["thesis", "--max-n", "1"], "No problem"),
     ],
 )

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from bboa import Solver
-from bboa.benchmark.feasible_sets import KINDS, measure_feasible_sets
+from bboa.benchmark.experiments.feasible_sets import measure_feasible_sets
+from bboa.benchmark.problems.feasible_sets import KINDS
 
 
 @pytest.mark.parametrize("name", KINDS)

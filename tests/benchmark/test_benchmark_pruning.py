@@ -4,8 +4,8 @@ import math
 import optuna
 import pytest
 
-from bboa.benchmark import pruning
 from bboa.benchmark.__main__ import main
+from bboa.benchmark.experiments import pruning
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 

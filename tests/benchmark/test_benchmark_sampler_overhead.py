@@ -1,12 +1,14 @@
 import pytest
 
-from bboa.benchmark.sampler_overhead import SHAPES, measure_sampler
+from bboa.benchmark.experiments.sampler_overhead import SHAPES, measure_sampler
 
 
-def test_each_shape_of_objective_is_timed_beside_tpe():
+def test_each_shape_of_objective_is_timed_beside_tpe(tmp_path):
     pytest.importorskip("optuna")
     rows = [
-        [cell.strip() for cell in line.split("|")[1:-1]] for line in measure_sampler(12).splitlines() if "|" in line
+        [cell.strip() for cell in line.split("|")[1:-1]]
+        for line in measure_sampler(out=tmp_path, trials=12).splitlines()
+        if "|" in line
     ]
     assert [row[0] for row in rows[2:]] == list(SHAPES)
     for _, own, tpe, ratio in rows[2:]:

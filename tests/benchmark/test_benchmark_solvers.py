@@ -11,8 +11,8 @@ import pytest
 from bboa import BBOAError
 from bboa.benchmark import Problem, record
 from bboa.benchmark.meter import Meter
-from bboa.benchmark.peers import PEERS
 from bboa.benchmark.solvers import named_solver
+from bboa.benchmark.solvers.peers import PEERS
 
 BOWL = Problem(
     "bowl", np.zeros(2, int), np.full(2, 40), np.array([4, 5]), lambda x: (x[0] - 30) ** 2 + (x[1] - 28) ** 2

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bboa import BBOAError
-from bboa.benchmark.tables import read_table, read_tables
+from bboa.benchmark.problems.table_file import read_table, read_tables
 
 PLAIN = "threads,rate,method,time-,yield+\n10,0.5,fast,12.5,0.25\n2,0.5,café,-3,1\n2,1.5,fast,nan,nan\n"
 

@@ -12,7 +12,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 import pytest
 
 import bboa
-from bboa.benchmark.workers import measure_workers
+from bboa.benchmark.experiments.workers import measure_workers
 from bboa.running.loop import drive
 
 SPACE = [(0, 30)] * 4

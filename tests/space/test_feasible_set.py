@@ -9,7 +9,8 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from bboa import Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
-from bboa.benchmark.feasible_sets import KINDS, run
+from bboa.benchmark.experiments.feasible_sets import run
+from bboa.benchmark.problems.feasible_sets import KINDS
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 

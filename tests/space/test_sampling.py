@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.stats import ks_2samp
 
 from bboa import Categorical, Integer, Permutation, Solver, Space
-from bboa.benchmark.feasible_sets import KINDS
+from bboa.benchmark.problems.feasible_sets import KINDS
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 

@@ -7,10 +7,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bboa.benchmark.meter import Run
-from bboa.benchmark.output import EFFORT, by_size, count_problems, effort, table, write_profiles, write_runs
-from bboa.benchmark.peers import PEERS, QUICK_PEERS
-from bboa.benchmark.profiles import SCORE_KAPPAS, SCORE_TAUS, score, score_cells
-from bboa.benchmark.runner import Job, run_all, select
+from bboa.benchmark.output import (
+    EFFORT,
+    by_size,
+    count_problems,
+    effort,
+    mean_and_error,
+    table,
+    write_profiles,
+    write_runs,
+)
+from bboa.benchmark.profiles import SCORE_KAPPAS, SCORE_TAUS, score_cells, scores_by_seed
+from bboa.benchmark.runner import Job, entries, run_all, select
+from bboa.benchmark.solvers.peers import PEERS, QUICK_PEERS
 from bboa.errors import InvalidValue
 
 OURS = ("auto", "nm-bboa", "nm-bboa-cone")
@@ -38,8 +47,7 @@ def compare(
     jobs = [
         Job(suite, solver, problem.name, seed, budget or SCORE_KAPPAS[-1] * (problem.n + 1))
         for problem in problems
-        for solver in solvers
-        for seed in range(peer_seeds if solver in PEERS else seeds)
+        for solver, seed in entries(solvers, seeds, peer_seeds)
     ]
     runs = list(run_all(jobs, out, workers, cap).values())
     sizes = dict.fromkeys(str(pick(problem.n for problem in problems)) for pick in (min, max))
@@ -55,12 +63,12 @@ def _scores(caption: str, runs: Sequence[Run], constrained: bool) -> str:
     cut = {run.problem for run in runs if run.cut}
     if cut and (whole := [run for run in runs if run.problem not in cut]):
         groups["none cut"] = whole
-    scores = [score(group) for group in groups.values()]
+    scores = [scores_by_seed(group) for group in groups.values()]
     rows = []
-    for solver in sorted(scores[0], key=scores[0].__getitem__, reverse=True):
+    for solver in sorted(scores[0], key=lambda solver: -statistics.mean(scores[0][solver])):
         own = [run for run in runs if run.solver == solver]
         feasible = [f"{100 * statistics.mean(bool(run.trace) for run in own):.0f}"] if constrained else []
-        rows.append([solver, *(f"{group[solver]:.1f}" for group in scores), *feasible, *effort(own)])
+        rows.append([solver, *(mean_and_error(group[solver]) for group in scores), *feasible, *effort(own)])
     header = [f"{name} ({count_problems(group)})" for name, group in groups.items()]
     return table(caption, ["solver", *header, *["feasible, %"] * constrained, *EFFORT], rows)
 

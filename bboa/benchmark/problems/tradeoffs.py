@@ -11,7 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bboa.benchmark.tasks import Code, Task, Volume, front_of
+from bboa.benchmark.problems.hypervolume import Hypervolume, front_of
+from bboa.benchmark.problems.problem import Problem
 
 VARIABLES, STEPS = 8, 100
 # DTLZ2 has its front in the middle of the box, where many solvers start. These values take the middle's place.
@@ -52,36 +53,30 @@ TRADEOFFS: dict[str, tuple[int, Formula]] = {
 }
 
 
-class Tradeoff(Task):
+def tradeoff_problem(name: str, seed: int) -> Problem:
     """One of `TRADEOFFS`. The seed shuffles its variables."""
+    count, formula = TRADEOFFS[name]
 
-    def __init__(self, name: str, seed: int) -> None:
-        self.name, (self.objectives, self._formula) = name, TRADEOFFS[name]
-        self.names = [f"x{i}" for i in range(VARIABLES)]
-        self.levels = [list(range(STEPS + 1))] * VARIABLES
-        self._order = np.random.default_rng([seed, VARIABLES]).permutation(VARIABLES)
-        self._sample = self._at(np.random.RandomState(0).randint(STEPS + 1, size=(10_000, VARIABLES)))
-        median, count = np.median(self._sample, axis=0), self.objectives
-        if self._formula is _dtlz2:  # up to a million lattice points, so the sphere that they lie on stands for them
-            self._volume = Volume(np.eye(count), median)
-            ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1)
-            self._volume.whole = self._volume.reference.prod().item() - ball / 2**count
-        else:
-            along = np.array(list(itertools.product(range(STEPS + 1), repeat=count - 1)))
-            self._volume = Volume(front_of(self._at(np.pad(along, [(0, 0), (0, VARIABLES - count + 1)]))), median)
+    def outputs(points: np.ndarray) -> np.ndarray:
+        return formula(*np.hsplit(points / STEPS, [count - 1]))
 
-    def _at(self, points: np.ndarray) -> np.ndarray:
-        return self._formula(*np.hsplit(points / STEPS, [self.objectives - 1]))
-
-    def outputs(self, code: Code) -> list[float]:
-        return self._at(np.array([code])[:, self._order])[0].tolist()
-
-    def gap(self, outputs: np.ndarray) -> float:
-        return self._volume.missed(outputs)
-
-    def draw(self, rng: np.random.Generator) -> Code:
-        return tuple(rng.integers(STEPS + 1, size=VARIABLES).tolist())
-
-    @property
-    def extremes(self) -> np.ndarray:
-        return np.array([self._sample.min(axis=0), self._sample.max(axis=0)])
+    median = np.median(outputs(np.random.RandomState(0).randint(STEPS + 1, size=(10_000, VARIABLES))), axis=0)
+    if formula is _dtlz2:  # up to a million lattice points, so the sphere that they lie on stands for them
+        volume = Hypervolume(np.eye(count), median)
+        ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1)
+        volume.whole = volume.reference.prod().item() - ball / 2**count
+    else:
+        along = np.array(list(itertools.product(range(STEPS + 1), repeat=count - 1)))
+        volume = Hypervolume(front_of(outputs(np.pad(along, [(0, 0), (0, VARIABLES - count + 1)]))), median)
+    order = np.random.default_rng([seed, VARIABLES]).permutation(VARIABLES)
+    return Problem(
+        name,
+        np.zeros(VARIABLES, int),
+        np.full(VARIABLES, STEPS),
+        np.random.default_rng(seed).integers(STEPS + 1, size=VARIABLES),
+        lambda x: outputs(x[None, order])[0],
+        minimum=0,
+        objectives=count,
+        gap=volume.missed,
+        levels={f"x{i}": range(STEPS + 1) for i in range(VARIABLES)},
+    )

@@ -13,7 +13,8 @@ from scipy import stats
 
 from bboa.benchmark.meter import Run
 from bboa.benchmark.output import by_size, count_problems, table, write_profiles, write_runs
-from bboa.benchmark.problems import DEEP_WELLS, HARD_LEVELS, LUKSAN_VLCEK, Problem
+from bboa.benchmark.problems import Problem
+from bboa.benchmark.problems.suites import DEEP_WELLS, HARD_LEVELS, LUKSAN_VLCEK
 from bboa.benchmark.profiles import TAUS, data_profile, performance_profile
 from bboa.benchmark.runner import Job, run_all, select
 

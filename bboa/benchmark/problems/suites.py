@@ -1,18 +1,18 @@
-"""The test problems, in suites."""
+"""The test functions with one objective, in suites."""
 
 from __future__ import annotations
 
-import functools
 import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
-from bboa.benchmark.formulas import FORMULAS
+from bboa.benchmark.problems.formulas import FORMULAS
+from bboa.benchmark.problems.problem import Problem
 from bboa.errors import require, whole_number
 
 LUKSAN_VLCEK = "Luksan-Vlcek"
@@ -36,38 +36,6 @@ BBOB_LATTICES = {
     "10x100": [100] * 10,
     "20x2": [2] * 20,
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """Minimise `f(x)` from `x0` over `lower <= x <= upper`. `f` may return NaN or an infinity.
-
-    Attributes:
-        constraints: If given, a black box that returns an array; x is feasible when every entry is <= 0.
-        continuous: The positions of the variables that need not be whole.
-        minimum: The lowest value, where it is known. A run that reaches it ends.
-        source: The collection that it comes from.
-    """
-
-    name: str
-    lower: np.ndarray
-    upper: np.ndarray
-    x0: np.ndarray
-    f: Callable[[Any], float]
-    constraints: Callable[[Any], np.ndarray] | None = None
-    continuous: tuple[int, ...] = ()
-    minimum: float = -math.inf
-    source: str = ""
-
-    @property
-    def n(self) -> int:
-        """How many variables there are."""
-        return len(self.x0)
-
-    @functools.cached_property
-    def integrality(self) -> np.ndarray:
-        """Whether each variable must be whole."""
-        return np.array([i not in self.continuous for i in range(self.n)])
 
 
 def box_problems() -> list[Problem]:
@@ -111,7 +79,7 @@ SUITES: dict[str, Callable[[], list[Problem]]] = {
 
 
 def _entries() -> list[dict[str, Any]]:
-    return json.loads(resources.files("bboa.benchmark").joinpath("problems.json").read_text("utf-8"))["problems"]
+    return json.loads(resources.files(__package__).joinpath("problems.json").read_text("utf-8"))["problems"]
 
 
 def _on_lattice(formula: Callable[[np.ndarray], Any], entry: dict[str, Any]) -> Callable[[Any], Any]:

@@ -1,20 +1,13 @@
-"""The search under the common kinds of known rule, beside points drawn exactly uniformly from what they allow.
-
-The objective is the distance to a random allowed point, under a random mixing with a condition number of at most 3.
-"""
+"""The common kinds of known rule, each with an exact uniform sampler of the points that it allows."""
 
 from __future__ import annotations
 
-import itertools
-import time
 from collections.abc import Callable, Container, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa import Categorical, Real, Solver
-from bboa.benchmark.output import mean_and_error, table
+from bboa import Categorical, Real
 
 Draw = Callable[[int, np.random.Generator], np.ndarray]
 
@@ -118,46 +111,3 @@ KINDS: dict[str, Callable[[], Kind]] = {
     "assignment": _assignment,
     "none-or-at-least": _none_or_at_least,
 }
-
-
-class Marks(NamedTuple):
-    """Those of one run: the gaps that the search and as many uniform points leave, and CPU seconds."""
-
-    gap: float
-    uniform_gap: float
-    set_up: float
-    ask: float
-
-
-def run(kind: Kind, seed: int, budget: int, strategy: str = "auto") -> Marks:
-    """The uniform points' gap is a mean over 20 draws of them. The set-up lasts until the first point is handed out."""
-    rng = np.random.default_rng(seed)
-    (optimum,) = kind.features(kind.draw(1, rng)) * 1.0
-    mixing = np.linalg.qr(rng.standard_normal((len(optimum),) * 2))[0] * rng.uniform(1, 3, len(optimum))
-
-    def distances(points: Any) -> np.ndarray:
-        return np.linalg.norm((kind.features(points) - optimum) @ mixing, axis=1)
-
-    times = [time.process_time()]
-    solver = Solver(kind.space, constraints=kind.rules, strategy=strategy, seed=seed)
-    while solver.nfev < budget and solver.can_ask:
-        x = solver.ask()
-        times.append(time.process_time())
-        solver.tell(x, float(distances([x])[0]))
-    uniform = distances(kind.draw(20 * budget, rng)).reshape(20, budget).min(axis=1).mean()
-    return Marks(solver.result().fun, uniform, times[1] - times[0], (times[-1] - times[1]) / max(1, len(times) - 2))
-
-
-def measure_feasible_sets(*, out: Path, seeds: int, budget: int, strategy: str) -> str:
-    """Search each kind of set, and return the summary."""
-    runs = itertools.product(KINDS.values(), range(seeds))
-    marks = np.reshape([run(kind(), seed, budget, strategy) for kind, seed in runs], (len(KINDS), seeds, -1))
-    return table(
-        f"The gap after {budget} evaluations of {strategy}, as a share of the mean gap that as many uniform allowed "
-        f"points leave: mean and standard error over {seeds} seeds. The times are medians of CPU time.",
-        ["kind", "gap", "set-up, s", "ask, ms"],
-        (
-            [name, mean_and_error(gaps / uniform.mean(), 2), f"{np.median(set_up):.2f}", f"{1e3 * np.median(ask):.0f}"]
-            for name, (gaps, uniform, set_up, ask) in zip(KINDS, marks.transpose(0, 2, 1), strict=True)
-        ),
-    )

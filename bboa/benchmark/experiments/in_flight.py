@@ -6,19 +6,11 @@ import dataclasses
 import functools
 from pathlib import Path
 
-from bboa import Solver
-from bboa.benchmark.meter import Meter, record
-from bboa.benchmark.output import table
-from bboa.benchmark.problems import Problem
-from bboa.benchmark.profiles import score
+from bboa.benchmark.meter import record
+from bboa.benchmark.output import count_problems, mean_and_error, table
+from bboa.benchmark.profiles import scores_by_seed
 from bboa.benchmark.runner import select
-
-
-def in_batches(width: int, f: Meter, problem: Problem, seed: int) -> None:
-    solver = Solver(list(zip(problem.lower, problem.upper, strict=True)), problem.x0, seed=seed)
-    while not solver.done:
-        for x in solver.ask(width):
-            solver.tell(x, f(x))
+from bboa.benchmark.solvers.strategies import ask_and_tell
 
 
 def measure_in_flight(*, out: Path, seeds: int, max_n: float) -> str:
@@ -26,11 +18,10 @@ def measure_in_flight(*, out: Path, seeds: int, max_n: float) -> str:
     for problem in select("box", 1, max_n):
         for name, width, speed in (("one at a time", 1, 1), ("8 in flight, 1/4 of the rounds", 8, 4)):
             for seed in range(seeds):
-                run = record(
-                    functools.partial(in_batches, width), problem, 50 * (problem.n + 1) * width // speed, seed=seed
-                )
+                solve = functools.partial(ask_and_tell, "auto", batch=width)
+                run = record(solve, problem, 50 * (problem.n + 1) * width // speed, seed=seed)
                 # An answer arrives when its round ends, and each round is charged as `speed` rounds.
                 trace = [(speed * -(-count // width), value) for count, value in run.trace]
                 runs.append(dataclasses.replace(run, solver=name, trace=[run.trace[0], *trace[1:]]))
-    rows = [(name, f"{value:.1f}") for name, value in score(runs).items()]
-    return table("The score of auto on the box suite.", ["points", "score"], rows)
+    rows = [(name, mean_and_error(own)) for name, own in scores_by_seed(runs).items()]
+    return table(f"The score of auto on {count_problems(runs)} box problems.", ["points", "score"], rows)

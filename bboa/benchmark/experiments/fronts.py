@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from bboa.benchmark.experiments.measured import read_aloud, report, table_jobs
 from bboa.benchmark.figures import SHARP, plot_bands
-from bboa.benchmark.measured import over_seeds, ranked, read_aloud, report
+from bboa.benchmark.gaps import gap_after, over_seeds, ranked
 from bboa.benchmark.meter import Run
-from bboa.benchmark.output import EFFORT, effort, table
-from bboa.benchmark.runner import run_all
-from bboa.benchmark.task_runs import TaskJob, entries, gap_after, table_jobs, write_gaps
-from bboa.benchmark.tasks import LEAST_FRONT, has_tradeoff
-from bboa.benchmark.tradeoffs import STEPS, TRADEOFFS, VARIABLES
+from bboa.benchmark.output import EFFORT, effort, table, write_gaps
+from bboa.benchmark.problems.tables import LEAST_FRONT, has_tradeoff
+from bboa.benchmark.problems.tradeoffs import STEPS, TRADEOFFS, VARIABLES
+from bboa.benchmark.runner import Job, entries, run_all
 from bboa.errors import InvalidValue, require
 
 SOLVERS = ("auto", "nsga2", "tpe", "random")
@@ -41,11 +41,7 @@ def compare_fronts(
     if folder is not None:
         return _on_tables(out, folder, entered, cap, workers)
     budgets = sorted(set(budgets or LENGTHS))
-    jobs = [
-        TaskJob(solver, name, objectives, seed, budgets[-1])
-        for solver, seed in entered
-        for name, (objectives, _) in TRADEOFFS.items()
-    ]
+    jobs = [Job("fronts", solver, name, seed, budgets[-1]) for solver, seed in entered for name in TRADEOFFS]
     runs = list(run_all(jobs, out, workers, cap).values())
     write_gaps(out / "fronts.csv", runs, budgets)
     return _summary(out, runs, budgets, cap)
@@ -57,7 +53,7 @@ def _on_tables(out: Path, folder: Path, entered: Sequence[tuple[str, int]], cap:
     needed = f"first two outputs that compete, with at least {LEAST_FRONT} points on their front"
     if not tables:
         raise InvalidValue(f"No table of {folder} has {needed}. For one output, use the command peers.")
-    runs = list(run_all(table_jobs(tables, 2, entered), out, workers, cap).values())
+    runs = list(run_all(table_jobs("table-fronts", tables, entered), out, workers, cap).values())
     summary = report(out / "fronts-tables", runs, "of the hypervolume of their first two outputs", cap)
     left = ", ".join(each.name for each in every if each not in tables)
     return f"{summary}\nLeft out, for want of {needed}: {left}.\n" if left else summary

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import csv
 import itertools
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,17 +13,21 @@ import numpy as np
 
 from bboa.benchmark.figures import add_legend, line_styles, new_figure
 from bboa.benchmark.meter import record
-from bboa.benchmark.output import table
-from bboa.benchmark.peers import QUICK_PEERS
+from bboa.benchmark.output import mean_and_error, table, write_csv
 from bboa.benchmark.problems import Problem
 from bboa.benchmark.runner import fresh_processes
-from bboa.benchmark.sampler_overhead import measure_sampler
 from bboa.benchmark.solvers import named_solver
+from bboa.benchmark.solvers.peers import PEERS, QUICK_PEERS
 from bboa.errors import require
 
 REFERENCE = "tpe"
 BASE_N = 10
-MOST_TRIALS = 2000  # of the studies in which the Optuna sampler is timed
+# Of a rotated point y. They are cheap, and no solver finishes them in the shortest run. The first has the most minima.
+FUNCTIONS: dict[str, Callable[[np.ndarray], float]] = {
+    "rastrigin": lambda y: np.sum(y * y - 10 * np.cos(math.tau * y)),
+    "rosenbrock": lambda y: np.sum(100 * (y[1:] - y[:-1] ** 2) ** 2 + (y[:-1] - 1) ** 2),
+    "sharp ridge": lambda y: y[0] ** 2 + 100 * np.linalg.norm(y[1:]),
+}
 
 
 class Cost(NamedTuple):
@@ -38,7 +41,7 @@ class Cost(NamedTuple):
 
 
 def measure_overhead(
-    *, out: Path, solvers: Sequence[str] | None, sizes: Sequence[int], lengths: Sequence[int], cap: float
+    *, out: Path, solvers: Sequence[str] | None, sizes: Sequence[int], lengths: Sequence[int], seeds: int, cap: float
 ) -> str:
     """Measure, write the CSV and the figure, and return the summary."""
     solvers = list(dict.fromkeys([*(solvers or ("auto", "nm-bboa", *QUICK_PEERS)), REFERENCE]))
@@ -53,33 +56,26 @@ def measure_overhead(
         if not any(cost.cut and (cost.solver, cost.n) == (solver, n) for cost in costs):  # it would be cut again
             with fresh_processes(1) as pool:
                 costs.append(pool.submit(_measure, solver, n, budget, cap).result())
-    with (out / "overhead.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([Cost._fields, *costs])
+    write_csv(out / "overhead.csv", Cost._fields, costs)
     _figure(costs, lengths[0]).savefig(out / "overhead.png")
-    tables = [_costs(costs, cap), *([_growth(costs, *lengths[-2:])] if len(lengths) > 1 else [])]
-    if "auto" in solvers:
-        with fresh_processes(1) as pool:
-            tables.append(pool.submit(measure_sampler, min(lengths[-1], MOST_TRIALS)).result())
-    return "\n".join(tables)
+    with fresh_processes(1) as pool:
+        by_function = pool.submit(_by_function, [name for name in solvers if name not in PEERS], lengths[0], seeds, cap)
+        growth = [_growth(costs, *lengths[-2:])] if len(lengths) > 1 else []
+        return "\n".join([_costs(costs, cap), *growth, by_function.result()])
 
 
-def _problem(n: int) -> Problem:
-    """A rotated Rastrigin function on 0..100: cheap, and with too many minima for a solver to finish."""
-    rng = np.random.default_rng(n)
+def _problem(n: int, function: str, seed: int) -> Problem:
+    rng = np.random.default_rng([n, seed])
     rotation, centre = np.linalg.qr(rng.normal(size=(n, n)))[0], rng.uniform(10, 90, n)
-
-    def f(x: np.ndarray) -> float:
-        y = rotation @ (x - centre) / 10
-        return float(np.sum(y * y - 10 * np.cos(math.tau * y)))
-
-    return Problem("rastrigin", np.zeros(n, int), np.full(n, 100), np.full(n, 50), f)
+    lower, upper, x0 = (np.full(n, level) for level in (0, 100, 50))
+    return Problem(function, lower, upper, x0, lambda x: FUNCTIONS[function](rotation @ (x - centre) / 10))
 
 
-def _measure(solver: str, n: int, budget: int, cap: float) -> Cost:
-    solve, problem = named_solver(solver), _problem(n)
-    record(solve, _problem(2), 30)  # imports on first use are no cost of an evaluation
+def _measure(solver: str, n: int, budget: int, cap: float, function: str = "rastrigin", seed: int = 0) -> Cost:
+    solve, problem = named_solver(solver), _problem(n, function, seed)
+    record(solve, _problem(2, function, seed), 30)  # imports on first use are no cost of an evaluation
     before = _peak_megabytes()
-    run = record(solve, problem, budget, cap=cap)
+    run = record(solve, problem, budget, seed=seed, cap=cap)
     grown = math.nan if solver == "nomad" else _peak_megabytes() - before  # NOMAD's memory is in another process
     return Cost(solver, n, budget, run.nfev, run.cut, 1e3 * run.seconds / run.nfev, grown)
 
@@ -108,6 +104,20 @@ def _costs(costs: Sequence[Cost], cap: float) -> str:
             for cost in costs
         ],
     )
+
+
+def _by_function(strategies: Sequence[str], budget: int, seeds: int, cap: float) -> str:
+    def times(solver: str, function: str) -> np.ndarray:
+        return np.array([_measure(solver, BASE_N, budget, cap, function, seed).milliseconds for seed in range(seeds)])
+
+    rows = []
+    for function in FUNCTIONS if strategies else ():
+        reference = times(REFERENCE, function)
+        for solver in strategies:
+            own = times(solver, function)
+            rows.append([function, solver, *map(mean_and_error, (own, reference)), mean_and_error(own / reference, 2)])
+    caption = f"With {BASE_N} variables and {budget} evaluations: mean and standard error over {seeds} seeds."
+    return table(caption, ["function", "solver", "ms/evaluation", "TPE's", "ratio"], rows)
 
 
 def _growth(costs: Sequence[Cost], short: int, long: int) -> str:

@@ -1,20 +1,21 @@
 import csv
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from bboa.benchmark import Run
 from bboa.benchmark.__main__ import main
-from bboa.benchmark.measured import plot_solved, scores
-from bboa.benchmark.meter import Stop, TaskMeter
-from bboa.benchmark.peers import PEERS
-from bboa.benchmark.tables import read_table
-from bboa.benchmark.task_runs import TaskJob
-from bboa.benchmark.task_solvers import task_solver
-from bboa.benchmark.tasks import TableTask
-from bboa.benchmark.tradeoffs import OFF_CENTRE, TRADEOFFS, Tradeoff
+from bboa.benchmark.experiments.measured import plot_solved, scores
+from bboa.benchmark.meter import Meter, Stop
+from bboa.benchmark.problems.table_file import read_table
+from bboa.benchmark.problems.tables import table_problem
+from bboa.benchmark.problems.tradeoffs import OFF_CENTRE, TRADEOFFS, tradeoff_problem
+from bboa.benchmark.runner import Job
+from bboa.benchmark.solvers import named_solver
+from bboa.benchmark.solvers.peers import PEERS
 
 for module in ("matplotlib", "tqdm", "optuna"):
     pytest.importorskip(module)
@@ -35,9 +36,9 @@ def write(path, header="size,depth,metal,time-,cost-"):
     return path
 
 
-def task_of(folder, text, objectives=1):
+def problem_of(folder, text, objectives=1):
     (folder / "small.csv").write_text(text)
-    return TableTask(read_table(folder / "small.csv"), 0, objectives)
+    return table_problem(read_table(folder / "small.csv"), 0, objectives)
 
 
 def rows(path):
@@ -52,27 +53,30 @@ def stamps(out):
 def test_a_seed_shuffles_the_view_and_keeps_every_measurement(tmp_path):
     table, views = read_table(write(tmp_path / "t.csv")), set()
     for seed in range(5):
-        task = TableTask(table, seed)
-        views.add((*task.names, *task.levels[task.names.index("metal")]))
-        for code in itertools.product(*map(range, task.sizes)):
-            x = {name: levels[k] for name, levels, k in zip(task.names, task.levels, code, strict=True)}
-            np.testing.assert_equal(task.outputs(code), [time_of(**x)] if x["size"] * x["depth"] <= 256 else None)
-        assert task.levels[task.names.index("size")] == [2**k for k in range(8)]
+        problem = table_problem(table, seed)
+        views.add((*problem.levels, *problem.levels["metal"]))
+        for point in np.ndindex(*problem.upper + 1):
+            x = {name: levels[k] for (name, levels), k in zip(problem.levels.items(), point, strict=True)}
+            assert problem.allows(point) == (x["size"] * x["depth"] <= 256)
+            if problem.allows(point):
+                np.testing.assert_equal(problem.f(point), time_of(**x))
+        assert problem.levels["size"] == [2**k for k in range(8)]
     assert len({view[:3] for view in views}) > 1 < len({view[3:] for view in views})
 
 
 def test_failures_are_charged_and_repeats_and_forbidden_settings_are_free(tmp_path):
-    f = TaskMeter(task_of(tmp_path, "a,yield+\n1,0\n2,nan\n3,6\n4,9\n5,10\n6,2\n"), 100)
-    assert [f([0]), f([0]), f([9]), f([3]), math.isnan(f([1])[0]), f([4])] == [[0], [0], None, [-9], True, [-10]]
+    problem = problem_of(tmp_path, "a,yield+\n1,0\n2,nan\n3,6\n4,9\n5,10\n6,2\n")
+    f = Meter(replace(problem, rows=problem.rows[:5]), 100)
+    assert [f([k]) for k in (0, 0, 5, 3, 1, 4)] == [0, 0, math.inf, -9, math.inf, -10]
     assert f.trace == [(1, 2.5), (2, 0.25), (4, 0)]
     with pytest.raises(Stop):
         f([2])
 
 
 def test_free_calls_and_time_are_limited(tmp_path):
-    task = task_of(tmp_path, "a,t-\n1,3\n2,2\n3,1\n")
-    repeating, slow = TaskMeter(task, 2), TaskMeter(task, 2, cap=50)
-    assert [repeating([0]) for _ in range(8)] == [[3]] * 8
+    problem = problem_of(tmp_path, "a,t-\n1,3\n2,2\n3,1\n")
+    repeating, slow = Meter(problem, 2), Meter(problem, 2, cap=50)
+    assert [repeating([0]) for _ in range(8)] == [3] * 8
     slow([0])
     slow.charge(100)
     for f in (repeating, slow):
@@ -85,7 +89,7 @@ def test_free_calls_and_time_are_limited(tmp_path):
 def test_every_solver_searches_a_table_with_categories_failures_and_holes(name, tmp_path):
     if name in PEERS:
         pytest.importorskip(PEERS[name].module)
-    run = TaskJob(name, "t", 1, 0, 30, write(tmp_path / "t.csv")).run(math.inf)
+    run = Job("tables", name, "t", 0, 30, write(tmp_path / "t.csv")).run(math.inf)
     assert run.error is None
     assert run.nfev == 30 or run.best == 0
     assert run.best < 0.6
@@ -96,21 +100,21 @@ def test_optuna_gets_ranks_categories_logarithms_and_the_worst_value_so_far(tmp_
 
     studies, create = [], optuna.create_study
     monkeypatch.setattr(optuna, "create_study", lambda **settings: studies.append(create(**settings)) or studies[0])
-    task = TableTask(read_table(write(tmp_path / "t.csv")), 0)
-    task.enough = -1
+    problem = replace(table_problem(read_table(write(tmp_path / "t.csv")), 0), minimum=-1)
     with pytest.raises(Stop):
-        task_solver("tpe", 1)(TaskMeter(task, 50), task, 0)
+        named_solver("tpe")(Meter(problem, 50), problem, 0)
     trials = studies[0].trials[:-1]
     kinds = {name: type(kind).__name__ for name, kind in trials[0].distributions.items()}
     assert kinds == {"size": "IntDistribution", "depth": "IntDistribution", "metal": "CategoricalDistribution"}
-    truths = [task.outputs(tuple(trial.params[name] for name in task.names)) for trial in trials]
+    points = [tuple(trial.params[name] for name in problem.levels) for trial in trials]
+    truths = [[problem.f(point)] if problem.allows(point) else None for point in points]
     assert None not in truths[:10]
     assert None in truths
     seen = []
     for trial, truth in zip(trials, truths, strict=True):
         good = truth and not math.isnan(truth[0])
         seen += truth if good else []
-        assert trial.value == math.log(truth[0] if good else max(seen, default=task.extremes[1, 0]))
+        assert trial.value == math.log(truth[0] if good else max(seen, default=problem.worst[0]))
 
 
 def test_the_score_its_error_and_its_figure():
@@ -171,7 +175,7 @@ class TestFronts:
         pytest.importorskip("moocore")
 
     def test_the_gap_on_a_table_is_the_share_of_the_volume_that_is_missed(self, tmp_path):
-        f = TaskMeter(task_of(tmp_path, "a,t-,y+\n1,0,0\n2,5,5\n3,10,10\n4,1,nan\n5,20,9\n", 2), 9)
+        f = Meter(problem_of(tmp_path, "a,t-,y+\n1,0,0\n2,5,5\n3,10,10\n4,1,nan\n5,20,9\n", 2), 9)
         for level in (4, 3, 1, 0, 2):
             f([level])
         # The reference point is (11, 1). The middle point has 6 × 6, and each end adds 5 × 1.
@@ -199,7 +203,7 @@ class TestFronts:
         objectives, formula = TRADEOFFS[name]
         along = np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=objectives - 1)))
         away = np.zeros(7) if name == "zdt3" else OFF_CENTRE[: 9 - objectives]
-        assert 0 <= Tradeoff(name, 0).gap(formula(along, np.tile(away, (len(along), 1)))) <= most
+        assert 0 <= tradeoff_problem(name, 0).gap(formula(along, np.tile(away, (len(along), 1)))) <= most
 
     def test_the_command_on_lattices(self, tmp_path, capsys):
         command = ["fronts", "--out", str(tmp_path), "--budgets", "14", "5", "--workers", "1", "--solvers"]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bboa.benchmark.figures import SHARP, plot_bands
+from bboa.benchmark.gaps import evaluations_to, over_seeds, ranked
 from bboa.benchmark.meter import Run
-from bboa.benchmark.output import EFFORT, count_problems, effort, table
-from bboa.benchmark.peers import QUICK_PEERS
-from bboa.benchmark.runner import run_all
-from bboa.benchmark.tables import Table, read_tables
-from bboa.benchmark.task_runs import entries, evaluations_to, table_jobs, write_gaps
-from bboa.benchmark.tasks import BUDGETS, GAPS, check_optimum
+from bboa.benchmark.output import EFFORT, count_problems, effort, table, write_gaps
+from bboa.benchmark.problems.table_file import MeasuredTable, read_tables
+from bboa.benchmark.problems.tables import BUDGETS, GAPS, check_optimum
+from bboa.benchmark.runner import Job, entries, run_all
+from bboa.benchmark.solvers.peers import QUICK_PEERS
 from bboa.errors import InvalidValue
 from bboa.views.words import listed
-
-LONE_SPREAD = 30  # percentage points: the deviation between seeds that is assumed where there is only one
 
 
 def compare_on_tables(
@@ -46,12 +43,21 @@ def compare_on_tables(
         raise InvalidValue(f"No table of {folder} has from {min_n} to {max_n} variables. Widen --min-n and --max-n.")
     for each in tables:
         check_optimum(each)
-    jobs = table_jobs(tables, 1, entries(solvers or ("auto", *QUICK_PEERS), seeds, peer_seeds, peer_seeds))
+    jobs = table_jobs("tables", tables, entries(solvers or ("auto", *QUICK_PEERS), seeds, peer_seeds))
     runs = list(run_all(jobs, out, workers, cap).values())
     return report(out / "peers-tables", runs, "of the way from the optimum to the median", cap)
 
 
-def read_aloud(folder: Path) -> list[Table]:
+def table_jobs(suite: str, tables: Sequence[MeasuredTable], entered: Sequence[tuple[str, int]]) -> list[Job]:
+    digests = {each: each.digest for each in tables}
+    return [
+        Job(suite, solver, each.name, seed, BUDGETS[-1], each.path, digests[each])
+        for each in tables
+        for solver, seed in entered
+    ]
+
+
+def read_aloud(folder: Path) -> list[MeasuredTable]:
     """The tables, after their remarks: those are of most use before the runs."""
     tables = read_tables(folder)
     for each in tables:
@@ -104,24 +110,6 @@ def plot_solved(runs: Sequence[Run], title: str) -> Any:
     bands = {name: over_seeds(own, lambda run: _solved(run, counts)) for name, own in ranked(runs, _score).items()}
     note = f"Solved: a gap of at most {listed(GAPS)}, averaged. Bands: one standard error over seeds."
     return plot_bands(bands, title, "Runs solved, %", note)
-
-
-def over_seeds(runs: Sequence[Run], measure: Callable[[Run], Any], lone: float = LONE_SPREAD) -> tuple[Any, Any]:
-    """The mean over problems of the mean over seeds, and its standard error for these problems."""
-    samples = defaultdict(list)
-    for run in runs:
-        samples[run.problem].append(measure(run))
-    mean = np.mean([np.mean(own, axis=0) for own in samples.values()], axis=0)
-    variance = sum(np.var(own, axis=0, ddof=1) / len(own) if len(own) > 1 else lone**2 for own in samples.values())
-    return mean, np.sqrt(variance) / len(samples)
-
-
-def ranked(runs: Sequence[Run], measure: Callable[[Run], Any]) -> Mapping[str, list[Run]]:
-    """Each solver's runs, from the highest mean to the lowest."""
-    solvers = defaultdict(list)
-    for run in runs:
-        solvers[run.solver].append(run)
-    return dict(sorted(solvers.items(), key=lambda item: -over_seeds(item[1], measure)[0]))
 
 
 def _solved(run: Run, budgets: ArrayLike) -> np.ndarray:

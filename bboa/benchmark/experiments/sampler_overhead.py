@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from bboa.benchmark.output import table
@@ -76,7 +77,7 @@ SHAPES: dict[str, Callable[..., float]] = {
 }
 
 
-def measure_sampler(trials: int) -> str:
+def measure_sampler(*, out: Path, trials: int) -> str:
     """The summary for all shapes."""
     times = {shape: milliseconds(shape, trials) for shape in SHAPES}
     return table(

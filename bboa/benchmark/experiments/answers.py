@@ -6,19 +6,21 @@ import itertools
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa import Categorical, Ordinal, Result, Solver
-from bboa.benchmark.measured import read_aloud
-from bboa.benchmark.meter import TaskMeter, run_out
+from bboa.benchmark.experiments.measured import read_aloud
+from bboa.benchmark.meter import Meter
 from bboa.benchmark.output import mean_and_error, table
-from bboa.benchmark.peers import optuna_study
-from bboa.benchmark.tables import Table
-from bboa.benchmark.task_solvers import task_solver
-from bboa.benchmark.tasks import Code, TableTask, check_optimum
+from bboa.benchmark.problems import Problem
+from bboa.benchmark.problems.table_file import MeasuredTable
+from bboa.benchmark.problems.tables import check_optimum, table_problem
+from bboa.benchmark.solvers import named_solver
+from bboa.benchmark.solvers.peers import optuna_study
+from bboa.benchmark.solvers.strategies import new_solver
 from bboa.errors import require
 from bboa.learning.model import COVERAGE, Inconclusive
 
@@ -44,14 +46,13 @@ def measure_answers(*, out: Path, folder: Path, solvers: Sequence[str] | None, s
     optuna = require("optuna", "peers")
     solvers, tables = list(dict.fromkeys(solvers or SOLVERS)), read_aloud(folder)
     for solver in solvers:
-        task_solver(solver, 1)
+        named_solver(solver)
     for each in tables:
         check_optimum(each)
     marks = np.empty((len(solvers), len(tables), seeds, len(HEADER)))
     for k, seed in require("tqdm", "peers").tqdm(list(np.ndindex(len(tables), seeds)), unit="run", disable=None):
-        task, truth = TableTask(tables[k], seed), main_effects(tables[k])
-        task.enough = -math.inf
-        marks[:, k, seed] = [_marks(task, truth, solver, seed, budget) for solver in solvers]
+        problem, truth = replace(table_problem(tables[k], seed), minimum=-math.inf), main_effects(tables[k])
+        marks[:, k, seed] = [_marks(problem, truth, solver, seed, budget) for solver in solvers]
     caption = (
         f"After {budget} evaluations on each of {len(tables)} tables: how often there was an answer; how many "
         f"unvisited rows the {COVERAGE:.0%} interval covers; and the rank correlation of two importances with the "
@@ -65,7 +66,7 @@ def measure_answers(*, out: Path, folder: Path, solvers: Sequence[str] | None, s
     return "\n".join(parts)
 
 
-def main_effects(measured: Table) -> dict[str, float]:
+def main_effects(measured: MeasuredTable) -> dict[str, float]:
     """For each variable, the variance of the first output's mean at its levels, over the runs that did not fail."""
     good = ~np.isnan(measured.outputs[:, 0])
     values = measured.outputs[good, 0] - measured.outputs[good, 0].mean()
@@ -75,49 +76,40 @@ def main_effects(measured: Table) -> dict[str, float]:
     }
 
 
-def _marks(task: TableTask, truth: dict[str, float], solver: str, seed: int, budget: int) -> Marks:
-    meter = TaskMeter(task, budget)
-    run_out(lambda: task_solver(solver, 1)(meter, task, seed), ())
-    result, wanted = _told(task, meter.seen), [truth[name] for name in task.names]
-    peer = _agreement(_optuna_importance(task, meter.seen), wanted)
-    rows = ((code, _value(task, code)) for code in task.shuffled(np.random.default_rng(seed)) if code not in meter.seen)
-    unvisited = dict(itertools.islice((row for row in rows if not math.isnan(row[1])), MOST_ROWS))
+def _marks(problem: Problem, truth: dict[str, float], solver: str, seed: int, budget: int) -> Marks:
+    def settings(point: Any) -> dict[str, Any]:
+        return {name: levels[k] for (name, levels), k in zip(problem.levels.items(), point, strict=True)}
+
+    meter, told = Meter(problem, budget), new_solver(problem, seed=0)
+    meter.run(named_solver(solver), seed)
+    for point, (value, _) in meter.seen.items():
+        told.tell(settings(point), value)
+    result, wanted = told.result(), [truth[name] for name in problem.levels]
+    peer = _agreement(_optuna_importance(meter), wanted)
+    rows = (x for x in problem.shuffled(np.random.default_rng(seed)) if tuple(x) not in meter.seen)
+    unvisited = list(itertools.islice((x for x in rows if not math.isnan(problem.f(x))), MOST_ROWS))
     try:
-        own, (_, low, high) = list(result.importance.values()), result.predict(list(unvisited))
+        own, (_, low, high) = list(result.importance.values()), result.predict(list(map(settings, unvisited)))
     except Inconclusive:
         return Marks(0, math.nan, 0, peer)
-    values = np.array(list(unvisited.values()))
+    values = np.array(list(map(problem.f, unvisited)))
     covered = 100 * ((low <= values) & (values <= high)).mean() if unvisited else math.nan
     return Marks(100, covered, _agreement(own, wanted), peer)
 
 
-def _value(task: TableTask, code: Code) -> float:
-    return (task.outputs(code) or [math.nan])[0]
-
-
-def _told(task: TableTask, seen: dict[Code, list[float]]) -> Result:
-    kinds = [Ordinal if ordered else Categorical for ordered in task.ordered]
-    space = [kind(range(size)) for kind, size in zip(kinds, task.sizes, strict=True)]
-    rules = [] if task.complete else [lambda x: task.outputs(tuple(x)) is not None]
-    solver = Solver(space, next(iter(seen)), constraints=rules, seed=0)
-    for code, (value,) in seen.items():
-        solver.tell(code, value)
-    return solver.result()
-
-
-def _optuna_importance(task: TableTask, seen: dict[Code, list[float]]) -> list[float]:
+def _optuna_importance(meter: Meter) -> list[float]:
     """An ordered variable is an integer, its rank, as in the searches."""
     import optuna
     from optuna.distributions import CategoricalDistribution, IntDistribution
 
     ranges: dict[str, Any] = {
-        name: IntDistribution(0, size - 1) if ordered else CategoricalDistribution(range(size))
-        for name, size, ordered in zip(task.names, task.sizes, task.ordered, strict=True)
+        name: CategoricalDistribution(range(len(own))) if isinstance(own[0], str) else IntDistribution(0, len(own) - 1)
+        for name, own in meter.problem.levels.items()
     }
     trials = [
-        optuna.trial.create_trial(params=dict(zip(ranges, code, strict=True)), distributions=ranges, value=value)
-        for code, (value,) in seen.items()
-        if not math.isnan(value)
+        optuna.trial.create_trial(params=dict(zip(ranges, point, strict=True)), distributions=ranges, value=value)
+        for point, (value, _) in meter.seen.items()
+        if value < math.inf
     ]
     if len({trial.value for trial in trials}) < 2:
         return [0.0] * len(ranges)

@@ -31,7 +31,7 @@ NUMBERS = "Write numbers like 1234.5, with no unit or thousands separator"
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class MeasuredTable:
     """What was measured. A column with one value is no variable.
 
     Attributes:
@@ -55,12 +55,11 @@ class Table:
     @property
     def digest(self) -> str:
         """Changes with the contents, so that runs on an earlier version of the table are not taken for its own."""
-        return hashlib.sha256(repr(self.levels).encode() + self.codes.tobytes() + self.outputs.tobytes()).hexdigest()[
-            :8
-        ]
+        contents = repr(self.levels).encode() + self.codes.tobytes() + self.outputs.tobytes()
+        return hashlib.sha256(contents).hexdigest()[:8]
 
 
-def read_tables(source: Path) -> list[Table]:
+def read_tables(source: Path) -> list[MeasuredTable]:
     """Every table of a folder, or the one in a file."""
     if not source.exists():
         raise InvalidValue(f"{source} does not exist. Give a folder of .csv or .csv.gz tables, or one such file.")
@@ -74,7 +73,7 @@ def read_tables(source: Path) -> list[Table]:
     return [read_table(path) for path in paths]
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> MeasuredTable:
     try:
         return _table(path, _rows(_text(path.read_bytes())))
     except InvalidValue as error:
@@ -108,7 +107,7 @@ def _rows(text: str) -> dict[int, list[str]]:
     return {line: row for line, row in rows if any(row)}
 
 
-def _table(path: Path, rows: dict[int, list[str]]) -> Table:
+def _table(path: Path, rows: dict[int, list[str]]) -> MeasuredTable:
     if not rows:
         raise InvalidValue(f"it is empty. {HEADER}")
     header = rows.pop(min(rows))
@@ -133,7 +132,7 @@ def _table(path: Path, rows: dict[int, list[str]]) -> Table:
     remarks = [remark for name, (levels, _) in variables.items() if (remark := _remark(name, levels))]
     varied = {name: variable for name, variable in variables.items() if len(variable[0]) > 1}
     levels, codes = zip(*varied.values(), strict=True)
-    return Table(path, list(varied), list(levels), np.column_stack(codes), outputs, remarks)
+    return MeasuredTable(path, list(varied), list(levels), np.column_stack(codes), outputs, remarks)
 
 
 def _count_variables(header: list[str]) -> int:

@@ -1,0 +1,63 @@
+"""bboa's strategies on a problem. They take its levels as they are, and a rule for its forbidden points."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from bboa import BBOA, STRATEGIES, Categorical, Integer, Ordinal, Real, Solver
+from bboa.benchmark.meter import Meter
+from bboa.benchmark.problems import Problem
+from bboa.errors import InvalidValue
+
+HALTON_STRIDE = 10_007  # a prime, so that no base of the sequence sees the same digits at two seeds
+
+
+def named_strategy(name: str, peers: Iterable[str]) -> Any:
+    """A strategy with its settings. `peers` are the other names that an error offers."""
+    base, *settings = name.split(",")
+    if base not in STRATEGIES:
+        raise InvalidValue(f"Unknown solver {name!r}. Choose from: {', '.join([*STRATEGIES, *peers])}.")
+    strategy: Any = STRATEGIES[base]
+    try:
+        changes = {key: json.loads(value) for key, value in (setting.split("=") for setting in settings)}
+        strategy = dataclasses.replace(strategy, **changes)
+    except (TypeError, ValueError) as error:
+        fields = ", ".join(field.name for field in dataclasses.fields(strategy))
+        raise InvalidValue(f"Bad setting in {name!r} ({error}). Write {base},KEY=VALUE; its keys: {fields}.") from None
+    importlib.import_module("scipy.stats")
+    return strategy
+
+
+def new_solver(problem: Problem, **settings: Any) -> Solver:
+    """A solver for the problem's space and objectives, which starts at x0 unless there are levels."""
+    if problem.objectives > 1:
+        settings["objectives"] = {f"output {i + 1}": "min" for i in range(problem.objectives)}
+    if problem.rows is not None and len(problem.rows) < problem.size:
+        settings["constraints"] = [lambda x: problem.allows(point_of(problem, x))]
+    if problem.levels:
+        levels = problem.levels.items()
+        return Solver(
+            {name: (Categorical if isinstance(own[0], str) else Ordinal)(own) for name, own in levels}, **settings
+        )
+    box = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integrality, strict=True)
+    return Solver([(Integer if whole else Real)(low, high) for low, high, whole in box], problem.x0, **settings)
+
+
+def point_of(problem: Problem, x: Any) -> Any:
+    """The problem's coordinates of a solver's values."""
+    return tuple(own.index(x[name]) for name, own in problem.levels.items()) if problem.levels else x
+
+
+def ask_and_tell(strategy: Any, f: Meter, problem: Problem, seed: int, batch: int = 1) -> None:
+    """Until the solver is done or, where the best is known, for as long as it has points."""
+    if isinstance(strategy, BBOA):  # these draw nothing at random, so the seed moves their Halton sequence
+        strategy = dataclasses.replace(strategy, halton_start=strategy.halton_start + HALTON_STRIDE * seed)
+    solver = new_solver(problem, strategy=strategy, seed=seed)
+    while solver.can_ask if problem.gap else not solver.done:
+        for x in solver.ask(batch):
+            value, measured = f.measure(point_of(problem, x))
+            solver.tell(x, value, constraints=measured or None)
