@@ -36,6 +36,7 @@ def store(out, **changes):
     JOB.path(out).write_text(json.dumps(stored | changes))
 
 
+@pytest.mark.slow
 def test_a_stored_run_is_used_unless_the_cap_has_grown(tmp_path):
     store(tmp_path)
     assert run_all([JOB], tmp_path, cap=5)[JOB].trace == [(1, 20.0), (4, 8.0)]
@@ -50,6 +51,7 @@ def test_a_newer_format_is_left_alone(tmp_path):
         run_all([JOB], tmp_path)
 
 
+@pytest.mark.slow
 def test_thesis_goes_on_after_an_interruption(tmp_path, capsys):
     arguments = ["thesis", "--out", str(tmp_path), "--max-n", "2", "--budget", "60", "--offsets", "2", "--hard", "2"]
     if sys.platform != "win32":
@@ -72,6 +74,7 @@ def test_thesis_goes_on_after_an_interruption(tmp_path, capsys):
     assert len(list(tmp_path.glob("*.png"))) == 8
 
 
+@pytest.mark.slow
 def test_peers_runs_only_what_is_missing_or_damaged(tmp_path):
     arguments = ["peers", "--out", str(tmp_path), "--suite", "constrained", "--max-n", "2", "--budget", "30"]
     arguments += ["--solvers", "random", "nm-bboa", "--seeds", "2", "--workers", "1"]
@@ -87,6 +90,7 @@ def test_peers_runs_only_what_is_missing_or_damaged(tmp_path):
     assert [row["best"] for row in rows(tmp_path / "peers-constrained.csv")] == [row["best"] for row in first]
 
 
+@pytest.mark.slow
 def test_cut_runs_are_counted(tmp_path, capsys):
     options = ["--min-n", "50", "--solvers", "random", "--cap", "1e-9", "--workers", "1"]
     assert main(["peers", "--out", str(tmp_path), *options]) == 0
@@ -94,6 +98,7 @@ def test_cut_runs_are_counted(tmp_path, capsys):
     assert row[header.index("cut")] == row[header.index("runs")] == "4"
 
 
+@pytest.mark.slow
 def test_overhead_gives_ratios_to_tpe_in_the_same_run(tmp_path, capsys):
     pytest.importorskip("optuna")
     options = ["--solvers", "nm-bboa", "--sizes", "10", "--lengths", "12", "20"]

@@ -129,6 +129,7 @@ def test_the_score_its_error_and_its_figure():
     assert line.get_ydata()[[0, 20, 50, 100]] == pytest.approx([0, 50, 500 / 9, 550 / 9])
 
 
+@pytest.mark.slow
 def test_peers_on_a_folder_runs_only_what_is_new_or_edited(tmp_path, capsys):
     folder, out = tmp_path / "tables", tmp_path / "out"
     write(folder / "=a.csv")
@@ -205,6 +206,7 @@ class TestFronts:
         away = np.zeros(7) if name == "zdt3" else OFF_CENTRE[: 9 - objectives]
         assert 0 <= tradeoff_problem(name, 0).gap(formula(along, np.tile(away, (len(along), 1)))) <= most
 
+    @pytest.mark.slow
     def test_the_command_on_lattices(self, tmp_path, capsys):
         command = ["fronts", "--out", str(tmp_path), "--budgets", "14", "5", "--workers", "1", "--solvers"]
         assert main([*command, "auto", "nsga2", "tpe", "random"]) == 0
@@ -216,6 +218,7 @@ class TestFronts:
         assert main([*command, "random", "--peer-seeds", "2", "--cap", "1e-9"]) == 0
         assert capsys.readouterr().out.splitlines()[4].count("> ") == 2
 
+    @pytest.mark.slow
     def test_the_command_on_tables_names_those_that_it_leaves_out(self, tmp_path, capsys):
         write(tmp_path / "tables" / "competing.csv")
         (tmp_path / "tables" / "single.csv").write_text("a,t-\n1,1\n2,2\n")

@@ -18,10 +18,11 @@ def test_steps_are_counted_until_a_good_curve_is_complete(monkeypatch):
         def sample_independent(self, study, trial, *_):
             return trial.number % 3
 
-    settings = {"sampler": InOrder(), "pruner": optuna.pruners.ThresholdPruner(upper=5)}
-    assert pruning.steps_to([2, 1, 0], curves, 30, **settings) == [4, 7, math.inf]
+    study = optuna.create_study(sampler=InOrder(), pruner=optuna.pruners.ThresholdPruner(upper=5))
+    assert pruning.steps_to([2, 1, 0], curves, 30, study) == [4, 7, math.inf]
 
 
+@pytest.mark.slow
 def test_the_command_trains_once_and_compares_both_samplers_under_both_pruners(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(pruning, "GRID", {"learning_rate_init": [1e-5, 1e-2], "activation": ["relu", "tanh"]})
     monkeypatch.setattr(pruning, "EPOCHS", 3)

@@ -3,6 +3,7 @@ import pytest
 from bboa.benchmark.experiments.sampler_overhead import SHAPES, measure_sampler
 
 
+@pytest.mark.slow
 def test_each_shape_of_objective_is_timed_beside_tpe(tmp_path):
     pytest.importorskip("optuna")
     rows = [

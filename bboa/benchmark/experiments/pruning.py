@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from bboa.benchmark.output import mean_and_error, table
+from bboa.benchmark.solvers.peers import optuna_study
 from bboa.errors import require
 
 EPOCHS = 27
@@ -43,23 +44,14 @@ def measure_pruning(*, out: Path, seeds: int, budget: int) -> str:
         "Hyperband": lambda: optuna.pruners.HyperbandPruner(max_resource=EPOCHS),
     }
     samplers = {"bboa": BBOASampler, "TPE": optuna.samplers.TPESampler}
-    rows, verbosity = [], optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        for (pruner, new_pruner), (sampler, new_sampler) in itertools.product(pruners.items(), samplers.items()):
-            runs = [
-                steps_to(
-                    goals, curves, budget, sampler=new_sampler(seed=seed), pruner=new_pruner(), study_name=f"{seed}"
-                )
-                for seed in range(seeds)
-            ]
-            cells = [
-                (mean_and_error([min(n, budget) for n in own], 0), sum(n <= budget for n in own))
-                for own in zip(*runs, strict=True)
-            ]
-            rows.append([pruner, sampler, *itertools.chain(*cells)])
-    finally:
-        optuna.logging.set_verbosity(verbosity)
+    rows = []
+    for (pruner, new_pruner), (sampler, new_sampler) in itertools.product(pruners.items(), samplers.items()):
+        runs = []
+        for seed in range(seeds):
+            with optuna_study(new_sampler(seed=seed), pruner=new_pruner(), study_name=f"{seed}") as study:
+                runs.append(steps_to(goals, curves, budget, study))
+        cells = [(mean_and_error(own.clip(max=budget), 0), sum(own <= budget)) for own in np.transpose(runs)]
+        rows.append([pruner, sampler, *itertools.chain(*cells)])
     return table(
         f"Epochs until one of the best of {len(curves)} settings is complete, over {seeds} seeds. "
         f"A run that does not get there counts as its budget, {budget}.",
@@ -68,10 +60,10 @@ def measure_pruning(*, out: Path, seeds: int, budget: int) -> str:
     )
 
 
-def steps_to(goals: list[float], curves: Curves, budget: int, **settings: Any) -> list[float]:
-    """The steps that a study with these settings takes to complete a curve that ends as low as each goal."""
+def steps_to(goals: list[float], curves: Curves, budget: int, study: Any) -> list[float]:
+    """The steps that the study takes to complete a curve that ends as low as each goal."""
     optuna = require("optuna", "peers")
-    study, spent, reached = optuna.create_study(**settings), 0, [math.inf] * len(goals)
+    spent, reached = 0, [math.inf] * len(goals)
     while spent < budget and math.inf in reached:
         trial = study.ask()
         curve = curves[tuple(_suggest(trial, name, levels) for name, levels in GRID.items())]

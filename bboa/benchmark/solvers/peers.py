@@ -76,15 +76,15 @@ def cma_with_margin(f: Meter, problem: Problem, seed: int) -> None:
 
 
 @contextlib.contextmanager
-def optuna_study(sampler: str, objectives: int = 1, **settings: Any) -> Iterator[Any]:
-    """A study that minimises with the sampler of this name, and logs nothing."""
+def optuna_study(sampler: Any, objectives: int = 1, **settings: Any) -> Iterator[Any]:
+    """A study that minimises and logs nothing. `settings` go to the sampler if that is a name, else to the study."""
     optuna = require("optuna", "peers")
+    if isinstance(sampler, str):
+        sampler, settings = getattr(optuna.samplers, sampler)(**settings), {}
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        yield optuna.create_study(
-            sampler=getattr(optuna.samplers, sampler)(**settings), directions=["minimize"] * objectives
-        )
+        yield optuna.create_study(sampler=sampler, directions=["minimize"] * objectives, **settings)
     finally:
         optuna.logging.set_verbosity(verbosity)
 
