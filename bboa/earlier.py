@@ -14,7 +14,6 @@ from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.history import History
 from bboa.evidence.objectives import Objectives
-from bboa.evidence.racing import Race
 from bboa.result import Result
 
 
@@ -60,6 +59,6 @@ def _results(result: Result, objectives: Objectives, column: int) -> tuple[list[
         history.add(evaluation)
     if result.x is None:
         return [], np.empty(0)
-    means = Race(result.domain, history).means() if result.space.cases else history.outputs[:, column]
+    means = history.outputs[:, column]
     rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & np.isfinite(means))
     return list(map(history.summary, rows.tolist())), means[rows]

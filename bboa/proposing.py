@@ -170,7 +170,7 @@ class Runs:
             yield Proposal(start, "start", state.x0.case)
         if noise and (point := noise.worth_repeating(context.rng) or (state.search.finished and noise.undecided())):
             yield Proposal(point, "repeat")
-        if race and (run := race.next_run(context.rng)):
+        if race and (run := race.next_run()):
             yield Proposal(run[0], "race", run[1])
         if state.has_succeeded or context.earlier:
             if (narrowed or leads) and (proposal := state.search.propose_within(self._view)):

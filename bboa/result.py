@@ -184,9 +184,8 @@ class Result:
 
     def importance_for(self, objective: str | None) -> dict[Any, float]:
         """`importance` for the objective of that name."""
-        return dict(
-            zip(self.space.names or range(len(self.space)), self.lessons.shares(objective).tolist(), strict=True)
-        )
+        shares = zip(self.space.names or range(len(self.space)), self.lessons.shares(objective).tolist(), strict=True)
+        return {name: share for (name, share), own in zip(shares, self.space.columns, strict=True) if own}
 
     def to_frame(self) -> DataFrame:
         """The history, with a row for each evaluation: its variables, values, constraints, status and notes."""

@@ -19,7 +19,6 @@ from bboa import Evaluation, Integer, Permutation, Result
 from bboa.errors import InvalidType, InvalidValue, require
 from bboa.evidence.history import History
 from bboa.evidence.objectives import Objectives
-from bboa.evidence.racing import Race
 from bboa.formats.flat import constraint_labels
 from bboa.formats.markup import shown
 from bboa.space import Point
@@ -144,12 +143,7 @@ def _means(result: Result) -> dict[Point, Evaluation]:
     for evaluation in result.history:
         history.add(evaluation)
     rows = [row for row in range(len(history.rows)) if history.counts[row] and history.stops[row] == math.inf]
-    means = {row: history.summary(row) for row in rows}
-    if result.space.cases:  # settings have met different cases, so their plain means do not compare
-        values = (history.sign * Race(result.domain, history).means()).tolist()
-        for row in [row for row in rows if math.isfinite(values[row])]:
-            means[row] = replace(means[row], value=values[row], outputs=history.objectives.by_name([values[row]]))
-    return {mean.point: mean for mean in [*means.values(), *result.front]}
+    return {mean.point: mean for mean in [*map(history.summary, rows), *result.front]}
 
 
 def _with_mean(run: Evaluation, means: Mapping[Point, Evaluation]) -> Evaluation:

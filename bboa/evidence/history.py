@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bboa.evidence.answers import Answer, read_constraints, read_notes, read_step
-from bboa.evidence.evaluation import TOLD, Evaluation, Request  # noqa: F401
+from bboa.evidence.evaluation import Evaluation, Request
 from bboa.evidence.front import Front, undominated
 from bboa.evidence.objectives import Objectives
 from bboa.evidence.pooling import Rank, counted_by_case, pooled_means
+from bboa.models.case_effects import CaseEffects
 from bboa.space import Point, Space
 from bboa.space.configuration import Configuration, Key
 
@@ -44,8 +45,8 @@ class History:
     """Every evaluation in the order told, and a table with one row for each distinct point of the lattice.
 
     A row holds the point's best evaluation or, under noise, the mean of those that succeeded and got furthest.
-    Under `Cases` a row is a setting, with the plain mean over the cases that it has had. It has failed, or been cut
-    short, if it has in any case.
+    Under `Cases` a row is a setting, with its estimated mean over the cases that any setting has had, which allows for
+    some cases being harder than others. It has failed, or been cut short, if it has in any case.
     The table's outputs are always to be minimised, and NaN where the point failed.
     It only grows: an edit makes a new history.
 
@@ -75,6 +76,7 @@ class History:
         self._measured = COLUMNS + 2 * self._width  # the first column of the constraints
         self._table = np.empty((16, self._measured))
         self._stale: set[int] = set()  # rows to summarise when the table is next read
+        self._paired: np.ndarray | None = None  # the table as it is read under `Cases`
         self._by_case: list[dict[int, list[Evaluation]]] = []  # by row, under `Cases`
         self._run_count, self._run_places = 0, np.empty((16, 2), np.int64)
         self._run_table = np.empty((16, self._width))
@@ -236,14 +238,14 @@ class History:
             return False
         if case is None:
             return self.noisy or next(self.unmet_cases(point), None) is not None
-        return 0 <= case < self.case_count and (self.noisy or not self._has_met(point, case))
+        return 0 <= case < self.case_count and (self.noisy or not self.has_met(point, case))
 
     def unmet_cases(self, point: Point) -> Iterator[int]:
         """The cases for which a setting is neither told nor pending, in their order."""
         cases = itertools.count() if math.isinf(self.case_count) else range(int(self.case_count))
-        return (case for case in cases if not self._has_met(point, case))
+        return (case for case in cases if not self.has_met(point, case))
 
-    def _has_met(self, point: Point, case: int) -> bool:
+    def has_met(self, point: Point, case: int) -> bool:
         return (point in self.rows and case in self._by_case[self.rows[point]]) or (point, case) in self.waiting
 
     def awaits(self, point: Point) -> bool:
@@ -281,7 +283,7 @@ class History:
     def add(self, evaluation: Evaluation) -> None:
         if (missing := self._measured + len(evaluation.constraints) - self._table.shape[1]) > 0:
             self._table, self._run_table = (np.pad(t, ((0, 0), (0, missing))) for t in (self._table, self._run_table))
-            self._outside = None
+            self._outside = self._paired = None
         self.evaluations.append(evaluation)
         complete = not evaluation.failed and evaluation.stopped_at is None
         if evaluation.outside:
@@ -328,7 +330,26 @@ class History:
             row = next(iter(self._stale))
             self._table[row] = self._summarise(self._groups(row))
             self._stale.discard(row)
-        return self._table[: len(self.rows)]
+            self._paired = None
+        if not (self.space.cases and self._run_count):
+            return self._table[: len(self.rows)]
+        if self._paired is None:
+            self._paired = self._pair(self._table[: len(self.rows)].copy())
+        return self._paired
+
+    def _pair(self, table: np.ndarray) -> np.ndarray:
+        """The table with estimates in place of the plain means of the complete rows that lack some case."""
+        runs = self.runs
+        known, cases = np.unique(runs.cases, return_inverse=True)
+        had = np.bincount(np.unique(runs.rows * len(known) + cases) // len(known), minlength=len(table))
+        if (rows := np.flatnonzero((table[:, 1] > 0) & (table[:, 2] == np.inf) & (had < len(known)))).size:
+            columns = [COLUMNS, *range(self._measured, table.shape[1])]
+            for column, values in zip(columns, np.hstack([runs.outputs, runs.constraints]).T, strict=True):
+                effects = CaseEffects(runs.rows, cases, values, scaled=column == COLUMNS)
+                table[rows, column] = effects.means(len(table))[rows]
+            rows = rows[[self.answers[row][0].allowed for row in rows.tolist()]]
+            table[rows, 0] = np.maximum(table[rows, self._measured :], 0).sum(axis=1)
+        return table
 
     def _groups(self, row: int) -> list[list[Evaluation]]:
         """`counted`, by case."""

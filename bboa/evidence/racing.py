@@ -2,77 +2,134 @@
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.history import History
+from bboa.evidence.mean_model import MeanModel, MeanModels
+from bboa.evidence.noise import ENOUGH
+from bboa.models import priors
+from bboa.models.warping import HUGE
 from bboa.space import Point
 from bboa.space.feasible import FeasibleSet
 
-ENOUGH = 100  # runs of a setting, after which a race with no last case is called off
+LEAST_RUNS = 4  # of a setting, before it can lose or win a race that has no other end
 
 Run = tuple[Point, int]
 """A setting, and the index of a case."""
 
 
 class Race:
-    """Intensification: a challenger gets the incumbent's next case for as long as it is ahead on those they share.
+    """Cases come into play one by one as the runs add up, and the incumbent meets each first.
 
     Each decision follows from the history alone. All but `case_for` need an allowed setting with a complete run.
     """
 
     def __init__(self, domain: FeasibleSet, history: History) -> None:
-        self._domain, self._history = domain, history
+        self._history, self._models = history, MeanModels(domain, history)
+
+    @property
+    def model(self) -> MeanModel:
+        return self._models.latest
+
+    @property
+    def leader(self) -> int:
+        """The incumbent: the row with the least violation, and then the best mean that the model is fairly sure of."""
+        return int(self.model.ranked[0])
 
     def best(self) -> tuple[Evaluation, float]:
-        """The incumbent, with its means in place of one run; and the standard error of its value."""
-        history, row = self._history, self._incumbent()
-        count = history.counts[row]
-        left = 1.0 if history.noisy else 1 - count / history.case_count
-        error = history.scatters[row] * math.sqrt(left / count / (count - 1)) if count > 1 else math.nan
-        return history.summary(row), float(error)
+        """The incumbent, with its estimated means in place of one run; and the standard error of its value."""
+        history, (mean, error) = self._history, self.estimate(self.leader)
+        value = history.sign * mean
+        outputs = history.objectives.by_name([value])
+        return dataclasses.replace(history.summary(self.leader), value=value, outputs=outputs), error
 
-    def means(self) -> np.ndarray:
-        """An estimate of each row's mean, to be minimised: the incumbent's, plus the difference on shared cases."""
-        return self._history.values[self._incumbent()] + self._differences()
+    def estimate(self, row: int) -> tuple[float, float]:
+        """A complete row's mean over all cases, to be minimised, and its standard error.
 
-    def next_run(self, rng: np.random.Generator) -> Run | None:
-        """A further run of a known setting, if one is due before a new setting."""
-        history, incumbent, rows = self._history, self._incumbent(), self._contenders()
-        due = rows[(self._differences()[rows] < 0) & (history.violations[rows] <= history.violations[incumbent])]
-        due = [*due[history.counts[due] < history.counts[incumbent]]]
-        due += [incumbent] * bool(history.counts[incumbent] ** 2 < len(history.rows))
-        points = (history.answers[row][0].point for row in due)
-        point = next((point for point in points if point not in history.pending and history.is_open(point)), None)
-        return point and (point, self.case_for(point))
+        The model imputes the cases that only other settings have had. The rest are taken to be like those K of C, with
+        the error s · sqrt((1 - K/C) / K) of a sample; s is widened as Student's t would, since K is often small.
+        """
+        history, model, runs = self._history, self.model, self._history.runs
+        training, own = model.training, runs.rows == row
+        count, places = len(training.cases), training.cases.searchsorted(runs.cases[own])
+        tries = np.bincount(places, minlength=count)
+        values = np.bincount(places, np.clip(runs.outputs[own, 0], -HUGE, HUGE), count) / np.maximum(tries, 1)
+        missing, variance = training.effects.scales * (tries == 0), 0.0
+        if missing.any():
+            shares = np.r_[missing / missing.sum(), 0][None]
+            posterior = model.process.predict(model.averages_at(history.points[[row]], shares))
+            effect, low, high = training.warp.inverse(posterior.mean + np.sqrt(posterior.variance) * [0, -2, 2])
+            values = np.where(tries, values, training.effects.levels + missing * effect)
+            variance = (missing.sum() / count * (high - low) / 4 * priors.IMPUTATION_DOUBT) ** 2
+        if count < history.case_count:
+            spread = values.var(ddof=1) * (1 + 3 / (count - 1)) if count > 1 else math.nan
+            variance += spread * (1 - count / history.case_count) / count
+        if history.noisy:
+            variance += self._replicate_variance() * (1 / tries[tries > 0]).sum() / count / history.case_count
+        return float(values.mean()), math.sqrt(variance)
+
+    def next_run(self) -> Run | None:
+        """The incumbent on a new case, if one is due. A short list comes into play sooner than a long one.
+
+        Where the cases' sizes differ it does so sooner still, since one that is unseen may outweigh all the others.
+        """
+        history = self._history
+        scales = self.model.training.effects.scales
+        pace = 1 / priors.CASE_EVERY + 1 / history.case_count
+        if math.isfinite(history.case_count):
+            pace *= 1 + math.log(scales.max() / scales.min()) / 2
+        due = min(1 + len(history) * min(pace, 1 / 2), history.case_count)
+        met = {*history.runs.cases.tolist(), *(request.config.case for request in history.requests())}
+        if len(met) >= int(due) or not history.is_open(point := history.answers[self.leader][0].point):
+            return None
+        return point, next(case for case in self._in_turn() if case not in met)
 
     def case_for(self, point: Point) -> int:
-        """The first case that a setting has not met; under noise, they come round again."""
-        history = self._history
+        """The first case that a setting has not met, or a far larger one in play. Under noise they come round again."""
+        history, large = self._history, []
+        if history.best and history.best.allowed and history.best.stopped_at is None:
+            training = self.model.training
+            scales = training.effects.scales
+            large = training.cases[np.argsort(-scales)][: (scales > 2 * np.median(scales)).sum()].tolist()
         tries = len(history.answers[history.rows[point]] if point in history.rows else ())
-        return next(history.unmet_cases(point), int((tries + len(history.pending.get(point, ()))) % history.case_count))
+        again = int((tries + len(history.pending.get(point, ()))) % history.case_count)
+        return next(
+            (case for case in itertools.chain(large, self._in_turn()) if not history.has_met(point, case)), again
+        )
+
+    def _in_turn(self) -> Iterator[int]:
+        """Every case, in strides of the golden ratio, so that the first few span a list that is sorted by size."""
+        if math.isinf(count := self._history.case_count):
+            return itertools.count()
+        stride = next(k for k in itertools.count(int(count * 2 / (1 + math.sqrt(5)))) if math.gcd(k, int(count)) == 1)
+        return (k * stride % int(count) for k in range(int(count)))
 
     def undecided(self) -> Run | None:
-        """A run for when no new setting is left: one of the setting that has had the fewest."""
-        history, rows = self._history, self._contenders()
-        points = (history.answers[row][0].point for row in sorted(rows, key=history.counts.__getitem__))
+        """For when no new setting is left: the least tried of those that may still be the best, unless one is alone."""
+        history, model, leader = self._history, self.model, self.leader
+        rows = np.r_[leader, model.rows[model.rows != leader]]
+        posterior = model.process.predict(model.means_at(history.points[rows], rows))
+        covariance = posterior.covariance(posterior)
+        margins = 3 * np.sqrt(abs(posterior.variance + covariance[0, 0] - 2 * covariance[0]))
+        racing = rows[(posterior.mean - margins <= posterior.mean[0]) | (history.counts[rows] < LEAST_RUNS)]
+        if len(racing) == 1 and history.counts[leader] >= LEAST_RUNS:
+            return None
+        points = (history.answers[row][0].point for row in sorted(racing, key=history.counts.__getitem__))
         point = next(filter(history.is_open, points), None)
         return (point, self.case_for(point)) if point and history.counts[history.rows[point]] < ENOUGH else None
 
-    def _contenders(self) -> np.ndarray:
-        return np.flatnonzero((self._history.violations < np.inf) & (self._history.stops == np.inf))
-
-    def _incumbent(self) -> int:
-        history, rows = self._history, self._contenders()
-        return int(rows[np.lexsort((history.values[rows], -history.counts[rows], history.violations[rows]))[0]])
-
-    def _differences(self) -> np.ndarray:
-        """By row, the mean of its values less the incumbent's on the same cases; NaN if they share none."""
-        runs, size = self._history.runs, len(self._history.rows)
-        own, (_, cases) = runs.rows == self._incumbent(), np.unique(runs.cases, return_inverse=True)
-        with np.errstate(invalid="ignore"):
-            level = np.bincount(cases, runs.outputs[:, 0] * own) / np.bincount(cases, own)
-            shared = ~np.isnan(gaps := runs.outputs[:, 0] - level[cases])
-            return np.bincount(runs.rows[shared], gaps[shared], size) / np.bincount(runs.rows[shared], minlength=size)
+    def _replicate_variance(self) -> float:
+        """Of the runs that share their setting and their case; if none do, the model's noise stands in."""
+        runs, model = self._history.runs, self.model
+        pairs = np.unique(runs.rows * (runs.cases.max() + 1) + runs.cases, return_inverse=True)[1]
+        values = np.clip(runs.outputs[:, 0], -HUGE, HUGE)
+        if (freedom := len(pairs) - pairs.max() - 1) > 1:
+            return float(np.square(values - (np.bincount(pairs, values) / np.bincount(pairs))[pairs]).sum() / freedom)
+        low, high = model.training.warp.inverse(model.mean.min() + np.array([0, math.sqrt(model.noise)]))
+        return float((high - low) ** 2)

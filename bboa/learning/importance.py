@@ -34,7 +34,7 @@ def shares(model: Model, domain: FeasibleSet) -> np.ndarray:
 def _active_values(domain: FeasibleSet, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each variable's values in random ones of the points at which it is active."""
     values, active = points.copy(), domain.space.active(points)
-    for own in domain.space.columns:
+    for own in filter(None, domain.space.columns):
         if (rows := active[:, own[0]]).any():
             values[:, own] = rng.choice(points[rows][:, own], len(points))
     return values

@@ -20,6 +20,7 @@ class Lessons:
     """Models learn from every complete result, even an infeasible one or one outside the space, or from means.
 
     Attributes:
+        points: Those of the space that have a complete result.
         domain: The search's own, but on an open side its window reaches as far as the results do.
     """
 
@@ -34,11 +35,12 @@ class Lessons:
     ) -> None:
         self.history = history = History(domain.space, maximize=maximize, noisy=noisy, objectives=objectives)
         for evaluation in evaluations:
-            if not evaluation.failed and evaluation.stopped_at is None:
-                history.add(evaluation)
-        self._points = np.vstack([history.points, history.outside.points])
-        self._outputs = np.vstack([history.outputs, history.outside.outputs]) * history.objectives.signs
-        self.domain = _widened(domain, history.points)
+            history.add(evaluation)
+        self._complete = (history.counts > 0) & (history.stops == np.inf)
+        self.points = history.points[self._complete]
+        self._points = np.vstack([self.points, history.outside.points])
+        self._outputs = np.vstack([history.outputs[self._complete], history.outside.outputs]) * history.objectives.signs
+        self.domain = _widened(domain, self.points)
         self._models: dict[int, Model] = {}
         self._shares: dict[int, np.ndarray] = {}
 
@@ -56,13 +58,14 @@ class Lessons:
         return self._shares[column]
 
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
-        """At a user's points. Without noise, one that was evaluated gets the value that it had."""
+        """At a user's points. Without noise, one that was evaluated, in every case, gets the value that it had."""
         space, history = self.domain.space, self.history
         read = [Configuration.read(space, x, f"points[{k}]").point for k, x in enumerate(listed_points(space, points))]
         value, low, high = self.model(objective).predict(np.array(read, float).reshape(-1, len(space.lower)))
-        for k, point in enumerate(() if history.noisy else read):
-            if point in history.rows:
-                value[k] = self._outputs[history.rows[point], self._column(objective)]
+        column = self._column(objective)
+        for k, row in enumerate(() if history.noisy else map(history.rows.get, read)):
+            if row is not None and self._complete[row] and history.counts[row] == history.case_count:
+                value[k] = history.outputs[row, column] * history.objectives.signs[column]
         return Prediction(value, np.minimum(low, value), np.maximum(high, value))
 
     def _column(self, objective: str | None) -> int:

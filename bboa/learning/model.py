@@ -8,15 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bboa.errors import InvalidValue
-from bboa.models.gaussian import squared_lengths
-from bboa.models.relevance import Relevance
+from bboa.models import priors
+from bboa.models.ard import fit_process
+from bboa.models.columns import Columns
+from bboa.models.features import Features
+from bboa.models.gp import GaussianProcess, Inputs, squared_lengths
 from bboa.models.threads import one_blas_thread
+from bboa.models.warping import HUGE, Warp, typical_gaps
 from bboa.space.feasible import FeasibleSet
-from bboa.strategies.auto.columns import Columns
-from bboa.strategies.auto.features import Features
-from bboa.strategies.auto.sample import mean_ranks
-from bboa.strategies.auto.scale import Scale
-from bboa.strategies.auto.values import typical_gaps
 
 COVERAGE = 0.8
 LEAST_POINTS = 10
@@ -39,22 +38,11 @@ class Prediction(NamedTuple):
     high: np.ndarray
 
 
-class _Linear:
-    """Like `Scale`, but the scores are the values, standardised."""
-
-    def __init__(self, values: np.ndarray) -> None:
-        self._mean, self._deviation = values.mean(), values.std()
-        self.scores = (values - self._mean) / self._deviation
-
-    def values(self, scores: np.ndarray) -> np.ndarray:
-        return self._mean + self._deviation * scores
-
-
 class _Trial(NamedTuple):
     """How the model did on one scale, on left-out results."""
 
     error: float  # in the objective's units, so that scales can be compared
-    scale: Scale | _Linear
+    warp: Warp
     skill: float
     reach: float  # how many of its own deviations cover the wanted share
 
@@ -90,36 +78,36 @@ class Model:
         with one_blas_thread:
             kept = self._telling(points, values / self._unit)
             features, values = self._features(points[kept]), values[kept] / self._unit
-            trials = [trial for scale in _scales(values) if (trial := self._judge(features, values, scale))]
+            trials = [trial for warp in _warps(values) if (trial := self._judge(features, values, warp))]
             if not trials:
                 raise Inconclusive(
                     "A model of the results predicts those left out of it no better than their mean does. "
                     "Evaluate more points, or look for noise and for causes that are not among the variables."
                 )
-            _, self._scale, self.skill, self._reach = min(trials, key=lambda trial: trial.error)
-            self._process = self._fit(features, self._scale.scores)
+            _, self._warp, self.skill, self._reach = min(trials, key=lambda trial: trial.error)
+            self._process = self._fit(features, self._warp.scores)
 
     def predict(self, points: np.ndarray) -> Prediction:
         """At lattice coordinates of shape (M, n)."""
         with one_blas_thread:
             blocks = np.array_split(points, len(points) // BLOCK + 1)
-            mean, deviation = np.hstack([self._process.predict(self._features(block)) for block in blocks])
+            mean, deviation = np.hstack([_predicted(self._process, self._features(block)) for block in blocks])
         with np.errstate(over="ignore"):
             scores = mean + np.outer([0, -1, 1], self._reach * deviation)
-            value, *ends = np.clip(self._unit * self._scale.values(scores), *self._limits)
+            value, *ends = np.clip(self._unit * self._warp.inverse(scores), *self._limits)
         return Prediction(value, np.minimum(*ends), np.maximum(*ends))
 
-    def _fit(self, features: np.ndarray, scores: np.ndarray) -> Relevance:
-        return Relevance(features, scores, self._features.prior)
+    def _fit(self, features: np.ndarray, scores: np.ndarray) -> GaussianProcess:
+        return fit_process(self._features.prior, features, scores)
 
-    def _judge(self, features: np.ndarray, values: np.ndarray, scale: Scale | _Linear) -> _Trial | None:
+    def _judge(self, features: np.ndarray, values: np.ndarray, warp: Warp) -> _Trial | None:
         """None if the left-out results are predicted no better than by their mean."""
-        count, scores = len(values), scale.scores
+        count, scores = len(values), warp.scores
         means, deviations = np.empty((2, count))
         folds = np.random.default_rng(0).permutation(count) % FOLDS
         for fold in range(FOLDS):  # the weights are fitted anew, or they would have seen the results that judge them
             out = folds == fold
-            means[out], deviations[out] = self._fit(features[~out], scores[~out]).predict(features[out])
+            means[out], deviations[out] = _predicted(self._fit(features[~out], scores[~out]), features[out])
         gains = scores**2 - (scores - means) ** 2
         if gains.mean() <= LUCK * gains.std() / math.sqrt(count):
             return None
@@ -127,7 +115,7 @@ class Model:
         weights, misses = deviations**2 / (deviations**2).sum(), abs(scores - means) / deviations
         order = misses.argsort()
         last = min(weights[order].cumsum().searchsorted(COVERAGE * (count + 1) / count), count - 1)
-        return _Trial(weights @ abs(scale.values(means) - values), scale, float(gains.mean()), misses[order[last]])
+        return _Trial(weights @ abs(warp.inverse(means) - values), warp, float(gains.mean()), misses[order[last]])
 
     def _telling(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """All rows; or the best few, and then each time the one that is furthest from those taken."""
@@ -135,7 +123,7 @@ class Model:
             return np.arange(len(values))
         best, others = np.split(values.argsort(kind="stable"), [MOST_POINTS // 8])
         rows = np.r_[best, np.random.default_rng(0).permutation(others)[:MOST_COMPARED]]
-        places = self._features(points[rows]) * np.sqrt(self._features.prior.weights)
+        places = self._features(points[rows]) * np.sqrt(self._features.prior.medians.weights)
         lengths, distances = squared_lengths(places), np.full(len(rows), np.inf)
         for count in range(MOST_POINTS):
             taken = count if count < len(best) else distances.argmax()
@@ -144,9 +132,15 @@ class Model:
         return rows[distances == -np.inf]
 
 
-def _scales(values: np.ndarray) -> list[Scale | _Linear]:
-    """The values and their logarithms; or, where they jump, their ranks."""
-    gaps, ranks = np.sort(typical_gaps(values)), mean_ranks(values)
+def _predicted(process: GaussianProcess, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation of a new result's score."""
+    posterior = process.predict(Inputs(features))
+    return posterior.mean, np.sqrt(posterior.variance + posterior.noise)
+
+
+def _warps(values: np.ndarray) -> list[Warp]:
+    """The values' logarithms and the values; or, where they jump, their ranks."""
+    gaps = np.sort(typical_gaps(values))
     if (gaps[1:] > JUMP * np.maximum(gaps[:-1], 1)).any():
-        return [Scale(values, ranks, blend=0)]
-    return [Scale(values, ranks, blend=1), _Linear(values)]
+        return [Warp(values, priors.KNEE, rank_share=1)]
+    return [Warp(values, priors.KNEE), Warp(values, HUGE)]

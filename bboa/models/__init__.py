@@ -1,1 +1,1 @@
-"""Arrays in, predictions out. The models know nothing of a search, and import nothing else of bboa."""
+"""Arrays in, predictions out. The models know a space's geometry, and nothing of a search."""

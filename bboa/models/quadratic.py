@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bboa.models.gaussian import squared_lengths
+from bboa.models.gp import squared_lengths
 
 SHIFTS = np.r_[0, np.logspace(-6, 0, 60)][:, None]
 BEAM = 24

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bboa.models.gaussian import squared_distances
+from bboa.models.gp import squared_distances
 
 RIDGE = 1e-11  # keeps the system solvable when points repeat or lie in a plane
 LARGEST = 1e300

@@ -12,7 +12,6 @@ import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.history import History
-from bboa.evidence.racing import Race
 from bboa.result import Result
 from bboa.space import Point
 from bboa.space.configuration import Configuration
@@ -47,10 +46,9 @@ class Standings:
 
     @cached_property
     def outputs(self) -> np.ndarray:
-        """As the history has them, but under `Cases` with an allowance for the cases that each point has had."""
+        """As the history has them, but under `Cases` the answer has the value that the result gives it."""
         history, outputs = self.history, self.history.outputs.copy()
         if self.result.space.cases and self.result.x is not None:
-            outputs[:, 0] = Race(self.result.domain, history).means()
             outputs[history.rows[self.best.point], 0] = history.sign * self.result.fun
         return outputs
 

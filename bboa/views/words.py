@@ -139,12 +139,12 @@ def bound_warning(result: Result) -> str | None:
 
 def untried_warning(result: Result) -> str | None:
     """It names the choices that no complete result has, since a model can only guess at them."""
-    history, found = result.lessons.history, []
-    space, active = history.space, history.space.active(history.points)
+    space, points, found = result.space, result.lessons.points, []
+    active = space.active(points)
     for label, variable, columns in zip(space.labels, space.variables, space.columns, strict=True):
         if isinstance(variable, Categorical):
             column = columns[0]
-            tried = set(history.points[active[:, column], column].tolist())
+            tried = set(points[active[:, column], column].tolist())
             found += [f"{label} = {level}" for k, level in enumerate(variable.levels) if k not in tried]
     return f"Not tried, or never with a complete result: {listed(found)}." if found else None
 

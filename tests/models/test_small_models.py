@@ -3,9 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
+from bboa.models.acquisition import NODES, expected_hypervolume_improvement
 from bboa.models.quadratic import lattice_steps
-from bboa.models.relevance import Prior, Relevance
-from bboa.models.volume import NODES, expected_volume
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -32,10 +31,4 @@ def test_the_volume_that_a_certain_point_adds_is_that_of_the_cells_it_wins(size)
     draws = np.repeat(points.T[:, :, None], len(NODES), axis=2)
     won = (points[:, None] <= free).all(axis=2).sum(axis=1)
     assert won.any()
-    assert expected_volume(front, np.full(size, 8.0), draws, rng) == pytest.approx(won)
-
-
-def test_the_one_feature_that_matters_is_learned():
-    known, new = np.random.default_rng(0).random((2, 40, 12))
-    model = Relevance(known, 1.4 * np.sin(6 * known[:, 3]), Prior(np.full(12, 0.5), np.arange(12), 0.0))
-    assert abs(model.predict(new)[0] - 1.4 * np.sin(6 * new[:, 3])).mean() < 0.25
+    assert expected_hypervolume_improvement(front, np.full(size, 8.0), draws, rng) == pytest.approx(won)

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bboa.evidence.history import TOLD
+from bboa.evidence.evaluation import TOLD
+from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.region import FIRST_RADIUS, REACH, Region
-from bboa.strategies.auto.sample import WORST, merit
-from bboa.strategies.auto.trend import Trend
+from bboa.strategies.auto.trust_region import TrustRegion
 
-LONGEST_REPLAY = 3000  # evaluations; of earlier ones, only the best matters
-WIDEST_RADIUS = 0.33
-GROWTH, SHRINKAGE = 1.22, 0.9  # of the radius, with six variables
-PATIENCE, SHORT_PATIENCE = 9, 5  # evaluations without progress over n + 1, of the best descent and of another
-LEAST_GAIN = 0.15  # of the gap to the record: a descent that gains less in a step will not catch up
-LEAST_MOVE = 1e-7  # of a range: continuous variables that move less have converged
-QUIET = 2.5  # evaluations for each variable, at the start of a descent, whose failures leave the radius alone
-SURVEY_PATIENCE = 18  # evaluations without a record that end the survey
+REMEMBERED_ENDS = 20
 
 
 class Step(NamedTuple):
@@ -31,37 +24,42 @@ class Step(NamedTuple):
 
 
 class Descent(Cache):
-    """Moves the region. An evaluation is judged by where it lies, so it does not matter who proposed it.
+    """The trust-region method: a success moves the centre and widens the radius, and a failure nearby narrows it.
+
+    An evaluation is judged by where it lies, so it does not matter who proposed it.
+
+    Args:
+        opening: How many rows the global GP chooses before the first descent begins.
 
     Attributes:
+        opening: The same, but fewer if its first points show that the start is good.
         seen: How many evaluations have been taken in.
-        record: The best row of all; None until one has succeeded.
-        surveyed: How many rows the opening survey may take; once it has ended, how many it took.
+        incumbent: The best row of all; None until one has succeeded.
         idle: How many evaluations this descent has had since it last made progress.
-        resumed: The record that has had its second descent.
+        resumed: The incumbent that has had its second descent.
         ends: The best rows of the latest descents, and the restarts that failed.
     """
 
-    kept = ("seen", "record", "surveyed", "idle", "resumed", "ends")
+    kept = ("opening", "seen", "incumbent", "idle", "resumed", "ends")
 
-    def __init__(self, region: Region, trend: Trend, surveyed: int, *, restarts: bool, metric: bool) -> None:
-        self._region, self._history, self._restarts, self._metric = region, region.history, restarts, metric
-        self._trend = trend
+    def __init__(self, region: TrustRegion, opening: int, *, restarts: bool) -> None:
+        self._region, self._history, self.opening, self._restarts = region, region.history, opening, restarts
         self._pace, self._unit = 9 / (region.size + 3), len(region.domain.start) + 1
-        self.seen, self.idle, self.surveyed = 0, 0, surveyed
-        self.record: int | None = None
+        self.seen, self.idle = 0, 0
+        self.incumbent: int | None = None
         self.resumed: int | None = None
         self.ends: list[int] = []
 
     @property
     def stalled(self) -> bool:
-        return self.idle >= (PATIENCE if self._region.centre == self.record else SHORT_PATIENCE) * self._unit
+        patience = tuned.PATIENCE if self._region.centre == self.incumbent else tuned.SHORT_PATIENCE
+        return self.idle >= patience * self._unit
 
     def catch_up(self) -> Iterator[Step]:
         history = self._history
-        if (skipped := len(history) - LONGEST_REPLAY) > self.seen:
+        if (skipped := len(history) - tuned.LONGEST_REPLAY) > self.seen:
             best = min(history.evaluations[:skipped], key=history.rank)
-            self.seen, self.record = skipped, None
+            self.seen, self.incumbent = skipped, None
             if not best.outside:
                 self._take(TOLD, history.rows[best.point])
         for evaluation in history.evaluations[self.seen :]:
@@ -72,75 +70,65 @@ class Descent(Cache):
 
     def _take(self, source: str, row: int) -> bool:
         """Whether the row improves on the descent."""
-        region, history = self._region, self._history
-        own, point = merit(history, row), history.points[row]
-        if self.record is None:
-            if own < WORST:
-                self.record = row
+        region, history, own = self._region, self._history, self._history.rank_of(row)
+        if own[1] < math.inf and own < history.rank_of(self.incumbent):
+            if self.incumbent is None:
                 region.begin(row, 0)
+            self.incumbent = row
+        if self.incumbent == 0 and row >= tuned.DOUBT + self._unit * tuned.DOUBT_EACH:
+            self.opening = min(self.opening, row)
+        if self.incumbent is None or row == region.centre:
             return False
-        length = region.distance(point)
-        near = length <= REACH * (region.radius + region.longest_step) and not region.changed_kinds(point)
-        if own < merit(history, self.record):
-            self.record = row
-        elif row - self.record >= SURVEY_PATIENCE:
-            self.surveyed = min(self.surveyed, row)
-        if self._trend.active:
-            self._trend.take(row)
-            return False
-        begins_anew = source == "restart" or (source == TOLD and not near)
-        if self._restarts and self.stalled and begins_anew and row != self.record:
-            self._restart(row, own < WORST)
+        length = region.distance(history.points[row])
+        near = length <= tuned.REACH * (region.radius + region.longest_step)
+        near = near and not region.changed_kinds(history.points[row]).any()
+        elsewhere = source == TOLD and not near
+        if self._restarts and self.stalled and (source == "restart" or elsewhere) and row != self.incumbent:
+            self._restart(row, own[1] < math.inf)
             return False
         # Results from elsewhere in a log do not show that there is nothing left to gain here.
-        self.idle += near or source != TOLD or region.radius < region.shortest_step
+        self.idle += not elsewhere or region.radius < region.shortest_step
         # A better point far off, unless it is the best of all, would lead back to where an earlier descent ended.
-        improved = own < merit(history, region.centre) and (near or row == self.record)
-        if improved:
-            self._advance(row, length, near)
+        if improved := own < history.rank_of(region.centre) and (near or row == self.incumbent):
+            self._succeed(row, length, near)
         elif near:
-            self._narrow(row, length)
-        if self._metric and region.size and self.seen % region.size == 0:
-            region.learn(row + 1)
-        if self.stalled and self.record not in (region.centre, self.resumed):
-            self._resume()
-        if near and row > self.surveyed and self._trend.begins(row):
-            self.idle = 0
+            self._fail(row, length)
+        if self.stalled and self.incumbent not in (region.centre, self.resumed):
+            self._resume(self.incumbent)
         return improved
 
-    def _advance(self, row: int, length: float, near: bool) -> None:
+    def _succeed(self, row: int, length: float, near: bool) -> None:
         region = self._region
         if self._is_progress(row):
             self.idle = 0
         if near:
-            region.radius = min(WIDEST_RADIUS, region.radius * GROWTH**self._pace)
+            region.radius = min(tuned.WIDEST_RADIUS, region.radius * tuned.GROWTH**self._pace)
         else:
-            region.radius = max(region.radius, min(FIRST_RADIUS, length / REACH))
+            region.radius = max(region.radius, min(tuned.FIRST_RADIUS, length / tuned.REACH))
         region.move(row)
 
-    def _narrow(self, row: int, length: float) -> None:
+    def _fail(self, row: int, length: float) -> None:
         region = self._region
-        settled = row - max(region.first, self.surveyed) > QUIET * region.size
-        if settled and length <= REACH * (region.radius + region.shortest_step):
-            region.radius = max(region.radius * SHRINKAGE**self._pace, 0.3 * region.shortest_step)
+        settled = row > max(region.first + tuned.QUIET * region.size, self.opening)
+        if settled and length <= tuned.REACH * (region.radius + region.shortest_step):
+            region.radius = max(region.radius * tuned.SHRINKAGE**self._pace, region.shortest_step / tuned.REACH)
 
     def _is_progress(self, row: int) -> bool:
         region, history, domain = self._region, self._history, self._region.domain
-        (_, violation, old), new = merit(history, region.centre), merit(history, row)[2]
-        if not violation and old - new < LEAST_GAIN * (new - merit(history, self.record)[2]):
+        (_, violation, old, *_), new = history.rank_of(region.centre), history.rank_of(row)[2]
+        if not violation and old - new < tuned.LEAST_GAIN * (new - history.rank_of(self.incumbent)[2]):
             return False
-        return bool((abs(history.points[row] - region.x) > LEAST_MOVE * domain.span * domain.space.continuous).any())
+        least = tuned.LEAST_MOVE * domain.span * domain.space.continuous
+        return bool((abs(history.points[row] - region.x) > least).any())
 
     def _restart(self, row: int, succeeded: bool) -> None:
-        self.ends = [*self.ends[-19:], self._region.centre if succeeded else row]
+        self.ends = [*self.ends, self._region.centre if succeeded else row][-REMEMBERED_ENDS:]
         if succeeded:
             self.idle = 0
-            self._trend.reset()
             self._region.begin(row, row)
 
-    def _resume(self) -> None:
-        """Go back to the record, once. What the last descent saw on its way often shows the models a way on."""
-        assert self.record is not None
-        self.ends = [*self.ends[-19:], self._region.centre]
-        self.resumed, self.idle = self.record, (PATIENCE - SHORT_PATIENCE) * self._unit
-        self._region.begin(self.record, 0)
+    def _resume(self, incumbent: int) -> None:
+        """Go back to the incumbent, once. What the last descent saw on its way often shows the models a way on."""
+        self.ends = [*self.ends, self._region.centre][-REMEMBERED_ENDS:]
+        self.resumed, self.idle = incumbent, (tuned.PATIENCE - tuned.SHORT_PATIENCE) * self._unit
+        self._region.begin(incumbent, 0)

@@ -3,36 +3,32 @@
 from __future__ import annotations
 
 import math
+import statistics
 
 import numpy as np
 
-from bboa.models.gaussian import matern, squared_lengths
+from bboa.models.gp import matern32, squared_lengths
+from bboa.models.warping import typical_gaps
 from bboa.space import Point
-from bboa.strategies.auto.candidates import screened
-from bboa.strategies.auto.process import Process
-from bboa.strategies.auto.values import Arrays, columns, middle
+from bboa.strategies.auto import constants as tuned
+from bboa.strategies.auto.local_gp import LocalGP
+from bboa.strategies.auto.local_search import LocalSearch
+from bboa.strategies.auto.observations import Arrays
 
-PIECES = 4
-PIECE_POINTS, LEAST_PIECE_POINTS = 9, 3  # for each variable; from 50 variables on, no model gets that many
-PIECE_METRIC = 0.85  # the process's share in it
-KNEE = 12.0  # where the scale of values turns logarithmic, in typical gaps; each fit draws its own round this
 SOFTNESSES = np.geomspace(0.22, 0.07, 5)  # of the maximum, at each step of the fit
 DAMPING = 0.4
-CAUTION = 0.01  # what the squared distance from the centre adds to a prediction
 
 
-def by_pieces(process: Process) -> Point | None:
-    region = process.region
-    chosen, offsets = region.training(PIECE_POINTS * region.size + 20, region.squeeze)
-    if len(chosen) < LEAST_PIECE_POINTS * (region.size + 1):
+def by_pieces(adviser: LocalGP) -> Point | None:
+    region = adviser.region
+    chosen, offsets = region.nearest(tuned.PIECE_POINTS * region.size + tuned.LOCAL_POINTS)
+    if len(chosen) < 3 * (region.size + 1) or (targets := region.observations.targets(chosen)) is None:
         return None
-    knee = KNEE * math.exp(1.5 * region.rng.standard_normal())
-    values = columns(region.sample, chosen, lambda gaps: np.log1p(gaps / knee) / math.log1p(1 / knee))
-    metric = process.metric(PIECE_METRIC)
-    if values is None or not (typical := middle(squared_lengths(offsets @ metric))):
+    if not (typical := statistics.median_high(squared_lengths(offsets @ region.whitening).tolist())):
         return None
-    model = fit_pieces(offsets, values, metric / math.sqrt(typical), region.rng)
-    return None if model is None else process.choose(screened(region, model))
+    targets[:, 0] = typical_gaps(targets[:, 0])
+    model = fit_pieces(offsets, targets, region.whitening / math.sqrt(typical), region.rng)
+    return None if model is None else adviser.choose(LocalSearch(region, model).sample().polish())
 
 
 def fit_pieces(offsets: np.ndarray, values: np.ndarray, metric: np.ndarray, rng: np.random.Generator) -> Arrays | None:
@@ -52,7 +48,7 @@ def fit_pieces(offsets: np.ndarray, values: np.ndarray, metric: np.ndarray, rng:
         smooth = lapack.dposv(own + shared + np.diag(slack), values[:, 1:])[1]
     shared.flat[:: len(offsets) + 1] += slack + 0.12 * objective**2  # nor poor ones
 
-    heights, weights = kernels.z @ (1.3 * rng.standard_normal((len(metric), PIECES))), None
+    heights, weights = kernels.z @ rng.standard_normal((len(metric), tuned.PIECES)), None
     for softness in SOFTNESSES:
         maximum, shares = soft_maximum(heights, softness)
         # To first order, the maximum is its value now plus shares · (the change of the heights).
@@ -68,8 +64,8 @@ def fit_pieces(offsets: np.ndarray, values: np.ndarray, metric: np.ndarray, rng:
         return None
 
     def model(offsets: np.ndarray) -> np.ndarray:
-        own, shared, squares = kernels.at(offsets)
-        predicted = (soft_maximum(own @ weights, softness)[0] + shared @ rest + CAUTION * squares)[:, None]
+        own, shared, _ = kernels.at(offsets)
+        predicted = (soft_maximum(own @ weights, softness)[0] + shared @ rest)[:, None]
         return np.hstack([predicted, (own + shared) @ smooth]) if constrained else predicted
 
     return model
@@ -83,15 +79,17 @@ class Kernels:
         self._squares = squared_lengths(self.z)
         scales = squared_lengths(metric)
         bends = offsets**2 * scales
-        self._bends = bends * (scales / middle(squared_lengths(bends)))  # curvature along the axes alone
+        self._bends = bends * (
+            scales / statistics.median_high(squared_lengths(bends).tolist())
+        )  # curvature along the axes alone
 
     def at(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A piece's kernel and the shared one, between offsets and the known points; and the offsets' |z|²."""
         z = offsets @ self._metric
         squares, products, separable = squared_lengths(z), z @ self.z.T, offsets**2 @ self._bends.T
-        own = 7.5 + (30 + products) * products + 1.5 * separable
-        rough = matern(abs(squares[:, None] + self._squares - 2 * products))[0]
-        return own, 10 + 2 * separable + 0.6 * squares[:, None] * self._squares + rough, squares
+        own = (30 + products) * products + separable + 10
+        rough = matern32(abs(squares[:, None] + self._squares - 2 * products))[0]
+        return own, 10 + 2 * separable + squares[:, None] * self._squares / 2 + rough, squares
 
 
 def soft_maximum(heights: np.ndarray, softness: float) -> tuple[np.ndarray, np.ndarray]:

@@ -3,36 +3,29 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from bboa.evidence.directions import Direction
-from bboa.evidence.history import TOLD
-from bboa.models.quadratic import parabola_vertex
+from bboa.evidence.evaluation import TOLD
+from bboa.models.columns import FEW_LEVELS, MANY, Columns
 from bboa.space import Point
 from bboa.space.lattice import as_point, direction_between, moved, negated, unsigned
+from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.columns import MANY, Columns
 from bboa.strategies.auto.descent import Step
-from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.risk import excess_risk
-from bboa.strategies.auto.sample import Merit, merit
+from bboa.strategies.auto.failures import excess_risk
+from bboa.strategies.auto.line_search import line_search
+from bboa.strategies.auto.trust_region import TrustRegion
 from bboa.strategies.generators import Generator
 from bboa.strategies.steps import add_first_directions, is_continuous, reachable_trials
 
-FIRST_STEP = 1 / 4  # of the range
-LONGEST_STEP = 4  # in radii: an old step may be far too long for where the search is now
-KINKED = 0.5  # how far a line's last trial moves from the vertex of a parabola to that of a V
-MOST_CHOICES = 32  # of one category that are tried in turn
-FRESH_TRIES = 5
-WIDE_SHARE = 1 / 3
-SLIGHT = 0.04  # of the largest change
+FRESH_TRIES = 5  # directions that are not axes, before the poll passes its turn
 
 
 class Poll(Cache):
-    """A line search keeps nothing: its next trial follows from the results on the line through the centre.
+    """Line searches through the centre of the trust region.
 
     Attributes:
         line: The direction of the latest line search.
@@ -43,14 +36,14 @@ class Poll(Cache):
 
     kept = ("line", "trials", "given", "largest")
 
-    def __init__(self, region: Region, columns: Columns) -> None:
-        self._region, self._context, self._domain = region, region.context, region.domain
+    def __init__(self, region: TrustRegion, columns: Columns) -> None:
+        self._region, self._domain = region, region.domain
         self._directions, self._history = region.context.directions, region.history
         self._generator = Generator(self._domain)
-        axes = add_first_directions(self._directions, self._domain, FIRST_STEP)
+        axes = add_first_directions(self._directions, self._domain, tuned.FIRST_STEP)
         self._axes, size = [unsigned(axis.vector) for axis in axes], len(self._domain.basis)
-        # Among wide variables or under noise, models that only look nearby take over, so short ranges need a look too.
-        is_local = self._context.noise or len(columns.long) > WIDE_SHARE * len(columns.free)
+        # Among wide variables, models that only look nearby take over, so short ranges need a look too.
+        is_local = len(columns.long) > len(columns.free) / 3
         swept = np.isin(np.arange(len(self._domain.span)), columns.free if is_local else columns.long)
         self._swept = [axis for axis in self._axes[:size] if swept[np.flatnonzero(axis)].all()]
         given = sorted(
@@ -78,12 +71,12 @@ class Poll(Cache):
         if step.source == TOLD:
             self._count(vector)
             self.line = list(vector)
-        (*old, before), (*new, after) = merit(self._history, step.origin), merit(self._history, step.row)
+        (*old, before), (*new, after) = self._history.rank_of(step.origin)[:3], self._history.rank_of(step.row)[:3]
         if len(self.opening) > MANY and old == new and not new[1]:
             change = abs(after / 2 - before / 2)
             self.largest = max(self.largest, change)
             # Few of many variables may matter, so a line that changes little waits until each has had a trial.
-            if change < SLIGHT * self.largest and self.trials[self._positions[vector]] == 1:
+            if change < tuned.SLIGHT * self.largest and self.trials[self._positions[vector]] == 1:
                 self.line = None
 
     def credit(self, step: Step) -> None:
@@ -111,7 +104,7 @@ class Poll(Cache):
             vector = self.opening[position]
             if self.trials[position] < 2:
                 self.trials[position] += 1
-                step = max(1, int(FIRST_STEP * self._domain.steps_across(vector)))
+                step = max(1, int(tuned.FIRST_STEP * self._domain.steps_across(vector)))
                 if point := self._trial(self._directions.record(vector).vector, step):
                     self.line = list(vector)
                     return point
@@ -120,15 +113,15 @@ class Poll(Cache):
     def unit_step(self, x: Point) -> Point | None:
         """An open point one step from x on an axis of whole numbers. With none left, x is proved."""
         axes = (axis for axis in self._axes if not is_continuous(self._domain, axis))
-        trials = (itertools.islice(reachable_trials(self._domain, x, axis, 1), MOST_CHOICES) for axis in axes)
-        return next(filter(self._context.is_open, (trial.point for own in trials for trial in own)), None)
+        trials = (itertools.islice(reachable_trials(self._domain, x, axis, 1), FEW_LEVELS) for axis in axes)
+        return next(filter(self._region.context.is_open, (trial.point for own in trials for trial in own)), None)
 
     def propose(self, x: Point, reach: float, rng: np.random.Generator) -> Point | None:
         """Begin a line search, with a step of at most a share `reach` of the way across."""
         for direction in self._next_directions(rng):
             step = max(1, round(min(direction.step or 1, reach * self._domain.steps_across(direction.vector))))
-            trials = itertools.islice(reachable_trials(self._domain, x, direction.vector, step), MOST_CHOICES)
-            if points := [trial.point for trial in trials if self._context.is_open(trial.point)]:
+            trials = itertools.islice(reachable_trials(self._domain, x, direction.vector, step), FEW_LEVELS)
+            if points := [trial.point for trial in trials if self._region.context.is_open(trial.point)]:
                 changes_kind = any(direction.vector[column] for column in self._region.kinds)
                 self.line = None if changes_kind else list(direction.vector)
                 return points[rng.integers(len(points)) if changes_kind else 0]
@@ -152,47 +145,24 @@ class Poll(Cache):
 
     def _trial(self, vector: Point, first_step: int) -> Point | None:
         """Without a first step, only a line that has been begun goes on."""
-        x, history, region = self._region.point, self._history, self._region
+        region, x = self._region, self._region.point
         rows, awaited = self._on_line(vector)
         if awaited or (len(rows) == 1 and not first_step):
             return None
-        low, high = -self._domain.longest_step(x, negated(vector)), self._domain.longest_step(x, vector)
+        steps = -self._domain.longest_step(x, negated(vector)), self._domain.longest_step(x, vector)
         risk = excess_risk(region)
-        while (
-            step := _next_step({a: merit(history, row) for a, row in rows.items()}, first_step, low, high)
-        ) is not None:
-            point = moved(x, vector, step)
-            if self._context.is_open(point) and not (risk and risk(region.offsets(np.array([point], float)))[0] > 0.4):
-                return point
-            rows[step] = history.rows.get(point)
-        return None
+
+        def is_worth_trying(point: Point) -> bool:
+            risky = risk and risk(region.offsets(np.array([point], float)))[0] > tuned.TOLERATED_RISK
+            return not risky and region.context.is_open(point)
+
+        return line_search(self._history, rows, lambda step: moved(x, vector, step), is_worth_trying, first_step, steps)
 
     def _on_line(self, vector: Point) -> tuple[dict[int, int | None], bool]:
         """The rows on the line through the centre, by step, the oldest first; and whether a point there is pending."""
         region, direction = self._region, np.array(vector, float)
-        moves, pivot = np.vstack([region.sample.points, region.pending]) - region.x, abs(direction).argmax()
+        moves, pivot = np.vstack([region.observations.points, region.pending]) - region.x, abs(direction).argmax()
         steps = moves[:, pivot] // direction[pivot]
-        on_line, rows = (moves == steps[:, None] * direction).all(axis=1), region.sample.rows
+        on_line, rows = (moves == steps[:, None] * direction).all(axis=1), region.observations.rows
         found = np.flatnonzero(on_line[: len(rows)] & (rows >= 0))
         return dict(zip(as_point(steps[found]), rows[found].tolist(), strict=True)), bool(on_line[len(rows) :].any())
-
-
-def _next_step(merits: dict[int, Merit], first_step: int, low: int, high: int) -> int | None:
-    """Alg 14's doubling until the centre, at step 0, is bracketed; then one trial near the vertex of a parabola."""
-    steps = sorted(merits)
-    if steps[-1] == 0 < high:
-        return min(-steps[0] or first_step, high)
-    if steps[0] == 0 > low:
-        return max(-steps[-1] or -first_step, low)
-    if 0 in (steps[0], steps[-1]) or next(reversed(merits)) not in (steps[0], steps[-1]):
-        return None
-    left, right = steps[steps.index(0) - 1], steps[steps.index(0) + 1]
-    falling, rising = (merits[left][2] - merits[0][2]) / -left, (merits[right][2] - merits[0][2]) / right
-    if any(merits[side][:2] != merits[0][:2] or merits[0][1] for side in (left, right)):
-        return None
-    if min(falling, rising) < 0 or not 0 < falling + rising < math.inf:
-        return None
-    parabola = parabola_vertex(left, right, falling, rising)
-    kink = (right if falling > rising else left) / 2 * (abs(falling - rising) / max(falling, rising))
-    vertex = round(parabola + KINKED * (kink - parabola))
-    return None if vertex in merits else vertex

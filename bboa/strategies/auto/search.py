@@ -2,45 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bboa.evidence.history import TOLD, Evaluation
+from bboa.evidence.evaluation import TOLD, Evaluation
+from bboa.models.columns import Columns
 from bboa.models.threads import one_blas_thread
+from bboa.models.transfer import Transfer
 from bboa.space import Point
+from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
-from bboa.strategies.auto.branches import beside, untried_choice
+from bboa.strategies.auto import constants as tuned
+from bboa.strategies.auto.branches import neglected_branch
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.columns import MANY, Columns
 from bboa.strategies.auto.descent import Descent, Step
+from bboa.strategies.auto.front import by_front, seeks_front
+from bboa.strategies.auto.global_gp import GlobalGP
+from bboa.strategies.auto.local_gp import LocalGP
+from bboa.strategies.auto.noisy import MeanSearch
 from bboa.strategies.auto.pieces import by_pieces
-from bboa.strategies.auto.poll import LONGEST_STEP, Poll
-from bboa.strategies.auto.process import Process, by_process
+from bboa.strategies.auto.poll import Poll
 from bboa.strategies.auto.quadratic import by_quadratic
-from bboa.strategies.auto.region import Region
 from bboa.strategies.auto.restart import far_point
-from bboa.strategies.auto.smooth import most_promising
 from bboa.strategies.auto.stencil import Stencil
-from bboa.strategies.auto.survey import Survey, seeks_front
-from bboa.strategies.auto.trend import Trend
+from bboa.strategies.auto.trust_region import TrustRegion
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 
-OPENING = 3.5  # evaluations for each line of the opening, after which there is no more need of it
-SURVEY = 2.5  # evaluations for each variable beyond MANY, before the first descent's opening
-FRONT_POLL = 0.1  # the share that the poll gains with each n + 1 evaluations that add nothing to the front
-BRANCH_SHARE = 0.5  # of the evaluations, while a neighbouring branch has a line left to search
-MOST_POLLED = 30
-SHARES = {"poll": 0.15, "levels": 0.1, "quadratic": 2.0, "process": 2.0, "pieces": 2.2}
-COARSE_SHARE = 20.0  # what `levels` gains when every variable is coarse
-TOO_COARSE = 0.7  # for dips to lie beside a trend
-LOCAL_MODELS: dict[str, Callable[[Process], Point | None]] = {
-    "quadratic": by_quadratic,
-    "process": by_process,
-    "pieces": by_pieces,
-}
+LOCAL_MODELS = {"quadratic": by_quadratic, "process": LocalGP.propose, "pieces": by_pieces}
 
 
 @dataclass(frozen=True)
@@ -49,12 +40,11 @@ class Auto(Strategy):
 
     Attributes:
         quadratic, process, pieces: The three local models.
-        levels: The model of the whole space.
-        metric: Learn the shape of the good region from the best points.
+        levels: The Gaussian process of the whole space.
+        metric: Shape the trust region by the local Gaussian process's length scales.
         restarts: After a long stall, begin a new descent far away.
         stencil: In many variables, answer slow progress with a step to each side on every axis, and their joint move.
-        nonmonotone: On rugged ground, follow the trend for a while, and not the best point.
-        rbf, corners: Accepted for older programs and files. They do nothing.
+        rbf, corners, nonmonotone: Accepted for older programs and files. They do nothing.
     """
 
     quadratic: bool = True
@@ -68,7 +58,7 @@ class Auto(Strategy):
     corners: bool = True
     stencil: bool = True
 
-    revision = 5
+    revision = 6
 
     several_objectives = True
 
@@ -77,36 +67,53 @@ class Auto(Strategy):
 
 
 class AutoSearch(Search):
+    """The steps of docs/auto.md, each a method of its name. The first that has a point to offer supplies it."""
+
     def __init__(self, context: Context, settings: Auto) -> None:
         self._context, self._history, self._settings = context, context.history, settings
-        columns = Columns(context.domain)
-        self._region = region = Region(context, columns)
-        surveys = settings.levels and not context.domain.has_start  # a user's start is a place to search round
-        surveyed = int(SURVEY * max(0, len(columns.long) - MANY)) if surveys else 0
-        self._trend = Trend(region, settings.nonmonotone and columns.coarseness < TOO_COARSE and not context.noise)
-        self._descent = Descent(region, self._trend, surveyed, restarts=settings.restarts, metric=settings.metric)
-        self._survey, self._poll = Survey(context, columns), Poll(region, columns)
-        self._process = Process(region, settings.process)
-        self._stencil = Stencil(region, settings.stencil and not context.noise)
-        self._has_long = len(columns.long) > 0
+        self._columns = columns = Columns(context.domain)
+        self._region = region = TrustRegion(context, columns, settings.metric)
+        # A user's start is a place to search round, and under noise a sweep's long steps say most of the slopes. Where
+        # no variable is wide, the global GP leads throughout.
+        uncertain, wide = bool(context.noise or context.race), len(columns.long) > 0
+        opens = settings.levels and wide and bool(context.earlier or not (context.domain.has_start or uncertain))
+        self._opening = (tuned.GLOBAL_OPENING + len(columns.counts)) * opens
+        self._descent = Descent(region, self._opening, restarts=settings.restarts)
+        self._poll, self._local_gp = Poll(region, columns), LocalGP(region)
+        self._stencil = Stencil(region, settings.stencil and not uncertain)
         models = [name for name in ("levels", *(LOCAL_MODELS if region.size else ())) if getattr(settings, name)]
-        shares = SHARES | {"levels": SHARES["levels"] + COARSE_SHARE * columns.coarseness**2}
-        self._shares = {name: shares[name] for name in ("poll", *models)}
+        self._proposers = ["poll", *models]
 
     def propose(self) -> Proposal | None:
-        if not len(self._context.domain.basis):
+        return self._propose(self._context.domain, given=False)
+
+    def propose_within(self, view: FeasibleSet) -> Proposal | None:
+        return self._propose(view, given=True)
+
+    def _propose(self, view: FeasibleSet, given: bool) -> Proposal | None:
+        context, history = replace(self._context, domain=view), self._history
+        if not len(view.basis):
             return None
         # A solver that is rebuilt with the same seed for each point must not draw the same numbers each time.
-        history = self._history
-        rng = np.random.default_rng([int(self._context.rng.integers(2**63)), len(history), len(history.pending)])
+        rng = np.random.default_rng([int(context.rng.integers(2**63)), len(history), len(history.pending)])
         with one_blas_thread:
             self._catch_up()
-            if self._descent.record is None:
-                return None
-            if seeks_front(history) and (proposal := self._widen_front(rng)):
-                return proposal
-            self._region.gather(rng)
-            return self._leave() or self._open(rng) or self._descend(rng)
+            if self._descent.incumbent is None:
+                return _named(self._global_gp(view, rng).design(), "levels") if context.earlier else None
+            self._region.gather(context, rng)
+            leads = given and view is self._context.domain  # a whole batch will share some of this point's values
+            if leads or (given and self._region.point not in view):
+                return self._smooth(rng, greedy=leads) or _named(self._by_global_gp(rng, given), "levels")
+            steps = (
+                self._widen_front,
+                self._smooth,
+                self._leave,
+                self._branch,
+                self._open,
+                self._step_stencil,
+                self._draw,
+            )
+            return next(filter(None, (step(rng) for step in steps)), None)
 
     def observe(self, evaluation: Evaluation) -> None:
         if evaluation.source != TOLD and (step := self._catch_up()):
@@ -120,76 +127,113 @@ class AutoSearch(Search):
             part.restore(state[name])
 
     def _caches(self) -> dict[str, Cache]:
-        parts = self._region, self._descent, self._trend, self._poll, self._stencil, self._process
-        return {type(part).__name__.lower(): part for part in parts}
+        parts = self._region, self._descent, self._poll, self._stencil, self._local_gp
+        return {type(part).__name__: part for part in parts}
 
     def _catch_up(self) -> Step | None:
         """Take in the new evaluations, and return the last one's step."""
         step = None
         for step in self._descent.catch_up():
             self._poll.take(step, self._is_opening(step.row))
-            self._stencil.take(step.row, self._is_opening(step.row) or self._trend.active)
+            self._stencil.take(step.row, self._is_opening(step.row))
         return step
 
     def _is_opening(self, row: int) -> bool:
-        return row - self._descent.surveyed <= OPENING * len(self._poll.opening)
+        return row - self._descent.opening <= tuned.SWEEP_LENGTH * len(self._poll.opening) * self._sweeps
+
+    @property
+    def _sweeps(self) -> bool:
+        return not 0 < self._opening == self._descent.opening
+
+    @cached_property
+    def _transfer(self) -> Transfer | None:
+        return Transfer(self._context.domain, self._context.earlier) if self._context.earlier else None
+
+    def _global_gp(self, view: FeasibleSet, rng: np.random.Generator) -> GlobalGP:
+        context = self._context
+        return GlobalGP(replace(context, domain=view), self._columns, self._transfer, view is not context.domain, rng)
+
+    def _by_global_gp(self, rng: np.random.Generator, given: bool = False) -> Point | None:
+        model = self._global_gp(self._region.domain, rng)
+        return by_front(model, rng) if seeks_front(self._history) else model.by_expected_improvement(given)
 
     def _widen_front(self, rng: np.random.Generator) -> Proposal | None:
         """The models; and the poll from members, which gets more turns the longer the front has stood still."""
         history, poll = self._history, self._poll
+        if not seeks_front(history):
+            return None
         idle = (len(history.rows) - 1 - history.front[-1]) / (len(self._region.x) + 1)
-        polls = not self._settings.levels or rng.random() < min(FRONT_POLL * idle, 0.5)
-        if not polls and (point := self._survey.propose(rng)):
+        polls = not self._settings.levels or rng.random() < min(tuned.FRONT_POLL * idle, 0.5)
+        if not polls and (point := self._by_global_gp(rng)):
             return Proposal(point, "levels")
-        members = list(map(as_point, history.points[rng.permutation(history.front)[:MOST_POLLED]]))
-        point = next(filter(None, map(poll.unit_step, members)), None) if rng.random() < 0.7 else None
-        point = point or poll.propose(members[0], 1.0, rng)
-        return _named(point, "poll")
+        members = list(map(as_point, history.points[rng.permutation(history.front)[:30]]))
+        point = next(filter(None, map(poll.unit_step, members)), None) if rng.random() < 2 / 3 else None
+        return _named(point or poll.propose(members[0], 1.0, rng), "poll")
 
-    def _leave(self) -> Proposal | None:
-        """End a stalled descent: first the unit steps that the record's certificate needs, then a far point."""
+    def _smooth(self, rng: np.random.Generator, greedy: bool = False) -> Proposal | None:
+        """The model of the mean: the more often, the more the noise or the cases hide the best points' differences."""
+        history, race, best = self._history, self._context.race, self._history.best
+        if (
+            not (judge := race or self._context.noise)
+            or seeks_front(history)
+            or len(history.rows) < tuned.DESIGN_POINTS
+        ):
+            return None
+        if best is None or not best.allowed or best.stopped_at is not None:
+            return None
+        # On few levels no local model gains from one case's exact values.
+        share = max(judge.model.weight, tuned.LEAST_SMOOTH, self._columns.coarseness if race else 0)
+        if not greedy and rng.random() > share:
+            return None
+        return MeanSearch(self._global_gp(self._region.domain, rng), judge, rng).propose(greedy)
+
+    def _leave(self, rng: np.random.Generator) -> Proposal | None:
+        """End a stalled descent: first the unit steps that the incumbent's certificate needs, then a far point."""
         descent = self._descent
         if not descent.stalled:
             return None
-        if point := self._poll.unit_step(as_point(self._history.points[descent.record])):
+        if point := self._poll.unit_step(as_point(self._history.points[descent.incumbent])):
             return Proposal(point, "poll")
         if self._settings.restarts and all(request.source != "restart" for request in self._history.requests()):
             point = far_point(self._region, [*descent.ends, self._region.centre])
         return _named(point, "restart")
 
     def _open(self, rng: np.random.Generator) -> Proposal | None:
+        """The global GP's first points, or a sweep of line searches; and at any time, a line search that is begun."""
         count = len(self._history.rows) + len(self._history.pending)
-        if count < self._descent.surveyed and (point := self._survey.propose(rng)):
+        if count < self._descent.opening and (point := self._by_global_gp(rng)):
             return Proposal(point, "levels")
         point = self._poll.unfinished()
         if point is None and self._is_opening(count):
             point = self._poll.sweep()
         return _named(point, "poll")
 
-    def _branch(self, rng: np.random.Generator) -> Point | None:
-        space, region = self._context.domain.space, self._region
-        point = untried_choice(region) if space.categories else None
-        return point or (beside(region) if space.conditions and rng.random() < BRANCH_SHARE else None)
+    def _branch(self, rng: np.random.Generator) -> Proposal | None:
+        """The global GP, among the points with a choice that has had less than its due."""
+        # Where every variable has few levels, it does better when it is left free.
+        is_due = self._settings.levels and len(self._columns.long) and len(self._history.rows) > tuned.GLOBAL_OPENING
+        if not is_due or (view := neglected_branch(self._region)) is None:
+            return None
+        return _named(self._global_gp(view, rng).by_expected_improvement(), "branch")
 
-    def _descend(self, rng: np.random.Generator) -> Proposal | None:
-        noise, region = self._context.noise, self._region
-        # Where every variable has few levels, the model of the whole space does better than one change at a time.
-        if self._has_long and (point := self._branch(rng)):
-            return Proposal(point, "branch")
-        if point := self._trend.propose():
-            return Proposal(point, "trend")
-        if point := self._stencil.propose():
-            return Proposal(point, "stencil")
-        if noise and rng.random() < 0.9 * noise.weight and (point := most_promising(self._context, noise, rng)):
-            return Proposal(point, "smooth")
+    def _step_stencil(self, rng: np.random.Generator) -> Proposal | None:
+        return _named(self._stencil.propose(), "stencil")
+
+    def _draw(self, rng: np.random.Generator) -> Proposal | None:
+        """One of the models or the poll, by their shares."""
+        region, shares = self._region, dict(tuned.SHARES)
+        shares["levels"] += tuned.COARSE_SHARE * self._columns.coarseness**2
+        idleness, youth = self._descent.idle / (region.size + 1), min(1, self._opening / len(self._history.rows))
+        shares["levels"] += (tuned.EARLY_SHARE + tuned.IDLE_SHARE * idleness) * youth * (not self._sweeps)
         # Sorting exponential waits orders the proposers as drawing them one by one, by share, would.
-        for name in sorted(self._shares, key=lambda name: rng.exponential() / self._shares[name]):
+        for name in sorted(self._proposers, key=lambda name: rng.exponential() / shares[name]):
             if name == "levels":
-                point = self._survey.propose(rng)
-            elif name == "poll":
-                point = self._poll.propose(region.point, LONGEST_STEP * region.radius, rng)
+                point = self._by_global_gp(rng)
+            elif name == "poll":  # an old step may be far too long for where the search is now
+                point = self._poll.propose(region.point, (tuned.REACH + 1) * region.radius, rng)
             else:
-                point = LOCAL_MODELS[name](self._process)
+                self._local_gp.warm_up()
+                point = LOCAL_MODELS[name](self._local_gp)
             if point:
                 return Proposal(point, name)
         return None

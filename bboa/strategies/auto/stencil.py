@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from bboa.models.columns import MANY
 from bboa.models.quadratic import parabola_vertex
+from bboa.models.warping import HUGE
 from bboa.space import Point
 from bboa.space.lattice import as_point
+from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.cache import Cache
-from bboa.strategies.auto.region import Region
-from bboa.strategies.auto.sample import merit
-from bboa.strategies.auto.values import HUGE
+from bboa.strategies.auto.line_search import line_search
+from bboa.strategies.auto.trust_region import TrustRegion
 
-LEAST_VARIABLES = 12  # with fewer, the models learn faster than a stencil
-FIRST_WIDTH, NARROWING = 0.25, 0.35  # of the ranges
-SLOW = 0.05  # a recent gain below this share of the whole gain calls for a stencil
-FOLLOWED = 0.4  # the share of an improving step that joins the move
 SEARCH = 5  # evaluations along the joint move
+PARTS = 16  # the joint move, in steps of its line search
 
 
 class Stencil(Cache):
@@ -34,28 +33,28 @@ class Stencil(Cache):
 
     kept = ("origin", "mark", "since", "rate", "width", "wait")
 
-    def __init__(self, region: Region, enabled: bool) -> None:
+    def __init__(self, region: TrustRegion, enabled: bool) -> None:
         self._region, self._domain, self._history = region, region.domain, region.history
-        self._enabled = enabled and region.size >= LEAST_VARIABLES and not region.domain.has_equalities
+        self._enabled = enabled and region.size >= MANY and not region.domain.has_equalities
         self.origin: int | None = None
-        self.mark, self.since, self.rate, self.width, self.wait = 0, 0, 0.0, FIRST_WIDTH, 1
+        self.mark, self.since, self.rate, self.width, self.wait = 0, 0, 0.0, tuned.FIRST_STEP, 1
 
     def take(self, row: int, opening: bool) -> None:
         if not self._enabled:
             return
         region, spent = self._region, row - self.since
         if opening or row == region.first:
-            self.origin, self.width, self.wait = None, FIRST_WIDTH, 1
+            self.origin, self.width, self.wait = None, tuned.FIRST_STEP, 1
         elif spent < (self.wait * (region.size + 1) if self.origin is None else 2 * region.size + SEARCH):
             return
         elif self.origin is None:
             gain = self._rise(self.mark, region.centre)
-            if gain <= SLOW * self._rise(region.first, region.centre) < HUGE:
+            if gain <= tuned.SLOW * self._rise(region.first, region.centre) < HUGE:
                 self.origin, self.rate = region.centre, gain / spent
         elif self._rise(self.origin, region.centre) > self.rate * spent:
             self.origin = region.centre
         else:
-            self.origin, self.width, self.wait = None, NARROWING * self.width, 4 * self.wait
+            self.origin, self.width, self.wait = None, tuned.NARROWING * self.width, 4 * self.wait
         self.mark, self.since = region.centre, row
 
     def propose(self) -> Point | None:
@@ -68,13 +67,10 @@ class Stencil(Cache):
             return point
         if any(map(self._history.awaits, sides)):
             return None
-        move, rises = self._joint_move(sides), dict[float, float]()
-        while (scale := _next_scale(rises)) is not None:
-            (point,) = self._moved(scale * move[None])
-            if region.context.is_open(point):
-                return point
-            rises[scale] = self._rise(rows.get(point), self.origin)
-        return None
+        step, is_open = self._joint_move(sides)[None] / PARTS, region.context.is_open
+        return line_search(
+            self._history, {0: self.origin}, lambda k: self._moved(k * step)[0], is_open, PARTS // 2, (-PARTS, PARTS**2)
+        )
 
     def _moved(self, moves: np.ndarray) -> list[Point]:
         origin, space = self._history.points[self.origin], self._domain.space
@@ -82,30 +78,18 @@ class Stencil(Cache):
 
     def _rise(self, row: int | None, base: int | None) -> float:
         """How much worse a row is than another; HUGE if either is infeasible, failed or was never evaluated."""
-        own, other = merit(self._history, row), merit(self._history, base)
+        own, other = self._history.rank_of(row), self._history.rank_of(base)
         return HUGE if own[1] or own[:2] != other[:2] else min(max(own[2] - other[2], -HUGE), HUGE)
 
     def _joint_move(self, sides: list[Point]) -> np.ndarray:
-        """For each variable, a part of its improving step, or else the way to the vertex of a parabola."""
+        """For each variable, half of its improving step, or else the way to the vertex of a parabola."""
         warp, move = self._domain.space.warp, np.zeros(len(self._domain.span))
         steps = warp(np.array(sides, float)) - warp(self._history.points[self.origin])
         rises = [self._rise(self._history.rows.get(side), self.origin) for side in sides]
         for index, variable in enumerate(self._region.free):
             (down, up), (below, above) = steps[2 * index : 2 * index + 2, variable], rises[2 * index : 2 * index + 2]
             if min(below, above) < 0:
-                move[variable] = FOLLOWED * (down if below < above else up)
+                move[variable] = (down if below < above else up) / 2
             elif down and up and (falling := below / -down) + (rising := above / up):
                 move[variable] = parabola_vertex(down, up, falling, rising)
         return move
-
-
-def _next_scale(rises: dict[float, float]) -> float | None:
-    """Double the move while that helps. If the first doubling does not, try two scales near the whole move."""
-    last = next(reversed(rises), 0.5)
-    if len(rises) < 2 or (last >= 2 and rises[last] < rises[last / 2]):
-        return 2 * last
-    if last == 2:
-        return 0.5
-    if last == 0.5:
-        return 1.4 if rises[1] < rises[0.5] else 0.25
-    return None

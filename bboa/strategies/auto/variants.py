@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bboa.models.columns import FEW_LEVELS, Columns
 from bboa.space.feasible import FeasibleSet
-from bboa.strategies.auto.columns import FEW_LEVELS, Columns
 
 RANDOM_SHARE = 0.3  # of those that change several variables
 NUDGED_SHARE = 0.5  # of the changes to a variable with many levels, which stay near its value

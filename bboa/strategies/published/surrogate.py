@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bboa.evidence.history import History
-from bboa.models.gaussian import squared_distances, squared_lengths
+from bboa.models.gp import squared_distances, squared_lengths
 from bboa.models.rbf import CubicRBF
 from bboa.space import Point
 from bboa.space.embedding import Embedding

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
-from bboa.models.gaussian import squared_distances
+from bboa.models.gp import squared_distances
 from bboa.space.embedding import Embedding
 from bboa.space.feasible import FeasibleSet
 from bboa.storage.study import Study

@@ -37,9 +37,9 @@ def test_a_new_solver_for_each_point_closes_in(same_seed):
     assert min(map(bowl, log)) <= 2
 
 
-def test_a_rebuilt_solver_takes_up_the_opening_where_it_was_left():
-    unbroken = [evaluation.x for evaluation in go_on(Solver(SPACE, seed=0), 12).history]
-    assert [told(unbroken[:count], seed=count).ask() for count in range(12)] == unbroken
+def test_a_rebuilt_solver_takes_up_the_sweep_where_it_was_left():
+    unbroken = [evaluation.x for evaluation in go_on(Solver(SPACE, [50] * 4, seed=0), 12).history]
+    assert [told(unbroken[:count], x0=[50] * 4, seed=count).ask() for count in range(12)] == unbroken
 
 
 def test_a_rebuilt_solver_passes_over_the_same_slight_lines():
@@ -106,10 +106,8 @@ def test_a_hundred_switches_with_uneven_weights():
     assert result.fun < 0.25 * weights.sum() / 2
 
 
-# These two wait for many variables and for rugged ground, and have tests of their own.
-@pytest.mark.parametrize(
-    "name", sorted({field.name for field in dataclasses.fields(Auto)} - {"stencil", "nonmonotone"})
-)
+# The stencil waits for many variables, and has tests of its own.
+@pytest.mark.parametrize("name", sorted({field.name for field in dataclasses.fields(Auto)} - {"stencil"}))
 def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
     def run(strategy):
         def f(x):
@@ -118,4 +116,4 @@ def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
         space = [(0, 100), (0, 100), Categorical(list("abc"))]
         return [evaluation.point for evaluation in minimize(f, space, maxfev=90, seed=0, strategy=strategy).history]
 
-    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("rbf", "corners"))
+    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("rbf", "corners", "nonmonotone"))

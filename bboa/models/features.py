@@ -6,17 +6,11 @@ import math
 
 import numpy as np
 
-from bboa.models.relevance import Prior
+from bboa.models import priors
+from bboa.models.ard import Prior
+from bboa.models.columns import FEW_LEVELS, MANY, Columns
+from bboa.models.gp import Hyperparameters, Kernel, two_scales
 from bboa.space.feasible import FeasibleSet
-from bboa.strategies.auto.columns import FEW_LEVELS, MANY, Columns
-
-# What a change adds to the kernel's squared distance, before it is divided by the root of the number of variables.
-SWITCH, CHOICE = 0.3, 0.45
-LEVEL, RAMPS, TREND = 0.14, 0.35, 0.6  # to any other level; across the range in all; and with the square of the way
-LONG_RAMPS, LONG_TREND = 0.2, 3.0  # a variable with many levels is more often smooth
-ORDER = 1.0  # all pairs of items the other way round, or all neighbours changed
-MOST_RAMPS, MOST_CHOICES, MOST_ITEMS = 8, 64, 40
-ADDITIVE = 1.0  # if every variable is coarse; along a wide range, a straight line would point to the bounds
 
 
 class Features:
@@ -39,18 +33,23 @@ class Features:
         for column in np.flatnonzero(columns.counts > 1).tolist():
             count = int(columns.counts[column])
             if column in columns.places:
-                ramps.append((column, np.array([0.0, 1.0]), ORDER / math.sqrt(count)))
+                ramps.append((column, np.array([0.0, 1.0]), 1 / math.sqrt(count)))
             elif count == 2:
-                ramps.append((column, np.array([0.0, 1.0]), SWITCH))
+                ramps.append((column, np.array([0.0, 1.0]), priors.SWITCH))
             elif column in space.categories:
-                choices = np.unique(known[:, column]) if count > MOST_CHOICES else self._levels(column, columns)
-                marks.append((column, choices, np.full(len(choices), CHOICE * (min(count, 20) / 4) ** 0.4 / 2)))
+                choices = np.unique(known[:, column]) if count > priors.MOST_CHOICES else self._levels(column, columns)
+                marks.append((column, choices, np.full(len(choices), priors.CHOICE * (min(count, 20) / 4) ** 0.4 / 2)))
             elif count <= FEW_LEVELS:
-                ramps += [(column, np.linspace(0, 1, count), RAMPS), (column, np.array([0.0, 1.0]), TREND)]
-                marks.append((column, self._levels(column, columns), np.r_[2, np.ones(count - 2), 2] * LEVEL / 2))
+                ramps += [
+                    (column, np.linspace(0, 1, count), priors.RAMPS),
+                    (column, np.array([0.0, 1.0]), priors.TREND),
+                ]
+                marks.append(
+                    (column, self._levels(column, columns), np.r_[2, np.ones(count - 2), 2] * priors.LEVEL / 2)
+                )
             else:
-                edges = np.linspace(0, 1, MOST_RAMPS + 1)
-                ramps += [(column, edges, LONG_RAMPS), (column, np.array([0.0, 1.0]), LONG_TREND)]
+                edges = np.linspace(0, 1, priors.RAMP_COUNT + 1)
+                ramps += [(column, edges, priors.WIDE_RAMPS), (column, np.array([0.0, 1.0]), priors.WIDE_TREND)]
         self._marked = np.array([column for column, values, _ in marks for _ in values], int)
         self._marks = np.concatenate([[], *(values for _, values, _ in marks)])
         self._ramped = np.array([column for column, edges, _ in ramps for _ in edges[1:]], int)
@@ -60,19 +59,24 @@ class Features:
         self._pairs = [
             np.array(own)[np.array(np.triu_indices(len(own), 1))]
             for own in space.permutations
-            if 2 < len(own) <= MOST_ITEMS
+            if 2 < len(own) <= priors.MOST_CHOICES
         ]
+        self.columns = np.concatenate([self._marked, self._ramped, *(first for first, _ in self._pairs for _ in "ab")])
         for first, _ in self._pairs:
             items = math.sqrt(2 * len(first))
-            weights += [np.full(len(first), ORDER / items**1.5), np.full(len(first), ORDER / items)]
-        size = max(1, sum(bool((columns.counts[own] > 1).any()) for own in space.columns))
+            weights += [np.full(len(first), 1 / items**1.5), np.full(len(first), 1 / items)]
+        firsts = [own[0] for own in space.columns if (columns.counts[list(own)] > 1).any()]
+        size = max(1, space.active(known)[:, firsts].sum() / len(known))
+        medians = np.concatenate([[], *weights]) / math.sqrt(size) * min(1, MANY / size)
+        # Along a wide range, a linear kernel would point to the bounds.
         self.prior = Prior(
-            np.concatenate([[], *weights]) / math.sqrt(size) * min(1, MANY / size),
+            Kernel(two_scales, linear=columns.coarseness),
+            Hyperparameters(medians, priors.NOISE),
             np.repeat(np.arange(len(weights)), list(map(len, weights))),
-            ADDITIVE * columns.coarseness,
         )
 
-    def __call__(self, points: np.ndarray) -> np.ndarray:
+    def __call__(self, points: np.ndarray, lacking: np.ndarray | None = None) -> np.ndarray:
+        """(M, F). A coordinate in the mask `lacking` counts as an inactive one does."""
         shares, space = self._domain.to_unit(points), self._domain.space
         for column, levels in self._gapped.items():
             shares[:, column] = np.interp(points[:, column], levels, np.linspace(0, 1, len(levels)))
@@ -81,8 +85,8 @@ class Features:
         # The trend goes on beyond the window, where the range is open or a result lies outside.
         beyond = 3.0 * (self._widths == 1)
         np.minimum(np.maximum(ramps, -beyond, out=ramps), 1 + beyond, out=ramps)
-        if space.conditions:
-            active = space.active(points)
+        if space.conditions or lacking is not None:
+            active = space.active(points) if lacking is None else space.active(points) & ~lacking
             marks &= active[:, self._marked]
             ramps[~active[:, self._ramped]] = 0.5
         gaps = [points[:, first] - points[:, second] for first, second in self._pairs]

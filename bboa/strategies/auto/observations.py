@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from bboa.evidence.history import History
+from bboa.models import priors
+from bboa.models.warping import HUGE, Warp, likeliest_knee, mean_ranks
+from bboa.strategies.auto import constants as tuned
 
-MOST_OUTSIDE = 300
-
-Merit = tuple[float, float, float]
-WORST = (math.inf, math.inf, math.inf)
-
-
-def merit(history: History, row: int | None) -> Merit:
-    """`History.rank` for a row, which under noise holds means. Smaller is better."""
-    if row is None or (violation := float(history.violations[row])) == math.inf:
-        return WORST
-    return -float(history.stops[row]), violation, float(history.values[row])
+Arrays = Callable[[np.ndarray], np.ndarray]
 
 
-class Sample:
+class Observations:
     """A result that breaks a known rule or lies outside the space is as real as any, so a model learns from it.
 
     Attributes:
@@ -34,7 +27,7 @@ class Sample:
         self.rows, self.points, self.stops = rows, history.points[rows], history.stops[rows]
         self.outputs, self.constraints = history.outputs[rows], history.constraints[rows]
         self.allowed = history.violations[rows] < np.inf
-        if count := min(len(history.outside.points), MOST_OUTSIDE):
+        if count := min(len(history.outside.points), tuned.RECENT):
             outside = history.outside
             self.rows, self.stops = np.r_[rows, np.full(count, -1)], np.r_[self.stops, np.full(count, np.inf)]
             self.points = np.vstack([self.points, outside.points[-count:]])
@@ -42,7 +35,7 @@ class Sample:
             self.constraints = np.vstack([self.constraints, outside.constraints[-count:]])
             self.allowed = np.r_[self.allowed, np.zeros(count, bool)]
         self.failed = np.isnan(self.outputs[:, 0])
-        self.excess = np.maximum(np.minimum(self.constraints, 1e100), 0).sum(axis=1)
+        self.excess = np.maximum(np.minimum(self.constraints, HUGE), 0).sum(axis=1)
 
     @cached_property
     def ranks(self) -> np.ndarray:
@@ -54,16 +47,18 @@ class Sample:
         """The first objective; or the ranks, where runs were cut short and their values cannot be compared."""
         return self.outputs[:, 0] if np.isinf(self.stops).all() else np.where(self.failed, np.nan, self.ranks)
 
+    def targets(self, chosen: np.ndarray, precision: Arrays | None = None) -> np.ndarray | None:
+        """For a local model: the warped objective, then each measured constraint. None if there is nothing to fit.
 
-def mean_ranks(*keys: np.ndarray) -> np.ndarray:
-    """Ranks by the last key, then by the one before it, and so on."""
-    order = np.lexsort(keys)
-    first = np.ones(len(order) + 1, bool)
-    ordered = np.array(keys)[:, order]
-    first[1:-1] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
-    edges, ranks = np.flatnonzero(first), np.empty(len(order))
-    ranks[order] = np.repeat((edges[:-1] + edges[1:] - 1) / 2, np.diff(edges))
-    return ranks
+        The knee is the likeliest under the model's `precision`; without one, the scale is nearly linear.
+        """
+        values = self.values[chosen]
+        scores = Warp(values, likeliest_knee(values, precision) if precision else priors.KNEES[-1] / 2).scores
+        if not self.constraints.shape[1]:
+            return scores[:, None] if scores.any() else None
+        measured = np.clip(np.nan_to_num(self.constraints[chosen]), -HUGE, HUGE)
+        sizes = np.sort(abs(measured), axis=0)[3 * len(chosen) // 4]
+        return np.column_stack([scores, np.clip(measured / np.where(sizes > 1 / HUGE, sizes, 1), -30, 30)])
 
 
 def latest_pending(history: History) -> np.ndarray:

@@ -1,8 +1,9 @@
-"""How much a point with uncertain outputs is expected to add to the volume that a front dominates."""
+"""Acquisition functions: what one more evaluation is expected to gain. Everything is minimised."""
 
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
@@ -11,8 +12,18 @@ _MASSES = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 MOST_CELLS, MOST_EDGES = 1000, 60
 
 
-def expected_volume(front: np.ndarray, corner: np.ndarray, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """All outputs are minimised, and only what lies below the corner counts.
+def expected_improvement(lead: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """E[max(0, y)] for y ~ N(lead, deviation²)."""
+    from scipy.special import ndtr
+
+    u = lead / deviation
+    return deviation * (u * ndtr(u) + np.exp(-u * u / 2) / math.sqrt(2 * math.pi))
+
+
+def expected_hypervolume_improvement(
+    front: np.ndarray, corner: np.ndarray, draws: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The volume below the corner that each point is expected to add to what the front dominates.
 
     A grid over all outputs but the last has a ceiling in each cell, below which the front dominates nothing. The sum
     is exact if the grid has a line at each member; of a large front it takes a random choice.

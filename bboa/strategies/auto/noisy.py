@@ -1,0 +1,115 @@
+"""Chooses runs by the model of the mean under noise or `Cases`, where one through single values would chase luck."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+
+import numpy as np
+
+from bboa.evidence.noise import Noise
+from bboa.evidence.racing import Race
+from bboa.models import priors
+from bboa.models.acquisition import expected_improvement
+from bboa.models.gp import Posterior, squared_lengths
+from bboa.space import Point
+from bboa.space.lattice import as_point
+from bboa.strategies.auto import constants as tuned
+from bboa.strategies.auto.global_gp import GlobalGP
+from bboa.strategies.auto.observations import Arrays
+from bboa.strategies.auto.variants import variants
+from bboa.strategies.base import Proposal
+
+
+class MeanSearch:
+    """One proposal. Every acquisition is of the difference from the incumbent, so doubt that all share does not count.
+
+    Args:
+        surrogates: For the chance that a run succeeds and is feasible, the earlier studies, and the parents.
+    """
+
+    def __init__(self, surrogates: GlobalGP, judge: Noise | Race, rng: np.random.Generator) -> None:
+        self._context, self._columns, self._rng = surrogates.context, surrogates.columns, rng
+        self._history, self._domain, self._model = self._context.history, self._context.domain, judge.model
+        model, observations = self._model, surrogates.observations
+        self._prior_mean = surrogates.prior_mean(model.training.points, model.training.scores)
+        residuals = model.training.scores - self._prior_mean(model.training.points)
+        self._process = copy.copy(model.with_pending()).fit(residuals)
+        self._success = surrogates.chance_of_success(observations.failed | np.isfinite(observations.stops))
+        self._feasibility = surrogates.chance_of_feasibility()
+        self._parents = surrogates.parents(self._history.points[np.r_[judge.leader, model.rows[model.mean.argsort()]]])
+        self._incumbent = self._parents[self._means(self._parents).mean.argmin() if surrogates.is_narrowed else 0]
+        self._reference = self._means(self._incumbent[None])
+        self._wide = self._columns.free[self._columns.counts[self._columns.free] > tuned.SMOOTH_LEVELS]
+
+    def propose(self, greedy: bool = False) -> Proposal | None:
+        """By expected improvement; or at the least mean, since only a point that was run can be the answer."""
+        greedy = greedy or self._rng.random() < tuned.GREEDY_SHARE / (1 if self._context.race else 3)
+        points = variants(self._domain, self._columns, self._parents, self._rng, tuned.CANDIDATES // 2)
+        points = self._ranked(self._mean_gain if greedy else self._improvement, np.vstack([self._parents, points]))
+        if (challenger := next(filter(self._may_run, map(as_point, points)), None)) is None:
+            return None
+        return self._most_telling_run(challenger) if self._context.race else Proposal(challenger, "smooth")
+
+    def _means(self, points: np.ndarray) -> Posterior:
+        posterior = self._process.predict(self._model.means_at(points))
+        posterior.mean += self._prior_mean(points)
+        return posterior
+
+    def _chance(self, points: np.ndarray) -> np.ndarray:
+        return self._success(points) * self._feasibility(points)
+
+    def _mean_gain(self, points: np.ndarray) -> np.ndarray:
+        return np.log(self._chance(points) + 1e-300) - self._means(points).mean
+
+    def _improvement(self, points: np.ndarray) -> np.ndarray:
+        """The expected one, damped where one more run would say little, much as in Huang et al. (2006)."""
+        posterior, reference = self._means(points), self._reference
+        variance = abs(posterior.variance + reference.variance - 2 * posterior.covariance(reference)[:, 0]) + 1e-18
+        deviation = tuned.WIDE_EXPLORATION * variance / np.sqrt(variance + self._model.noise)
+        return expected_improvement(reference.mean - posterior.mean, deviation) * self._chance(points)
+
+    def _moved(self, point: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        space = self._domain.space
+        return space.unwarp(np.maximum(space.warp(point) + moves * self._domain.span, self._domain.lower))
+
+    def _ranked(self, acquisition: Arrays, points: np.ndarray) -> np.ndarray:
+        """The candidates from the best on, with some from Newton steps on the acquisition's central differences.
+
+        Those beyond the trust region come last, since the model is least sure in the corners and would lead there.
+        """
+        wide, centre = self._wide, self._domain.to_unit(self._incumbent)
+
+        def trusted(points: np.ndarray) -> np.ndarray:
+            squares = squared_lengths((self._domain.to_unit(points) - centre)[:, wide])
+            return acquisition(points) - 1e3 * (squares > tuned.FIRST_RADIUS**2 * len(wide))
+
+        gains = trusted(points)
+        for width in tuned.FIRST_STEP * tuned.NARROWING ** np.array([1, 2]) if len(wide) else ():
+            x = points[gains.argmax()]
+            steps = np.eye(len(x))[wide] * np.maximum(1 / np.maximum(self._domain.span, 1), width)
+            own, *sides = acquisition(self._moved(x, np.vstack([0 * x, -steps, steps])))
+            below, above = np.reshape(sides, (2, -1))
+            lengths = (above - below) / (np.maximum(4 * own - 2 * (above + below), abs(above - below) / 2) + 1e-300)
+            more = self._domain.nearest(self._moved(x, np.outer([1, 1 / 2, 1 / 4], lengths @ steps)), x)
+            points, gains = np.vstack([points, more]), np.r_[gains, trusted(more)]
+        return points[np.argsort(-gains, kind="stable")]
+
+    def _most_telling_run(self, challenger: Point) -> Proposal:
+        """The run of the challenger or of the incumbent that would most lower the variance of their difference."""
+        pair = np.vstack([self._incumbent, challenger])
+        runs = [(point, case) for point in map(as_point, pair) for case in self._cases(point, priors.SEPARATE_CASES)]
+        points, cases = map(np.array, zip(*runs, strict=True))
+        result = self._process.predict(self._model.runs_at(points.astype(float), cases))
+        shifts = abs(result.covariance(self._means(pair)) @ [1, -1]) / np.sqrt(result.variance)
+        point, case = next(runs[k] for k in np.argsort(-shifts, kind="stable") if self._may_run(runs[k][0]))
+        return Proposal(point, "smooth", case)
+
+    def _may_run(self, point: Point) -> bool:
+        return bool(self._cases(point, 1)) and self._context.may_propose(point)
+
+    def _cases(self, point: Point, most: int) -> list[int]:
+        """A random few of the cases in play that are open to a setting."""
+        known = self._rng.permutation(self._model.training.cases).tolist()
+        cases = (case for case in known if self._history.is_open(point, case))
+        return list(itertools.islice(cases, most))
