@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from bboa import Candidates, Categorical, Integer, Permutation, Solver, Status, minimize
+from bboa import Candidates, Categorical, Integer, Permutation, Solver, Space, Status, minimize
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -57,6 +57,7 @@ def test_an_order_is_found_faster_than_by_random_swaps(problem):
 
 
 def test_no_model_reads_an_inactive_value():
+    """The history holds `Space.rest` for an inactive variable, so a model of the whole space must not depend on that."""
     space = {
         "model": Categorical(["tree", "net", "line"]),
         "depth": Integer(1, 12, when="model == 'tree'"),
@@ -64,17 +65,22 @@ def test_no_model_reads_an_inactive_value():
         "rate": Integer(0, 100),
     }
 
-    def run(filler):
-        solver = Solver(space, seed=0)
-        for _ in range(50):
-            x = solver.ask()
-            own = {"tree": abs(x.get("depth", 0) - 9) + 3, "net": abs(x.get("width", 0) - 333) / 50, "line": 9}
-            solver.tell({"depth": filler, "width": filler} | x, own[x["model"]] + abs(x["rate"] - 20) / 10)
-        return solver.result()
+    def f(x):
+        own = {"tree": abs(x.get("depth", 0) - 9) + 3, "net": abs(x.get("width", 0) - 333) / 50, "line": 9}
+        return own[x["model"]] + abs(x["rate"] - 20) / 10
 
-    first, second = run(1), run(12)
-    assert [e.x for e in first.history] == [e.x for e in second.history]
-    assert first.x["model"] == "net"
+    def told(rest):
+        vars(own := Space(space))["rest"] = rest
+        solver = Solver(own, seed=0)
+        for evaluation in result.history:
+            solver.tell(evaluation.x, evaluation.value)
+        return solver
+
+    result, others = minimize(f, space, maxfev=50, seed=0), Solver(space, strategy="miso", seed=1).ask(30)
+    first, second = told((1, 0, 0, 50)), told((1, 11, 499, 50))
+    assert not np.array_equal(first.state.history.points, second.state.history.points)
+    assert np.array(first.result().predict(others)) == pytest.approx(np.array(second.result().predict(others)))
+    assert result.x["model"] == "net"
 
 
 def two_goals(x):
