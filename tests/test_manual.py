@@ -68,10 +68,10 @@ def test_the_laboratory_finds_a_high_yield_with_one_temperature_a_day(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_program_is_tuned_to_the_length_of_its_records(tmp_path):
+def test_the_tuned_program_packs_30_per_cent_smaller(tmp_path):
     said = walk_through("program", tmp_path)
     status = json.loads(re.search(r'^\{"best".*', said, re.MULTILINE)[0])
-    assert status["best"]["delta"] == 12 and status["value"] < 0.72 * numbers("into # bytes", said)[0]
+    assert status["best"]["delta"] == 12 and status["value"] < 0.7 * numbers("into # bytes", said)[0]
     assert not any(evaluation.failed for evaluation in bboa.Study(tmp_path / "pack.db").result().history[12:])
     assert (tmp_path / "pack.html").exists()
 
