@@ -6,19 +6,20 @@ n is the number of variables. Lengths are in shares of each range.
 # Who proposes. The local models gain about equally, and seldom share a mistake.
 SHARES = {"poll": 0.15, "levels": 0.1, "quadratic": 2, "process": 2, "pieces": 2}
 COARSE_SHARE = 20  # what the global GP gains when every variable has few levels, so that nothing is nearby
-EARLY_SHARE = 3  # what it gains at the end of its opening, and again as a descent idles; this fades with the history
+EARLY_SHARE = 2  # what it gains at the end of a whole opening; this fades as the history grows
 BRANCH_SHARE = 0.25  # of the results, for the second best choice of a variable that makes others active
 
 # The opening.
 DESIGN_POINTS = 4  # chosen to be unlike each other, before any model is fitted
 GLOBAL_OPENING = 10  # evaluations beyond n that the global GP chooses, and in which no branch is owed anything
+GOOD_START = 5  # evaluations beyond n/2: if none of them beats the start, a sweep from it takes over
 SWEEP_LENGTH = 3.5  # evaluations for each line of a sweep, after which a log has replaced it
 SLIGHT = 0.04  # of the largest change: among many variables, a line that changes less is finished last
 
 # The global GP. Exploration weights multiply its deviation, since ranks hide how much better a point can be.
 CANDIDATES = 500
 PARENTS = 8  # the best points, whose variants are the candidates
-EXPLORATION, WIDE_EXPLORATION = 1.8, 3.3  # with few levels and with wide ranges, at `SETTLED` results
+EXPLORATION, WIDE_EXPLORATION = 1.8, 3  # with few levels and with wide ranges, at `SETTLED` results
 SETTLED = 20  # it falls with their fifth root; under given conditions much faster, since every point is lived with
 SCALARISED_SHARE = 0.4  # of the picks with several objectives
 REFERENCE = 1.25  # the hypervolume's reference point, where the front runs from 0 to 1
@@ -59,4 +60,3 @@ TOLERATED_RISK = 0.3  # of failure; an optimum often borders on it
 LEAST_SMOOTH = 0.3  # the share of the points that the model of the mean chooses, however clear the differences are
 GREEDY_SHARE = 0.4  # of those, at its least mean. Under noise a third as many, since the incumbent is also repeated
 SMOOTH_LEVELS = 10  # with more, a variable keeps within `FIRST_RADIUS` of the incumbent on average, and is polished
-DOUBT, DOUBT_EACH, IDLE_SHARE = 3, 0.5, 1

@@ -75,7 +75,7 @@ class Descent(Cache):
             if self.incumbent is None:
                 region.begin(row, 0)
             self.incumbent = row
-        if self.incumbent == 0 and row >= tuned.DOUBT + self._unit * tuned.DOUBT_EACH:
+        if self.incumbent == 0 and row >= tuned.GOOD_START + self._unit // 2:
             self.opening = min(self.opening, row)
         if self.incumbent is None or row == region.centre:
             return False

@@ -143,6 +143,7 @@ class AutoSearch(Search):
 
     @property
     def _sweeps(self) -> bool:
+        """Whether the global GP has no opening, or had it cut short."""
         return not 0 < self._opening == self._descent.opening
 
     @cached_property
@@ -223,8 +224,7 @@ class AutoSearch(Search):
         """One of the models or the poll, by their shares."""
         region, shares = self._region, dict(tuned.SHARES)
         shares["levels"] += tuned.COARSE_SHARE * self._columns.coarseness**2
-        idleness, youth = self._descent.idle / (region.size + 1), min(1, self._opening / len(self._history.rows))
-        shares["levels"] += (tuned.EARLY_SHARE + tuned.IDLE_SHARE * idleness) * youth * (not self._sweeps)
+        shares["levels"] += 0 if self._sweeps else tuned.EARLY_SHARE * min(1, self._opening / len(self._history.rows))
         # Sorting exponential waits orders the proposers as drawing them one by one, by share, would.
         for name in sorted(self._proposers, key=lambda name: rng.exponential() / shares[name]):
             if name == "levels":
