@@ -6,7 +6,7 @@ n is the number of variables. Lengths are in shares of each range.
 # Who proposes. The local models gain about equally, and seldom share a mistake.
 SHARES = {"poll": 0.15, "levels": 0.1, "quadratic": 2, "process": 2, "pieces": 2}
 COARSE_SHARE = 20  # what the global GP gains when every variable has few levels, so that nothing is nearby
-EARLY_SHARE = 2  # what it gains at the end of a whole opening; this fades as the history grows
+EARLY_SHARE = 2  # what it gains at the end of its opening; this fades as the history grows
 BRANCH_SHARE = 0.25  # of the results, for the second best choice of a variable that makes others active
 
 # The opening.
@@ -19,7 +19,7 @@ SLIGHT = 0.04  # of the largest change: among many variables, a line that change
 # The global GP. Exploration weights multiply its deviation, since ranks hide how much better a point can be.
 CANDIDATES = 500
 PARENTS = 8  # the best points, whose variants are the candidates
-EXPLORATION, WIDE_EXPLORATION = 1.8, 3  # with few levels and with wide ranges, at `SETTLED` results
+EXPLORATION, WIDE_EXPLORATION = 1.8, 2.4  # with few levels and with wide ranges, at `SETTLED` results
 SETTLED = 20  # it falls with their fifth root; under given conditions much faster, since every point is lived with
 SCALARISED_SHARE = 0.4  # of the picks with several objectives
 REFERENCE = 1.25  # the hypervolume's reference point, where the front runs from 0 to 1

@@ -139,12 +139,9 @@ class AutoSearch(Search):
         return step
 
     def _is_opening(self, row: int) -> bool:
-        return row - self._descent.opening <= tuned.SWEEP_LENGTH * len(self._poll.opening) * self._sweeps
-
-    @property
-    def _sweeps(self) -> bool:
-        """Whether the global GP has no opening, or had it cut short."""
-        return not 0 < self._opening == self._descent.opening
+        """A sweep follows the global GP's opening only if that was cut short, or there was none."""
+        lines = 0 if 0 < self._opening == self._descent.opening else len(self._poll.opening)
+        return row - self._descent.opening <= tuned.SWEEP_LENGTH * lines
 
     @cached_property
     def _transfer(self) -> Transfer | None:
@@ -224,7 +221,7 @@ class AutoSearch(Search):
         """One of the models or the poll, by their shares."""
         region, shares = self._region, dict(tuned.SHARES)
         shares["levels"] += tuned.COARSE_SHARE * self._columns.coarseness**2
-        shares["levels"] += 0 if self._sweeps else tuned.EARLY_SHARE * min(1, self._opening / len(self._history.rows))
+        shares["levels"] += tuned.EARLY_SHARE * min(1, self._opening / len(self._history.rows))
         # Sorting exponential waits orders the proposers as drawing them one by one, by share, would.
         for name in sorted(self._proposers, key=lambda name: rng.exponential() / shares[name]):
             if name == "levels":
