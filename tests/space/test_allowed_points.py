@@ -110,6 +110,7 @@ def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
             assert Configuration.read(space, space.decode(tuple(map(int, point)))).point == tuple(point)
 
 
+@pytest.mark.slow
 def test_samples_projections_and_views_stay_among_the_points_of_brute_force():
     for _, allowed, solver in shapes(60):
         space, domain, rng = solver.space, solver.state.domain, np.random.default_rng(0)

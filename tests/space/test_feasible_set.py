@@ -106,6 +106,7 @@ def test_neighbours_are_the_transfers_and_the_swaps():
 
 
 @pytest.mark.parametrize("name", KINDS)
+@pytest.mark.slow
 def test_the_search_leaves_under_half_of_the_gap_of_uniform_points(name):
     marks = [run(KINDS[name](), seed, 80) for seed in range(1 if name in ("switches", "assignment") else 2)]
     assert sum(own.gap for own in marks) < 0.5 * sum(own.uniform_gap for own in marks)
@@ -113,6 +114,7 @@ def test_the_search_leaves_under_half_of_the_gap_of_uniform_points(name):
 
 @pytest.mark.parametrize("strategy", ["nm-bboa", "mads", "miso"])
 @pytest.mark.parametrize("name", ["shares", "switches", "blend"])
+@pytest.mark.slow
 def test_no_strategy_stalls_while_points_are_left(name, strategy):
     space, rules, *_ = KINDS[name]()
     solver = Solver(space, constraints=rules, strategy=strategy, seed=0)
@@ -121,6 +123,7 @@ def test_no_strategy_stalls_while_points_are_left(name, strategy):
         assert solver.status is not Status.STALLED
 
 
+@pytest.mark.slow
 def test_a_set_that_cannot_be_listed_stalls_only_after_its_last_point():
     solver = Solver([(0, 1000)] * 5, constraints=lambda x: sum(x) == 5, strategy="m-fs", seed=0)
     while solver.can_ask:
@@ -155,6 +158,7 @@ def test_the_proviso_is_given_when_only_two_steps_together_make_a_variable_activ
     assert (certificate.level, "becomes active" in certificate.sentence) == ("neighbourhood", True)
 
 
+@pytest.mark.slow
 def test_divisors_are_searched_as_well_under_a_rule_as_when_they_are_listed():
     def evaluations(variable):
         def f(x):

@@ -56,8 +56,9 @@ def test_an_order_is_found_faster_than_by_random_swaps(problem):
     assert result.fun < np.median([random_swaps(f, rng, 120) for _ in range(9)])
 
 
+@pytest.mark.slow
 def test_no_model_reads_an_inactive_value():
-    """The history holds `Space.rest` for an inactive variable, so a model of the whole space must not depend on that."""
+    """The history holds `Space.rest` for an inactive variable, which the model of the whole space must ignore."""
     space = {
         "model": Categorical(["tree", "net", "line"]),
         "depth": Integer(1, 12, when="model == 'tree'"),
