@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bboa.space.language.text import MOST_CHARACTERS
 from bboa.space.variables import Listed, Variable
-from bboa_adapters.values import ends, is_numeric, takes
+from bboa_adapters.values import ends, takes
 
-MOST_TERMS, MOST_ROWS, KNOTS = 6, 256, 7
-EXACT = 1e-10  # an error that is only rounding, as a share of the largest bound
-
-Columns = Mapping[str, tuple[Variable, np.ndarray]]
-"""For each earlier parameter, its variable and its values in some trials: numbers, or the positions of choices."""
+DIGITS = 9  # to which a weight is rounded, and a bound has to agree
 
 
 def quoted(name: str) -> str:
@@ -41,62 +37,27 @@ def within(name: str, declared: Variable, offered: Variable) -> list[str]:
     return [f"{low!r} <= {quoted(name)} <= {high!r}"] if least < low or high < most else []
 
 
-def bound_rules(name: str, whole: Variable, lows: np.ndarray, highs: np.ndarray, causes: Columns) -> list[str]:
-    """Rules that hold the range of every trial, within the hull `whole`.
+def bound_rules(name: str, whole: Variable, bounds: np.ndarray, causes: Mapping[str, np.ndarray]) -> list[str]:
+    """Rules for those of some trials' bounds, of shape (N, 2), that are linear in earlier values.
 
-    Where the bounds would leave no value, they leave one: only a trial can show what the objective does there.
+    Where the lines would leave no value in the hull `whole`, they leave one: only a trial shows what is there.
     """
-    terms = dict(term for cause, (variable, column) in causes.items() for term in _terms(cause, variable, column))
-    linear = [text for cause in causes if (text := quoted(cause)) in terms]
-    low, high = _envelope(lows, terms, linear, -1), _envelope(highs, terms, linear, 1)
-    least, most = ends(whole)
+    (least, most), low, high = ends(whole), _line(bounds[:, 0], causes, -1), _line(bounds[:, 1], causes, 1)
     floor = f"min({low}, {most!r})" if low else repr(least)
     rules = [low and f"{quoted(name)} >= {floor}", high and f"{quoted(name)} <= max({high}, {floor})"]
     return [rule for rule in rules if rule and len(rule) <= MOST_CHARACTERS]
 
 
-def _terms(name: str, variable: Variable, column: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """What a bound may be made of, as a text and as values: an indicator of each choice; powers and hinges."""
-    if isinstance(variable, Listed):
-        for position in np.unique(column):
-            if text := among(name, [variable.value(int(position))]):
-                yield f"({text})", (column == position).astype(float)
-        if not is_numeric(variable) or not np.isfinite(levels := np.array(variable.levels, float)).all():
-            return
-        column = levels[column.astype(int)]
-    yield quoted(name), column
-    yield f"{quoted(name)} ** 2", column**2
-    if column.min() > 0:
-        yield f"1 / max({quoted(name)}, {column.min() / 100:.1g})", 1 / column
-    for knot in np.unique(np.quantile(column, np.linspace(0, 1, KNOTS + 2)[1:-1], method="lower")).tolist():
-        yield f"max({quoted(name)}, {knot!r})", np.maximum(column, knot)
-
-
-def _envelope(bounds: np.ndarray, terms: Mapping[str, np.ndarray], linear: list[str], side: int) -> str | None:
-    """A least-squares fit of some bounds, moved to one side until it holds them all; None if it has no term.
-
-    It is linear if that is exact, and else has the terms that forward selection picks. A trial must be left over to
-    confirm them.
-    """
-    rows = np.unique(np.linspace(0, len(bounds) - 1, MOST_ROWS).astype(int))
-    exact = EXACT * abs(bounds).max()
-
-    def fit(chosen: list[str]) -> tuple[np.ndarray, float]:
-        matrix = np.column_stack([np.ones(len(rows)), *(terms[text][rows] for text in chosen)])
-        scales = np.maximum(abs(matrix).max(axis=0), 1e-300)
-        weights = np.linalg.lstsq(matrix / scales, bounds[rows], rcond=None)[0]
-        weights = np.where(abs(weights) > exact, weights / scales, 0)
-        error = float(np.sqrt(np.mean((matrix @ weights - bounds[rows]) ** 2)))
-        return weights, error if error > exact else 0
-
-    chosen = linear if len(linear) + 1 < len(rows) and not fit(linear)[1] else []
-    while len(chosen) < min(MOST_TERMS, len(rows) - 2, len(terms)) and fit(chosen)[1]:
-        chosen = min(([*chosen, text] for text in terms if text not in chosen), key=lambda texts: fit(texts)[1])
-    weights = [float(f"{weight:.11g}") for weight in fit(chosen)[0][1:]]
-    parts = {text: int(w) if w.is_integer() else w for text, w in zip(chosen, weights, strict=True) if w}
-    if not parts:
-        return None
-    offset = side * float(np.max(side * (bounds - sum(weight * terms[text] for text, weight in parts.items()))))
-    whole = offset.is_integer() and all(isinstance(weight, int) for weight in parts.values())
-    first = int(offset) if whole else float(f"{offset + side * exact:.12g}")
-    return " + ".join([repr(first), *(f"{weight!r} * {text}" for text, weight in parts.items())])
+def _line(bounds: np.ndarray, causes: Mapping[str, np.ndarray], side: int) -> str | None:
+    """The line through all bounds, in one cause or else in all. Some trial must be left over to confirm it."""
+    for names in [*([name] for name in causes), list(causes)] if np.ptp(bounds) else ():
+        rows = np.column_stack([np.ones(len(bounds)), *map(causes.__getitem__, names)])
+        weights, _, rank, _ = np.linalg.lstsq(rows, bounds, rcond=None)
+        weights = weights.round(DIGITS)
+        slack = 10.0**-DIGITS * abs(bounds).max()
+        if abs(rows @ weights - bounds).max() <= slack and len(np.unique(rows, axis=0)) > rank == len(weights):
+            weights[0] += 2 * side * slack * (weights % 1).any()  # rounding must not shut a trial out
+            offset, *slopes = (int(weight) if weight.is_integer() else weight for weight in weights.tolist())
+            terms = (f"{slope!r} * {quoted(name)}" for name, slope in zip(names, slopes, strict=True) if slope)
+            return " + ".join([repr(offset), *terms])
+    return None

@@ -12,7 +12,7 @@ from bboa.space.configuration import Configuration
 from bboa.space.variables import Variable
 from bboa_adapters.optuna.mirror import Mirror
 from bboa_adapters.optuna.paths import Paths, inside
-from bboa_adapters.optuna.trials import Record, check_cases, own_value
+from bboa_adapters.optuna.trials import Record, own_value
 from bboa_adapters.values import fit, middle, takes
 
 # How many proposals that would repeat a trial are passed over. In a rigid space a trial cannot step aside.
@@ -35,13 +35,17 @@ class Choice:
         """Give the trial a point and a claim, passing over `skip` proposals."""
         mirror, record, asked = self._mirror, self.record, list[Configuration]()
         mirror.hold(record.number, None)
+        self.is_new = False
         paths = next((paths for paths in self._paths() if not paths.is_used_up()), None)
         most = 0 if paths is None and not mirror.link.solver.noisy else RIGID_PROPOSALS if mirror.rigid else PROPOSALS
         try:
-            proposals = itertools.islice(self._proposals(asked), skip, skip + most)
-            values = next((values for values in proposals if paths is None or paths.is_open(values)), None)
-            self.is_new, self.has_strayed = values is not None, values is None
-            mirror.hold(record.number, point := self._fallback(asked) if values is None else mirror.link.point(values))
+            for values in itertools.islice(self._proposals(asked), skip, skip + most):
+                if paths is None or paths.is_open(values):
+                    self.is_new = True
+                    break
+                mirror.turn_down(asked[-1])
+            self.has_strayed = not self.is_new
+            mirror.hold(record.number, point := mirror.link.point(values) if self.is_new else self._fallback(asked))
         finally:
             for other in asked:
                 mirror.release(other)
@@ -65,17 +69,15 @@ class Choice:
         kept = name in claimed and all((claimed.get(other) == record.params[other]) is True for other in since)
         self.has_strayed = self.has_strayed or not (kept and takes(variable, wanted))
         if name == mirror.link.case:
-            check_cases(name, own, variable, wanted)
+            return offered_case(name, own, variable, wanted)
         value = fit(variable, wanted)
         if self.has_strayed and mirror.may_step_aside(name, variable):
             steps = (paths.open_values(record, name, variable, value) for paths in self._paths())
             value = next(itertools.chain.from_iterable(steps), value)
         moved = inside(variable, value) if own.continuous else value
         if moved is not value and mirror.rigid:  # a rule may need the bound itself
-            point = mirror.link.point(
-                {**mirror.link.claimed(record, mirror.link.variables), **record.params, name: moved}
-            )
-            return moved if mirror.link.solver.state.admits(point) else value
+            values = {**mirror.link.claimed(record, mirror.link.variables), **record.params, name: moved}
+            return moved if mirror.link.solver.state.admits(mirror.link.point(values)) else value
         return moved
 
     def _paths(self) -> Iterator[Paths]:
@@ -119,3 +121,12 @@ class Choice:
             if not mirror.rigid or not point.point or mirror.link.solver.state.admits(point):
                 return point
         raise InvalidValue(f"No point was found that has the values {self.fixed} and satisfies constraints.")
+
+
+def offered_case(name: str, cases: Variable, offered: Variable, wanted: Any = None) -> Any:
+    """The wanted case, by default the first, as a call offers it. The call must offer every listed case too."""
+    wanted = cases.value(0) if wanted is None else wanted
+    for case in getattr(cases, "levels", [wanted]):
+        if not takes(offered, own_value(offered, case)):
+            raise InvalidValue(f"{name} has the case {case!r}, but the objective offers {offered!r:.300}. Widen that.")
+    return own_value(offered, wanted)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from bboa import DirectionSet, Solver, Space
+from bboa import Auto, DirectionSet, Solver, Space
 from bboa.errors import InvalidValue
 from bboa.space.configuration import Configuration
 from bboa.space.variables import Cases, Integer, Listed, Real, Variable
@@ -38,6 +38,7 @@ class Mirror:
     link: NamedLink
 
     def __init__(self, declared: Space | None, solver: Solver | None, settings: dict[str, Any]) -> None:
+        settings = {"constraints": (), "directions": None, "earlier": [], **settings}
         self._declared, self._settings, self._handed = declared, settings, solver is not None
         self.rigid = self._handed or bool(settings["constraints"]) or bool(declared and not declared.is_box)
         self.is_given = self.rigid or bool(declared and declared.lower)  # Cases alone have no column
@@ -146,6 +147,11 @@ class Mirror:
         solver = self.link.solver
         if point.key in solver.state.history.waiting and all(point.key != own.key for own in self.held.values()):
             solver.cancel(point)
+
+    def turn_down(self, point: Configuration) -> None:
+        """A published method waits for each of its points, so it is told that one which is no new trial has failed."""
+        if not self._handed and not isinstance(self.link.solver.strategy, Auto):
+            self.link.solver.tell(point, None, reason="it would repeat a trial")
 
     def _point_of(self, record: Record) -> Configuration | None:
         """None also where it would be a guess, if others use the solver."""

@@ -27,19 +27,9 @@ from bboa.space.configuration import Configuration
 from bboa.strategies.base import Strategy
 from bboa_adapters.link import HostCertificate, as_list, earlier_studies, in_host_order
 from bboa_adapters.optuna import private
-from bboa_adapters.optuna.choice import Choice
+from bboa_adapters.optuna.choice import Choice, offered_case
 from bboa_adapters.optuna.mirror import Mirror
-from bboa_adapters.optuna.trials import (
-    CLAIM,
-    Record,
-    as_space,
-    as_variable,
-    callers_object,
-    check_cases,
-    conclude,
-    constraints_of,
-    own_value,
-)
+from bboa_adapters.optuna.trials import CLAIM, Record, as_space, as_variable, callers_object, conclude, constraints_of
 from bboa_adapters.values import middle, plain, takes
 
 CLAIM_TRIES = 10
@@ -89,12 +79,8 @@ class BBOASampler(BaseSampler):
             raise InvalidType(f"directions must be a DirectionSet, such as res.directions, not {directions!r:.200}.")
         # The real solver may be made only inside a trial, where `catch` could swallow an error in these settings.
         settings["seed"] = Solver([(0, 1)], seed=seed, **settings).seed
-        self._settings = {
-            **settings,
-            "constraints": constraints,
-            "directions": directions,
-            "earlier": earlier_studies(earlier),
-        }
+        settings.update(constraints=constraints, directions=directions, earlier=earlier_studies(earlier))
+        self._settings = settings
         self._declared = None if search_space is None else as_space(search_space)
         self._handed, self._constraints_func = solver, constraints_func
         self._goal: dict[str, Any] = {}
@@ -146,9 +132,8 @@ class BBOASampler(BaseSampler):
                 choice = Choice(mirror, record, private.pinned(study))
                 mirror.prepare(param_name, variable, choice.fixed)
                 if mirror.solver is None:  # only the Cases are known, and a search starts with the first
-                    cases = plain(mirror.shape.variables[param_name])
-                    check_cases(param_name, cases, variable, cases.value(0))
-                    return callers_object(param_distribution, variable, own_value(variable, cases.value(0)))
+                    first = offered_case(param_name, plain(mirror.shape.variables[param_name]), variable)
+                    return callers_object(param_distribution, variable, first)
                 self._claim(study, trial, choice)
             record.add(param_name, variable, value := choice.value(param_name, variable))
             for other in self._choices.values() if choice.has_strayed else ():
@@ -182,14 +167,13 @@ class BBOASampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A sampler that lacks some of today's state has no goal, so it shows its solver until it reads its study."""
         vars(self).update(state, _lock=threading.RLock(), _goal=state["_goal"] if "_choices" in state else {})
-        self._settings.setdefault("earlier", [])
 
     def _start(self, goal: dict[str, Any]) -> None:
         if self._handed is None:  # as in __init__, what cannot go together is refused before a parameter is known
             cases = self._declared.cases if self._declared else None
             settings = {name: self._settings[name] for name in ("strategy", "target")}
             probe = Solver([(0, 1), *([cases] if cases else [])], **settings, **goal)
-            probe.state.add_earlier(self._settings["earlier"], stored=True)
+            probe.state.add_earlier(self._settings.get("earlier", ()), stored=True)
         self._mirror = Mirror(self._declared, self._handed, self._settings | goal)
         self._goal = goal
         self._study_name: str | None = None
@@ -291,13 +275,7 @@ def _result_of_study(study: Study) -> Result:
     solver = getattr(study.sampler, "solver", None)
     space = solver and solver.space
     cases = Space({space.labels[space.case_position]: space.cases}) if space and space.cases and space.names else None
-    settings: dict[str, Any] = {
-        "constraints": (),
-        "directions": None,
-        "earlier": [],
-        "noisy": bool(solver and solver.noisy),
-    }
-    mirror = Mirror(cases, None, settings | {"objectives": _objectives(study)})
+    mirror = Mirror(cases, None, {"noisy": bool(solver and solver.noisy), "objectives": _objectives(study)})
     mirror.log.read(private.all_trials(study))
     mirror.settle()
     if mirror.solver is None:

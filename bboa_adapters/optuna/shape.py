@@ -43,7 +43,7 @@ class Shape:
 
     Attributes:
         variables: For each name, a variable that covers its ranges, with the condition under which it exists.
-        rules: Texts that keep each value within the range that the values before it leave.
+        rules: Texts that keep each value within the range that the values before it leave, where that is linear.
         outdated: The numbers of the trials from before a parameter was added or removed.
         unsettled: The names that have several ranges, or no exact condition, so that any trial may tell more.
     """
@@ -96,8 +96,7 @@ class Shape:
         if not lacks.any():
             return None
         tests = table.tests(has, lacks, table.causes(name, has))
-        if (old := table.outdated(name, has, lacks, tests)) is not None:
-            self.outdated |= old
+        self.outdated.update(table.numbers[table.outdated(name, has, lacks, tests)].tolist())
         if _passing(lacks, tests).any():
             self.unsettled.add(name)
         text = " and ".join(test.text for test in tests)
@@ -121,8 +120,8 @@ class Shape:
         whole = functools.reduce(hull, current)
         if len(current) > 1:
             self.unsettled.add(name)
-            columns = {cause: (table.latest[cause], table.column(cause)[rows]) for cause in table.causes(name, rows)}
-            self.rules += bound_rules(name, whole, marks[rows, 0], marks[rows, 1], columns)
+            numbers = {cause: table.column(cause)[rows] for cause in causes if table.latest[cause].ordered}
+            self.rules += bound_rules(name, whole, marks[rows, :2], numbers)
         return whole
 
 
@@ -183,15 +182,13 @@ class Table:
             drop = drop & best.passed
         return found
 
-    def outdated(self, name: str, has: Mask, lacks: Mask, tests: list[Test]) -> set[int] | None:
-        """The numbers of the trials from before the name was added or removed, if it was."""
-        alike = _passing(lacks, tests[:PLAIN])
+    def outdated(self, name: str, has: Mask, lacks: Mask, tests: list[Test]) -> Mask:
+        """The trials from before the name was removed or added, if it was."""
         if self.has_ended(name, has, lacks, tests):
-            return set(self.numbers[has].tolist())
-        if alike.any() and self._follows(name, has, alike, np.isin(self._kinds, self._kinds[alike]).sum()):
-            older = np.isin(self._kinds, self._kinds[alike]) & (self.numbers < self.numbers[has][0])
-            return set(self.numbers[older].tolist())
-        return None
+            return has
+        alike = _passing(lacks, tests[:PLAIN])
+        older = np.isin(self._kinds, self._kinds[alike]) & (self.numbers < self.numbers[has][0])
+        return older & (alike.any() and self._follows(name, has, alike, older.sum()))
 
     def has_ended(self, name: str, old: Mask, others: Mask, tests: list[Test]) -> bool:
         """Whether the objective no longer does about a name what it did in the old trials."""

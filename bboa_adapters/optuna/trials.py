@@ -145,13 +145,6 @@ def callers_object(distribution: Any, variable: Variable, value: Any) -> Any:
     return (choices if len(choices) == variable.size else distinct(choices))[variable.index(value)]
 
 
-def check_cases(name: str, cases: Variable, offered: Variable, wanted: Any) -> None:
-    """Refuse a call that lacks a listed case or, if the cases have no end, the one that is wanted."""
-    for case in getattr(cases, "levels", [wanted]):
-        if not takes(offered, own_value(offered, case)):
-            raise InvalidValue(f"{name} has the case {case!r}, but the objective offers {offered!r:.300}. Widen that.")
-
-
 def claim_of(trial: FrozenTrial) -> dict[str, Any]:
     return trial.system_attrs.get(CLAIM, {})
 

@@ -1,5 +1,6 @@
 """Generated define-by-run objectives, on every kind of storage and with reloads."""
 
+import collections
 import enum
 import math
 import random
@@ -77,6 +78,7 @@ def storage_of(kind, path):
     return optuna.storages.get_storage(f"sqlite:///{path}" if kind == "sqlite" else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "seed"),
     [*(("memory", seed) for seed in range(12)), *(("journal", 12 + seed) for seed in range(6)), ("sqlite", 18)],
@@ -92,9 +94,10 @@ def test_any_objective_runs_without_a_crash_or_a_repeat(kind, seed, tmp_path):
         if len(objective.runs) < before + 14:  # the space is used up, and a further trial has to repeat one
             break
     assert len(objective.runs) > 1
-    completed = [run for run, trial in zip(objective.runs, study.trials, strict=True) if trial.value is not None]
-    assert len({tuple(run.items()) for run in completed}) == len(completed)
-    # A failure may have been an interruption, so one that would close a large branch is tried twice.
-    for run in objective.runs:
-        sizes = [objective.calls[k]["size"] if objective.calls[k]["kind"] != "choice" else 2 for k in run]
-        assert objective.runs.count(run) <= (2 if math.prod(sizes) <= 10 else 1)
+    seen = collections.Counter()
+    for run, trial in zip(objective.runs, study.trials, strict=True):
+        # Only a trial can show that an edit has taken the last new value from a range, and it must then repeat one.
+        seen[key := repr([run, growth < 0 and trial.distributions])] += 1
+        # A failure may have been an interruption, so one that would close a large branch is tried twice.
+        share = math.prod(2 if objective.calls[k]["kind"] == "choice" else objective.calls[k]["size"] for k in run)
+        assert seen[key] <= (2 if trial.value is None and share <= 10 else 1)

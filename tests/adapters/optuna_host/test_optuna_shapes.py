@@ -300,3 +300,29 @@ def test_a_first_trial_with_many_parameters_makes_no_solver_for_each(monkeypatch
     monkeypatch.setattr(bboa.Solver, "__init__", lambda *args, **kwargs: made.append(original(*args, **kwargs)))
     study.optimize(lambda trial: sum(trial.suggest_categorical(f"f{k}", [0, 1]) for k in range(400)), n_trials=1)
     assert (len(study.sampler.solver.space), len(made)) == (400, 2)
+
+
+def test_a_published_method_does_not_wait_for_a_point_that_no_trial_can_take():
+    def objective(trial):
+        width, depth = trial.suggest_int("width", 16, 1024), trial.suggest_int("depth", 1, 24)
+        if width * depth > 6000:
+            raise MemoryError
+        return (trial.suggest_float("x", 0, 1) - 0.3) ** 2 - math.log(width * depth / 6000)
+
+    study = optuna.create_study(sampler=BBOASampler(seed=0, strategy="mads"))
+    study.optimize(objective, n_trials=100, catch=MemoryError)
+    turned_down = [e for e in study.sampler.solver.result().history if e.reason == "it would repeat a trial"]
+    assert study.sampler.solver.nfev - 100 == len(turned_down) > 0
+    assert (study.best_value < 0.05, repeats(study)) == (True, 0)
+
+
+def test_a_linear_bound_becomes_a_rule_that_every_trial_keeps():
+    def objective(trial):
+        total = trial.suggest_int("total", 3, 90, step=3)
+        return abs(total - 60) - trial.suggest_int("part", 0, total // 3)
+
+    study = new_study()
+    study.optimize(objective, n_trials=25)
+    solver = study.sampler.solver
+    assert all(evaluation.feasible for evaluation in solver.result().history)
+    assert [solver.allows({"total": 30, "part": part}) for part in (10, 11)] == [True, False]
