@@ -106,7 +106,7 @@ class Listing:
         self.columns, self.given = sorted(self._placed), sum(len(table.rows) for table in tables)
         self._budget = MOST_WORK if len(self.columns) <= MANY_COLUMNS else MOST_WORK // 10
         if any(space.continuous[stage.columns[0]] and stage.size > FEW for stage in self._stages):
-            self._budget = MOST_WORK // 100  # it can give some points, but hardly all
+            self._budget = MOST_WORK // 20  # it can give some points, but hardly all
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """The settings, as arrays of rows."""
