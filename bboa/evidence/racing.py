@@ -75,9 +75,10 @@ class Race:
         return float(values.mean()), math.sqrt(variance)
 
     def next_run(self) -> Run | None:
-        """The incumbent on a new case, if one is due. A short list comes into play sooner than a long one.
+        """The incumbent on a new case if one is due, or on a further one if it has had too few.
 
-        Where the cases' sizes differ it does so sooner still, since one that is unseen may outweigh all the others.
+        A short list comes into play sooner than a long one. Where the cases' sizes differ it does so sooner still,
+        since one that is unseen may outweigh all the others.
         """
         history = self._history
         scales = self.model.training.effects.scales
@@ -86,9 +87,12 @@ class Race:
             pace *= 1 + math.log(scales.max() / scales.min()) / 2
         due = min(1 + len(history) * min(pace, 1 / 2), history.case_count)
         met = {*history.runs.cases.tolist(), *(request.config.case for request in history.requests())}
-        if len(met) >= int(due) or not history.is_open(point := history.answers[self.leader][0].point):
+        if not history.is_open(point := history.answers[self.leader][0].point):
             return None
-        return point, next(case for case in self._in_turn() if case not in met)
+        if len(met) < int(due):
+            return point, next(case for case in self._in_turn() if case not in met)
+        had = history.counts[self.leader] + len(history.pending.get(point, ()))
+        return (point, self.case_for(point)) if had < min(len(history) // priors.CONFIRM_EVERY, len(met)) else None
 
     def case_for(self, point: Point) -> int:
         """The first case that a setting has not met, or a far larger one in play. Under noise they come round again."""

@@ -30,8 +30,9 @@ FAILURE_RANK = 0.65  # a failure is poor, but may be next to the best point
 # Cases.
 SEPARATE_CASES = 16  # runs of a setting that the model sees one by one; it sees the mean of the rest
 CASE_EVERY = 14  # runs for each new seed: with more seeds the search is slower, and with fewer it overfits them
+CONFIRM_EVERY = 60  # runs for each case that the incumbent must have had. More of them would slow a short search
 LEAST_SCALE = 0.05  # of the mean size: a case whose values are near 0 is not that much finer
 IMPUTATION_DOUBT = 1.5  # on an imputed mean's error, since the answer is the setting that the model flatters most
 
 # Earlier studies.
-FIRST_TRUST, TRUST_PRIOR = 0.6, 2.8  # their weight in all before any result, and how many results each one's is worth
+FIRST_TRUST, TRUST_PRIOR = 0.6, 1.5  # their weight in all before any result, and how many results each one's is worth

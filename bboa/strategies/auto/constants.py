@@ -21,6 +21,7 @@ CANDIDATES = 500
 PARENTS = 8  # the best points, whose variants are the candidates
 EXPLORATION, WIDE_EXPLORATION = 1.8, 2.4  # with few levels and with wide ranges, at `SETTLED` results
 SETTLED = 20  # it falls with their fifth root; under given conditions much faster, since every point is lived with
+WARM_EXPLORATION = 0.6  # of that, where earlier studies have done some of the exploring
 SCALARISED_SHARE = 0.4  # of the picks with several objectives
 REFERENCE = 1.25  # the hypervolume's reference point, where the front runs from 0 to 1
 FRONT_POLL = 0.1  # the share that the poll gains with each n + 1 evaluations that add nothing to the front

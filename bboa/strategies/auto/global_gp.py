@@ -71,7 +71,7 @@ class GlobalGP:
     def design(self) -> Point | None:
         """One of the first points: the best by the earlier studies, then by each; or the least like those taken."""
         taken, transfer = np.vstack([self.observations.points, self.pending]), self._transfer
-        if transfer and len(taken) <= min(transfer.count, tuned.DESIGN_POINTS - 1):
+        if transfer and len(taken) <= transfer.count:
             weights = np.eye(transfer.count)[len(taken) - 1] if len(taken) else np.ones(transfer.count)
             return self.maximise(lambda points: -transfer.means(points) @ weights, self.parents(taken))
         points, roots = self.context.domain.sample(30, self._rng), np.sqrt(self.features.prior.medians.weights)
@@ -85,7 +85,7 @@ class GlobalGP:
             given: Whether a user gives some variables. Their effect may dwarf the others', which ranks would then bend.
         """
         observations, order, known = self.observations, self.order, self.known
-        if len(order) < tuned.DESIGN_POINTS or not observations.allowed.any():
+        if len(order) < (2 if self._transfer else tuned.DESIGN_POINTS) or not observations.allowed.any():
             return self.design()
         rank_share = 1 if observations.excess.any() else 0 if given else priors.RANK_SHARE
         scores = Warp(observations.values, priors.KNEE, rank_share, observations.ranks).scores
@@ -102,7 +102,7 @@ class GlobalGP:
             reference = (process.mean(Inputs(self.features(parents))) + prior_mean(parents)).min()
         youth, coarseness = tuned.SETTLED / len(known), 1 if given else self.columns.coarseness
         exploration = tuned.EXPLORATION**coarseness * tuned.WIDE_EXPLORATION ** (1 - coarseness) * youth**0.2
-        exploration *= min(1, youth) if given else 1
+        exploration *= min(1, youth) if given else tuned.WARM_EXPLORATION if self._transfer else 1
 
         def acquisition(points: np.ndarray) -> np.ndarray:
             posterior = process.predict(Inputs(self.features(points)))
