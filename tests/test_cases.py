@@ -156,6 +156,7 @@ def test_edits_of_the_cases(tmp_path):
     assert study.nfev == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cases", [Cases(), Cases(range(10_000)), Cases([("a", 1), "b", 2.5])])
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_copy_goes_on_as_the_original(tmp_path, cases, noisy):

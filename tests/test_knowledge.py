@@ -150,6 +150,7 @@ def test_patience_counts_from_the_history(tmp_path):
     assert minimize(lambda x: None, SPACE, maxfev=99, patience=4).nfev == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("space", "more"),
     [(SPACE, {"noisy": True}), (SPACE | {"k": Cases()}, {}), (SPACE, {"objectives": {"f": "min", "a": "min"}})],

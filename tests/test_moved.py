@@ -23,6 +23,7 @@ def test_an_old_name_gives_the_new_module_itself(old):
     assert importlib.import_module(old) is importlib.import_module(MOVED[old])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(PICKLES.iterdir()), ids=lambda path: path.stem)
 def test_a_pickle_opens_before_anything_is_imported(path):
     subprocess.run([sys.executable, "-c", "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", path], check=True)

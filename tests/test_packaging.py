@@ -3,6 +3,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 WITHOUT_EXTRAS = """
 import sys
@@ -32,6 +34,7 @@ for extra, use in {**uses, "plots": lambda: bboa.plots.convergence(res)}.items()
 """
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout_with_numpy_and_scipy_alone(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -38,6 +38,7 @@ def sum_of(x):
     return sum(value for value in x.values() if type(value) is int)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("features", PAIRS, ids=lambda pair: "-".join(sorted(pair)))
 def test_a_pair_works_or_is_refused_at_once(features, tmp_path):
     def f(x):

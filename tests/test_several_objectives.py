@@ -29,6 +29,7 @@ def places(result):
     return [tuple(member.x.values()) for member in result.front]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 def test_a_small_space_gives_exactly_the_whole_front(workers):
     result = bboa.minimize(trade, SQUARE, maxfev=200, objectives=BOTH, seed=0, workers=workers)
@@ -171,6 +172,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_front_is_right_after_every_batch_and_edit(seed, tmp_path):
     rng, (space, rules) = np.random.default_rng(seed), SHAPES[seed % 4]

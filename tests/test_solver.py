@@ -31,6 +31,7 @@ def test_nine_points_end_after_nine():
     assert (result.nfev, result.x, result.status) == (9, [0, 0], Status.EXHAUSTED)
 
 
+@pytest.mark.slow
 def test_a_minimum_on_the_edge_of_failure_is_found():
     def f(x):
         return math.nan if x[0] + x[1] > 10 else (x[0] - 8) ** 2 + (x[1] - 8) ** 2

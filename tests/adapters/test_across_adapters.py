@@ -50,6 +50,7 @@ class Valley(list):
         return 9 * (x["a"] - x["b"] + 30) ** 2 + (x["a"] - 17) ** 2 + (x["c"] + 2) ** 2
 
 
+@pytest.mark.slow
 @each_adapter
 @pytest.mark.skipif(not TABLE.exists(), reason="the measured tables are absent")
 def test_a_measured_table(through):
@@ -66,6 +67,7 @@ def test_a_measured_table(through):
     assert host.solver.result().fun <= 1.03 * rows[:, -1].min()
 
 
+@pytest.mark.slow
 @each_adapter
 def test_a_fixed_total(through):
     weights, totals = dict(zip("abcde", (9, 7, 5, 3, 2), strict=True)), set()
@@ -81,6 +83,7 @@ def test_a_fixed_total(through):
     assert (host.solver.result().fun, totals) == (pytest.approx(31 / 3), {7})
 
 
+@pytest.mark.slow
 @each_adapter
 @pytest.mark.filterwarnings("ignore:The value")
 def test_a_fifth_of_all_points_misbehave(through):
@@ -95,6 +98,7 @@ def test_a_fifth_of_all_points_misbehave(through):
     assert 0 <= result.fun <= 20
 
 
+@pytest.mark.slow
 @each_adapter
 def test_noise(through):
     rng, seen = np.random.default_rng(0), []
@@ -110,6 +114,7 @@ def test_noise(through):
     assert abs(result.fun) < 4 * result.stderr < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", ["optuna", "skopt"])
 def test_a_loop_that_is_rebuilt_for_each_point_ends_well(host):
     def cost(x):

@@ -111,6 +111,7 @@ def test_overhead_gives_ratios_to_tpe_in_the_same_run(tmp_path, capsys):
     assert [line.split("|")[1].strip() for line in summary.partition("With 10")[2].splitlines()[4:7]] == list(FUNCTIONS)
 
 
+@pytest.mark.slow
 def test_the_picture_is_drawn_from_the_scores_that_the_manual_keeps(tmp_path, capsys):
     scores = Path(__file__).parents[2] / "docs" / "figures" / "scores.csv"
     assert main(["picture", str(scores), "--out", str(tmp_path)]) == 0

@@ -6,6 +6,7 @@ from bboa.benchmark.experiments.feasible_sets import measure_feasible_sets
 from bboa.benchmark.problems.feasible_sets import KINDS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_an_exact_sampler_keeps_the_rules(name):
     kind = KINDS[name]()
@@ -13,6 +14,7 @@ def test_an_exact_sampler_keeps_the_rules(name):
     assert all(map(Solver(kind.space, points[0], constraints=kind.rules, strategy="m-fs").allows, points))
 
 
+@pytest.mark.slow
 def test_drawing_by_counting_gives_the_known_chances():
     rng = np.random.default_rng(0)
     assert (KINDS["total"]().draw(20_000, rng) == 0).mean(axis=0) == pytest.approx([9 / 109] * 10, abs=0.008)

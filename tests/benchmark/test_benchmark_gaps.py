@@ -85,6 +85,7 @@ def test_free_calls_and_time_are_limited(tmp_path):
     assert (repeating.cut, slow.cut) == (False, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PEERS, "auto", "nm-bboa"])
 def test_every_solver_searches_a_table_with_categories_failures_and_holes(name, tmp_path):
     if name in PEERS:
@@ -95,6 +96,7 @@ def test_every_solver_searches_a_table_with_categories_failures_and_holes(name, 
     assert run.best < 0.6
 
 
+@pytest.mark.slow
 def test_optuna_gets_ranks_categories_logarithms_and_the_worst_value_so_far(tmp_path, monkeypatch):
     import optuna
 

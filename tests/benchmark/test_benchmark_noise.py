@@ -32,6 +32,7 @@ def cells(capsys, start):
     return [cell.strip() for cell in line.split("|")[2:-1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SIMULATIONS)
 def test_runs_average_to_the_exact_mean_and_no_neighbour_beats_the_best(name):
     simulation, rng = SIMULATIONS[name], np.random.default_rng(0)
@@ -52,6 +53,7 @@ def test_the_published_optima_hold():
     assert line.mean(line.best) == pytest.approx(-5.776, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("way", "streams"),
     [("cases", range(2, 20)), ("one-case", [1]), ("five-cases", [5]), ("noisy", [20]), ("untold", [20]), ("tpe", [20])],
@@ -75,6 +77,7 @@ def test_answers_and_their_claims_are_judged_by_the_true_mean(monkeypatch, tmp_p
         assert [row["within_two_stderr"] for row in csv.DictReader(file)] == ["1.0", "0.0"]
 
 
+@pytest.mark.slow
 def test_a_users_simulation_is_judged_too(tmp_path, capsys):
     (tmp_path / "model.py").write_text(
         "import bboa\nSPACE = {'a': bboa.Integer(0, 3)}\ndef daily_cost(plan, seed): return 9 * plan['a'] + seed % 2"

@@ -66,6 +66,7 @@ def test_a_point_outside_the_box_is_an_error():
     assert "outside the box" in record(stray, BOWL, 9, catch=(ValueError,)).error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("continuous", [(), (1,)])
 @pytest.mark.parametrize("name", [*PEERS, "nm-bboa"])
 def test_every_solver_spends_the_same_budget_from_the_same_start(name, continuous):

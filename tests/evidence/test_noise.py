@@ -7,6 +7,7 @@ import pytest
 from bboa import Solver, Status, minimize
 
 
+@pytest.mark.slow
 def test_regret_is_at_most_half_of_ignoring_the_noise_and_the_error_is_honest():
     regrets, errors = {False: [], True: []}, []
     for seed in range(6):
@@ -48,6 +49,7 @@ def test_a_small_noisy_space_ends_once_the_best_point_is_clear(strategy):
     assert result.x == [1]
 
 
+@pytest.mark.slow
 def test_little_is_repeated_where_there_is_no_noise():
     result = minimize(lambda x: abs(x[0] - 700) + (x[1] - 123) ** 2, [(0, 1000)] * 2, maxfev=100, noisy=True, seed=0)
     assert (result.x, result.fun, result.stderr) == ([700, 123], 0, 0)

@@ -29,6 +29,7 @@ def advanced(solver, count):
     return solver
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("strategy", ["auto", BBOA(memory=2, beta=3, cones=True)])
 def test_a_loaded_solver_goes_on_as_the_saved_one(tmp_path, strategy, noisy):

@@ -10,6 +10,7 @@ from bboa.running.loop import drive
 from bboa.running.workers import Call, hire
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 SPACE = {"a": (0, 30), "b": (0, 30)}
 
 

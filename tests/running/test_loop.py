@@ -206,6 +206,7 @@ def test_bad_arguments_are_named_before_anything_happens(bad, tmp_path):
 SLOW_RUN = "import bboa, time; bboa.minimize(lambda x: time.sleep(0.2) or 4.25, [(0, 99)], maxfev=4)"
 
 
+@pytest.mark.slow
 def test_the_progress_bar_shows_the_best_value_on_a_terminal_only():
     pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
     screen, terminal = pty.openpty()

@@ -93,6 +93,7 @@ def shapes(count):
             yield shape, allowed, Solver(shape.variables, constraints=shape.constraints, seed=seed)
 
 
+@pytest.mark.slow
 def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
     for shape, allowed, solver in shapes(60):
         space, domain, expected = solver.space, solver.state.domain, sorted(map(repr, allowed))
@@ -131,6 +132,7 @@ def test_samples_projections_and_views_stay_among_the_points_of_brute_force():
                 assert set(map(tuple, np.vstack(found).tolist())) <= expected
 
 
+@pytest.mark.slow
 def test_a_certificate_claims_no_more_than_was_evaluated():
     levels = set()
     for shape, allowed, solver in shapes(30):

@@ -74,6 +74,7 @@ def test_bad_rows_are_named(rows, words):
         Candidates(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "nm-bboa", "miso"])
 def test_a_long_list_is_searched(strategy):
     rows = np.random.default_rng(0).integers(0, 21, (200_000, 5))
@@ -99,6 +100,7 @@ def test_candidates_as_a_rule_leave_the_other_variables_free(strategy):
     assert not solver.allows({"metal": "zinc", "count": 1, "mm": 2.5})
 
 
+@pytest.mark.slow
 def test_candidates_as_a_rule_go_with_a_total_of_continuous_variables():
     space, rules = PLANT | {"a": Real(0, 50), "b": Real(0, 50)}, [Candidates(PIPES), "mm + a + b == 50"]
     result = minimize(lambda x: abs(x["mm"] - 3) + (x["a"] - 7) ** 2 / 99, space, constraints=rules, maxfev=60, seed=0)

@@ -49,6 +49,7 @@ def feasible_set(name):
     return FeasibleSet(Space(space), rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*KINDS, *OTHER_FORMS])
 def test_every_answer_is_an_allowed_point(name):
     domain, rng = feasible_set(name), np.random.default_rng(0)

@@ -21,6 +21,7 @@ def totals(weights, total):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "nm-bboa"])
 @pytest.mark.parametrize("spelling", totals([1], 1))
 def test_five_integers_with_a_fixed_total(spelling, strategy):
@@ -34,6 +35,7 @@ def test_five_integers_with_a_fixed_total(spelling, strategy):
     assert all(sum(direction) == 0 for direction in result.directions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "spelling"), list(enumerate(["linear", "dict", "predicate"])))
 def test_a_quadratic_in_twelve_variables_under_a_weighted_total(seed, spelling):
     rng = np.random.default_rng(seed)
@@ -51,6 +53,7 @@ def test_a_quadratic_in_twelve_variables_under_a_weighted_total(seed, spelling):
     assert all(np.dot(weights, evaluation.x) == total for evaluation in result.history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", ["linear", "predicate"])
 def test_a_small_total_in_a_wide_box_is_found_and_searched(spelling):
     rule = totals([1] * 5, 7)[spelling]
@@ -80,6 +83,7 @@ def test_rules_see_the_values_and_not_the_lattice():
     assert result.status is Status.EXHAUSTED
 
 
+@pytest.mark.slow
 def test_continuous_shares_keep_their_total():
     result = minimize(
         lambda x: (x[0] - 0.5) ** 2 + (x[1] - 0.6) ** 2 + (x[2] - 0.2) ** 2,
@@ -92,6 +96,7 @@ def test_continuous_shares_keep_their_total():
     assert all(math.isclose(sum(evaluation.x), 1) for evaluation in result.history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     [

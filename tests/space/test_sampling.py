@@ -24,6 +24,7 @@ def total(form, count):
     return " + ".join(form.format(f"x[{i}]") for i in range(count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_samples_are_distributed_as_those_of_an_exact_sampler(name):
     kind, rng = KINDS[name](), np.random.default_rng(0)

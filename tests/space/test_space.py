@@ -89,6 +89,7 @@ def test_a_huge_range_takes_little_memory():
     assert peak < 10e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "nm-bboa"])
 def test_open_sides_reach_far_minima(strategy):
     space = [(None, None), (0, None), Integer(None, 0, step=5)]

@@ -48,6 +48,7 @@ def claim(rng, depth):
     return rng.choice(forms)
 
 
+@pytest.mark.slow
 def test_arithmetic_on_arrays_is_that_of_python():
     outcomes = set()
     for seed in range(400):

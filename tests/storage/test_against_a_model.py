@@ -168,7 +168,7 @@ class Campaign(RuleBasedStateMachine):
         ] == self.withdrawn
 
 
-TestCampaign = Campaign.TestCase
+TestCampaign = pytest.mark.slow(Campaign.TestCase)
 TestCampaign.settings = settings(
     max_examples=30,
     stateful_step_count=25,

@@ -107,6 +107,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
 @pytest.mark.parametrize("edit", EDITS)
 def test_a_kill_anywhere_in_an_edit_of_a_study_of_format_1_leaves_it_as_it_was(path, edit):

@@ -75,6 +75,7 @@ study.ask()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 @pytest.mark.parametrize("statements", [8, 19, 22])
 def test_a_kill_during_the_migration_loses_nothing(old, statements):

@@ -75,6 +75,7 @@ def fitting(keywords, space, solver):
     return keywords | {"was": was}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.filterwarnings("ignore::UserWarning")  # of a condition on a choice that a change has removed
 def test_every_stored_form_reads_back_as_the_search_in_memory(tmp_path, seed):

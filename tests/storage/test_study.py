@@ -72,6 +72,7 @@ def lines(file):
     return file.read_text().splitlines() if file.exists() else []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "nm-bboa"])
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_study_reopened_at_every_step_runs_like_a_solver(path, strategy, noisy):
@@ -100,6 +101,7 @@ def test_an_answer_is_on_disk_when_tell_returns(path, spawn):
     assert (study.result().fun, study.result().constraints, len(study.pending)) == (4.5, (-1.0,), 1)
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("workers", [1, 3])
 def test_kills_at_random_moments_redo_only_what_was_in_flight(path, spawn, workers):
@@ -125,6 +127,7 @@ def test_kills_at_random_moments_redo_only_what_was_in_flight(path, spawn, worke
         assert trace(result) == trace(run(study=None))
 
 
+@pytest.mark.slow
 @posix
 def test_processes_share_a_study_and_its_budget(path, spawn):
     calls = path.with_name("calls")
@@ -314,6 +317,7 @@ def test_a_study_of_format_1_goes_on(path):
     assert study.pending == pending
 
 
+@pytest.mark.slow
 def test_reading_a_study_does_not_restore_its_search(path, monkeypatch):
     ended = bboa.minimize(bowl, SPACE, maxfev=500, study=path, strategy="m-fs")
     Study(path).save(path.with_name("copy.json"))

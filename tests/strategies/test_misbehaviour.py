@@ -20,6 +20,7 @@ def bowl(x):
     return (x[0] - 11) ** 2 + 2 * (x[1] - 23) ** 2 + (x[2] - 8) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", range(len(FAULTS)))
 def test_a_fifth_of_all_points_misbehave_and_so_does_the_start(strategy, case):
     good = []

@@ -259,6 +259,7 @@ def cases(strategy, *, finite):
             yield kind(seed, finite=finite)
 
 
+@pytest.mark.slow
 @every_strategy
 def test_points_are_allowed_and_new_and_the_run_survives_saving(strategy, tmp_path):
     def reload(case, solver):
@@ -275,6 +276,7 @@ def test_points_are_allowed_and_new_and_the_run_survives_saving(strategy, tmp_pa
             assert interrupted.log == plain.log, "promise 4"
 
 
+@pytest.mark.slow
 @every_strategy
 def test_a_finite_search_ends_and_says_why(strategy):
     for case in cases(strategy, finite=True):

@@ -66,6 +66,7 @@ def test_every_adapter_gives_something_to_draw():
         plots.convergence(minimize(lambda x: x @ x, [1.0]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")  # an old matplotlib has those of its own
 @pytest.mark.parametrize("options", [{}, {"maximize": True}, {"noisy": True}])
 def test_awkward_values_and_variables_are_drawn(options):
@@ -74,6 +75,7 @@ def test_awkward_values_and_variables_are_drawn(options):
     assert all(drawn(draw, result).axes for draw in DRAWINGS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("evaluations", [1, 30])
 def test_inactive_variables_and_orders_are_drawn(evaluations):
     space = {

@@ -93,6 +93,7 @@ def test_the_report_is_self_contained_and_users_text_stays_text(html, result):
     assert [source[:15] for source in page.sources] == ["data:image/png;"] * 5
 
 
+@pytest.mark.slow
 def test_in_a_browser_it_fits_sorts_and_fetches_nothing(html, tmp_path):
     api = pytest.importorskip("playwright.sync_api")
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -162,6 +163,7 @@ def test_a_mean_has_its_error_and_its_unit():
     assert page.rows["Runners-up"][0][0] == "mean value (%)" and page.rows["Runners-up"][1][0] == "90.4 ± 1.0"
 
 
+@pytest.mark.slow
 def test_the_map_takes_variables_that_apply_together():
     space = {"u": bboa.Integer(0, 9, when="on"), "v": bboa.Integer(0, 9, when="not on"), "on": bboa.Categorical([0, 1])}
     solver = bboa.Solver({**space, "order": bboa.Permutation(["i", "j", "k"]), "rate": bboa.Real(1e-3, 1, log=True)})

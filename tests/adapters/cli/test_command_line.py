@@ -127,6 +127,7 @@ def test_options_may_stand_anywhere(cli):
     assert "after --" in cli("run s.db --budget 1 echo {a}", code=2).err
 
 
+@pytest.mark.slow
 def test_help_and_exit_codes(cli):
     for function, *_ in COMMANDS:
         assert function.__name__ in cli("--help").out
@@ -159,6 +160,7 @@ def test_tell_cancel_and_status(cli):
     assert cli("ask s.db").out.splitlines()[1].startswith("6,")
 
 
+@pytest.mark.slow
 def test_run_finds_the_minimum_and_counts_the_budget_in_total(cli):
     cli("init s.db --var a=0..20 --var b=-5..5 --seed 0")
     program = [
@@ -182,6 +184,7 @@ def test_values_reach_the_program_as_they_are(cli):
     assert not Path("hacked").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "reason"),
     [
@@ -202,6 +205,7 @@ def test_failures_keep_their_reason_and_five_stop_the_run(cli, script, reason):
     assert history() == ()
 
 
+@pytest.mark.slow
 def test_quick_failures_do_not_stop_a_run_whose_first_points_are_still_going(cli):
     cli("init s.db --var a=0..98")
     script = (
@@ -228,6 +232,7 @@ def test_a_slip_in_the_command_costs_no_evaluation(cli):
     assert (history(), Study("s.db").pending) == ((), [])
 
 
+@pytest.mark.slow
 def test_a_time_out_ends_the_children_too(cli):
     cli("init s.db --var a=0..9")
     stubborn = "(trap '' TERM; exec sleep 60) & echo $! >> pids; "
@@ -240,6 +245,7 @@ def test_a_time_out_ends_the_children_too(cli):
     assert pids() and not any(map(is_running, pids()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "workers"), [("SIGINT", 1), ("SIGINT", 2), ("SIGTERM", 2), ("SIGKILL", 2)])
 def test_a_stopped_run_leaves_no_program_behind_and_goes_on(cli, stop, workers):
     cli("init s.db --var a=0..999")
@@ -261,6 +267,7 @@ def test_a_stopped_run_leaves_no_program_behind_and_goes_on(cli, stop, workers):
     assert {str(e.x["a"]) for e in history()[3 : 3 + workers]} == set(Path("begun").read_text().split())
 
 
+@pytest.mark.slow
 def test_a_ctrl_c_that_does_not_wake_the_main_thread_still_ends_the_program(cli):
     def press():
         wait_for(pids)
@@ -273,6 +280,7 @@ def test_a_ctrl_c_that_does_not_wake_the_main_thread_still_ends_the_program(cli)
     assert not Path("ended").exists()
 
 
+@pytest.mark.slow
 def test_status_starts_without_the_slow_imports(cli):
     cli("init s.db --var a=0..9")
     loaded = subprocess.run([BBOA[0], "-X", "importtime", *BBOA[1:], "status", "s.db"], capture_output=True, text=True)
@@ -280,6 +288,7 @@ def test_status_starts_without_the_slow_imports(cli):
     assert not [name for name in ("scipy", "matplotlib", "optuna", "openpyxl") if f" {name}\n" in loaded.stderr]
 
 
+@pytest.mark.slow
 def test_a_report_keeps_names_as_text_and_replaces_only_a_report(cli):
     pytest.importorskip("matplotlib")
     name, choice = "<script>alert(1)</script>", r'"><img/src=x>$\nonsense$'

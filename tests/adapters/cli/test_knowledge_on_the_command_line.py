@@ -34,6 +34,7 @@ def test_cases_are_a_list_a_range_or_endless(cli, given, cases):
     assert Study("s.db").space.cases == Cases(cases)
 
 
+@pytest.mark.slow
 def test_a_program_is_judged_by_its_mean_over_the_cases(cli):
     cli("init s.db --var a=0..3 --cases size=1,10,100 --start a=0 --seed 0")
     assert "cannot know which case" in cli("run s.db --budget 12 -- echo {a}", code=2).err

@@ -83,6 +83,7 @@ def test_one_value_may_still_stand_before_the_study(cli):
     assert facts(cli)["value"] == -3 and "front" not in facts(cli)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "output"),
     [
@@ -99,6 +100,7 @@ def test_a_program_prints_every_objective(cli, options, output):
     assert (facts(cli)["front"], facts(cli)["failed"]) == (FRONT, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "output", "code", "words"),
     [

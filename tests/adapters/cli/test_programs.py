@@ -19,6 +19,7 @@ def history():
     return Study("s.db").result().history
 
 
+@pytest.mark.slow
 def test_the_fixed_command_tries_the_points_that_the_broken_one_failed(cli):
     cli("init s.db --var a=0..10 --seed 0")
     assert "stay open" in cli("run s.db --budget 11 -- echo score {a}", code=1).err
@@ -27,6 +28,7 @@ def test_the_fixed_command_tries_the_points_that_the_broken_one_failed(cli):
     assert [number for number, _ in Study("s.db").ledger.told] == list(range(1, 12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 def test_an_outage_stops_the_run_and_costs_none_of_the_budget(cli, workers):
     cli("init s.db --var a=0..999 --seed 0")
@@ -36,6 +38,7 @@ def test_an_outage_stops_the_run_and_costs_none_of_the_budget(cli, workers):
     assert workers > 1 or len(Path("calls").read_text()) == 13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "works", [lambda a: a == 49 or zlib.crc32(bytes([a])) % 5 < 2, lambda a: 40 <= a < 60], ids=["scattered", "region"]
 )
@@ -47,6 +50,7 @@ def test_a_search_in_which_failures_are_common_goes_on(cli, works):
     assert "global optimum" not in cli("run s.db --budget 100 -- echo {a}").out + cli("status s.db").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "script", "answer"),
     [
@@ -225,6 +229,7 @@ def test_a_format_that_would_change_the_setting_is_refused(cli, word, words):
     assert words in cli("run s.db --budget 1 -- echo", word, code=2).err
 
 
+@pytest.mark.slow
 def test_two_live_studies_cannot_share_a_folder(cli):
     cli("init s.db --var a=0..9"), cli("init t.db --var a=0..9")
     inner = f"{shlex.quote(sys.executable)} -m bboa_adapters.cli run t.db --budget 1 --folder out -- echo 7"

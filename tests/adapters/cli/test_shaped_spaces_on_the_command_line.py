@@ -28,6 +28,7 @@ def candidates():
     return sorted(Study("s.db").ask(99), key=repr)
 
 
+@pytest.mark.slow
 def test_sheets_hold_orders_and_leave_inactive_variables_empty(cli):
     cli(INIT, *SHAPE)
     asked = rows(cli("ask s.db -n 99").out)
@@ -133,6 +134,7 @@ def test_candidates_come_from_a_workbook_and_keep_a_rule(cli):
     assert candidates() == PARTS[1:]
 
 
+@pytest.mark.slow
 def test_candidates_bind_their_own_variables_and_the_others_stay_free(cli):
     (
         Path("a.csv").write_text("metal,mm\nzinc,1\niron,2\n"),

@@ -242,6 +242,7 @@ def test_exported_text_stays_text(cli):
     ]
 
 
+@pytest.mark.slow
 def test_limits(cli, tell, monkeypatch):
     with open("huge", "wb") as file:
         file.truncate(10**10)

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import optuna
+import pytest
 
 from bboa import Study
 
@@ -31,6 +32,7 @@ def test_the_report_numbers_evaluations_as_the_sheets_do(cli):
     assert number != "1" and f"<tbody><tr><td>{number}</td><td>2</td><td>8</td>" in Path("s.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_an_export_to_optuna_follows_the_study(cli, tmp_path):
     study, url = filled(cli), f"sqlite:///{tmp_path / 'view.db'}"
     assert "cannot go with" in cli("export s.db --json --optuna", url, code=2).err

@@ -54,6 +54,7 @@ def listed():
     return sorted(tuple(x.values()) for x in Study("c.db").ask(99))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SURROUNDED)
 def test_both_readers_find_the_table(cli, form):
     Path("t.csv").write_text(SURROUNDED[form])

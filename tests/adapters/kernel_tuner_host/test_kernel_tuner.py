@@ -52,6 +52,7 @@ def tried(results, names=PARAMETERS):
     return [tuple(result[name] for name in names) for result in results]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restrictions", [[RULE], None])
 def test_the_best_is_found_within_the_budget_and_the_restrictions(recording, restrictions):
     results, env = simulate(recording, {"max_fevals": 60, "x0": [4, 3, "rows"]}, restrictions=restrictions)
@@ -61,6 +62,7 @@ def test_the_best_is_found_within_the_budget_and_the_restrictions(recording, res
     assert env["best_config"]["time"] == 1
 
 
+@pytest.mark.slow
 def test_every_form_of_budget(recording):
     assert len(simulate(recording, None)[0]) == 100
     assert len(simulate(recording, {"max_fevals": 0.4 * 31})[0]) == 13  # as many as its own strategies make
@@ -75,6 +77,7 @@ def test_a_seed_fixes_the_run_and_the_recording_is_not_looked_at(recording):
     assert ours[0]["time"] != 1
 
 
+@pytest.mark.slow
 def test_a_metric_is_maximised_and_several_give_a_front(recording):
     metrics = {"speed": lambda p: 1 / p["time"], "size": lambda p: float(p["tile"])}
     _, env = simulate(
@@ -94,6 +97,7 @@ def test_bad_input_is_named(recording):
         KernelTunerStrategy(seed="one")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
 def test_a_c_function_is_tuned_and_a_second_run_goes_on_from_the_cache(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

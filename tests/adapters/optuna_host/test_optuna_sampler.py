@@ -67,6 +67,7 @@ def test_target_stops_the_study():
     assert [trial.value <= 2 for trial in study.trials] == [False] * (len(study.trials) - 1) + [True]
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize("failure", ["nan", "inf", "raise", "prune"])
 @pytest.mark.filterwarnings("ignore:The value nan")
@@ -113,6 +114,7 @@ def test_pruned_trials_lead_to_complete_ones():
     assert len(study.get_trials(states=[TrialState.COMPLETE])) >= 7  # one setting in 140 passes
 
 
+@pytest.mark.slow
 def test_a_first_trial_that_stops_short_does_not_hide_the_other_parameters():
     def objective(trial):
         if trial.suggest_int("a", 0, 10) == 5:
@@ -137,6 +139,7 @@ def mixed(trial):
     return (math.log10(rate) + 3) ** 2 + (math.log2(width) - 6) ** 2 - share + (rule is not None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "nm-bboa"])
 @pytest.mark.parametrize("declared", [False, True])
 def test_a_study_is_the_same_run_as_the_core(strategy, declared):
@@ -174,6 +177,7 @@ def test_an_enqueued_first_trial_is_the_start(space):
     assert [list(trial.params.values()) for trial in study.trials] == [evaluation.x for evaluation in core.history]
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_enqueued_and_added_trials_are_learnt_from(space):
@@ -189,6 +193,7 @@ def test_enqueued_and_added_trials_are_learnt_from(space):
     assert not study.sampler.solver.pending
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suggest", "value"),
     [
@@ -233,6 +238,7 @@ def test_a_fixed_value_does_not_choose_the_branch():
     assert sorted(points(study)[4:]) == sorted(wanted - set(points(study)[:4]))
 
 
+@pytest.mark.slow
 def test_hyperband_brackets_share_one_search():
     def objective(trial):
         value = bowl(trial)
@@ -259,6 +265,7 @@ def test_open_trials_differ_and_can_be_told_in_any_order(declared):
     assert study.sampler.solver.pending == [trials[0].params]
 
 
+@pytest.mark.slow
 @both_ways
 def test_a_pickled_study_goes_on_as_it_would_have(space):
     study = run(bowl, 8, space)
@@ -286,6 +293,7 @@ def test_another_study_of_the_same_name_has_its_own_history(earlier):
     assert [e.value for e in second.sampler.solver.result().history] == [trial.value for trial in second.trials]
 
 
+@pytest.mark.slow
 def test_a_trial_is_told_once_to_the_same_solver(monkeypatch):
     study, read = run(bowl, 60), []
     original = bboa.Solver.tell
@@ -296,6 +304,7 @@ def test_a_trial_is_told_once_to_the_same_solver(monkeypatch):
     assert study.sampler.solver is solver
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [lambda x: x["a"] + x["b"] <= 10, LinearConstraint([1, 1], ub=10)])
 def test_known_constraints_are_never_broken(rule):
     study = optuna.create_study(sampler=BBOASampler(BOX, seed=0, constraints=rule))
@@ -305,6 +314,7 @@ def test_known_constraints_are_never_broken(rule):
     assert (len(study.trials), repeats(study), study.best_value) == (66, 0, 18)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
 def test_set_constraint():
     def objective(trial):
@@ -320,6 +330,7 @@ def test_set_constraint():
     assert not study.sampler.certificate.verify(bowl)
 
 
+@pytest.mark.slow
 def test_constraints_func_reaches_the_solver_the_study_and_a_reloaded_sampler():
     study = run(bowl, 121, constraints_func=lambda trial: np.array([sum(trial.params.values()) - 10]))
     assert study.best_trial.value == study.sampler.solver.result().fun == 18
@@ -338,6 +349,7 @@ def test_a_trial_whose_constraints_func_failed_is_not_the_result():
     assert (result.nfev, result.x) == (1, None)
 
 
+@pytest.mark.slow
 def test_under_noise_a_small_space_is_never_used_up():
     rng = np.random.default_rng(0)
     study = run(lambda trial: tiny(trial) + rng.normal(0, 0.5), 80, noisy=True)
@@ -373,6 +385,7 @@ def trade(trial):
     return a + abs(b - 3), a - abs(b - 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("handed", [False, True])
 def test_several_objectives(handed):
     solver = bboa.Solver({"a": (0, 9), "b": (0, 9)}, objectives={"cost": "min", "gain": "max"}, seed=0)

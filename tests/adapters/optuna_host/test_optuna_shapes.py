@@ -37,6 +37,7 @@ def models(trial):
     return 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_conditional_space_is_searched_to_its_optimum(seed):
     study = new_study(seed)
@@ -50,6 +51,7 @@ def layers(trial):
     return sum(trial.suggest_int(f"units {k}", 1, 3) for k in range(trial.suggest_int("layers", 0, 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["nothing", "space", "rule", "solver"])
 def test_a_parameter_that_sets_how_many_others_exist(given):
     space = {"layers": (0, 2), **{f"units {k}": (1, 3) for k in range(3)}}
@@ -85,6 +87,7 @@ def test_added_trials_may_have_their_values_in_any_order():
     assert (study.sampler.solver.nfev, repeats(study)) == (13, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("branch", ["none", "tree", "net"])
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, RuntimeError, optuna.TrialPruned, "abandoned"])
 def test_one_stop_between_two_calls_closes_no_branch(stop, branch):
@@ -116,6 +119,7 @@ def test_a_branch_that_always_stops_short_is_given_up():
     assert (len(study.trials), repeats(study)) == (12, 1)
 
 
+@pytest.mark.slow
 def test_open_trials_in_a_conditional_space_differ():
     study = new_study()
     for _ in range(6):
@@ -126,6 +130,7 @@ def test_open_trials_in_a_conditional_space_differ():
     assert not repeats(study)
 
 
+@pytest.mark.slow
 def test_threads_in_a_conditional_space_differ():
     study = new_study()
     study.optimize(models, n_trials=20)
@@ -133,6 +138,7 @@ def test_threads_in_a_conditional_space_differ():
     assert not repeats(study)
 
 
+@pytest.mark.slow
 def test_a_range_that_depends_on_another_value():
     def objective(trial):
         low = trial.suggest_int("low", 0, 60)
@@ -143,6 +149,7 @@ def test_a_range_that_depends_on_another_value():
     assert (study.best_value, repeats(study), study.sampler.solver.nfev) == (0, 0, 80)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [lambda a: 1 - a, lambda a: 1.1 - a**2], ids=["linear", "curved"])
 def test_a_continuous_range_that_depends_on_another_value(top):
     def objective(trial):
@@ -154,12 +161,14 @@ def test_a_continuous_range_that_depends_on_another_value(top):
     assert (study.best_value < 1e-3, repeats(study)) == (True, 0)
 
 
+@pytest.mark.slow
 def test_a_linear_range_hides_nothing_where_the_objective_bends_it():
     study = new_study()
     study.optimize(lambda t: t.suggest_int("b", 0, max(0, 7 - t.suggest_int("a", 0, 10))), n_trials=100)
     assert (len(study.trials), repeats(study)) == (36 + 3, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 3])
 @pytest.mark.parametrize("seed", range(12))
 def test_any_small_tree_is_covered_once(seed, batch):
@@ -190,6 +199,7 @@ def test_any_small_tree_is_covered_once(seed, batch):
     assert (len(study.trials), repeats(study)) == (leaves(()), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("low", "high", "best"), [(0, 7, 7), (0, 30, 24), (20, 30, 24)])
 def test_a_changed_range_is_searched_without_repeats(low, high, best):
     def objective(trial, low, high):
@@ -210,6 +220,7 @@ def test_a_used_up_range_can_be_widened():
     assert sorted(trial.params["x"] for trial in study.trials) == list(range(7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", [10, 21])
 def test_an_added_parameter_is_searched_with_the_old_best_values(before):
     def first(trial):
@@ -221,6 +232,7 @@ def test_an_added_parameter_is_searched_with_the_old_best_values(before):
     assert (study.best_params, repeats(study)) == ({"x": 13, "y": 4}, 0)
 
 
+@pytest.mark.slow
 def test_a_late_branch_is_not_taken_for_an_edit():
     def objective(trial):
         a, b = trial.suggest_int("a", 0, 9), trial.suggest_int("b", 0, 9)
@@ -240,6 +252,7 @@ def test_a_removed_parameter_is_forgotten():
     assert sorted(trial.params["x"] for trial in study.trials[15:]) == list(range(10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("low", "high"), [(1e-5, 1e-1), (1e-4, 1e-3)])
 def test_a_range_is_edited_after_a_thousand_trials(low, high):
     def objective(trial, low=1e-5, high=1e-2):

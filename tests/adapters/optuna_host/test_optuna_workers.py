@@ -43,6 +43,7 @@ def workers(path, n_trials, spaces):
             assert process.wait(timeout=120) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", [None, BOX], ids=["define-by-run", "declared"])
 def test_threads_share_one_search(space):
     study = optuna.create_study(sampler=BBOASampler(space, seed=0))
@@ -63,6 +64,7 @@ def test_threads_stop_when_the_space_is_used_up():
     assert len(study.trials) <= 18  # threads that end together can all see the last point as free
 
 
+@pytest.mark.slow
 def test_a_study_reloaded_in_a_new_process_goes_on(tmp_path):
     path = tmp_path / "study.db"
     study = optuna.create_study(study_name="s", storage=open_storage(path), sampler=BBOASampler(seed=0))
@@ -74,6 +76,7 @@ def test_a_study_reloaded_in_a_new_process_goes_on(tmp_path):
     assert study.best_value < before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "space"), [("study.db", "define-by-run"), ("study.log", "declared")])
 def test_two_processes_with_one_seed_do_not_duplicate_each_other(tmp_path, name, space):
     study = optuna.create_study(study_name="s", storage=open_storage(tmp_path / name))
@@ -86,6 +89,7 @@ class Activation(enum.StrEnum):
     TANH = "tanh"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Choices for a categorical")
 @pytest.mark.parametrize(("name", "jobs"), [("study.log", 2), ("study.db", 1)])
 def test_stored_choices_are_the_objectives_own_objects_again(tmp_path, name, jobs):

@@ -88,6 +88,7 @@ def test_a_start_outside_the_bounds_is_moved_with_a_warning():
         assert run(x0=[-5, 30], maxfev=1).x.tolist() == [0, 10]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:x0.3. = 1 is moved")
 def test_integrality_and_steps():
     res = run(
@@ -98,6 +99,7 @@ def test_integrality_and_steps():
     assert run(args=(2.5,), x0=[0], bounds=[(0, 9)], integrality=None).x == pytest.approx([2.5], abs=0.01)
 
 
+@pytest.mark.slow
 def test_every_way_to_end():
     used_up = run(bounds=[(0, 1), (1, 2)])
     assert (used_up.nfev <= 4, used_up.success, used_up.status) == (True, True, 0)
@@ -176,6 +178,7 @@ def test_inside_basinhopping():
     assert (res.x.tolist(), res.fun) == ([25, 25], 0)
 
 
+@pytest.mark.slow
 def test_inside_dual_annealing_and_minimize_scalar():
     settings = {"method": bboa_method, "bounds": BOX, "options": {"maxfev": 60, "seed": 0}}
     assert optimize.dual_annealing(bowl, BOX, maxiter=3, minimizer_kwargs=settings, seed=0).fun == 0
@@ -198,6 +201,7 @@ def test_f_is_never_called_where_a_constraint_fails(constraints):
     assert max(map(sum, f)) <= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constraints", AT_MOST_TEN[:3])
 def test_costly_constraints(constraints):
     res = run(f := Logged(), [9, 9], constraints=constraints, costly_constraints=True, maxfev=121)
@@ -268,6 +272,7 @@ def test_workers_as_an_executor_or_a_map():
             assert (res.fun, res.nfev, len(set(f))) == (0, 60, 60)
 
 
+@pytest.mark.slow
 def test_workers_in_other_processes():
     rules = [NonlinearConstraint(np.prod, 2, np.inf), lambda x: x[0] != 7]
     with ProcessPoolExecutor(1, get_context("spawn")) as processes:
@@ -353,6 +358,7 @@ def test_a_result_pickles_small_whatever_the_objective_and_its_args_are():
     assert pickle.loads(pickle.dumps(costly)).solver.nfev == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_cloudpickle", [True, False])
 def test_a_lambda_constraint_spoils_no_pickle_and_is_never_dropped_in_silence(monkeypatch, with_cloudpickle):
     if with_cloudpickle:

@@ -21,6 +21,7 @@ def search(space, estimator=None, **arguments):
     return BBOASearchCV(estimator or KNeighborsClassifier(), space, **{"cv": 2, "random_state": 0, **arguments})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_points", [1, 4])
 def test_a_small_space_is_fitted_once_and_agrees_with_a_grid(n_points):
     found = clone(search({"weights": ["uniform", "distance"], "n_neighbors": (1, 5)}, n_points=n_points)).fit(X, Y)

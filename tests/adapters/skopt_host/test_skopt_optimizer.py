@@ -108,6 +108,7 @@ def test_copies_are_independent():
     assert all(twin.directions is not opt.directions for twin in twins)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -156,6 +157,7 @@ def test_under_noise_the_result_is_the_estimate():
     assert res.stderr > 0
 
 
+@pytest.mark.slow
 def test_skopts_plots_take_the_result():
     dimensions = [Integer(0, 10, name="a"), Real(0, 10, name="b"), Categorical(["x", "y"], name="c")]
     objective = skopt.utils.use_named_args(dimensions)(lambda a, b, c: bowl([a, b]) + (c == "x"))
@@ -320,6 +322,7 @@ def test_where_skopt_raises_a_value_error_so_do_we(mistake):
             mistake(kind)
 
 
+@pytest.mark.slow
 def test_several_objectives():
     def trade(x):
         return x[0] + abs(x[1] - 3), x[0] - abs(x[1] - 3)

@@ -44,6 +44,7 @@ def test_a_local_minimum_is_left(seed):
     evaluations(f, [(0, 100)] * 2, [10, 15], target=-5, most=250, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_better_basin_under_another_category_is_found(seed):
     def f(x):
@@ -59,6 +60,7 @@ def test_many_categories_are_learned_without_an_order():
     evaluations(lambda x: effects[range(6), x].sum(), [Categorical(range(8))] * 6, target=target, most=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "target", "most"), [("cb2", 2.0001, 60), ("shor", 23.361, 150), ("rosen-suzuki", -43.99, 220)]
 )
@@ -86,6 +88,7 @@ def test_model_steps_join_the_shared_directions_as_primitive_vectors():
     assert all(math.gcd(*vector) == 1 for vector in result.directions)
 
 
+@pytest.mark.slow
 def test_eight_points_in_flight_need_a_quarter_of_the_rounds():
     def rounds(f, size, width, seed):
         solver, count = Solver([(0, 100)] * size, target=0, seed=seed), 0
@@ -103,6 +106,7 @@ def test_eight_points_in_flight_need_a_quarter_of_the_rounds():
     assert 4 * sum(rounds(f, 6, 8, seed) for seed in range(3)) <= 1.2 * sum(rounds(f, 6, 1, seed) for seed in range(3))
 
 
+@pytest.mark.slow
 def test_measured_constraints_are_modelled():
     wins = 0
     problems = [p for p in constrained_problems() if p.name.startswith(("shor", "rosen-suzuki"))][::3]
@@ -123,6 +127,7 @@ def test_measured_constraints_are_modelled():
     assert wins >= len(problems) - 1 >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_less_is_spent_where_evaluations_fail_than_random_search_would(seed):
     def f(x):  # half of the box fails, and the slope leads into it
@@ -133,6 +138,7 @@ def test_less_is_spent_where_evaluations_fail_than_random_search_would(seed):
     assert result.fun < 1.1 * 1600
 
 
+@pytest.mark.slow
 def test_failures_beside_the_minimum_cost_little_on_few_levels():
     def count(seed):
         rng = np.random.default_rng(seed)
@@ -148,6 +154,7 @@ def test_failures_beside_the_minimum_cost_little_on_few_levels():
     assert np.mean([count(seed) for seed in range(30)]) < 28
 
 
+@pytest.mark.slow
 def test_restarts_do_not_keep_returning_to_where_evaluations_fail():
     def f(x):  # all that is far from the minimum fails
         return math.nan if sum(x) > 120 else math.dist(x, (5, 5))
@@ -184,6 +191,7 @@ def tied(x):
     return max(abs(value - 30) for value in x)
 
 
+@pytest.mark.slow
 def test_a_stencil_moves_many_tied_variables_at_once():
     def best(strategy):
         return minimize(tied, [(0, 100)] * 24, [70] * 24, maxfev=300, seed=0, strategy=strategy).fun
@@ -191,6 +199,7 @@ def test_a_stencil_moves_many_tied_variables_at_once():
     assert best(Auto()) <= min(10, best(Auto(stencil=False)) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_path):
     def answer(x):
@@ -214,6 +223,7 @@ def test_stencils_survive_saving_failures_and_answers_in_any_order(seed, tmp_pat
     assert repr(run(reload=True)) == repr(history)
 
 
+@pytest.mark.slow
 def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
     def f(x):  # the record lies in a well that no other descent finds
         return min(20 * math.dist(x, (10, 10, 10)), math.dist(x, (70, 70, 70)) / 100 + 50)

@@ -6,6 +6,7 @@ import pytest
 import bboa
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_count_of_variables_does_not_stay_where_its_first_point_was_best(seed):
     units = {f"u{i}": bboa.Integer(4, 128, log=True, when=f"n > {i}") for i in range(4)}

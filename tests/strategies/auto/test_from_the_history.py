@@ -88,6 +88,7 @@ def test_runs_that_were_cut_short_lead_to_complete_ones():
     assert solver.result().fun <= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x0", [None, [50] * 40])
 def test_five_variables_that_matter_are_found_among_forty(x0):
     left = []
@@ -107,6 +108,7 @@ def test_a_hundred_switches_with_uneven_weights():
 
 
 # The stencil waits for many variables, and has tests of its own.
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({field.name for field in dataclasses.fields(Auto)} - {"stencil"}))
 def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
     def run(strategy):

@@ -19,6 +19,7 @@ def left(seeds, maxfev, earlier_of, space=SPACE):
     return np.mean([task(s)(result.x) for s, result in zip(seeds, results, strict=True)]), results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", [SPACE, SPACE | {"seed": Cases()}])
 def test_an_earlier_study_on_another_scale_saves_most_of_the_opening(space):
     def earlier(seed):
@@ -37,6 +38,7 @@ def test_a_study_whose_space_only_overlaps_still_helps():
     assert left(range(4), 8, earlier)[0] < left(range(4), 8, lambda _: [])[0] / 2
 
 
+@pytest.mark.slow
 def test_a_misleading_study_loses_its_weight_to_a_true_one():
     def earlier(seed):
         return [minimize(task(seed, 40), SPACE, maxfev=30, seed=seed, maximize=wrong) for wrong in (True, False)]
@@ -46,6 +48,7 @@ def test_a_misleading_study_loses_its_weight_to_a_true_one():
     assert all(wrong < 0.1 and right > 0.4 for wrong, right in (result.trust for result in results))
 
 
+@pytest.mark.slow
 def test_the_best_setting_follows_the_weather():
     regrets = []
     for seed in range(5):
@@ -58,6 +61,7 @@ def test_the_best_setting_follows_the_weather():
     assert np.mean(regrets) < 8  # always taking the middle has 52
 
 
+@pytest.mark.slow
 def test_five_plates_at_one_temperature_each_close_most_of_the_gap():
     gaps = []
     for seed in range(5):

@@ -19,6 +19,7 @@ def shifted_bowl(seed):
     return run, lambda x: float(((x - centre) ** 2).sum() + 108)
 
 
+@pytest.mark.slow
 def test_cases_get_past_one_seeds_optimum_and_the_error_is_honest():
     regrets, fixed, misses = [], [], []
     for seed in range(6):
@@ -31,6 +32,7 @@ def test_cases_get_past_one_seeds_optimum_and_the_error_is_honest():
     assert np.median(misses) < 1.5 and max(misses) < 3.5
 
 
+@pytest.mark.slow
 def test_instances_of_very_different_sizes_end_better_than_the_start():
     sizes, left = np.geomspace(1, 300, 12), []
     for seed in range(6):
@@ -73,6 +75,7 @@ def test_a_constraint_allows_for_the_cases_that_a_setting_has_had():
     assert (solver.result().x, solver.result().constraints) == ([2, None], pytest.approx((-3,)))
 
 
+@pytest.mark.slow
 def test_a_rebuilt_solver_gives_the_same_answer_and_goes_on_well():
     (run, mean), space = shifted_bowl(0), [*[(0, 60)] * 3, Cases()]
     unbroken = minimize(lambda x: run(x[:3], x[3]), space, maxfev=30, seed=0)
@@ -87,6 +90,7 @@ def test_a_rebuilt_solver_gives_the_same_answer_and_goes_on_well():
     assert len({case for (*_, case), _ in log}) >= 4 and mean(solver.result().x[:3]) < mean([30] * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("size", [1e308, 1e-320, 0])
 @pytest.mark.parametrize("more", [[Cases()], [Cases(range(4))], []])

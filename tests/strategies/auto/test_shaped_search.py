@@ -18,6 +18,7 @@ def test_the_minimum_among_divisors(seed):
     assert result.status is Status.TARGET
 
 
+@pytest.mark.slow
 def test_the_nearest_of_400_candidates():
     found = 0
     for seed in range(10):
@@ -48,6 +49,7 @@ def random_swaps(f, rng, budget):
     return f(order)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [path_length, weighted_completion])
 def test_an_order_is_found_faster_than_by_random_swaps(problem):
     rng = np.random.default_rng(0)
@@ -95,6 +97,7 @@ def volume(front):
     return np.diff(np.r_[first, 1]) @ (1 - second)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 6])
 def test_a_wide_front_is_covered(width):
     solver = Solver([(0, 100)] * 4, objectives={"a": "min", "b": "min"}, seed=0)
@@ -104,6 +107,7 @@ def test_a_wide_front_is_covered(width):
     assert volume(solver.result().front) > 0.9 * 2 / 3
 
 
+@pytest.mark.slow
 def test_a_front_is_sought_where_the_measured_constraint_holds():
     solver = Solver([(0, 100)] * 4, objectives={"a": "min", "b": "min"}, seed=0)
     for _ in range(60):

@@ -34,6 +34,7 @@ def steps_to_better_points(table, result):
     return [np.subtract(point, result.x) for point in points if table[point] < result.fun]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", [*GROWING, "auto"])
 def test_theorem_3_1_it_stops_at_a_local_minimum(strategy):
     for table, result in searched_tables(strategy):
@@ -56,6 +57,7 @@ def test_only_new_directions_follow_a_narrow_valley(strategy):
     assert result.x == ([30, 20] if strategy in GROWING else [0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["nm-bboa", "nm-bboa-cone"])
 @pytest.mark.parametrize(
     ("name", "below"),  # the thesis cuts its figures, so its 2.69e-05 is anything below 2.70e-05

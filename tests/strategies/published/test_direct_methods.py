@@ -126,6 +126,7 @@ def test_mads_polls_on_from_another_category_that_is_slightly_worse():
     assert search(f, space, x0, MADS(shakes=0)).x[1] == "c"
 
 
+@pytest.mark.slow
 def test_mads_shakes_itself_out_of_a_local_minimum():
     def f(x):
         return min(math.dist(x, (10, 10)), math.dist(x, (75, 80)) - 5)

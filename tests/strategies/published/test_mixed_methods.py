@@ -25,6 +25,7 @@ def test_a_smooth_mixed_problem_in_600_evaluations(strategy, seed):
     assert bboa.minimize(coupled_bowl, space, x0, maxfev=600, strategy=strategy, seed=seed, target=target).fun <= target
 
 
+@pytest.mark.slow
 @every_method
 def test_wide_open_logarithmic_and_unordered_variables(strategy):
     def f(x):

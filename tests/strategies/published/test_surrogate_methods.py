@@ -72,6 +72,7 @@ def test_the_model_reads_no_order_into_a_category():
     assert chosen(list("abcd")) == chosen(list("cadb"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["miso", "so-mi"])
 def test_the_model_is_what_makes_it_fast(strategy, monkeypatch):
     def typical():
@@ -110,6 +111,7 @@ def test_infeasible_points_are_fitted_at_the_worst_feasible_value_plus_a_penalty
     assert penalised(told([(0, 9)], answers).history).tolist() == [3, 7, 407, 1007, 1007]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["miso", "so-mi"])
 def test_the_penalty_leads_to_a_small_feasible_region(strategy, monkeypatch):
     def f(x):
