@@ -69,9 +69,9 @@ def test_told_and_reserved_points_are_not_proposed():
     assert sorted(solver.ask(4)) == [[2], [3]]
 
 
-@pytest.mark.parametrize("strategy", ["auto", "nm-bboa"])
-def test_a_warm_start_goes_on_from_its_best_point(strategy):
-    solver = Solver([(0, 1000)] * 2, strategy=strategy, seed=0)
+@pytest.mark.parametrize(("strategy", "x0"), [("auto", [900, 900]), ("nm-bboa", None)])
+def test_a_warm_start_goes_on_from_its_best_point(strategy, x0):
+    solver = Solver([(0, 1000)] * 2, x0, strategy=strategy, seed=0)
     for x in ([900, 900], [7, 33], [500, 2]):
         solver.tell(x, bowl(x))
     assert solver.ask()[1] == 33

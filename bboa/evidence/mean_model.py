@@ -190,7 +190,7 @@ class MeanModels:
 
     def _fitted(self, count: int) -> _Fit:
         training = Training(self._domain, self._history, count)
-        features = Features(self._domain, self._columns, training.points)
+        features = Features(self._domain, self._columns, training.points, of_mean=True)
         medians = features.prior.medians._replace(deviation=priors.CASE_VARIANCE, offset=priors.CASE_VARIANCE)
         prior = features.prior._replace(medians=medians, variance_spread=2, steps=priors.THOROUGH_STEPS)
         return _Fit(count, features, fit_hyperparameters(prior, training.inputs(features), training.scores))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bboa.models import priors
 from bboa.space.feasible import FeasibleSet
 
 FEW_LEVELS = 32
@@ -20,6 +21,7 @@ class Columns:
         free: The columns in which a small move is a small change. The local models work in these.
         kinds: The others: categories, the places of a permutation, and those with gaps.
         long: The free columns with many levels.
+        smooth: Those with levels enough for a mean to be smooth along them.
         coarseness: From 0 if all columns are continuous, to 1 if all are kinds or have hardly any levels.
     """
 
@@ -33,5 +35,6 @@ class Columns:
         self.kinds = sorted(held)
         self.free = np.array([column for column in np.flatnonzero(domain.span) if column not in held], int)
         self.long = self.free[self.counts[self.free] > FEW_LEVELS]
+        self.smooth = self.free[self.counts[self.free] > priors.SMOOTH_LEVELS]
         coarse = np.minimum(1, COARSE / self.counts[self.free]).sum() + len(self.kinds)
         self.coarseness = coarse / max(1, len(self.free) + len(self.kinds))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -23,9 +24,10 @@ class Features:
 
     Args:
         known: The points that the model is fitted to. Of very many choices, only theirs get a feature.
+        of_mean: Whether it models a mean, which is smoother than single values are.
     """
 
-    def __init__(self, domain: FeasibleSet, columns: Columns, known: np.ndarray) -> None:
+    def __init__(self, domain: FeasibleSet, columns: Columns, known: np.ndarray, of_mean: bool = False) -> None:
         self._domain, space = domain, domain.space
         self._gapped = {column: levels for column, levels in columns.levels.items() if len(levels) <= FEW_LEVELS}
         marks: list[tuple[int, np.ndarray, np.ndarray]] = []  # a column, the values with a feature, their weights
@@ -39,7 +41,7 @@ class Features:
             elif column in space.categories:
                 choices = np.unique(known[:, column]) if count > priors.MOST_CHOICES else self._levels(column, columns)
                 marks.append((column, choices, np.full(len(choices), priors.CHOICE * (min(count, 20) / 4) ** 0.4 / 2)))
-            elif count <= FEW_LEVELS:
+            elif count <= FEW_LEVELS and not (of_mean and column in columns.smooth):
                 ramps += [
                     (column, np.linspace(0, 1, count), priors.RAMPS),
                     (column, np.array([0.0, 1.0]), priors.TREND),
@@ -68,9 +70,10 @@ class Features:
         firsts = [own[0] for own in space.columns if (columns.counts[list(own)] > 1).any()]
         size = max(1, space.active(known)[:, firsts].sum() / len(known))
         medians = np.concatenate([[], *weights]) / math.sqrt(size) * min(1, MANY / size)
+        rough = priors.ROUGH * (1 - of_mean * len(columns.smooth) / max(1, (columns.counts > 1).sum()))
         # Along a wide range, a linear kernel would point to the bounds.
         self.prior = Prior(
-            Kernel(two_scales, linear=columns.coarseness),
+            Kernel(functools.partial(two_scales, rough=rough), linear=columns.coarseness),
             Hyperparameters(medians, priors.NOISE),
             np.repeat(np.arange(len(weights)), list(map(len, weights))),
         )

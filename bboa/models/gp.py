@@ -19,6 +19,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bboa.models import priors
+
 Profile = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From squared distances r² to k(r²), with k(0) = 1, and to -dk/dr²."""
 
@@ -185,12 +187,12 @@ def matern32(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distances, decay
 
 
-def two_scales(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """0.9 · exp(-r²) + 0.1 · exp(-8r²): mostly smooth, with some detail of a short reach."""
+def two_scales(squares: np.ndarray, rough: float = priors.ROUGH) -> tuple[np.ndarray, np.ndarray]:
+    """(1 - rough) · exp(-r²) + rough · exp(-8r²): mostly smooth, with some detail of a short reach."""
     far = np.exp(-np.minimum(squares, 80))  # below that, the eighth power would be denormal and slow
     near = np.square(np.square(np.square(far)))
-    far *= 0.9
-    near *= 0.1
+    far *= 1 - rough
+    near *= rough
     return far + near, far + 8 * near
 
 

@@ -13,6 +13,7 @@ FEATURE_SPREAD = 0.5  # of a level's or a stretch's log weight about its variabl
 MANY_GROUPS = 25  # beyond them that spread grows, since few of many variables tend to matter
 
 # Variances, over the signal's.
+ROUGH = 0.1  # of the detail with a short reach
 NOISE = 0.008  # the prior's median. Of exact values, it is what a smooth kernel cannot fit
 CASE_VARIANCE = 0.1  # the same for a case's deviation, and for its offset
 SLACK = 0.005  # allowed to the worst values, which a model need not fit closely
@@ -26,6 +27,9 @@ MOST_POINTS = 100  # of a process that is fitted afresh, since that costs their 
 KNEES = (0.3, 1.0, 3.0, 30.0)  # among which a local model chooses, from nearly logarithmic to nearly linear
 KNEE, RANK_SHARE = 1.5, 0.45  # of the global GP. The model of a mean needs a straighter scale: twice the knee, no ranks
 FAILURE_RANK = 0.65  # a failure is poor, but may be next to the best point
+
+# The model of a mean.
+SMOOTH_LEVELS = 10  # along an ordered variable with more, a mean is taken to be smooth: it has no `ROUGH` detail
 
 # Cases.
 SEPARATE_CASES = 16  # runs of a setting that the model sees one by one; it sees the mean of the rest

@@ -60,4 +60,3 @@ TOLERATED_RISK = 0.3  # of failure; an optimum often borders on it
 # Under noise and cases.
 LEAST_SMOOTH = 0.3  # the share of the points that the model of the mean chooses, however clear the differences are
 GREEDY_SHARE = 0.4  # of those, at its least mean. Under noise a third as many, since the incumbent is also repeated
-SMOOTH_LEVELS = 10  # with more, a variable keeps within `FIRST_RADIUS` of the incumbent on average, and is polished

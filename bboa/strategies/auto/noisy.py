@@ -40,7 +40,6 @@ class MeanSearch:
         self._parents = surrogates.parents(self._history.points[np.r_[judge.leader, model.rows[model.mean.argsort()]]])
         self._incumbent = self._parents[self._means(self._parents).mean.argmin() if surrogates.is_narrowed else 0]
         self._reference = self._means(self._incumbent[None])
-        self._wide = self._columns.free[self._columns.counts[self._columns.free] > tuned.SMOOTH_LEVELS]
 
     def propose(self, greedy: bool = False) -> Proposal | None:
         """By expected improvement; or at the least mean, since only a point that was run can be the answer."""
@@ -76,18 +75,18 @@ class MeanSearch:
     def _ranked(self, acquisition: Arrays, points: np.ndarray) -> np.ndarray:
         """The candidates from the best on, with some from Newton steps on the acquisition's central differences.
 
-        Those beyond the trust region come last, since the model is least sure in the corners and would lead there.
+        Those beyond `FIRST_RADIUS` on average come last, since the model would lead to the corners.
         """
-        wide, centre = self._wide, self._domain.to_unit(self._incumbent)
+        smooth, centre = self._columns.smooth, self._domain.to_unit(self._incumbent)
 
         def trusted(points: np.ndarray) -> np.ndarray:
-            squares = squared_lengths((self._domain.to_unit(points) - centre)[:, wide])
-            return acquisition(points) - 1e3 * (squares > tuned.FIRST_RADIUS**2 * len(wide))
+            squares = squared_lengths((self._domain.to_unit(points) - centre)[:, smooth])
+            return acquisition(points) - 1e3 * (squares > tuned.FIRST_RADIUS**2 * len(smooth))
 
         gains = trusted(points)
-        for width in tuned.FIRST_STEP * tuned.NARROWING ** np.array([1, 2]) if len(wide) else ():
+        for width in tuned.FIRST_STEP * tuned.NARROWING ** np.array([1, 2]) if len(smooth) else ():
             x = points[gains.argmax()]
-            steps = np.eye(len(x))[wide] * np.maximum(1 / np.maximum(self._domain.span, 1), width)
+            steps = np.eye(len(x))[smooth] * np.maximum(1 / np.maximum(self._domain.span, 1), width)
             own, *sides = acquisition(self._moved(x, np.vstack([0 * x, -steps, steps])))
             below, above = np.reshape(sides, (2, -1))
             lengths = (above - below) / (np.maximum(4 * own - 2 * (above + below), abs(above - below) / 2) + 1e-300)
