@@ -163,8 +163,8 @@ class MeanModel:
         return process.fit(self.training.scores)
 
 
-class MeanModels:
-    """The model of a growing history. Its hyperparameters are fitted anew each time that has grown by a seventh."""
+class Judge:
+    """Names the incumbent under noise or `Cases`. It needs an allowed point with a complete run."""
 
     def __init__(self, domain: FeasibleSet, history: History) -> None:
         self._domain, self._history = domain, history
@@ -172,7 +172,13 @@ class MeanModels:
         self._model: tuple[int, MeanModel] | None = None
 
     @property
-    def latest(self) -> MeanModel:
+    def leader(self) -> int:
+        """The incumbent: the row with the least violation, and then the best mean that the model is fairly sure of."""
+        return int(self.model.ranked[0])
+
+    @property
+    def model(self) -> MeanModel:
+        """Its hyperparameters are fitted anew each time the history has grown by a seventh."""
         history = self._history
         if self._model is None or self._model[0] != len(history):
             count = 1

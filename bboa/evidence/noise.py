@@ -8,31 +8,16 @@ import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.front import dominates
-from bboa.evidence.history import History
-from bboa.evidence.mean_model import MeanModel, MeanModels
+from bboa.evidence.mean_model import Judge
 from bboa.space import Point
-from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 
 ENOUGH = 100  # evaluations of each of two points, after which they count as tied
 REPEAT_SHARE = 0.4  # the most of the evaluations that go to repeats
 
 
-class Noise:
+class Noise(Judge):
     """Decisions under noise. Each follows from the history alone, and needs one successful evaluation."""
-
-    def __init__(self, domain: FeasibleSet, history: History) -> None:
-        self._domain, self._history = domain, history
-        self._models = MeanModels(domain, history)
-
-    @property
-    def model(self) -> MeanModel:
-        return self._models.latest
-
-    @property
-    def leader(self) -> int:
-        """The incumbent: the row that the model of the mean ranks first."""
-        return int(self.model.ranked[0])
 
     def best(self) -> tuple[Evaluation, float]:
         """The leader, with its means in place of one draw; and their root-mean-square error.

@@ -5,18 +5,17 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
-from bboa.evidence.history import History
-from bboa.evidence.mean_model import MeanModel, MeanModels
+from bboa.evidence.mean_model import Judge
 from bboa.evidence.noise import ENOUGH
 from bboa.models import priors
 from bboa.models.warping import HUGE
 from bboa.space import Point
-from bboa.space.feasible import FeasibleSet
 
 LEAST_RUNS = 4  # of a setting, before it can lose or win a race that has no other end
 
@@ -24,23 +23,11 @@ Run = tuple[Point, int]
 """A setting, and the index of a case."""
 
 
-class Race:
+class Race(Judge):
     """Cases come into play one by one as the runs add up, and the incumbent meets each first.
 
     Each decision follows from the history alone. All but `case_for` need an allowed setting with a complete run.
     """
-
-    def __init__(self, domain: FeasibleSet, history: History) -> None:
-        self._history, self._models = history, MeanModels(domain, history)
-
-    @property
-    def model(self) -> MeanModel:
-        return self._models.latest
-
-    @property
-    def leader(self) -> int:
-        """The incumbent: the row with the least violation, and then the best mean that the model is fairly sure of."""
-        return int(self.model.ranked[0])
 
     def best(self) -> tuple[Evaluation, float]:
         """The incumbent, with its estimated means in place of one run; and the standard error of its value."""
@@ -75,7 +62,7 @@ class Race:
         return float(values.mean()), math.sqrt(variance)
 
     def next_run(self) -> Run | None:
-        """The incumbent on a new case if one is due, or on a further one if it has had too few.
+        """The incumbent on a new case if one is due, on the deadliest, or on a further one if it has had too few.
 
         A short list comes into play sooner than a long one. Where the cases' sizes differ it does so sooner still,
         since one that is unseen may outweigh all the others.
@@ -91,11 +78,13 @@ class Race:
             return None
         if len(met) < int(due):
             return point, next(case for case in self._in_turn() if case not in met)
+        if unmet := [case for case in self._deadliest() if not history.has_met(point, case)]:
+            return point, unmet[0]
         had = history.counts[self.leader] + len(history.pending.get(point, ()))
         return (point, self.case_for(point)) if had < min(len(history) // priors.CONFIRM_EVERY, len(met)) else None
 
     def case_for(self, point: Point) -> int:
-        """The first case that a setting has not met, or a far larger one in play. Under noise they come round again."""
+        """A case that a setting has not met: a deadly one, a far larger one, or the first. Under noise they recur."""
         history, large = self._history, []
         if history.best and history.best.allowed and history.best.stopped_at is None:
             training = self.model.training
@@ -103,9 +92,16 @@ class Race:
             large = training.cases[np.argsort(-scales)][: (scales > 2 * np.median(scales)).sum()].tolist()
         tries = len(history.answers[history.rows[point]] if point in history.rows else ())
         again = int((tries + len(history.pending.get(point, ()))) % history.case_count)
-        return next(
-            (case for case in itertools.chain(large, self._in_turn()) if not history.has_met(point, case)), again
-        )
+        cases = itertools.chain(self._deadliest(), large, self._in_turn())
+        return next((case for case in cases if not history.has_met(point, case)), again)
+
+    def _deadliest(self) -> list[int]:
+        """The case that has ended the most settings which had done well in another, if any has."""
+        history = self._history
+        rows = history.runs.rows
+        ended = np.unique(rows[(history.counts[rows] == 0) | (history.stops[rows] < np.inf)]).tolist()
+        cases = Counter(history.counted(row)[0].case or 0 for row in ended)
+        return [case for case, _ in cases.most_common(1)]
 
     def _in_turn(self) -> Iterator[int]:
         """Every case, in strides of the golden ratio, so that the first few span a list that is sorted by size."""

@@ -7,8 +7,7 @@ import itertools
 
 import numpy as np
 
-from bboa.evidence.noise import Noise
-from bboa.evidence.racing import Race
+from bboa.evidence.mean_model import Judge
 from bboa.models import priors
 from bboa.models.acquisition import expected_improvement
 from bboa.models.gp import Posterior, squared_lengths
@@ -28,7 +27,7 @@ class MeanSearch:
         surrogates: For the chance that a run succeeds and is feasible, the earlier studies, and the parents.
     """
 
-    def __init__(self, surrogates: GlobalGP, judge: Noise | Race, rng: np.random.Generator) -> None:
+    def __init__(self, surrogates: GlobalGP, judge: Judge, rng: np.random.Generator) -> None:
         self._context, self._columns, self._rng = surrogates.context, surrogates.columns, rng
         self._history, self._domain, self._model = self._context.history, self._context.domain, judge.model
         model, observations = self._model, surrogates.observations

@@ -100,3 +100,11 @@ def test_extreme_values(size, more):
 
     result = minimize(f, [(0, 50), (0, 5), *more], maxfev=35, seed=0, noisy=not more)
     assert result.nfev == 35 and np.isfinite(result.fun)
+
+
+def test_the_answer_has_met_the_case_in_which_good_looking_settings_fail():
+    def f(x):  # one instance runs out of memory where the others do best
+        return None if x[2] == 5 and x[0] > 25 else 100 - x[0] + abs(x[1] - 10) + x[2]
+
+    answers = [minimize(f, [(0, 40), (0, 40), Cases(range(8))], maxfev=90, seed=seed).x[0] for seed in range(5)]
+    assert max(answers) <= 25 and np.mean(answers) >= 23
