@@ -43,6 +43,13 @@ class Evaluation:
     dormant: Settings = field(default_factory=dict, repr=False, compare=False)
     outputs: dict[str, float] = field(default_factory=dict, hash=False)
 
+    def __eq__(self, other: object) -> bool:
+        """A failure's NaN equals itself in a list, but not in the method that Python 3.13 generates."""
+        if not isinstance(other, Evaluation):
+            return NotImplemented
+        names = [own.name for own in dataclasses.fields(self) if own.compare]
+        return [getattr(self, name) for name in names] == [getattr(other, name) for name in names]
+
     def __setstate__(self, state: dict[str, Any] | list[Any]) -> None:
         """Release 0.1 pickled a list of the first eight fields."""
         vars(self).update(state if isinstance(state, dict) else vars(Evaluation(*state)))
