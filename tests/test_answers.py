@@ -88,6 +88,7 @@ def test_the_table_ranks_by_step_then_by_violation_then_by_value():
     assert (history.values[rows[3]], history.violations[rows[3]]) == (-8, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("strategy", bboa.STRATEGIES)
 def test_runs_cut_short_guide_the_search_and_are_never_the_result(strategy, noisy):

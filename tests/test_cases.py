@@ -33,6 +33,7 @@ def tell_all(solver, x, files=SIZES):
         solver.tell(x | {"file": file}, f(x | {"file": file}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 4])
 def test_a_finite_search_runs_each_pair_once_and_proves_the_best_mean(workers):
     result = minimize(f, SPACE, maxfev=100, seed=0, workers=workers)
@@ -58,6 +59,7 @@ def test_a_certificate_needs_every_case_of_every_setting_that_it_names():
     assert (solver.result().certificate.level, solver.status) == ("global", Status.EXHAUSTED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [{"value": None}, {"value": 0.0, "stopped_at": 2}])
 def test_a_setting_that_ends_badly_in_one_case_is_out_until_that_is_mended(ending):
     solver, x = Solver(SPACE, seed=0), {"a": 3, "b": 1}

@@ -209,6 +209,7 @@ def test_an_earlier_study_is_matched_by_name_and_copied(make, tmp_path):
         assert [0 <= weight <= 1 for weight in pickle.loads(pickle.dumps(each.result())).trust] == [True] * 3
 
 
+@pytest.mark.slow
 def test_an_earlier_study_can_be_added_and_counts_once(tmp_path):
     alike, opposed = (minimize(lambda x, s=s: s * f(x), SPACE, maxfev=30, seed=0) for s in (1, -1))
     study, other = Study(tmp_path / "a.db", SPACE, seed=0, earlier=[alike]), Study(tmp_path / "a.db")

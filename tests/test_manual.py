@@ -101,6 +101,7 @@ def test_an_example_runs_and_prints_its_finding(example, tmp_path):
         assert abs(expected - found) < 4 * math.hypot(error, other) and found < 11_000
 
 
+@pytest.mark.slow
 def test_the_example_that_needs_a_compiler_says_so_without_one(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert "needs the C compiler gcc" in run(ROOT / "examples" / "gcc_kernel.py", tmp_path)

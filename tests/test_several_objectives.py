@@ -41,6 +41,7 @@ def test_a_small_space_gives_exactly_the_whole_front(workers):
     assert "time=4, yield=-5 at {'a': 4, 'b': 3}" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_ten_members_are_found_long_before_the_space_is_used_up(seed):
     result = bboa.minimize(trade, SQUARE, maxfev=35, objectives=BOTH, seed=seed)  # about 21 do; by chance it takes 92
@@ -279,6 +280,7 @@ def test_a_noisy_search_repeats_until_the_front_is_settled(seed):
     assert (places(result), result.status) == ([(a, 3) for a in range(4)], Status.EXHAUSTED)
 
 
+@pytest.mark.slow
 def test_a_noisy_search_of_a_wide_space_spreads_along_the_true_front():
     rng = np.random.default_rng(0)
 

@@ -138,6 +138,7 @@ def test_a_loop_that_is_rebuilt_for_each_point_ends_well(host):
     assert min(values) <= 20  # of 6558 at the start
 
 
+@pytest.mark.slow
 def test_one_search_passes_through_all_three():
     f, directions = Valley(), bboa.DirectionSet()
     res = through_scipy(f, BOX, 15, directions=directions, seed=0)
@@ -150,6 +151,7 @@ def test_one_search_passes_through_all_three():
     assert f == alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("declared", [False, True])
 def test_variables_match_by_name_in_any_order(declared):
     f, solver = Valley(), bboa.Solver(BOX, seed=0)
@@ -160,6 +162,7 @@ def test_variables_match_by_name_in_any_order(declared):
     assert opt.Xi == [list(x[::-1]) for x in f]
 
 
+@pytest.mark.slow
 @each_adapter
 def test_directions_alone_are_used_in_place(through):
     directions = bboa.DirectionSet([(1, 1, 0)])

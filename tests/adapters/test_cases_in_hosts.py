@@ -32,6 +32,7 @@ def fold_first(trial):
     return loss(fold=trial.suggest_categorical("fold", range(3)), a=trial.suggest_int("a", 0, 6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [fold_first, fold_last])
 @pytest.mark.parametrize("given", ["cases", "space", "rule", "solver"])
 def test_optuna_finds_the_best_mean_and_goes_on_after_a_reload(objective, given):
@@ -52,6 +53,7 @@ def test_optuna_finds_the_best_mean_and_goes_on_after_a_reload(objective, given)
     assert study.sampler.certificate.verify(objective)
 
 
+@pytest.mark.slow
 def test_optuna_takes_endless_cases_with_branches_and_early_failures():
     def objective(trial):
         a = trial.suggest_float("a", 0, 6) if trial.suggest_categorical("kind", ["none", "some"]) == "some" else 9
@@ -94,6 +96,7 @@ def test_optuna_refuses_what_cannot_go_with_cases_by_the_first_trial(objective, 
         run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["list", "dict", "solver", "both"])
 def test_skopt_has_a_case_in_each_point_and_none_in_the_answer(given):
     dimensions = {"list": list(SPACE.values()), "dict": SPACE, "solver": None, "both": [(0, 6), (0, 2)]}[given]

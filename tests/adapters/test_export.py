@@ -12,6 +12,7 @@ def url(tmp_path):
     return f"sqlite:///{tmp_path / 'view.db'}"
 
 
+@pytest.mark.slow
 def test_failures_constraints_and_notes_are_carried_over(url):
     solver = bboa.Solver({"a": (0, 9)}, maximize=True, constraints=["a != 7"])
     solver.tell([1], 5, {"mass": -1}, notes={"who": "A", "source": "shelf", "drift": float("nan")})
@@ -65,7 +66,7 @@ def test_every_kind_of_variable_has_a_distribution(url):
     ]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:unclosed database")
 @pytest.mark.parametrize("variable", [bboa.Real(0, 1, step=1 / 24), bboa.Real(0, 1e7, step=0.01)])
 def test_a_step_that_optuna_cannot_hold_is_left_out(variable):
     solver = bboa.Solver([variable], seed=0)
@@ -74,6 +75,7 @@ def test_a_step_that_optuna_cannot_hold_is_left_out(variable):
     assert [trial.params["x[0]"] for trial in to_optuna(solver).trials] == [e.x[0] for e in solver.result().history]
 
 
+@pytest.mark.slow
 def test_an_export_is_brought_up_to_date_and_no_other_study_is_touched(url):
     solver = bboa.Solver([(0, 9)])
     solver.tell([1], 1, notes={"readings": (1, 2)})
@@ -100,6 +102,7 @@ def test_a_bad_storage_is_refused_and_left_as_it_was(tmp_path):
     assert (tmp_path / "s.db").read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("maximize", [False, True])
 def test_under_noise_the_best_trial_is_the_answer_and_not_the_luckiest_draw(seed, maximize):

@@ -94,6 +94,7 @@ def test_bad_input(runs, tau, message):
         data_profile(runs, tau, [1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plot", "profile"), [(plot_data_profiles, data_profile), (plot_performance_profiles, performance_profile)]
 )

@@ -84,6 +84,7 @@ def test_every_solver_spends_the_same_budget_from_the_same_start(name, continuou
     assert record(solver(name), failing, 40).trace == run.trace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nomad", "tpe", "scipy-de", "nm-bboa"])
 def test_solvers_are_told_the_constraints(name):
     budget = {"scipy-de": 200, "nomad": 30}.get(name, 60)

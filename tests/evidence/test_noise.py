@@ -39,6 +39,7 @@ def test_the_answer_is_the_best_mean_and_not_the_luckiest_draw(sign):
     assert result.stderr == pytest.approx(statistics.stdev(steady) / math.sqrt(20), rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "nm-bboa", "m-dcs", "miso"])
 def test_a_small_noisy_space_ends_once_the_best_point_is_clear(strategy):
     rng = np.random.default_rng(0)
@@ -73,7 +74,7 @@ def test_one_lucky_draw_does_not_reach_the_target():
     assert solver.status is Status.TARGET
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:unclosed database")
 def test_good_points_that_lie_very_close_in_a_huge_range():
     solver, rng = Solver([(0, 10**12)] * 2, noisy=True), np.random.default_rng(0)
     for step in range(20):

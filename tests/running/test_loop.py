@@ -42,6 +42,7 @@ def workers(request):
         yield {"one": 1, "count": 5, "cores": -1, "map": map, "batches": batch_map}[request.param]
 
 
+@pytest.mark.slow
 def test_every_form_of_workers_spends_the_budget_without_repeats(workers):
     result = bboa.minimize(bowl, SPACE, maxfev=23, workers=workers, seed=0)
     assert result.status is bboa.Status.BUDGET
@@ -55,6 +56,7 @@ def brittle(x):
     return bowl(x)
 
 
+@pytest.mark.slow
 def test_caught_exceptions_are_failed_evaluations(workers):
     result = bboa.minimize(brittle, SPACE, maxfev=30, workers=workers, catch=ArithmeticError, seed=0)
     assert result.nfev == 30

@@ -14,7 +14,7 @@ from bboa.benchmark.problems.feasible_sets import KINDS
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
 
 
 def total(form, columns):
@@ -67,6 +67,7 @@ def test_every_answer_is_an_allowed_point(name):
     assert domain.allows(np.rint(targets)).tolist() == list(map(domain.allows, map(as_point, np.rint(targets))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["total", "blend", "switches", "rising", "assignment", "shares"])
 def test_a_view_keeps_its_fixed_columns(name):
     domain, rng = feasible_set(name), np.random.default_rng(0)

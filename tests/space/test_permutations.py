@@ -5,6 +5,7 @@ from bboa import BBOAError, DirectionSet, Permutation, Solver, Space, Status, mi
 from bboa.space.configuration import Configuration
 
 
+@pytest.mark.slow
 def test_five_items_are_exhausted_after_120():
     result = minimize(lambda x: x["jobs"].index("c"), {"jobs": Permutation(list("abcde"))}, maxfev=500, seed=0)
     assert (result.space.size, result.nfev, result.status) == (120, 120, Status.EXHAUSTED)

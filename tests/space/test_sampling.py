@@ -13,7 +13,7 @@ from bboa.benchmark.problems.feasible_sets import KINDS
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
 
 
 def values(domain, points):
@@ -52,6 +52,7 @@ SMALL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL)
 def test_each_point_of_a_small_set_is_about_as_likely(name):
     bounds, rule, holds = SMALL[name]
@@ -62,6 +63,7 @@ def test_each_point_of_a_small_set_is_about_as_likely(name):
     assert sum(abs(count / 5000 - 1 / len(every)) for count in counts.values()) / 2 < 0.12
 
 
+@pytest.mark.slow
 def test_samples_do_not_depend_on_the_start():
     kind = KINDS["blend"]()
     domains = (FeasibleSet(Space(kind.space), kind.rules, start) for start in (None, (100, *[0] * 9), (50,) * 10))

@@ -80,6 +80,7 @@ def test_choices_that_compare_equal_or_cannot_be_hashed_stay_apart():
     assert solver.result().x[0] is True
 
 
+@pytest.mark.slow
 def test_a_huge_range_takes_little_memory():
     minimize(sum, [(0, 10**12)] * 2, maxfev=60, seed=0)  # imports happen here
     tracemalloc.start()

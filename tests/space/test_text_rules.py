@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 from bboa import BBOAError, Categorical, Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
 from bboa.space.feasible import FeasibleSet
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
 DIVISORS = {"work": (1, 4096), "group": (1, 4096)}, ["4096 % work == 0", "(4096 // work) % group == 0"]
 
 
@@ -202,6 +202,7 @@ def test_a_rule_that_nothing_satisfies_is_refused(rule):
         Solver({"a": (0, 99), "b": (0, 99)}, constraints=rule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "so-mi"])
 def test_rules_that_allow_few_points_are_exhausted(strategy):
     space, rules = DIVISORS

@@ -36,6 +36,7 @@ def test_none_outside_the_space_is_a_value(tmp_path):
     assert facts(Study(study.path)) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", [">=", ">", "<=", "<", "==", "!="])
 @pytest.mark.parametrize("lr", [0.0001, 0.003, 0.01, 0.5])
 def test_a_value_on_a_threshold_is_judged_as_told(tmp_path, test, lr):
@@ -78,6 +79,7 @@ def test_a_point_that_would_not_read_back_is_not_stored(tmp_path, monkeypatch):
     assert study.nfev == Study(study.path).nfev == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_results_are_judged_by_the_rules_in_force(tmp_path, strategy):
     def run(**rules):

@@ -140,6 +140,7 @@ def test_processes_share_a_study_and_its_budget(path, spawn):
     assert len(set(lines(calls))) == len(lines(calls)) == Study(path).nfev == 60
 
 
+@pytest.mark.slow
 def test_threads_share_a_study(path):
     study = Study(path, SPACE)
     with ThreadPoolExecutor(4) as executor:
@@ -245,6 +246,7 @@ SPOILERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SPOILERS)
 def test_a_file_that_cannot_be_used_is_refused_and_unchanged(path, kind):
     bboa.minimize(bowl, SPACE, maxfev=3, study=path)

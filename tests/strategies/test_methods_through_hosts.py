@@ -32,6 +32,7 @@ def through_skopt(strategy):
     return optimizer.solver
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", [through_scipy, through_optuna, through_skopt])
 @pytest.mark.parametrize("strategy", ["dfl", "dfl-ord", "sdfl", "bfo", "mads", "miso", "so-mi"])
 def test_a_mixed_problem_is_solved_without_a_repeat(strategy, host):

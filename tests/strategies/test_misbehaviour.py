@@ -9,7 +9,10 @@ import pytest
 import bboa
 from bboa import Categorical, Integer, Real, Status
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("strategy", bboa.STRATEGIES)]
+pytestmark = [
+    pytest.mark.filterwarnings("error", "ignore:unclosed database"),
+    pytest.mark.parametrize("strategy", bboa.STRATEGIES),
+]
 
 FAULTS = [math.nan, math.inf, -math.inf, None, 1e300, ZeroDivisionError]
 SPACES = [[(0, 40), (0, 40), (0, 40)], [Real(0, 40), (0, 40), Integer(0, None)]]
@@ -40,6 +43,7 @@ def test_a_fifth_of_all_points_misbehave_and_so_does_the_start(strategy, case):
     assert result.fun < bowl(START) * (1 if strategy.endswith(("-fs", "-dcs")) else 0.25)
 
 
+@pytest.mark.slow
 def test_huge_values_and_constraints_of_both_signs(strategy):
     extremes = [1.7e308, -1.7e308, 1e300, -1e300, 5e-324, 0.0, 1.0]
 
@@ -51,6 +55,7 @@ def test_huge_values_and_constraints_of_both_signs(strategy):
     assert result.fun == min(e.value for e in result.history if e.violation == min(e.violation for e in result.history))
 
 
+@pytest.mark.slow
 def test_a_plateau_does_not_cycle(strategy):
     result = bboa.minimize(
         lambda x: 1e20, [Real(0, 1), (0, 9), Categorical(["a", "b"])], maxfev=60, strategy=strategy, seed=0

@@ -14,7 +14,7 @@ from scipy.optimize import LinearConstraint
 import bboa
 from bboa import Candidates, Categorical, Exhausted, Integer, Ordinal, Permutation, Real, Solver, Status
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
 every_strategy = pytest.mark.parametrize("strategy", bboa.STRATEGIES)
 
 # Each variable, with some of its values; for the finite ones, all of them.

@@ -56,6 +56,7 @@ def test_payoff_counts_new_best_points_by_proposer(solver):
     assert [text.get_text() for text in drawn(plots.payoff, solver).axes[0].texts] == ["2 of 5"]
 
 
+@pytest.mark.slow
 def test_every_adapter_gives_something_to_draw():
     study = optuna.create_study(sampler=BBOASampler(seed=0))
     study.optimize(lambda trial: trial.suggest_int("a", 0, 9) + trial.suggest_int("b", 0, 9), n_trials=8)
@@ -91,6 +92,7 @@ def test_inactive_variables_and_orders_are_drawn(evaluations):
     assert rates.compressed().tolist() == [e.x["rate"] for e in result.history if "rate" in e.x]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [plots.convergence, plots.path, plots.slices, plots.payoff])
 def test_the_cases_are_no_variable_to_draw(draw):
     space = {"file": bboa.Cases(["p", "q"]), "a": (0, 3), "b": (0, 3)}

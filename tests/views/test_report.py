@@ -197,6 +197,7 @@ def test_a_report_without_an_answer_says_so(count, words):
     assert words in Page(report.page(solver.result(), "empty")).text
 
 
+@pytest.mark.slow
 def test_under_cases_the_effects_leave_the_cases_out():
     solver = bboa.Solver({"file": bboa.Cases(["p", "q"]), "a": (0, 9), "kind": bboa.Categorical(["u", "v"])})
     for k in range(40):

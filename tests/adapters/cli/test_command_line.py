@@ -41,6 +41,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "variable"),
     [

@@ -50,6 +50,7 @@ def test_a_program_is_judged_by_its_mean_over_the_cases(cli):
     assert "<tr><td>10</td><td>10</td><td>50</td><td>10</td></tr>" in page.partition("on each case</h2>")[2]
 
 
+@pytest.mark.slow
 def test_a_sheet_has_a_column_for_the_case_and_a_case_can_be_added(cli):
     cli("init s.db --var a=0..9 --cases plate=A,B")
     assert cli("ask s.db").out.startswith("id,a,plate,value\n1,4,A,")
@@ -134,6 +135,7 @@ def test_a_run_stops_by_patience_or_by_time(cli):
     assert Study("s.db").nfev <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

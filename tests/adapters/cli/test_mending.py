@@ -103,6 +103,7 @@ def test_change_takes_a_new_list_of_candidates(cli):
     assert (best(cli)[1], Study("s.db").ask(9)) == (1, [{"metal": "tin", "mm": 2.5}])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["all.csv", "all.tsv", "all.xlsx", "all.json"])
 def test_an_export_carries_ids_pending_points_and_notes_to_another_study(cli, tell, name):
     if name.endswith("xlsx"):
@@ -177,6 +178,7 @@ def test_notes_in_a_code_page_are_not_guessed_in_silence(cli, tell):
     assert "read as utf-8" in cli("tell s.db old.csv").err and who() == "Söté 👨\u200d🔬"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["constraint_1", "constraint_purity", "Constraint Purity (%)", "constraint"])
 @pytest.mark.parametrize("late", [False, True])
 def test_a_constraint_counts_whatever_it_is_called_and_whenever_it_comes(cli, tell, column, late):

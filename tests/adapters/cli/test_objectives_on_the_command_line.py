@@ -33,6 +33,7 @@ def test_each_objective_is_a_column_and_status_lists_the_front(cli):
     assert "  time=2, yield=2% at a=2, b=0\n" in status and "this is the whole front" in status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "json", "xlsx"])
 def test_an_export_carries_every_objective_to_another_study(cli, ending):
     cli(INIT), cli(INIT.replace("s.db", "t.db"))

@@ -50,6 +50,7 @@ def test_sheets_hold_orders_and_leave_inactive_variables_empty(cli):
     assert "<td>loops" in answer and "<td>depth" not in answer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["j i k", '"j,i,k"', "J > I > K", "j->i->k", "\"['j', 'i', 'k']\"", "j; i; k"])
 def test_an_old_result_may_spell_its_order_freely(cli, order):
     cli(INIT, *SHAPE)

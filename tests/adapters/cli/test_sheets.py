@@ -69,6 +69,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_a_sheet_is_read_as_people_save_it_and_only_once(tell, form):
     tell(FORMS[form])

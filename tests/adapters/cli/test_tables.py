@@ -143,6 +143,7 @@ def test_per_cent_is_never_mixed_with_fractions(cli):
     assert {(0.25, 85), (0.5, 71)} < set(told()) and Study("s.db").result().fun == 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("later", "code"),
     [

@@ -267,6 +267,7 @@ def test_a_range_is_edited_after_a_thousand_trials(low, high):
     assert (solver.nfev, solver.result().fun, repeats(study)) == (1020, pytest.approx(-math.log10(high), abs=0.01), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [MemoryError, optuna.TrialPruned])
 def test_a_trial_that_ends_early_counts_as_failed_and_shows_no_condition(stop):
     def objective(trial):

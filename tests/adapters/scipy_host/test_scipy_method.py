@@ -37,6 +37,7 @@ class Logged(list):
         return self.f(x, *args)
 
 
+@pytest.mark.slow
 def test_it_needs_numpy_and_scipy_only():
     script = """
 import sys
@@ -67,6 +68,7 @@ def test_the_result_is_scipys():
     assert pickle.loads(pickle.dumps(res)).certificate.verify(bowl)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "best"),
     [
@@ -194,6 +196,7 @@ AT_MOST_TEN = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constraints", AT_MOST_TEN)
 def test_f_is_never_called_where_a_constraint_fails(constraints):
     res = run(f := Logged(), [9, 9], constraints=constraints)
@@ -218,6 +221,7 @@ def test_a_costly_constraint_is_called_once_per_point_and_a_linear_one_stays_kno
     assert "No feasible point" in res.message
 
 
+@pytest.mark.slow
 def test_failures():
     assert run(lambda x: math.nan if x.sum() > 10 else bowl(x)).fun == 18
     assert run(lambda x: bowl(x) + 0 // int(x.sum() <= 10), catch=ZeroDivisionError).fun == 18
@@ -245,6 +249,7 @@ def test_an_exception_at_the_start_carries_the_solver_handed_in():
     assert (caught.value.solver, solver.nfev, solver.pending) == (solver, 3, [])
 
 
+@pytest.mark.slow
 def test_the_certificate_is_verified_with_the_same_function_and_args():
     res = run(args=(3,), maxfev=121)
     assert isinstance(res.certificate, bboa.Certificate)
@@ -265,6 +270,7 @@ def test_a_count_of_workers_runs_side_by_side():
     assert res.nfev == len(set(f)) == 3
 
 
+@pytest.mark.slow
 def test_workers_as_an_executor_or_a_map():
     with ThreadPoolExecutor(2) as threads:
         for workers in (threads, threads.map, map):

@@ -123,6 +123,7 @@ def test_known_constraints(arguments):
     assert (res.fun, len(res.x_iters), max(map(sum, res.x_iters))) == (18, 66, 10)
 
 
+@pytest.mark.slow
 def test_measured_constraints():
     def measure(x):
         return bowl(x), [sum(x) - 10]

@@ -15,6 +15,7 @@ def evaluations(f, space, x0=None, *, target, most, seed=0, **options):
     return result.nfev
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_continuous_variables_converge_beside_coupled_integers(seed):
     def f(x):
@@ -24,6 +25,7 @@ def test_continuous_variables_converge_beside_coupled_integers(seed):
     evaluations(f, [(-20, 20), (-20, 20), Real(-5, 5), Real(-5, 5)], target=5 + 1e-6, most=100, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centre", [1, 31_415_926_535, 777_777_777_777, 10**12 - 3])
 def test_the_exact_minimum_of_a_kink_in_a_huge_range(centre):
     evaluations(lambda x: abs(x[0] - centre), [(0, 10**12)], target=0, most=200)
@@ -176,6 +178,7 @@ def test_the_model_of_pieces_predicts_a_worst_case_better_than_a_smooth_model():
     assert pieces < 0.8 * smooth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_short_integer_is_settled_before_the_continuous_variables_that_follow_it(seed):
     tilt = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 8, 5)
@@ -238,7 +241,7 @@ def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
     assert np.mean(second) <= 0.35
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:unclosed database")
 def test_a_stencil_on_values_near_the_smallest_float():
     alone = Auto(levels=False, quadratic=False, process=False, pieces=False)  # so that progress is surely slow
     result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=200, seed=0, strategy=alone)

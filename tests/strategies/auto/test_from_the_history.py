@@ -64,6 +64,7 @@ def test_a_log_of_random_points_replaces_the_opening():
     assert result.fun <= 10 < min(map(bowl, log)) / 20
 
 
+@pytest.mark.slow
 def test_the_best_point_of_a_long_log_is_refined():
     log = [[20, 80, 44, 63], *np.random.default_rng(0).integers(0, 101, (3500, 4)).tolist()]
     assert go_on(told(log, seed=0), 25).fun <= 2

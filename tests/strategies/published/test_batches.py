@@ -29,6 +29,7 @@ def run(strategy, batch, rounds):
     return solver.result().history
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", SEQUENTIAL)
 def test_batches_leave_the_path_unchanged_and_take_fewer_rounds(strategy):
     path = [evaluation.point for evaluation in run(strategy, 1, 400)]

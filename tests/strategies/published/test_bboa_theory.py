@@ -41,6 +41,7 @@ def test_theorem_3_1_it_stops_at_a_local_minimum(strategy):
         assert not [step for step in steps_to_better_points(table, result) if math.gcd(*step) == 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", [*FIXED, "dfl", "dfl-ord", "sdfl", "bfo", "mads"])
 def test_the_other_local_methods_stop_at_a_minimum_along_the_axes(strategy):
     for table, result in searched_tables(strategy):

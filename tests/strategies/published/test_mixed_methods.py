@@ -17,6 +17,7 @@ def coupled_bowl(x):
     return a**2 + 2 * (b + 0.2 * c) ** 2 + c**2 + d**2 / 2 + 0.3 * a * d + 0.5 * a * b
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("seed", range(3))
 def test_a_smooth_mixed_problem_in_600_evaluations(strategy, seed):
@@ -37,6 +38,7 @@ def test_wide_open_logarithmic_and_unordered_variables(strategy):
     assert result.status is Status.TARGET
 
 
+@pytest.mark.slow
 @every_method
 def test_a_linear_equality_is_followed(strategy):
     def f(x):
