@@ -15,8 +15,9 @@ from bboa_adapters.optuna.paths import Paths, inside
 from bboa_adapters.optuna.trials import Record, own_value
 from bboa_adapters.values import fit, middle, takes
 
-# How many proposals that would repeat a trial are passed over. In a rigid space a trial cannot step aside.
-PROPOSALS, RIGID_PROPOSALS = 3, 200
+# How many proposals a trial looks at for a new one, before it steps aside from the first. In a rigid space it cannot
+# step aside. In a LONG study, where the solver may keep wishing for dead ends, it looks at one.
+PROPOSALS, RIGID_PROPOSALS, LONG = 3, 200, 300
 
 
 class Choice:
@@ -37,7 +38,8 @@ class Choice:
         mirror.hold(record.number, None)
         self.is_new = False
         paths = next((paths for paths in self._paths() if not paths.is_used_up()), None)
-        most = 0 if paths is None and not mirror.link.solver.noisy else RIGID_PROPOSALS if mirror.rigid else PROPOSALS
+        most = RIGID_PROPOSALS if mirror.rigid else PROPOSALS if len(mirror.log.finished) < LONG else 1
+        most = most if paths or mirror.link.solver.noisy else 0
         try:
             for values in itertools.islice(self._proposals(asked), skip, skip + most):
                 if paths is None or paths.is_open(values):
@@ -115,7 +117,8 @@ class Choice:
     def _fallback(self, asked: list[Configuration]) -> Configuration:
         """The point to step aside from. A sampler cannot decline a trial, so on a used-up space it is the best."""
         mirror, history = self._mirror, self._mirror.link.solver.state.history
-        told = (evaluation.config for evaluation in sorted(history.evaluations, key=history.rank))
+        ranked = sorted(history.evaluations, key=history.rank) if mirror.rigid or not asked else []
+        told = (evaluation.config for evaluation in ranked)
         for start in itertools.chain(asked, told, [mirror.link.point({})]):
             point = mirror.link.point(mirror.link.values(start) | self.fixed)
             if not mirror.rigid or not point.point or mirror.link.solver.state.admits(point):

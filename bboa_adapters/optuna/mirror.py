@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import operator
 import warnings
 from collections import Counter
 from collections.abc import Mapping
@@ -23,6 +24,7 @@ from bboa_adapters.values import hull, same_values, takes
 # Learning the shape takes time in proportion to the trials. Unless a trial does not fit, it is done BURST times in a
 # row at most, and then once in every 1/PACE of the study's length.
 BURST, PACE = 10, 40
+NUMBER = operator.attrgetter("number")
 
 
 class Mirror:
@@ -130,8 +132,11 @@ class Mirror:
         """The ways of all trials but one's own. Unless only the `certain` are wanted, a trial in flight may end now."""
         others = (record for record in self.log.running.values() if record is not own)
         running = [other for other in others if not (certain or self.log.is_overdue(other)) or self._looks_whole(other)]
-        records = (record for record in [*self.log.finished, *running] if record.number not in self.shape.outdated)
-        return Paths(records, fixed, self.shape.offered)
+        records = sorted([*self.log.finished, *(other for other in running if other.codes)], key=NUMBER)
+        outdated = self.shape.outdated
+        return Paths(
+            [r for r in records if r.number not in outdated] if outdated else records, fixed, self.shape.offered
+        )
 
     def hold(self, number: int, point: Configuration | None) -> None:
         """Keep a point for a trial in flight, or give it back."""
@@ -192,7 +197,7 @@ class Mirror:
     def _learn(self) -> None:
         """Learn the shape, and make a new solver if that has changed."""
         log, count = self.log, len(self.log.finished)
-        records = sorted((r for r in [*log.finished, *log.running.values()] if r.codes), key=lambda r: r.number)
+        records = sorted((r for r in [*log.finished, *log.running.values()] if r.codes), key=NUMBER)
         self.shape = shape = Shape(records, self._declared.given if self._declared else {}, log.reader.choices)
         self._stale, self._paid = False, max(self._paid, count) + count / PACE
         variables = shape.variables | self._extra

@@ -28,11 +28,8 @@ class Paths:
     `offered(record, name)` gives the range that a recorded call has today.
     """
 
-    def __init__(
-        self, records: Iterable[Record], fixed: Mapping[str, Any], offered: Callable[[Record, str], Variable]
-    ) -> None:
-        self._root = sorted((record for record in records if record.codes), key=lambda record: record.number)
-        self._fixed, self._offered = fixed, offered
+    def __init__(self, root: Node, fixed: Mapping[str, Any], offered: Callable[[Record, str], Variable]) -> None:
+        self._root, self._fixed, self._offered = root, fixed, offered
 
     def is_used_up(self) -> bool:
         return self._is_full(self._root, set())
@@ -50,7 +47,8 @@ class Paths:
 
     def open_values(self, record: Record, name: str, variable: Variable, wanted: Any) -> Iterator[Any]:
         """The answers to a call that leave a trial in flight an open way, the nearest to the wanted one first."""
-        children = _children([other for other in self._root if record.codes.items() <= other.codes.items()], name)
+        taken = record.codes.items()
+        children = _children([other for other in self._root if taken <= other.codes.items()], name)
         for value in self._values(name, variable, wanted):
             if not self._is_full(children.get(code(variable, value), []), {*record.codes, name}):
                 yield value
@@ -75,7 +73,7 @@ class Paths:
         stack = [(node, taken)]
         while stack:
             node, taken = stack.pop()
-            if not node:
+            if not node or self._has_room(node, taken):
                 return False
             if call := self._next_call(node, taken):
                 name, variable = call
@@ -85,6 +83,12 @@ class Paths:
                 codes = (code(variable, value) for value in self._values(name, variable, variable.value(0)))
                 stack += [(child, taken) for child in sorted((children.get(c, []) for c in codes), key=len)[::-1]]
         return True
+
+    def _has_room(self, node: Node, taken: Set[str]) -> bool:
+        """A shortcut: whether the latest trial went on freely to a call with more values than there are trials."""
+        ahead = [name for name in node[-1].codes if name not in taken]
+        sizes = (self._offered(node[-1], name).size for name in ahead)
+        return self._fixed.keys().isdisjoint(ahead) and max(sizes, default=0) > len(node)
 
 
 def _children(node: Node, name: str) -> dict[Any, Node]:

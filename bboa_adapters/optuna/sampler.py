@@ -155,8 +155,8 @@ class BBOASampler(BaseSampler):
             mirror.log.finish(record)
             mirror.settle()
             mirror.check(record)
-            waiting = (mirror.log.running or self._end(study, repeated)) and self._read(study)
-            if not waiting and (why := self._end(study, repeated)):
+            may_end = mirror.log.running or self._end(study, repeated)
+            if may_end and not self._read(study) and (why := self._end(study, repeated)):
                 with contextlib.suppress(RuntimeError):  # under ask and tell there is no loop to stop
                     study.stop()
                     logger.info("BBOASampler stops the study: %s.", why)
