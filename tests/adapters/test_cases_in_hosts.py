@@ -65,7 +65,7 @@ def test_optuna_takes_endless_cases_with_branches_and_early_failures():
     study.optimize(objective, n_trials=50, catch=MemoryError)
     result = study.sampler.solver.result()
     assert result.x == {"kind": "some", "a": pytest.approx(2, abs=0.7)}
-    assert (result.nfev, result.cases > 2) == (50, True)
+    assert (result.nfev, len({evaluation.case for evaluation in result.history}) > 1) == (50, True)
     assert len({tuple(trial.params.items()) for trial in study.trials}) == 50
 
 
