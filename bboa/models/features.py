@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Features:
 
     def __init__(self, domain: FeasibleSet, columns: Columns, known: np.ndarray, of_mean: bool = False) -> None:
         self._domain, space = domain, domain.space
+        self._more: list[Callable[[np.ndarray], np.ndarray]] = []
         self._gapped = {column: levels for column, levels in columns.levels.items() if len(levels) <= FEW_LEVELS}
         marks: list[tuple[int, np.ndarray, np.ndarray]] = []  # a column, the values with a feature, their weights
         ramps: list[tuple[int, np.ndarray, float]] = []  # a column, the ramps' edges, their weight in all
@@ -93,7 +95,17 @@ class Features:
             marks &= active[:, self._marked]
             ramps[~active[:, self._ramped]] = 0.5
         gaps = [points[:, first] - points[:, second] for first, second in self._pairs]
-        return np.hstack([marks, ramps, *(feature for gap in gaps for feature in (gap > 0, abs(gap) == 1))])
+        orders = (feature for gap in gaps for feature in (gap > 0, abs(gap) == 1))
+        return np.hstack([marks, ramps, *orders, *(more(points) for more in self._more)])
+
+    def extend(self, more: Callable[[np.ndarray], np.ndarray], weights: np.ndarray) -> None:
+        """Add features of points, each in a group of its own."""
+        medians, groups = self.prior.medians, self.prior.groups
+        groups = np.r_[groups, groups.max(initial=-1) + 1 + np.arange(len(weights))]
+        self.prior = self.prior._replace(
+            medians=medians._replace(weights=np.r_[medians.weights, weights]), groups=groups
+        )
+        self._more.append(more)
 
     def _levels(self, column: int, columns: Columns) -> np.ndarray:
         return columns.levels.get(column, self._domain.low[column] + np.arange(columns.counts[column]))

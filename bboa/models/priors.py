@@ -40,3 +40,4 @@ IMPUTATION_DOUBT = 1.5  # on an imputed mean's error, since the answer is the se
 
 # Earlier studies.
 FIRST_TRUST, TRUST_PRIOR = 0.6, 1.5  # their weight in all before any result, and how many results each one's is worth
+STACKED = 0.15  # the prior weight of all their predictions as features, by which any relation to them can be learned

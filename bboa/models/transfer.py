@@ -43,6 +43,15 @@ class Transfer:
             scores = Warp(values[order], priors.KNEE, priors.RANK_SHARE).scores
             self._processes.append(fit_process(prior, features(whole, lacking=np.isnan(points)), scores))
 
+    def inform(self, features: Features) -> None:
+        """Give today's features the studies' mean log weights as their prior, and each m_j as one more (stacking)."""
+        medians, own = features.prior.medians, self._features.prior.medians.weights
+        if len(own) == len(medians.weights):  # of very many choices, each model has features for its own
+            ratios = np.array([process.hyperparameters.weights for process in self._processes]) / own
+            factors = np.exp(np.log(np.where(ratios > 0, ratios, 1)).mean(axis=0))
+            features.prior = features.prior._replace(medians=medians._replace(weights=medians.weights * factors))
+        features.extend(self.means, np.full(self.count, priors.STACKED / self.count))
+
     def means(self, points: np.ndarray) -> np.ndarray:
         """m_j at lattice points (M, n), of shape (M, J)."""
         inputs = Inputs(self._features(points))

@@ -58,7 +58,10 @@ class GlobalGP:
     @cached_property
     def features(self) -> Features:
         domain = self.context.domain
-        return Features(domain, self.columns, np.vstack([self.observations.points[self.known], domain.start]))
+        features = Features(domain, self.columns, np.vstack([self.observations.points[self.known], domain.start]))
+        if self._transfer:
+            self._transfer.inform(features)
+        return features
 
     def fit(
         self, scores: np.ndarray, among: np.ndarray | slice = slice(None), steps: int = priors.QUICK_STEPS
