@@ -127,6 +127,7 @@ def _parser() -> argparse.ArgumentParser:
     timing = command("noise-overhead", time_noise, "Time the choice of a point under noise and Cases, late in a run.")
     count(timing, "--budget", 2000, "evaluations for each run")
     count(timing, "--cases", 200, "cases in the list")
+    timing.add_argument("--problems", nargs="+", choices=SIMULATIONS, default=["match"], help="default: match")
 
     busy = command("workers", measure_workers, "Measure how busy workers stay on objectives that sleep unevenly.")
     count(busy, "--workers", 16, "threads")

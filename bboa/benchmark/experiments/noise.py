@@ -21,7 +21,6 @@ from bboa.errors import InvalidValue, require
 GAPS = (1, 0.3, 0.1)  # in deviations of one run at the best setting
 CASE = "case of the benchmark"
 TIMED_SHARE = 0.1  # the last part of a run
-TIMED = ("inventory", "shifts", "match")
 
 
 class Answer(NamedTuple):
@@ -161,14 +160,14 @@ def _descend(simulation: Simulation, start: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(map(found.x.get, space))
 
 
-def time_noise(*, out: Path, budget: int, cases: int) -> str:
-    """The CPU time for an evaluation in the last tenth of a run, with a simulation that itself takes next to none."""
+def time_noise(*, out: Path, budget: int, cases: int, problems: Sequence[str]) -> str:
+    """The CPU time for an evaluation in the last tenth of a run, the simulation's own included."""
     ways: dict[str, Way] = {
         f"{cases} cases": functools.partial(_by_bboa, cases=Cases(range(cases))),
         "noisy": WAYS["noisy"],
     }
     timed, rows = math.ceil(TIMED_SHARE * budget), []
-    for name in TIMED:
+    for name in problems:
         cells = []
         for way in ways.values():
             before, after = (time.process_time() for _ in way(SIMULATIONS[name], 0, [budget - timed, budget]))
