@@ -12,10 +12,11 @@ from bboa.benchmark.figures import COLOURS, SHARP
 from bboa.errors import InvalidValue, require
 
 COLUMNS = ("problems", "solver", "evaluations", "solved", "error")
+BLUES = COLOURS[0], COLOURS[5]
 
 
 def draw_scores(*, out: Path, file: Path) -> str:
-    """One panel for each set of problems, with a bar for each solver at each budget. The first solver stands out."""
+    """One panel for each set of problems, with a bar for each solver at each budget. The last solver is grey."""
     panels: dict[str, dict[str, list[list[float]]]] = defaultdict(lambda: defaultdict(list))
     try:
         for row in csv.DictReader(file.read_text("utf-8-sig").splitlines()):
@@ -31,10 +32,10 @@ def draw_scores(*, out: Path, file: Path) -> str:
         for rank, (solver, rows) in enumerate(solvers.items()):
             counts, solved, error = np.transpose(rows)
             places = np.searchsorted(budgets, counts) - 0.4 + (rank + 0.5) * width
-            colour = str(1 - 0.35 / rank) if rank else COLOURS[0]
+            colour = "0.7" if rank == len(solvers) - 1 else BLUES[rank % len(BLUES)]
             panel.bar(places, solved, width, yerr=error, color=colour, label=solver, error_kw={"linewidth": 0.8})
         panel.set_xticks(range(len(budgets)), [f"{budget:g}" for budget in budgets])
-        panel.set(ylim=(0, 100), xlabel="Evaluations")
+        panel.set(ylim=(0, 115), yticks=range(0, 101, 20), xlabel="Evaluations")
         panel.set_title(title, fontsize="medium", parse_math=False)
         panel.spines[["top", "right"]].set_visible(False)
         for text in panel.legend(loc="upper left", frameon=False, fontsize="small").get_texts():
