@@ -120,8 +120,9 @@ def test_a_point_claimed_between_reading_and_writing_is_given_up(tmp_path):
 
 def test_a_claim_as_the_first_release_wrote_it_is_respected():
     study = optuna.create_study(sampler=BBOASampler({"kind": bboa.Categorical(["p", "q"]), "n": (0, 1)}, seed=0))
+    other = optuna.load_study(study_name=None, storage=study._storage, sampler=optuna.samplers.RandomSampler())
     for claim in ({"kind": 0, "n": 0}, {"kind": 0, "n": 1}, {"kind": 1, "n": 0}):
-        study._storage.set_trial_system_attr(study.ask()._trial_id, "bboa:v1:claim", claim)
+        study._storage.set_trial_system_attr(other.ask()._trial_id, "bboa:v1:claim", claim)
     trial = study.ask()
     assert (trial.suggest_categorical("kind", ["p", "q"]), trial.suggest_int("n", 0, 1)) == ("q", 1)
     assert study.trials[-1].system_attrs["bboa:v1:claim"] == {"kind": 1, "n": 1}
