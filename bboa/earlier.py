@@ -12,7 +12,6 @@ import numpy as np
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation
-from bboa.evidence.history import History
 from bboa.evidence.objectives import Objectives
 from bboa.result import Result
 
@@ -54,11 +53,9 @@ def _results(result: Result, objectives: Objectives, column: int) -> tuple[list[
     complete = [e for e in result.history if not e.failed and e.stopped_at is None]
     if result.stderr is None and not result.space.cases:
         return complete, objectives.minimised(e.vector for e in complete)[:, column]
-    history = History(result.space, maximize=result.maximize, noisy=True, objectives=result.objectives)
-    for evaluation in result.history:
-        history.add(evaluation)
     if result.x is None:
         return [], np.empty(0)
+    history = result.lessons.history
     means = history.outputs[:, column]
     rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & np.isfinite(means))
     return list(map(history.summary, rows.tolist())), means[rows]

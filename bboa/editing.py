@@ -129,12 +129,12 @@ class Change:
         state = self.state
         for evaluation in old.history.evaluations:
             config = self.move(evaluation.config)
-            state.history.add(evaluation.at(config, state.admits(config)))
+            state.history.add(evaluation.at(config, state.allows(config)))
         for request in old.history.requests():
             config = self.move(request.config)
             added = {*request.added, *(config.settings.keys() - request.config.settings.keys())}
             state.history.hold(
-                request._replace(config=config, allowed=state.admits(config), added=tuple(sorted(added)))
+                request._replace(config=config, allowed=state.allows(config), added=tuple(sorted(added)))
             )
         state.history.constraint_names = old.history.constraint_names
         state.queue = [Partial(self._space, values.settings) for values in old.queue]

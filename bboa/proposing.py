@@ -23,7 +23,7 @@ from bboa.strategies.base import Proposal
 
 def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> list[Request]:
     """Up to `count` new requests, which are then pending. `fixed` and `same` are those of `Solver.ask`."""
-    runs, shared = Runs.given(state, {} if fixed is None else fixed, "fixed"), _read_same(state, same)
+    runs, shared = Proposer.given(state, {} if fixed is None else fixed, "fixed"), _read_same(state, same)
     state.directions.align(state.space)
     asked: list[Request] = []
     before = list(state.queue), state.reference
@@ -33,7 +33,10 @@ def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> l
             asked.append(request)
             # A shared variable gets its value from the first point in which it is active.
             if shared and (found := {k: value for k, value in request.config.active.items() if k in shared}):
-                runs, shared = Runs(state, Partial(state.space, runs.values.settings | found)), shared - found.keys()
+                runs, shared = (
+                    Proposer(state, Partial(state.space, runs.values.settings | found)),
+                    shared - found.keys(),
+                )
     except BaseException:  # the caller gets none of them, so none is pending
         for request in asked:
             state.history.release(request.config)
@@ -51,7 +54,7 @@ def enqueue(state: State, x: Any) -> bool:
     values = Partial.read(state.space, x, "x")
     if values.whole:  # as in any whole point, the values of inactive variables are left out
         values = Partial(state.space, values.whole.active)
-    runs = Runs.given(state, values, "x")
+    runs = Proposer.given(state, values, "x")
     if not runs.has_wanted_run():
         return False
     whole = values.whole
@@ -74,15 +77,15 @@ def dequeue(state: State, x: Any) -> bool:
 
 def has_enqueued(state: State) -> bool:
     """Whether an enqueued point can be handed out."""
-    return any(values.fits and Runs(state, values).has_wanted_run() for values in state.queue)
+    return any(values.fits and Proposer(state, values).has_wanted_run() for values in state.queue)
 
 
 def has_run(state: State) -> bool:
     """Whether `hand_out` has anything to give."""
-    return Runs(state, Partial(state.space, {})).exist() or has_enqueued(state)
+    return Proposer(state, Partial(state.space, {})).exist() or has_enqueued(state)
 
 
-class Runs:
+class Proposer:
     """The runs that have some given values; with none, all runs. A run is a lattice point, with its case if any."""
 
     def __init__(self, state: State, values: Partial) -> None:
@@ -90,7 +93,7 @@ class Runs:
         self._whole = values.whole if values.settings else None
 
     @classmethod
-    def given(cls, state: State, x: Any, argument: str) -> Runs:
+    def given(cls, state: State, x: Any, argument: str) -> Proposer:
         """From a user's values, which some allowed point must have."""
         runs = cls(state, x if isinstance(x, Partial) else Partial.read(state.space, x, argument))
         if runs.is_empty or (runs.values.whole and runs.values.whole.dormant):
@@ -110,7 +113,7 @@ class Runs:
 
     @property
     def is_empty(self) -> bool:
-        return not self._state.admits(self._whole) if self._whole else self._view.is_empty
+        return not self._state.allows(self._whole) if self._whole else self._view.is_empty
 
     def has(self, config: Configuration) -> bool:
         return self._has(config.point) and self.values.case in (None, config.case)
@@ -118,7 +121,7 @@ class Runs:
     def exist(self) -> bool:
         """Whether the solver could propose one of them."""
         fresh = self._unvisited.any() if self.values.columns else self._context.unvisited.exist()
-        return bool(fresh) or any(self._history.is_open(point, self.values.case) for point in self._known())
+        return bool(fresh) or any(self._history.may_propose(point, self.values.case) for point in self._known())
 
     def has_wanted_run(self) -> bool:
         """Whether one is left for a user who asks for it. That includes one that only failed or was cut short."""
@@ -132,7 +135,7 @@ class Runs:
         for values in state.queue:
             if not (values.fits and (joined := values.joined(self.values))):
                 continue
-            runs = Runs(state, joined)
+            runs = Proposer(state, joined)
             if not runs.has_wanted_run() or (joined.whole and joined.whole.dormant.keys() & self.values.settings):
                 continue
             if joined.whole:
@@ -151,14 +154,14 @@ class Runs:
         state, history, race = self._state, self._history, self._context.race
         for point, source, wish in [Proposal(self._whole.point, "given")] if self._whole else self._proposals(leads):
             point = state.space.canonical_point(point)
-            if not (self._has(point) and history.is_open(point, self.values.case)):
+            if not (self._has(point) and history.may_propose(point, self.values.case)):
                 continue
             case = self.values.case
             if race and case is None:
-                wish = race.case_for(point) if wish is None or not history.is_open(point, wish) else wish
-                case = wish if history.is_open(point, wish) else next(history.unmet_cases(point))
+                wish = race.case_for(point) if wish is None or not history.may_propose(point, wish) else wish
+                case = wish if history.may_propose(point, wish) else next(history.unmet_cases(point))
             config = state.config_at(point, case)
-            if state.admits(exact := self.values.onto(config)) or state.admits(exact := config):
+            if state.allows(exact := self.values.onto(config)) or state.allows(exact := config):
                 return Request(source, len(history), exact)
         return None
 
@@ -194,10 +197,10 @@ class Runs:
         view, best = self._view, self._history.best
         wanted = np.array([best.point if best else self._state.domain.start], float)
         wanted[:, list(self.values.columns)] = list(self.values.columns.values())
-        yield (nearest := as_point(view.nearest(wanted, np.array(view.start, float))[0]))
+        yield (nearest := as_point(view.nearest(np.array(view.start, float), wanted)[0]))
         if best:
             centre = next((point for point in self._ranked() if self._has(point)), nearest)
-            yield from map(as_point, self._context.rng.permutation(view.neighbours(centre)))
+            yield from map(as_point, self._context.rng.permutation(view.adjacent(centre)))
 
     def _known(self) -> Iterator[Point]:
         """The visited points that might be run again, the best first."""
@@ -228,7 +231,7 @@ class Runs:
         configs: Iterable[Configuration] = [config]
         if race and config.lacks_case:
             mended = (e.case for e in history.told_at(config) if e.failed or e.stopped_at is not None)
-            fresh = [race.case_for(config.point)] if history.is_open(config.point) else []
+            fresh = [race.case_for(config.point)] if history.may_propose(config.point) else []
             configs = map(config.with_case, itertools.chain(mended, fresh, history.unmet_cases(config.point)))
         return (config for config in configs if history.noisy or not history.is_settled(config))
 

@@ -13,7 +13,7 @@ from bboa.evidence.certificate import Certificate
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.earlier import Earlier
 from bboa.evidence.evaluation import Evaluation
-from bboa.evidence.history import History, front_of
+from bboa.evidence.history import front_of
 from bboa.evidence.objectives import Objectives
 from bboa.formats import markup
 from bboa.formats.flat import flatten
@@ -75,6 +75,7 @@ class Result:
         objectives: As the solver was given them. `maximize`, `fun` and `stderr` speak of the first.
         cases: Under `Cases`, how many cases x has had; else None. Then x lacks the case, or has None in its place.
         constraint_names: Those of the measured constraints, if they were told by name.
+        noisy: As the solver was given it.
     """
 
     x: Any
@@ -96,6 +97,7 @@ class Result:
     cases: int | None = field(default=None, repr=False)
     _reference: Point | None = field(default=None, repr=False)
     _earlier: tuple[tuple[str, Earlier], ...] = field(default=(), repr=False)
+    noisy: bool = field(default=False, repr=False)
     _why: str = field(default="", repr=False)  # in place of the status's own words
 
     @property
@@ -132,10 +134,7 @@ class Result:
         """For each earlier study, in the order given, its weight today, from 0 to 1."""
         if not self._earlier:
             return []
-        history = History(self.space, maximize=self.maximize, noisy=self.stderr is not None, objectives=self.objectives)
-        for evaluation in self.history:
-            history.add(evaluation)
-        return trust(self.domain, history, [earlier for _, earlier in self._earlier])
+        return trust(self.domain, self.lessons.history, [earlier for _, earlier in self._earlier])
 
     @property
     def earlier_names(self) -> list[str]:
@@ -162,8 +161,7 @@ class Result:
     @cached_property
     def lessons(self) -> Lessons:
         """The models behind `predict` and `importance`, for bboa's own views. It is not public."""
-        noisy = self.stderr is not None
-        return Lessons(self.domain, self.history, maximize=self.maximize, noisy=noisy, objectives=self.objectives)
+        return Lessons(self.domain, self.history, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
 
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
         """What a model of the history expects: arrays `value`, and `low` and `high`, which bound an 80% interval.
@@ -239,7 +237,7 @@ class Result:
         return f"Points on the front after {self.nfev} evaluations{means}: {count}{some}."
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"noisy": state["stderr"] is not None} | state)
         if state.get("_domain"):
             rules, start = state["_domain"]
             vars(self)["_domain"] = FeasibleSet(self.space, rules, start)

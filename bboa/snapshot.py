@@ -74,4 +74,4 @@ def restore_progress(state: State, stored: dict[str, Any], *, directions: bool =
 
 def _judge(state: State, config: Configuration, allowed_then: bool) -> bool:
     """Today's rules decide. A file's word counts only for the rules that are functions, where those are missing."""
-    return state.admits(config) and (allowed_then or not state.lacks_code)
+    return state.allows(config) and (allowed_then or not state.lacks_code)

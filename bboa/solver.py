@@ -141,7 +141,7 @@ class Solver:
 
     def allows(self, x: Any) -> bool:
         """Whether the known rules hold at a point of the space and, if there are candidates, it is one."""
-        return self.state.admits(Configuration.read(self.space, x))
+        return self.state.allows(Configuration.read(self.space, x))
 
     @overload
     def ask(self, n: None = None, *, fixed: Any = None, same: Any = None) -> Any: ...
@@ -206,7 +206,7 @@ class Solver:
     def reserve(self, x: Any) -> None:
         """Mark a point that is being evaluated elsewhere as pending, so that it is not proposed."""
         history, config = self.state.history, self.state.locate(x)
-        if config.key not in history.waiting and self.state.admits(config):
+        if config.key not in history.waiting and self.state.allows(config):
             history.hold(Request(TOLD, len(history), config))
 
     def correct(

@@ -6,7 +6,6 @@ import functools
 import math
 
 from bboa.evidence.certificate import certify
-from bboa.evidence.means import certify_means
 from bboa.proposing import has_enqueued, has_run
 from bboa.result import Result, Status
 from bboa.state import State
@@ -34,7 +33,7 @@ def status(state: State) -> Status:
 
 def result(state: State) -> Result:
     history, (best, error) = state.history, state.best()
-    evaluations, prove = tuple(history.evaluations), certify_means if state.space.cases else certify
+    evaluations = tuple(history.evaluations)
     means, cases = state.noise.front() if state.noise else None, None
     if state.space.cases:
         means, cases = ((best,), len(history.cases_of(history.rows[best.point]))) if best else ((), 0)
@@ -51,9 +50,10 @@ def result(state: State) -> Result:
         history=evaluations,
         space=state.space,
         maximize=state.maximize,
+        noisy=state.noisy,
         objectives=state.objectives,
         directions=state.directions,
-        _certify=functools.partial(prove, state.domain, evaluations, best, history.objectives, noisy=state.noisy),
+        _certify=functools.partial(certify, state.domain, evaluations, best, history.objectives, noisy=state.noisy),
         _domain=state.domain,
         _means=means,
         _reference=state.domain.start if state.x0 else state.reference.point if state.reference else None,

@@ -14,7 +14,6 @@ from bboa.evidence.earlier import Earlier, EarlierStudy
 from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
 from bboa.evidence.history import History
 from bboa.evidence.locating import locate
-from bboa.evidence.means import exact_rows
 from bboa.evidence.noise import FrontNoise, Noise
 from bboa.evidence.objectives import Objectives
 from bboa.evidence.racing import Race
@@ -123,8 +122,8 @@ class State:
     def objectives(self) -> dict[str, str] | None:
         return self._objectives.senses
 
-    def new_history(self) -> History:
-        return History(self.space, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
+    def new_history(self, evaluations: Iterable[Evaluation] = ()) -> History:
+        return History(self.space, evaluations, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
 
     def begin(self, history: History, before: Context | None = None) -> None:
         """Begin a search on a history. It takes up the random numbers where the one `before` it left them."""
@@ -162,7 +161,7 @@ class State:
         history, best = self.history, self.history.best
         if judge := self.race or self.noise:
             best, error = judge.best()
-            exact = exact_rows(history).tolist() if self.race else []
+            exact = history.exact.tolist() if self.race else []
             return (history.summary(exact[0]), 0.0) if history.rows[best.point] in exact else (best, error)
         if best is None or best.stopped_at is not None:
             return None, None
@@ -170,10 +169,8 @@ class State:
 
     def revise(self, revisions: Revisions, names: list[str]) -> None:
         """Go on with an edited history, whose constraints have these names."""
-        history = self.new_history()
-        for position, old in enumerate(self.history.evaluations):
-            if (evaluation := revisions.get(position, old)) is not None:
-                history.add(evaluation)
+        revised = (revisions.get(position, old) for position, old in enumerate(self.history.evaluations))
+        history = self.new_history(filter(None, revised))
         for request in self.history.requests():
             history.hold(request._replace(asked_at=min(request.asked_at, len(history))))
         history.constraint_names = names[: history.constraints.shape[1]]
@@ -183,7 +180,7 @@ class State:
         """Add an evaluation. It ends the request for the configuration `asked`, if there is one."""
         history = self.history
         held = history.waiting.get(config.key)
-        allowed = held[0].allowed if held and held[0].config.values == config.values else self.admits(config)
+        allowed = held[0].allowed if held and held[0].config.values == config.values else self.allows(config)
         self.directions.align(self.space)
         request = history.release(asked) if asked else None
         as_asked = request and request.config.key == config.key
@@ -203,11 +200,11 @@ class State:
         held = (request.config for request in history.pending.get(point, ())[:1])
         told = (e.config for e in history.answers[history.rows[point]][:1]) if point in history.rows else ()
         for config in (*told, *held, self.x0):
-            if config and config.point == point and self.admits(config):
+            if config and config.point == point and self.allows(config):
                 return Configuration(point, config.values, self.space).with_case(case)
         return Configuration.at(self.space, point).with_case(case)
 
-    def admits(self, config: Configuration) -> bool:
+    def allows(self, config: Configuration) -> bool:
         """Whether it is in the space and the known rules hold. They do not see the case."""
         return bool(config.point) and self.domain.allows(config.point, config.with_case(None).values)
 

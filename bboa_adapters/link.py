@@ -146,7 +146,7 @@ def in_host_order(values: Sequence[Any], positions: Sequence[int]) -> list[Any]:
 
 def enforce(rules: Rules | None, values: list[Any]) -> None:
     """Refuse a point that a solver handed in allows, if the host's rules do not."""
-    if rules and not rules.allow(values):
+    if rules and not rules.holds(values):
         raise InvalidValue(
             f"solver allows the point {rules.space.pack(values)}, which the constraints given with it forbid. "
             "A search keeps the known constraints that it was made with: give them when the solver is made."

@@ -11,8 +11,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.front import dominates
-from bboa.evidence.history import Evaluation, History, front_of
+from bboa.evidence.history import History, front_of
 from bboa.evidence.objectives import Objectives
 from bboa.space import Point
 from bboa.space.feasible import FeasibleSet
@@ -44,7 +45,7 @@ class Certificate:
 
     Attributes:
         level: "none"; "coordinate" (no unit step on any axis is better); "neighbourhood" (nothing in
-            x + {-1, 0, 1}^n is); or "global" (everything was evaluated). See `FeasibleSet.unit_steps`.
+            x + {-1, 0, 1}^n is); or "global" (everything was evaluated). See `FeasibleSet.neighbours`.
             A point that failed counts as evaluated, and the sentence says so. One that was cut short does not.
             Among several objectives it holds for every member of the front, with "dominates" for "is better".
         directions: The primitive directions d, with their signs, for which x + d was evaluated.
@@ -119,6 +120,23 @@ def certify(
     """The certificate of `best`, which none of `evaluations` beats; or, among several objectives, of their front."""
     if noisy:
         return Certificate("none", "Nothing is proved, because the values are noisy.")
+    if best is None or not domain.space.cases:
+        return _certify(domain, evaluations, best, objectives)
+    maximize = objectives.signs[0] < 0
+    history = History(domain.space, evaluations, maximize=maximize, noisy=False, objectives=objectives.senses)
+    if history.rows[best.point] not in history.exact:
+        return Certificate("none", "Nothing is proved, because the best setting has not had every case.")
+    # A setting that needs no further run stands as one evaluation: its exact mean, or the run that ended it.
+    ended = np.flatnonzero((history.counts == 0) | (history.stops < np.inf)).tolist()
+    settled = [*map(history.summary, history.exact), *(history.counted(row)[0] for row in ended)]
+    found = _certify(domain, settled, best, objectives)
+    return dataclasses.replace(found, sentence=f"{found.sentence} Only settings that have had every case count.")
+
+
+def _certify(
+    domain: FeasibleSet, evaluations: Sequence[Evaluation], best: Evaluation | None, objectives: Objectives
+) -> Certificate:
+    """Climbs the levels for as long as every point that a level speaks of has been evaluated."""
     if best is None or not best.feasible:
         return Certificate("none", "Nothing is proved, because no feasible point has been found.")
     x, space = best.point, domain.space
@@ -144,7 +162,7 @@ def certify(
                 return None
         return found
 
-    near = {point: domain.unit_steps(point) for point in members}
+    near = {point: domain.neighbours(point) for point in members}
 
     around, woken = functools.cache(domain.around), False
 

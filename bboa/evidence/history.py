@@ -14,12 +14,13 @@ from bboa.evidence.answers import Answer, read_constraints, read_notes, read_ste
 from bboa.evidence.evaluation import Evaluation, Request
 from bboa.evidence.front import Front, undominated
 from bboa.evidence.objectives import Objectives
-from bboa.evidence.pooling import Rank, counted_by_case, pooled_means
+from bboa.evidence.pooling import counted_by_case, pooled_means
+from bboa.evidence.ranking import WORST, Rank, rank_key, rank_keys
 from bboa.models.case_effects import CaseEffects
 from bboa.space import Point, Space
 from bboa.space.configuration import Configuration, Key
 
-COLUMNS = 3  # of the table, before the outputs, their scatters and the constraints: violation, count, stop
+VIOLATION, COUNT, STOP, OUTPUTS = range(4)  # the table's columns. The outputs' scatters and the constraints follow
 
 
 class Runs(NamedTuple):
@@ -57,7 +58,13 @@ class History:
     """
 
     def __init__(
-        self, space: Space, *, maximize: bool, noisy: bool, objectives: Mapping[str, str] | None = None
+        self,
+        space: Space,
+        evaluations: Iterable[Evaluation] = (),
+        *,
+        maximize: bool,
+        noisy: bool,
+        objectives: Mapping[str, str] | None = None,
     ) -> None:
         self.space, self.noisy, self.objectives = space, noisy, Objectives(objectives, maximize)
         self.sign = self.objectives.signs[0]
@@ -70,19 +77,22 @@ class History:
         self.case_count = space.cases.count if space.cases else 1
         self._best: Evaluation | None = None
         self.constraint_names: list[str] = []
-        self._best_rank = self.rank(None)
+        self._best_rank = WORST
         self._points = np.empty((16, len(space.lower)))
         self._width = len(self.objectives)
-        self._measured = COLUMNS + 2 * self._width  # the first column of the constraints
+        self._measured = OUTPUTS + 2 * self._width  # the first column of the constraints
         self._table = np.empty((16, self._measured))
         self._stale: set[int] = set()  # rows to summarise when the table is next read
-        self._paired: np.ndarray | None = None  # the table as it is read under `Cases`
+        self._adjusted: np.ndarray | None = None  # under `Cases`, the table with the cases' effects allowed for
         self._by_case: list[dict[int, list[Evaluation]]] = []  # by row, under `Cases`
         self._run_count, self._run_places = 0, np.empty((16, 2), np.int64)
         self._run_table = np.empty((16, self._width))
         self._front = Front(self._width)
         self._placed: list[tuple[list[float], Evaluation]] = []
         self._outside: Outside | None = None
+        self._effects: tuple[int, CaseEffects] | None = None  # with the number of runs that it was fitted to
+        for evaluation in evaluations:
+            self.add(evaluation)
 
     def __len__(self) -> int:
         return len(self.evaluations)
@@ -110,12 +120,12 @@ class History:
     @property
     def outputs(self) -> np.ndarray:
         """One column for each objective."""
-        return self._summaries[:, COLUMNS : COLUMNS + self._width]
+        return self._summaries[:, OUTPUTS : OUTPUTS + self._width]
 
     @property
     def values(self) -> np.ndarray:
         """The first column of `outputs`."""
-        return self._summaries[:, COLUMNS]
+        return self._summaries[:, OUTPUTS]
 
     @property
     def front(self) -> np.ndarray:
@@ -124,27 +134,22 @@ class History:
 
     @property
     def violations(self) -> np.ndarray:
-        return self._summaries[:, 0]
+        return self._summaries[:, VIOLATION]
 
     @property
     def counts(self) -> np.ndarray:
         """How many evaluations of each row succeeded, and got as far as its best; without noise, one for each case."""
-        return self._summaries[:, 1]
-
-    @property
-    def scatters(self) -> np.ndarray:
-        """Under noise or `Cases`, the root of the sum of squared differences between a row's values and their mean."""
-        return self.output_scatters[:, 0]
+        return self._plain[:, COUNT]
 
     @property
     def output_scatters(self) -> np.ndarray:
-        """`scatters`, with one column for each objective."""
-        return self._summaries[:, COLUMNS + self._width : self._measured]
+        """For each objective, sqrt(Σ (y - mean)²) over the evaluations that a row counts."""
+        return self._plain[:, OUTPUTS + self._width : self._measured]
 
     @property
     def stops(self) -> np.ndarray:
         """The step at which each row was cut short; infinite if it is complete, or failed."""
-        return self._summaries[:, 2]
+        return self._plain[:, STOP]
 
     @property
     def constraints(self) -> np.ndarray:
@@ -171,29 +176,27 @@ class History:
         """Which rows have values that can be compared with the best one's: those that succeeded and got as far."""
         return (self.counts > 0) & (self.stops == (math.inf if self.best is None else self.best.step))
 
-    def rank(self, evaluation: Evaluation | None) -> Rank:
-        """Smaller is better: complete runs, then those cut short, the later the better; then forbidden and failed ones.
+    @property
+    def exact(self) -> np.ndarray:
+        """The rows whose mean is known exactly, the best first: without noise, those that have had every case."""
+        return self.ranked(np.flatnonzero((self.counts == self.case_count) & (self.stops == np.inf) & (not self.noisy)))
 
-        Among those that got as far, the smaller violation wins, and then the better value, objective by objective.
-        """
+    def rank(self, evaluation: Evaluation | None) -> Rank:
+        """`rank_keys` of one evaluation, as a tuple."""
         if evaluation is None or evaluation.failed:
-            return math.inf, math.inf, math.inf
-        violation = evaluation.violation
-        return math.inf if violation == math.inf else -evaluation.step, violation, *self._signed(evaluation.vector)
+            return WORST
+        return rank_key(evaluation.step, evaluation.violation, self._signed(evaluation.vector))
 
     def rank_of(self, row: int | None) -> Rank:
         """`rank` for a row, which may hold means."""
         if row is None or not self.counts[row]:
-            return self.rank(None)
-        return tuple(float(key[0]) for key in self._keys(np.array([row])))
+            return WORST
+        violation, _, stop, *outputs = self._summaries[row, : OUTPUTS + self._width].tolist()
+        return rank_key(stop, violation, outputs)
 
     def order(self, rows: np.ndarray) -> np.ndarray:
         """The positions in `rows` from the best row to the worst."""
-        return np.lexsort(self._keys(rows)[::-1])
-
-    def _keys(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
-        violations = self.violations[rows]
-        return np.where(violations == np.inf, np.inf, -self.stops[rows]), violations, *self.outputs[rows].T
+        return np.lexsort(rank_keys(self.stops[rows], self.violations[rows], self.outputs[rows]))
 
     def ranked(self, rows: np.ndarray) -> np.ndarray:
         """Rows from the best to the worst; the failed ones come last."""
@@ -219,6 +222,13 @@ class History:
         """Under `Cases`, a row's evaluations by the index of their case."""
         return self._by_case[row]
 
+    def case_effects(self, count: int) -> CaseEffects:
+        """Of the objective in the first `count` runs. Its cases are those that were run, in ascending order."""
+        if self._effects is None or self._effects[0] != count:
+            rows, cases, outputs, _ = (column[:count] for column in self.runs)
+            self._effects = count, CaseEffects(rows, np.unique(cases, return_inverse=True)[1], outputs[:, 0])
+        return self._effects[1]
+
     def told_at(self, config: Configuration) -> list[Evaluation]:
         """For a configuration that lacks its case, the answers in every case."""
         if (row := self.rows.get(config.point)) is None:
@@ -229,7 +239,7 @@ class History:
         """Whether a run is pending, or has a complete answer."""
         return config.key in self.waiting or any(not e.failed and e.stopped_at is None for e in self.told_at(config))
 
-    def is_open(self, point: Point, case: int | None = None) -> bool:
+    def may_propose(self, point: Point, case: int | None = None) -> bool:
         """Whether the promise against repeats lets a point be proposed: under `Cases`, for this case or for some."""
         row = self.rows.get(point)
         if not self.space.cases:
@@ -254,9 +264,6 @@ class History:
 
     def requests(self) -> list[Request]:
         return [request for requests in self.waiting.values() for request in requests]
-
-    def request(self, point: Point, source: str) -> None:
-        self.hold(Request(source, len(self), Configuration.at(self.space, point)))
 
     def hold(self, request: Request) -> None:
         self.waiting.setdefault(request.config.key, []).append(request)
@@ -283,7 +290,7 @@ class History:
     def add(self, evaluation: Evaluation) -> None:
         if (missing := self._measured + len(evaluation.constraints) - self._table.shape[1]) > 0:
             self._table, self._run_table = (np.pad(t, ((0, 0), (0, missing))) for t in (self._table, self._run_table))
-            self._outside = self._paired = None
+            self._outside = self._adjusted = None
         self.evaluations.append(evaluation)
         complete = not evaluation.failed and evaluation.stopped_at is None
         if evaluation.outside:
@@ -325,30 +332,35 @@ class History:
         return [sign * value for sign, value in zip(self.objectives.signs, vector, strict=True)]
 
     @property
-    def _summaries(self) -> np.ndarray:
+    def _plain(self) -> np.ndarray:
+        """The table, with each row's plain means."""
         while self._stale:
             row = next(iter(self._stale))
             self._table[row] = self._summarise(self._groups(row))
             self._stale.discard(row)
-            self._paired = None
-        if not (self.space.cases and self._run_count):
-            return self._table[: len(self.rows)]
-        if self._paired is None:
-            self._paired = self._pair(self._table[: len(self.rows)].copy())
-        return self._paired
+            self._adjusted = None
+        return self._table[: len(self.rows)]
 
-    def _pair(self, table: np.ndarray) -> np.ndarray:
-        """The table with estimates in place of the plain means of the complete rows that lack some case."""
+    @property
+    def _summaries(self) -> np.ndarray:
+        table = self._plain
+        if not (self.space.cases and self._run_count):
+            return table
+        if self._adjusted is None:
+            self._adjusted = self._adjust(table.copy())
+        return self._adjusted
+
+    def _adjust(self, table: np.ndarray) -> np.ndarray:
+        """Put estimates in place of the plain means of the complete rows that lack some case."""
         runs = self.runs
         known, cases = np.unique(runs.cases, return_inverse=True)
         had = np.bincount(np.unique(runs.rows * len(known) + cases) // len(known), minlength=len(table))
-        if (rows := np.flatnonzero((table[:, 1] > 0) & (table[:, 2] == np.inf) & (had < len(known)))).size:
-            columns = [COLUMNS, *range(self._measured, table.shape[1])]
-            for column, values in zip(columns, np.hstack([runs.outputs, runs.constraints]).T, strict=True):
-                effects = CaseEffects(runs.rows, cases, values, scaled=column == COLUMNS)
-                table[rows, column] = effects.means(len(table))[rows]
+        if (rows := np.flatnonzero((self.counts > 0) & (self.stops == np.inf) & (had < len(known)))).size:
+            table[rows, OUTPUTS] = self.case_effects(len(cases)).means(len(table))[rows]
+            for column, values in enumerate(runs.constraints.T, self._measured):
+                table[rows, column] = CaseEffects(runs.rows, cases, values, scaled=False).means(len(table))[rows]
             rows = rows[[self.answers[row][0].allowed for row in rows.tolist()]]
-            table[rows, 0] = np.maximum(table[rows, self._measured :], 0).sum(axis=1)
+            table[rows, VIOLATION] = np.maximum(table[rows, self._measured :], 0).sum(axis=1)
         return table
 
     def _groups(self, row: int) -> list[list[Evaluation]]:
@@ -360,7 +372,7 @@ class History:
         """A row of the table."""
         first, width, count = groups[0][0], self._width, sum(map(len, groups))
         if first.failed:
-            return [math.inf, 0, math.inf, *[math.nan] * width, *[0.0] * (self._table.shape[1] - COLUMNS - width)]
+            return [math.inf, 0, math.inf, *[math.nan] * width, *[0.0] * (self._table.shape[1] - OUTPUTS - width)]
         if count == 1:
             return [first.violation, 1, first.step, *self._signed(first.vector), *[0.0] * width, *self._padded(first)]
         draws = np.array([[*answer.vector, *self._padded(answer)] for group in groups for answer in group])

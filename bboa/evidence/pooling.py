@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
-
-Rank = tuple[float, ...]
+from bboa.evidence.ranking import Rank
 
 
 def counted_by_case(

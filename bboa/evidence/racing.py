@@ -74,7 +74,7 @@ class Race(Judge):
             pace *= 1 + math.log(scales.max() / scales.min()) / 2
         due = min(1 + len(history) * min(pace, 1 / 2), history.case_count)
         met = {*history.runs.cases.tolist(), *(request.config.case for request in history.requests())}
-        if not history.is_open(point := history.answers[self.leader][0].point):
+        if not history.may_propose(point := history.answers[self.leader][0].point):
             return None
         if len(met) < int(due):
             return point, next(case for case in self._in_turn() if case not in met)
@@ -121,7 +121,7 @@ class Race(Judge):
         if len(racing) == 1 and history.counts[leader] >= LEAST_RUNS:
             return None
         points = (history.answers[row][0].point for row in sorted(racing, key=history.counts.__getitem__))
-        point = next(filter(history.is_open, points), None)
+        point = next(filter(history.may_propose, points), None)
         return (point, self.case_for(point)) if point and history.counts[history.rows[point]] < ENOUGH else None
 
     def _replicate_variance(self) -> float:

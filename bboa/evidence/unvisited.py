@@ -61,12 +61,12 @@ class Unvisited:
         if (open_sides := domain.open_below | domain.open_above).any():  # further and further out
             widths = np.where(open_sides, np.geomspace(1, 1e12, 300)[:, None], 1)
             far = domain.from_unit(0.5 + (rng.random(widths.shape) - 0.5) * widths)
-            yield from filter(domain.allows, map(as_point, domain.nearest(far, domain.start)))
+            yield from filter(domain.allows, map(as_point, domain.nearest(domain.start, far)))
         yield from domain
         if not domain.complete:
             for point in [*history.rows, *history.pending]:
                 if point not in self._enclosed:
-                    yield from (neighbours := list(map(as_point, domain.neighbours(point))))
+                    yield from (neighbours := list(map(as_point, domain.adjacent(point))))
                     if all(neighbour in history.rows for neighbour in neighbours):
                         self._enclosed.add(point)
             yield from map(as_point, domain.sample(LAST_TRIES, rng))
@@ -79,5 +79,5 @@ class Unvisited:
             engine = qmc.Sobol(len(self._domain.start), seed=self._seed)
             if block:
                 engine.fast_forward(block * BLOCK)
-            self._block = block, self._domain.scatter(engine.random(BLOCK), np.random.default_rng([self._seed, block]))
+            self._block = block, self._domain.scatter(engine.random(BLOCK))
         return self._block[1][offset]

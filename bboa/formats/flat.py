@@ -8,7 +8,7 @@ from typing import Any
 from bboa.evidence.evaluation import Evaluation
 from bboa.space import Space
 
-Columns = dict[str, list[Any]]
+Frame = dict[str, list[Any]]
 """By heading. None is an empty cell."""
 
 
@@ -19,9 +19,9 @@ def flatten(
     constraint_names: Sequence[str],
     *,
     source: bool = True,
-) -> Columns:
+) -> Frame:
     """Variables, values, constraints, how each run ended, and notes. A heading that is taken gets a prefix."""
-    columns: Columns = {}
+    columns: Frame = {}
 
     def add(heading: str, cells: Iterable[Any], prefix: str = "bboa_") -> None:
         while heading in columns:

@@ -23,7 +23,7 @@ from bboa.strategies import STRATEGIES
 
 VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Integer, Real, Ordinal, Categorical, Permutation, Cases)}
 
-Judge = Callable[[Configuration, bool], bool]
+Rejudge = Callable[[Configuration, bool], bool]
 """Whether a stored point is allowed, given whether it was when it was written."""
 
 
@@ -136,7 +136,7 @@ def describe_request(request: Request) -> list[Any]:
     return [describe_config(request.config), request.source, request.asked_at, *more]
 
 
-def read_request(space: Space, stored: list[Any], judge: Judge) -> Request:
+def read_request(space: Space, stored: list[Any], judge: Rejudge) -> Request:
     where, source, asked_at, *more = stored
     (allowed, added), config = more or (True, ()), read_config(space, where)
     return Request(source, asked_at, config, judge(config, allowed), tuple(added))
@@ -160,7 +160,7 @@ def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
-def read_evaluation(space: Space, record: dict[str, Any], judge: Judge = lambda _, then: then) -> Evaluation:
+def read_evaluation(space: Space, record: dict[str, Any], judge: Rejudge = lambda _, then: then) -> Evaluation:
     config = read_config(space, record["x"])
     if record["allowed"] and not config.point:
         raise ValueError("The record does not fit the space.")

@@ -9,7 +9,7 @@ from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
 from bboa.evidence.evaluation import ENQUEUED
-from bboa.proposing import Runs
+from bboa.proposing import Proposer
 from bboa.result import Status
 from bboa.running.limits import Limits
 from bboa.running.workers import Outcome
@@ -39,7 +39,7 @@ class Claims:
         if self._solver.nfev + len(self.held) >= self._limits.maxfev or self._solver.done:
             return []
         with self._asking():
-            if self._limits.allow(self._solver.state):
+            if self._limits.are_unspent(self._solver.state):
                 x = self._solver.ask(fixed=self._fixed)  # one at a time, so that it starts while the next is chosen
                 self.held[number := next(self._numbers)] = x
                 return [number]
@@ -53,8 +53,8 @@ class Claims:
         except Exhausted:
             self.ran_out = True
 
-    def _runs(self, state: State) -> Runs:
-        return Runs.given(state, self._fixed or {}, "fixed")
+    def _runs(self, state: State) -> Proposer:
+        return Proposer.given(state, self._fixed or {}, "fixed")
 
     def together(self) -> contextlib.AbstractContextManager[None]:
         """A block whose changes are stored at once."""
@@ -103,7 +103,7 @@ class SharedClaims(Claims):
                 left = (request for request in left if self._runs(study.state).has(request.config))
             with self._asking():
                 for _ in range(min(most, self._limits.maxfev - study.nfev - len(busy))):
-                    if (status := study.status) is Status.TARGET or not self._limits.allow(study.state):
+                    if (status := study.status) is Status.TARGET or not self._limits.are_unspent(study.state):
                         break
                     self._lock = self._lock or RunLock(study.path)
                     request = next((request for request in left if study.ledger.resume(request, self._lock.run)), None)

@@ -26,7 +26,7 @@ class Limits:
             raise InvalidValue(f"max_time must be a positive number of seconds, not {max_time!r}.")
         self._began, self.reached = time.monotonic(), ""
 
-    def allow(self, state: State) -> bool:
+    def are_unspent(self, state: State) -> bool:
         """Whether time and patience are left. What the user has enqueued needs no patience."""
         self.reached = ""
         if time.monotonic() - self._began >= self._seconds:

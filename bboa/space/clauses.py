@@ -15,7 +15,7 @@ import numpy as np
 from bboa.errors import BBOAError, InvalidValue
 from bboa.space.candidates import Candidates, RowSet
 from bboa.space.language import text
-from bboa.space.language.formula import Columns, Formula, Node
+from bboa.space.language.formula import Coordinates, Formula, Node
 from bboa.space.language.linear import Linear, as_linear
 from bboa.space.space import Space
 from bboa.space.variables import WIDEST
@@ -44,12 +44,12 @@ class Clause:
     def holds(self, values: Sequence[Any], inactive: Set[int]) -> bool:
         return inactive.isdisjoint(self._named)
 
-    def mask(self, columns: Columns) -> np.ndarray:
+    def mask(self, columns: Coordinates) -> np.ndarray:
         """`holds` for many points."""
         active = self._space.conditions.masks(columns, self.guards)
         return functools.reduce(operator.and_, (active[position] for position in self.guards), np.array(True))
 
-    def shortfall(self, columns: Columns) -> np.ndarray:
+    def shortfall(self, columns: Coordinates) -> np.ndarray:
         """0 where it holds, and at least 1 elsewhere."""
         return 1.0 * ~self.mask(columns)
 
@@ -66,10 +66,10 @@ class Statement(Clause):
     def holds(self, values: Sequence[Any], inactive: Set[int]) -> bool:
         return not super().holds(values, inactive) or self.formula.holds(values)
 
-    def mask(self, columns: Columns) -> np.ndarray:
+    def mask(self, columns: Coordinates) -> np.ndarray:
         return self.formula.mask(columns) | ~super().mask(columns) if self.guards else self.formula.mask(columns)
 
-    def shortfall(self, columns: Columns) -> np.ndarray:
+    def shortfall(self, columns: Coordinates) -> np.ndarray:
         return self.formula.shortfall(columns) * super().mask(columns)
 
 
@@ -102,7 +102,7 @@ class Membership(Clause):
         point = [coordinate for i in active for coordinate in variables[i].coordinates(values[i])]
         return bool(len(self.rows) and self._set(self._named & inactive)[1].holds(np.array(point, np.int64)))
 
-    def mask(self, columns: Columns) -> np.ndarray:
+    def mask(self, columns: Coordinates) -> np.ndarray:
         active = self._space.conditions.masks(columns, self.guards)
         arrays = np.broadcast_arrays(*(columns[column] for column in self.columns), *(active[i] for i in self.guards))
         points, patterns = np.split(np.stack(arrays, axis=-1), [len(self.columns)], axis=-1)

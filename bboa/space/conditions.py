@@ -10,7 +10,7 @@ from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa.space.language import text
-from bboa.space.language.formula import Columns, Formula, Node, Scope
+from bboa.space.language.formula import Coordinates, Formula, Node, Scope
 
 
 class Condition:
@@ -82,7 +82,7 @@ class Conditions:
                 inactive.add(position)
         return values
 
-    def masks(self, columns: Columns, positions: Iterable[int]) -> dict[int, Any]:
+    def masks(self, columns: Coordinates, positions: Iterable[int]) -> dict[int, Any]:
         """Where each conditional variable of a lineage is active."""
         active: dict[int, Any] = {}
 

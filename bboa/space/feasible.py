@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import Any, overload
@@ -12,7 +13,7 @@ import numpy as np
 from bboa.errors import InvalidValue
 from bboa.space.algorithms.components import Component, list_components
 from bboa.space.algorithms.guesses import fitted_linears, hidden_equalities
-from bboa.space.algorithms.listing import Enumeration, Listing, Table
+from bboa.space.algorithms.listing import FEW, Enumeration, Listing, Relation
 from bboa.space.algorithms.polytope import Polytope, narrowed
 from bboa.space.algorithms.projection import Projection
 from bboa.space.algorithms.sampling import Sampler
@@ -68,7 +69,7 @@ class FeasibleSet(Box):
         if space.permutations and not self._are_orders(np.array([point]))[0]:
             return False
         has_rules = self.rules.clauses or self.rules.holds_code
-        return not has_rules or self.rules.allow(space.values(point) if values is None else values)
+        return not has_rules or self.rules.holds(space.values(point) if values is None else values)
 
     def __contains__(self, point: Point) -> bool:
         return self.allows(point)
@@ -101,28 +102,29 @@ class FeasibleSet(Box):
         if not self._wish:  # choices have no mean
             target[self.space.categories] = origin[self.space.categories]
         # The further steps are for rules that are functions, which `nearest` does not ask.
-        trials = self.nearest(target + np.linspace(0, 1, 64)[:, None] * (origin - target), origin)
+        trials = self.nearest(origin, target + np.linspace(0, 1, 64)[:, None] * (origin - target))
         return next(filter(self.allows, map(as_point, trials)), as_point(origin))
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Canonical points, near to uniform and whatever the start, with repeats; none if the set is empty."""
         return self._sampler.sample(count, rng)
 
-    def scatter(self, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def scatter(self, shares: np.ndarray) -> np.ndarray:
         """A design in the unit cube as allowed points: `from_unit`, with samples in place of the forbidden ones."""
         points = self.from_unit(shares)
         if (forbidden := ~self.allows(points)).any():
+            rng = np.random.default_rng(zlib.crc32(shares.tobytes()))  # so the points depend on the design alone
             points[forbidden] = self.sample(int(forbidden.sum()), rng)
         return points
 
-    def nearest(self, targets: np.ndarray, origin: np.ndarray | Point) -> np.ndarray:
+    def nearest(self, origin: np.ndarray | Point, targets: np.ndarray) -> np.ndarray:
         """For each target, of any numbers, a canonical point near it that the readable rules allow; or else `origin`.
 
         It calls no rule that is a function, so where there are some, `allows` has the last word.
         """
         return self._projection.nearest(np.asarray(targets, float), np.asarray(origin, float))
 
-    def unit_steps(self, point: Point) -> list[Point]:
+    def neighbours(self, point: Point) -> list[Point]:
         """The allowed canonical points one step away in one active variable that is not continuous.
 
         A step leads to the next value that texts and candidates allow, to any other choice of a category, or takes an
@@ -139,10 +141,10 @@ class FeasibleSet(Box):
                 found += [as_point(step) for step in steps if step is not None]
         return list(filter(self.allows, dict.fromkeys(found)))
 
-    def neighbours(self, point: np.ndarray | Point) -> np.ndarray:
-        """The allowed canonical points a unit step away or, under rules, a shortest transfer or a swap away."""
+    def adjacent(self, point: np.ndarray | Point) -> np.ndarray:
+        """The `neighbours` and, under rules, the allowed points that a shortest transfer or a swap leads to."""
         x = np.array(point, float)
-        points = np.array(self.unit_steps(as_point(x)), float).reshape(-1, len(x))
+        points = np.array(self.neighbours(as_point(x)), float).reshape(-1, len(x))
         if self.rules:
             pairs = np.argwhere(((x > self.lower) & self.coupled)[:, None] & (x < self.upper) & self.coupled)
             first, second = pairs[:: 1 + len(pairs) // MOST_PAIRS].T
@@ -157,7 +159,7 @@ class FeasibleSet(Box):
     def around(self, point: Point) -> Enumeration:
         """The allowed points within one step of a point in each active variable, and at any choice of a category.
 
-        A variable that becomes active takes one value, as in `unit_steps`.
+        A variable that becomes active takes one value, as in `neighbours`.
         """
         space, x = self.space, np.array(point, np.int64)
         active = space.active(x)
@@ -195,11 +197,14 @@ class FeasibleSet(Box):
 
     @cached_property
     def listed(self) -> np.ndarray | None:
-        """All canonical points, if they are at most a thousand; else None."""
-        if len(np.unique(self.sample(200, np.random.default_rng(0)), axis=0)) > 195:  # or about 20 would be repeats
-            return None
-        points = list(itertools.islice(self, 1001))
-        return np.array(points, float).reshape(-1, len(self.lower)) if len(points) <= 1000 and self.complete else None
+        """All canonical points, if they are candidates or at most 100,000; else None. It may take seconds."""
+        return self._listed(max(FEW, len(self.space.candidates or ())))
+
+    @cached_property
+    def few(self) -> np.ndarray | None:
+        """`listed`, if there are at most 1,000 points. It is quick, since a sample shows when there are far more."""
+        distinct = len(np.unique(self.sample(200, np.random.default_rng(0)), axis=0))
+        return None if distinct > 195 else self._listed(1000)  # of 1,000 points, about 20 would be repeats
 
     def fixing(self, fixed: Mapping[int, int]) -> FeasibleSet:
         """A view of the points at which these columns are active and have these coordinates. It may be empty.
@@ -266,8 +271,12 @@ class FeasibleSet(Box):
         middle = self.clip(np.floor(self.space.unwarp(self.low + self.span / 2) + 1e-9))
         return as_point(self.space.canonical(self.ordered(middle, middle)))
 
+    def _listed(self, most: int) -> np.ndarray | None:
+        points = list(itertools.islice(self, most + 1))
+        return np.array(points, float).reshape(-1, len(self.lower)) if len(points) <= most and self.complete else None
+
     def _mask(self, points: np.ndarray) -> np.ndarray:
-        """`allows`, but for the rules that are functions."""
+        """`allows` for an array, with the rules that are functions taken to hold."""
         inside = self.clip(points)
         return (inside == points).all(axis=1) & self._are_orders(inside) & self.rules.mask(inside)
 
@@ -278,7 +287,7 @@ class FeasibleSet(Box):
         return valid
 
     @cached_property
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[Relation]:
         if self._whole:
             return [table.within(self.space, self.lower, self.upper) for table in self._whole._tables]  # noqa: SLF001
         return list_components(self.space, self.rules.clauses, (self.lower, self.upper))
@@ -347,5 +356,11 @@ class FeasibleSet(Box):
         vars(view).update(rules=rules, levels=self.levels, ranked=self.ranked, _whole=self, _wish=wish)
         return view
 
+    # Released strategies call these.
+    snap, allowed = nearest, _mask
 
-Domain = FeasibleSet  # the name that released strategies import
+    def samples(self, rng: np.random.Generator, tries: int) -> Iterator[Point]:
+        return map(as_point, self.sample(tries, rng))
+
+
+Domain = FeasibleSet  # as released strategies import it

@@ -98,7 +98,7 @@ class Rules:
         vars(more).update(vars(self), clauses=[*self.clauses, clause])
         return more
 
-    def allow(self, values: Iterable[Any]) -> bool:
+    def holds(self, values: Iterable[Any]) -> bool:
         """Whether every rule holds at these values of the variables."""
         inactive = self.space.inactive(values := list(values))
         # The clauses go first, so that a text can keep a function from a point where that would raise.
@@ -126,7 +126,7 @@ class Rules:
                 if excess == math.inf and self.space.cases:
                     self._check_case_unread(array)
                 return 1 + math.log1p(excess) + bool(self.predicates)
-        return float(not all(self._holds(predicate, values) for predicate in self.predicates))
+        return float(not all(self._verdict(predicate, values) for predicate in self.predicates))
 
     def as_array(self, values: list[Any], inactive: Set[int] = frozenset()) -> np.ndarray:
         """What a function of scipy's gets: NaN for an inactive variable, and for the case."""
@@ -143,7 +143,7 @@ class Rules:
                 "variable and is NaN. Rules do not see the case, so leave that entry out."
             )
 
-    def _holds(self, predicate: Callable[[Any], Any], values: list[Any]) -> bool:
+    def _verdict(self, predicate: Callable[[Any], Any], values: list[Any]) -> bool:
         verdict = predicate(self.space.pack(values))
         if not isinstance(verdict, bool | np.bool_):
             raise InvalidType(

@@ -11,17 +11,16 @@ from typing import Any, NamedTuple
 
 from bboa import proposing
 from bboa.editing import Change, Changes
-from bboa.evidence import evaluation as records
 from bboa.evidence.answers import Answer
-from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
+from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation, Request
 from bboa.formats import plain
 from bboa.space.configuration import Configuration
 from bboa.state import Revisions
 from bboa.storage.replica import Replica, earlier_texts
 
 
-class Request(NamedTuple):
-    """An id that has no answer."""
+class Ticket(NamedTuple):
+    """A request under its id, as long as that has no answer."""
 
     id: int
     config: Configuration
@@ -48,18 +47,18 @@ class Withdrawn(NamedTuple):
 class Ledger(Replica):
     """Requests and answers by id, since under noise one point can be out several times. No id is given out twice."""
 
-    def pending(self) -> list[Request]:
+    def pending(self) -> list[Ticket]:
         return self._requests("state = 'pending'")
 
-    def unanswered(self) -> list[Request]:
+    def unanswered(self) -> list[Ticket]:
         """The pending requests, those that were given back, and those whose answer was withdrawn."""
         return self._requests("1")
 
-    def of_runs(self) -> list[Request]:
+    def of_runs(self) -> list[Ticket]:
         """The requests that a run holds, or has left for the next one."""
         return self._requests("run IS NOT NULL AND state != 'cancelled'")
 
-    def request(self, number: int | None) -> Request | None:
+    def request(self, number: int | None) -> Ticket | None:
         return next(iter(self._requests("id = ?", number)), None)
 
     def waiting(self, config: Configuration) -> int | None:
@@ -70,12 +69,10 @@ class Ledger(Replica):
             requests = [request for request in self.pending() if request.config.key == config.key]
         return min(requests, key=lambda request: (request.run is not None, request.id)).id if requests else None
 
-    def _requests(self, condition: str, *values: Any) -> list[Request]:
+    def _requests(self, condition: str, *values: Any) -> list[Ticket]:
         with self.transaction() as db, self._file.reading():
             rows, space = db.execute(f"SELECT * FROM requests WHERE {condition} ORDER BY id", values), self._state.space
-            return [
-                Request(number, plain.read_config(space, json.loads(point)), *rest) for number, point, *rest in rows
-            ]
+            return [Ticket(number, plain.read_config(space, json.loads(point)), *rest) for number, point, *rest in rows]
 
     def last_id(self) -> int:
         with self.transaction() as db, self._file.reading():
@@ -90,7 +87,7 @@ class Ledger(Replica):
         self.skip_ids(number := self.last_id() + 1)
         return number
 
-    def ask(self, count: int, run: str | None = None, *, fixed: Any = None, same: Any = None) -> list[Request]:
+    def ask(self, count: int, run: str | None = None, *, fixed: Any = None, same: Any = None) -> list[Ticket]:
         with self.transaction(write=True):
             self.settings.check_rules()
             return [self._insert(held, "pending", run) for held in proposing.hand_out(self._state, count, fixed, same)]
@@ -103,20 +100,20 @@ class Ledger(Replica):
     def reserve(self, x: Any) -> None:
         with self.transaction(write=True):
             config = self._state.locate(x)
-            if config.key not in self._history.waiting and self._state.admits(config):
+            if config.key not in self._history.waiting and self._state.allows(config):
                 self.add_request(config)
 
     def add_request(self, config: Configuration, number: int | None = None, state: str = "pending") -> None:
         """A request that the solver did not make, under a new id or under one that is not in use."""
         with self.transaction(write=True):
-            request = records.Request(TOLD, len(self._history), config, self._state.admits(config))
+            request = Request(TOLD, len(self._history), config, self._state.allows(config))
             if state == "pending":
                 self._history.hold(request)
             self._insert(request, state, None, number)
 
-    def _insert(self, held: records.Request, state: str, run: str | None, number: int | None = None) -> Request:
+    def _insert(self, held: Request, state: str, run: str | None, number: int | None = None) -> Ticket:
         with self.transaction(write=True) as db:
-            request = Request(self._new_id() if number is None else number, held.config, held.source, state, run)
+            request = Ticket(self._new_id() if number is None else number, held.config, held.source, state, run)
             self.skip_ids(request.id)
             db.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?)", request._replace(config=_text(held.config)))  # type: ignore[arg-type]
             return request
@@ -141,18 +138,18 @@ class Ledger(Replica):
                     self._history.release(request.config)
                 db.execute("UPDATE requests SET state = ? WHERE id = ?", [state, number])
 
-    def resume(self, request: Request, run: str) -> bool:
+    def resume(self, request: Ticket, run: str) -> bool:
         """Hand a run what another one left undone, unless it has been evaluated, handed out or ruled out since."""
         with self.transaction(write=True) as db:
             self.settings.check_rules()
             config, told = request.config, self._history.told_at(request.config)
             known = any(e.status in ("ok", "infeasible") or request.source != ENQUEUED for e in told)
             known |= request.state != "pending" and config.key in self._history.waiting
-            if (known and not self.solver.noisy) or not self._state.admits(config):
+            if (known and not self.solver.noisy) or not self._state.allows(config):
                 self.withdraw(request.id, "cancelled")
                 return False
             if request.state != "pending":
-                self._history.hold(records.Request(request.source, len(self._history), request.config))
+                self._history.hold(Request(request.source, len(self._history), request.config))
             db.execute("UPDATE requests SET state = 'pending', run = ? WHERE id = ?", [run, request.id])
             return True
 
@@ -178,7 +175,7 @@ class Ledger(Replica):
                 row = number, told, now, "replaced" if revisions[position] else action, plain.as_json(record)
                 db.execute("INSERT INTO withdrawn VALUES (?, ?, ?, ?, ?)", row)
                 if revisions[position] is None:
-                    self._insert(records.Request(old.source, 0, old.config), state, run, number)
+                    self._insert(Request(old.source, 0, old.config), state, run, number)
             self._state.revise(revisions, names)
             self.told = [row for position, row in enumerate(self.told) if revisions.get(position, True)]
             self._store_evaluations(db, min(revisions))

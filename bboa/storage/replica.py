@@ -16,7 +16,7 @@ from bboa.formats import plain
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.state import State
-from bboa.storage.settings import Settings
+from bboa.storage.settings import StoredSettings
 from bboa.storage.study_file import StudyFile
 from bboa.strategies.base import Search
 
@@ -42,7 +42,7 @@ class Replica:
         told: The id and the time of each of its evaluations.
     """
 
-    def __init__(self, file: StudyFile, settings: Settings) -> None:
+    def __init__(self, file: StudyFile, settings: StoredSettings) -> None:
         self._file, self.settings = file, settings
         self._mutex = threading.RLock()
         self._db: sqlite3.Connection | None = None

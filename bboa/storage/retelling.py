@@ -216,7 +216,7 @@ class Retelling:
             answer = answer._replace(constraints=measured)
         new = corrected(old, _asked_at(answer, old.config) if moved else answer)
         if moved:
-            new = new.at(entry.config, self._state.admits(entry.config))
+            new = new.at(entry.config, self._state.allows(entry.config))
         if not _differs(old, new):
             return verdict
         self._evaluations[position], self._names = new, max(self._names, answer.names, key=len)

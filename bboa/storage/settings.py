@@ -21,7 +21,7 @@ class _Version(NamedTuple):
     lacks_code: bool
 
 
-class Settings:
+class StoredSettings:
     """It follows the changes that any process makes. It remembers each version, so a failed one is soon undone.
 
     Attributes:

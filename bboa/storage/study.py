@@ -21,7 +21,7 @@ from bboa.space.configuration import Configuration
 from bboa.state import Revisions, State
 from bboa.storage.ledger import Ledger
 from bboa.storage.replica import create
-from bboa.storage.settings import Settings
+from bboa.storage.settings import StoredSettings
 from bboa.storage.study_file import StorageError, StudyFile
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -73,7 +73,7 @@ class Study(Solver):
         wanted = None if space is None else Solver(space, x0, **solver_arguments, earlier=first)
         if wanted is not None:
             create(file, wanted)
-        settings = Settings(file, solver_arguments.get("constraints"))
+        settings = StoredSettings(file, solver_arguments.get("constraints"))
         if wanted is not None:
             self._check_space(wanted, settings.arguments["space"])
         self._take_up(settings.arguments, {**solver_arguments, "x0": x0}, wanted)
@@ -200,7 +200,7 @@ class Study(Solver):
 def view(path: str | os.PathLike[str]) -> Study:
     """Open a study to read it, without those of its known rules that are functions."""
     study, file = Study.__new__(Study), StudyFile(path)
-    study.path, study.ledger = file.path, Ledger(file, Settings(file, None, without_code=True))
+    study.path, study.ledger = file.path, Ledger(file, StoredSettings(file, None, without_code=True))
     return study
 
 

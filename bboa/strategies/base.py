@@ -44,7 +44,7 @@ class Context:
 
     def may_propose(self, point: Point) -> bool:
         """Whether the point is open or, under noise or `Cases`, one that may be run again."""
-        return self.history.is_open(self.domain.space.canonical_point(point)) and point in self.domain
+        return self.history.may_propose(self.domain.space.canonical_point(point)) and point in self.domain
 
 
 class Search(ABC):

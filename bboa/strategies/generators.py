@@ -17,7 +17,7 @@ BLOCK = 2048
 INSIDE_OFFSET = 1_000_003  # the inside's sequence starts far from the outside's
 GOLDEN = (math.sqrt(5) - 1) / 2
 
-Arrays = Callable[[np.ndarray], np.ndarray]
+RowMap = Callable[[np.ndarray], np.ndarray]
 
 
 class Generator:
@@ -76,8 +76,8 @@ class Generator:
         directions: DirectionSet,
         stream: Stream,
         start: int,
-        turn: Arrays | None = None,
-        keep: Arrays | None = None,
+        turn: RowMap | None = None,
+        keep: RowMap | None = None,
     ) -> Point | None:
         while self._size > 1 and stream.radius < self._limit:
             for count in (16, 112, TRIES - 128):  # most draws end within the first few tries

@@ -79,7 +79,7 @@ class Choice:
         moved = inside(variable, value) if own.continuous else value
         if moved is not value and mirror.rigid:  # a rule may need the bound itself
             values = {**mirror.link.claimed(record, mirror.link.variables), **record.params, name: moved}
-            return moved if mirror.link.solver.state.admits(mirror.link.point(values)) else value
+            return moved if mirror.link.solver.state.allows(mirror.link.point(values)) else value
         return moved
 
     def _paths(self) -> Iterator[Paths]:
@@ -121,7 +121,7 @@ class Choice:
         told = (evaluation.config for evaluation in ranked)
         for start in itertools.chain(asked, told, [mirror.link.point({})]):
             point = mirror.link.point(mirror.link.values(start) | self.fixed)
-            if not mirror.rigid or not point.point or mirror.link.solver.state.admits(point):
+            if not mirror.rigid or not point.point or mirror.link.solver.state.allows(point):
                 return point
         raise InvalidValue(f"No point was found that has the values {self.fixed} and satisfies constraints.")
 

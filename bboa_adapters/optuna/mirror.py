@@ -192,7 +192,7 @@ class Mirror:
             return False
         active = self.link.values(point).keys()
         self._stale = self._stale or self.shape.is_news(record) or (record.complete and active != record.params.keys())
-        return record.params.keys() <= active and self.solver.state.admits(point)
+        return record.params.keys() <= active and self.solver.state.allows(point)
 
     def _learn(self) -> None:
         """Learn the shape, and make a new solver if that has changed."""

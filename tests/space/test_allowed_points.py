@@ -107,7 +107,7 @@ def test_the_size_the_list_and_the_masks_are_those_of_brute_force():
         for point, verdict, canonical in zip(points, domain.allows(points), space.canonical(points), strict=True):
             assert verdict == domain.allows(tuple(map(int, point))) == (tuple(canonical) in listed)
         assert not domain.allows(np.array([space.upper]) + 1.0).any()
-        for point in np.vstack([points[40:], domain.nearest(rng.normal(2, 3, (20, len(space.lower))), points[40])]):
+        for point in np.vstack([points[40:], domain.nearest(points[40], rng.normal(2, 3, (20, len(space.lower))))]):
             assert Configuration.read(space, space.decode(tuple(map(int, point)))).point == tuple(point)
 
 
@@ -126,8 +126,8 @@ def test_samples_projections_and_views_stay_among_the_points_of_brute_force():
                 found = [
                     view.start,
                     view.sample(30, rng),
-                    view.nearest(targets, view.start),
-                    view.neighbours(view.start),
+                    view.nearest(view.start, targets),
+                    view.adjacent(view.start),
                 ]
                 assert set(map(tuple, np.vstack(found).tolist())) <= expected
 
@@ -144,7 +144,7 @@ def test_a_certificate_claims_no_more_than_was_evaluated():
             result = solver.result()
             level, near = (
                 result.certificate.level,
-                solver.state.domain.unit_steps(Configuration.read(solver.space, result.x).point),
+                solver.state.domain.neighbours(Configuration.read(solver.space, result.x).point),
             )
             near = list(map(solver.space.decode, near))
             assert all(y in near for y in shape.next_to(result.x, allowed))

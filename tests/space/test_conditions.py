@@ -101,7 +101,7 @@ def test_a_step_that_makes_a_variable_active_finds_it_an_allowed_value():
     space = {"tiled": Categorical([False, True]), "tile": Integer(1, 900, when="tiled")}
     solver = Solver(space, constraints="1001 % tile == 0")
     (near,) = map(
-        solver.space.decode, solver.state.domain.unit_steps(Configuration.read(solver.space, {"tiled": False}).point)
+        solver.space.decode, solver.state.domain.neighbours(Configuration.read(solver.space, {"tiled": False}).point)
     )
     solver.tell({"tiled": False}, 0.0)
     assert solver.result().certificate.level == "none"

@@ -54,11 +54,11 @@ def feasible_set(name):
 def test_every_answer_is_an_allowed_point(name):
     domain, rng = feasible_set(name), np.random.default_rng(0)
     points = domain.sample(60, rng)
-    assert np.array_equal(domain.nearest(points, domain.start), points)
+    assert np.array_equal(domain.nearest(domain.start, points), points)
     targets = points + rng.standard_normal(points.shape) * domain.span * np.geomspace(0.01, 2, 60)[:, None]
-    nearest = domain.nearest(targets, points[0])
+    nearest = domain.nearest(points[0], targets)
     assert (nearest != points[0]).any(axis=1).mean() > 1 / 3
-    neighbours = domain.neighbours(points[0])
+    neighbours = domain.adjacent(points[0])
     assert len(neighbours) and (neighbours != points[0]).any(axis=1).all()
     listed = list(itertools.islice(domain, count := 0 if domain.rules.holds_code else 50))
     assert len(set(listed)) == count and listed == list(itertools.islice(domain, count)) and not domain.complete
@@ -74,7 +74,7 @@ def test_a_view_keeps_its_fixed_columns(name):
     (known,) = domain.sample(1, rng)
     view = domain.fixing(fixed := {column: int(known[column]) for column in (2, int(known.argmax()))})
     targets = domain.sample(30, rng)
-    points = np.vstack([view.start, view.sample(30, rng), view.nearest(targets, known), view.neighbours(known)])
+    points = np.vstack([view.start, view.sample(30, rng), view.nearest(known, targets), view.adjacent(known)])
     assert domain.allows(points).all() and (points[:, list(fixed)] == list(fixed.values())).all()
     assert len(np.unique(points, axis=0)) > 25 and view.allows(targets).mean() < 0.5
     assert np.array_equal(view.to_unit(points), domain.to_unit(points))
@@ -92,19 +92,19 @@ def test_a_view_makes_its_columns_active_and_may_be_empty():
 
 
 def test_the_nearest_point_is_the_projection():
-    assert feasible_set("total").nearest([[70, 50, 3, -9, *[0] * 6]], (10,) * 10).tolist() == [[60, 40, *[0] * 8]]
+    assert feasible_set("total").nearest((10,) * 10, [[70, 50, 3, -9, *[0] * 6]]).tolist() == [[60, 40, *[0] * 8]]
     target, origin = [[5, 30, 2, 44, 0, 0, 3, 20, 0, 1]], (50, 25, 25, *[0] * 7)
-    assert feasible_set("blend").nearest(target, origin).tolist() == [[0, 32, 0, 46, 0, 0, 0, 22, 0, 0]]
+    assert feasible_set("blend").nearest(origin, target).tolist() == [[0, 32, 0, 46, 0, 0, 0, 22, 0, 0]]
     rising = FeasibleSet(Space([(0, 100)] * 5), "x[0] <= x[1] <= x[2] <= x[3] <= x[4]")
-    assert rising.nearest([[10, 60, 50, 10, 90]], rising.start).tolist() == [[10, 40, 40, 40, 90]]
+    assert rising.nearest(rising.start, [[10, 60, 50, 10, 90]]).tolist() == [[10, 40, 40, 40, 90]]
     domain = feasible_set("none or at least, of reals")
-    (point,) = domain.nearest(np.array([[0.6, 0.35, 0.1, 0.05, 0, 0, 0, 0]]) * domain.span, domain.start)
+    (point,) = domain.nearest(domain.start, np.array([[0.6, 0.35, 0.1, 0.05, 0, 0, 0, 0]]) * domain.span)
     assert domain.space.values(as_point(point)) == pytest.approx([0.55, 0.3, 0.15, 0, 0, 0, 0, 0])
 
 
 def test_neighbours_are_the_transfers_and_the_swaps():
     domain = FeasibleSet(Space([(0, 9)] * 3), "x[0] + x[1] + x[2] == 9 and (x[0] > 0) + (x[1] > 0) + (x[2] > 0) <= 2")
-    assert {(6, 3, 0), (8, 1, 0), (2, 7, 0), (0, 2, 7), (7, 0, 2)} <= set(map(as_point, domain.neighbours((7, 2, 0))))
+    assert {(6, 3, 0), (8, 1, 0), (2, 7, 0), (0, 2, 7), (7, 0, 2)} <= set(map(as_point, domain.adjacent((7, 2, 0))))
 
 
 @pytest.mark.parametrize("name", KINDS)

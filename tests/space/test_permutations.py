@@ -30,7 +30,7 @@ def test_a_column_holds_the_place_of_an_item_and_a_step_moves_it():
     point = Configuration.read(space, {"n": 0, "order": np.array(list("cabd"))}).point
     assert (point, space.permutations) == ((0, 1, 2, 0, 3), [[1, 2, 3, 4]])
     assert space.decode(domain.reach(point, (0, 0, 0, 1, 0), 2))["order"] == list("abcd")
-    assert {"".join(space.decode(near)["order"]) for near in domain.unit_steps(point)} == {
+    assert {"".join(space.decode(near)["order"]) for near in domain.neighbours(point)} == {
         "cabd",
         "acbd",
         "cbad",

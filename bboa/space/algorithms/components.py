@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from bboa.space.algorithms.listing import FEW, Listing, Table
+from bboa.space.algorithms.listing import FEW, Listing, Relation
 from bboa.space.clauses import BLANK, Clause, Membership
 from bboa.space.conditions import groups
 from bboa.space.space import Space
@@ -17,10 +17,10 @@ from bboa.space.space import Space
 MOST_PAIRS = 2**19  # of a target and a row that are compared at once
 
 
-def list_components(space: Space, clauses: Sequence[Clause], bounds: tuple[np.ndarray, np.ndarray]) -> list[Table]:
+def list_components(space: Space, clauses: Sequence[Clause], bounds: tuple[np.ndarray, np.ndarray]) -> list[Relation]:
     """A table for each such group. Where one has too many settings, its candidates and single variables stand in."""
 
-    def listed(positions: Collection[int], tables: list[Table]) -> Table | None:
+    def listed(positions: Collection[int], tables: list[Relation]) -> Relation | None:
         own = [clause for clause in clauses if set(clause.positions).issubset(positions)]
         if len(tables) == 1 and len(tables[0].columns) == sum(len(space.columns[i]) for i in positions):
             columns, rows, kept = tables[0].within(space, *bounds)
@@ -29,7 +29,7 @@ def list_components(space: Space, clauses: Sequence[Clause], bounds: tuple[np.nd
                 rows = rows[
                     np.broadcast_to(clause.mask(dict(zip(columns, rows.T.astype(int), strict=True))), len(rows))
                 ]
-            return Table(columns, rows, own)
+            return Relation(columns, rows, own)
         return Listing(space, sorted(positions), own, bounds, tables).table()
 
     found = []
@@ -47,13 +47,13 @@ def list_components(space: Space, clauses: Sequence[Clause], bounds: tuple[np.nd
     return found
 
 
-def _candidate_tables(space: Space, clause: Membership) -> list[Table]:
+def _candidate_tables(space: Space, clause: Membership) -> list[Relation]:
     """The candidates as canonical settings, with each value of the variables that decide which of theirs are active."""
     if not clause.guards:
         order = np.argsort(clause.columns)
         in_order = clause.columns == sorted(clause.columns)
         rows = clause.rows if in_order else np.unique(clause.rows[:, order], axis=0)
-        return [Table(sorted(clause.columns), rows, [clause])]
+        return [Relation(sorted(clause.columns), rows, [clause])]
     columns = sorted(column for position in clause.positions for column in space.columns[position])
     others = [column for column in columns if column not in clause.columns]
     ranges = [range(space.lower[column], space.upper[column] + 1) for column in others]
@@ -65,7 +65,7 @@ def _candidate_tables(space: Space, clause: Membership) -> list[Table]:
     points[..., clause.columns] = np.where(
         clause.rows[:, None] == BLANK, points[..., clause.columns], clause.rows[:, None]
     )
-    return [Table(columns, np.unique(space.canonical(points)[..., columns].reshape(-1, len(columns)), axis=0))]
+    return [Relation(columns, np.unique(space.canonical(points)[..., columns].reshape(-1, len(columns)), axis=0))]
 
 
 class Component:
@@ -77,7 +77,7 @@ class Component:
         columns, rows: The lattice columns, and their settings in sorted order.
     """
 
-    def __init__(self, space: Space, table: Table) -> None:
+    def __init__(self, space: Space, table: Relation) -> None:
         self._space, self.table = space, table
         self.columns, self.rows = list(table.columns), np.asfortranarray(table.rows)
         self._kinds = np.isin(self.columns, space.categories)

@@ -29,14 +29,14 @@ PROBES = 2**13  # trials by which a stage's yield is estimated
 LEAST_HITS = 8  # among them, for the estimate to count
 
 
-class Table(NamedTuple):
+class Relation(NamedTuple):
     """The settings that some lattice columns can have together (rows, or a range), and the clauses that all keep."""
 
     columns: Sequence[int]
     rows: np.ndarray | range
     clauses: Collection[Clause] = ()
 
-    def within(self, space: Space, lower: np.ndarray, upper: np.ndarray) -> Table:
+    def within(self, space: Space, lower: np.ndarray, upper: np.ndarray) -> Relation:
         """The rows whose active coordinates keep these bounds."""
         columns, rows = list(self.columns), np.asarray(self.rows)
         inside = (rows >= lower[columns]) & (rows <= upper[columns])
@@ -50,7 +50,7 @@ class Table(NamedTuple):
 class _Stage:
     """Columns that are added to each prefix together, and what can be checked once they are."""
 
-    tables: list[Table]
+    tables: list[Relation]
     conditional: int | None = None  # the variable, if it can be inactive
     distinct_from: Sequence[int] = ()  # the earlier columns of its permutation
     linears: list[Linear] = field(default_factory=list)  # they bound its one column
@@ -97,7 +97,7 @@ class Listing:
         positions: Sequence[int],
         clauses: Sequence[Clause],
         bounds: tuple[np.ndarray, np.ndarray],
-        tables: Sequence[Table] = (),
+        tables: Sequence[Relation] = (),
     ) -> None:
         self._space, self._clauses, (self._lower, self._upper), self.complete = space, clauses, bounds, False
         unchecked = [clause for clause in clauses if not any(clause in table.clauses for table in tables)]
@@ -121,7 +121,7 @@ class Listing:
                 levels.append(self._extended(self._stages[len(levels) - 1], prefixes))
         self.complete = self._work <= self._budget
 
-    def table(self, most: int = FEW) -> Table | None:
+    def table(self, most: int = FEW) -> Relation | None:
         """All settings, sorted; None if there are more than `most`, or finding out would take too long."""
         if self._is_hopeless(most):
             return None
@@ -131,9 +131,9 @@ class Listing:
             if (count := count + len(rows)) > most:
                 return None
         rows = np.vstack(found)
-        return Table(self.columns, rows[np.lexsort(rows.T[::-1])], self._clauses) if self.complete else None
+        return Relation(self.columns, rows[np.lexsort(rows.T[::-1])], self._clauses) if self.complete else None
 
-    def _lay_stages(self, positions: Sequence[int], clauses: list[Clause], tables: Sequence[Table]) -> list[_Stage]:
+    def _lay_stages(self, positions: Sequence[int], clauses: list[Clause], tables: Sequence[Relation]) -> list[_Stage]:
         space, listed = self._space, {column: table for table in tables for column in table.columns}
         linears = [clause.linear for clause in clauses if clause.linear]
         # The variables of the clause with the fewest settings go first.
@@ -145,7 +145,7 @@ class Listing:
                 if column in listed:
                     stage = _Stage([listed[column].within(space, self._lower, self._upper)])
                 else:
-                    stage = _Stage([Table([column], range(int(self._lower[column]), int(self._upper[column]) + 1))])
+                    stage = _Stage([Relation([column], range(int(self._lower[column]), int(self._upper[column]) + 1))])
                     stage.conditional = position if position in space.conditions.of else None
                     stage.distinct_from = range(space.columns[position][0], column)
                     stage.cost += len(stage.distinct_from) // 4
@@ -191,7 +191,7 @@ class Listing:
         masks = self._space.conditions.masks(dict(zip(self._placed, prefixes, strict=False)), [stage.conditional])
         active = np.broadcast_to(masks[stage.conditional], prefixes.shape[1])
         rest = self._space.rest[stage.columns[0]]
-        resting = _Stage([Table(stage.columns, range(rest, rest + 1))], clauses=stage.clauses, cost=stage.cost)
+        resting = _Stage([Relation(stage.columns, range(rest, rest + 1))], clauses=stage.clauses, cost=stage.cost)
         return [(each, prefixes[:, own]) for each, own in ((resting, ~active), (stage, active)) if own.any()]
 
     def _trials(self, stage: _Stage, prefixes: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

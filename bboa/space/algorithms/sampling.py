@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bboa.space.algorithms.listing import Table
+from bboa.space.algorithms.listing import Relation
 from bboa.space.algorithms.polytope import Polytope, chord
 from bboa.space.box import Box
 from bboa.space.rules import Rules
@@ -28,7 +28,7 @@ DESCENT_STEPS, PATIENCE = 3000, 120
 GUESSES = 20_000  # calls in which a predicate's first allowed point is looked for near the corners
 FINEST = 1e-6  # of its range: the shortest step of a continuous column, except in a descent
 
-Proposer = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+Transition = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
 class Sampler:
@@ -41,7 +41,12 @@ class Sampler:
     """
 
     def __init__(
-        self, box: Box, rules: Rules, polytope: Polytope, tables: Sequence[Table], hints: Callable[[], Iterable[Point]]
+        self,
+        box: Box,
+        rules: Rules,
+        polytope: Polytope,
+        tables: Sequence[Relation],
+        hints: Callable[[], Iterable[Point]],
     ) -> None:
         self._box, self._rules, self.polytope, self._tables, self._hints = box, rules, polytope, tables, hints
         self._nonlinear = [clause for clause in rules.clauses if not clause.linear]
@@ -180,7 +185,7 @@ class Sampler:
     def _descended(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The chains, once half of them are inside or they have stopped getting nearer."""
         violations, idle = self._violations(points := points.copy()), 0
-        proposers: list[Proposer] = [self._swap, self._redraw, self._exchange]
+        proposers: list[Transition] = [self._swap, self._redraw, self._exchange]
         proposers += [self._to_an_end, lambda x, rng: self._jump(x, rng, finest=0)] * 2 * bool(len(self._moves))
         for propose in itertools.islice(itertools.cycle(proposers), DESCENT_STEPS):
             if (violations == 0).mean() >= 1 / 2 or (idle := idle + 1) > PATIENCE:
@@ -213,8 +218,8 @@ class Sampler:
         return box.clip(lower), box.clip(upper)
 
     @cached_property
-    def _proposers(self) -> list[Proposer]:
-        proposers: list[Proposer] = [self._along_chord] * bool(len(self._moves))
+    def _proposers(self) -> list[Transition]:
+        proposers: list[Transition] = [self._along_chord] * bool(len(self._moves))
         proposers += [self._swap, *proposers, *[self._redraw] * bool(self._tied_tables)]
         proposers += [self._transfer] * 3 * (len(self._families[0]) > 20)
         proposers += [self._jump] * bool(len(self._moves) and (self._nonlinear or self._calls))

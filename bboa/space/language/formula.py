@@ -14,9 +14,9 @@ import numpy as np
 
 from bboa.space.variables import WIDEST, Integer, Listed, Permutation, Variable
 
-Columns = Mapping[int, np.ndarray] | np.ndarray
+Coordinates = Mapping[int, np.ndarray] | np.ndarray
 """The whole-number coordinates of many points by lattice column, in shapes that broadcast."""
-OnArrays = Callable[[Columns], tuple[Any, Any]]
+OnArrays = Callable[[Coordinates], tuple[Any, Any]]
 """Gives the values, and where they are undefined."""
 
 UNDEFINED = (ArithmeticError, TypeError)  # as from a division by zero, or from a choice of None in a sum
@@ -81,7 +81,7 @@ class Formula:
         except UNDEFINED:
             return False
 
-    def shortfall(self, columns: Columns) -> np.ndarray:
+    def shortfall(self, columns: Coordinates) -> np.ndarray:
         """0 where it holds. Elsewhere 1, and more the further a comparison's sides are apart, to guide a descent."""
         if not self._sides:
             return 1.0 * ~self.mask(columns)
@@ -89,7 +89,7 @@ class Formula:
             left, right = (1.0 * side(columns)[0] for side in self._sides)
             return ~self.mask(columns) * (1 + np.log1p(np.nan_to_num(abs(left - right), nan=np.inf)))
 
-    def mask(self, columns: Columns) -> np.ndarray:
+    def mask(self, columns: Coordinates) -> np.ndarray:
         """`holds` for many points of the box."""
         if self._on_arrays is None:
             return self._row_by_row(columns)
@@ -118,7 +118,7 @@ class Formula:
         except NotNumbers:
             return None
 
-    def _row_by_row(self, columns: Columns) -> np.ndarray:
+    def _row_by_row(self, columns: Coordinates) -> np.ndarray:
         _, variables, places = self._scope
         shape = np.broadcast_shapes(*(np.shape(columns[j]) for i in self.positions for j in places[i]))
 
@@ -296,7 +296,7 @@ def _looked_up(node: Node, scope: Scope, position: int, place: int | None) -> On
 
     defined = not undefined.any()
 
-    def look_up(columns: Columns) -> tuple[Any, Any]:
+    def look_up(columns: Coordinates) -> tuple[Any, Any]:
         index: Any = columns[own[0]]
         if place is not None:  # the item that stands there
             index = functools.reduce(np.maximum, (item * (columns[j] == place) for item, j in enumerate(own)))

@@ -154,7 +154,7 @@ class GlobalGP:
         if self.is_narrowed:
             elsewhere.insert(0, best[: tuned.PARENTS])
             best = best[: priors.MOST_POINTS][domain.allows(best[: priors.MOST_POINTS])]
-        moved = [domain.nearest(points, np.array(domain.start, float)) for points in elsewhere if len(points)]
+        moved = [domain.nearest(np.array(domain.start, float), points) for points in elsewhere if len(points)]
         return np.vstack([best[: tuned.PARENTS], *moved])
 
     def maximise(self, acquisition: Arrays, parents: np.ndarray) -> Point | None:

@@ -80,7 +80,7 @@ class LocalSearch:
         x, current = np.concatenate(self._points)[scores.argmin()], scores.min()
         moves = domain.moves[~domain.moves[:, kinds].any(axis=1)] if kinds else domain.moves
         for _ in range(tuned.ROUNDS + 1 if len(moves) else 0):
-            (best,), score = self.add(domain.nearest(np.concatenate([x + moves, x - moves]), x))
+            (best,), score = self.add(domain.nearest(x, np.concatenate([x + moves, x - moves])))
             if score >= current:
                 break
             x, current = best, score

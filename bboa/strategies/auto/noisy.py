@@ -89,7 +89,7 @@ class MeanSearch:
             own, *sides = acquisition(self._moved(x, np.vstack([0 * x, -steps, steps])))
             below, above = np.reshape(sides, (2, -1))
             lengths = (above - below) / (np.maximum(4 * own - 2 * (above + below), abs(above - below) / 2) + 1e-300)
-            more = self._domain.nearest(self._moved(x, np.outer([1, 1 / 2, 1 / 4], lengths @ steps)), x)
+            more = self._domain.nearest(x, self._moved(x, np.outer([1, 1 / 2, 1 / 4], lengths @ steps)))
             points, gains = np.vstack([points, more]), np.r_[gains, trusted(more)]
         return points[np.argsort(-gains, kind="stable")]
 
@@ -109,5 +109,5 @@ class MeanSearch:
     def _cases(self, point: Point, most: int) -> list[int]:
         """A random few of the cases in play that are open to a setting."""
         known = self._rng.permutation(self._model.training.cases).tolist()
-        cases = (case for case in known if self._history.is_open(point, case))
+        cases = (case for case in known if self._history.may_propose(point, case))
         return list(itertools.islice(cases, most))

@@ -74,7 +74,7 @@ class Stencil(Cache):
 
     def _moved(self, moves: np.ndarray) -> list[Point]:
         origin, space = self._history.points[self.origin], self._domain.space
-        return list(map(as_point, self._domain.nearest(space.unwarp(space.warp(origin) + moves), origin)))
+        return list(map(as_point, self._domain.nearest(origin, space.unwarp(space.warp(origin) + moves))))
 
     def _rise(self, row: int | None, base: int | None) -> float:
         """How much worse a row is than another; HUGE if either is infeasible, failed or was never evaluated."""

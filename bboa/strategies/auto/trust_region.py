@@ -89,7 +89,7 @@ class TrustRegion(Cache):
         """The allowed points nearest to rows of offsets."""
         targets = np.tile(self._warped, (len(offsets), 1))
         targets[:, self.free] += offsets * self.span
-        return self.domain.nearest(self.domain.space.unwarp(targets), self.x)
+        return self.domain.nearest(self.x, self.domain.space.unwarp(targets))
 
     def changed_kinds(self, points: np.ndarray) -> np.ndarray:
         """Which kinds of each point differ from the centre's."""

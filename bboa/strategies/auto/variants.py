@@ -20,8 +20,8 @@ def variants(
     Under rules they are also transfers, swaps and uniform samples; or all points, if those are no more.
     """
     has_rules = bool(domain.rules.clauses or domain.rules.holds_code)
-    if has_rules and domain.listed is not None and len(domain.listed) <= count:
-        return domain.listed
+    if has_rules and domain.few is not None and len(domain.few) <= count:
+        return domain.few
     origins = parents[(rng.random(count) ** 2 * len(parents)).astype(int)]
     if domain.space.conditions:  # a variable that a change makes active need not be at rest
         kept = domain.space.active(origins) | (rng.random((count, 1)) < 0.5)
@@ -39,7 +39,7 @@ def variants(
     once = _exchanged(domain, origins[:exchanged], rng)
     twice = np.where(rng.random((exchanged, 1)) < 0.3, _exchanged(domain, once, rng), once)
     targets = np.vstack([twice, _mutated(domain, columns, origins[exchanged:], rng)])
-    return np.vstack([domain.nearest(targets, parents[0] if domain.allows(parents[0]) else domain.start), *found])
+    return np.vstack([domain.nearest(parents[0] if domain.allows(parents[0]) else domain.start, targets), *found])
 
 
 def _cycled(domain: FeasibleSet, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -67,7 +67,7 @@ class Axes:
     def shifted(self, x: Point, steps: np.ndarray) -> list[Point]:
         """x moved by each row of steps along the axes, rounded, and kept in the box and among listed settings."""
         origin = np.array(x, float)
-        return [as_point(row) for row in self._domain.nearest(origin + np.rint(steps) @ self._matrix, origin)]
+        return [as_point(row) for row in self._domain.nearest(origin, origin + np.rint(steps) @ self._matrix)]
 
     def steps_between(self, origin: Point, target: Point) -> np.ndarray:
         """How far a move went along each axis."""

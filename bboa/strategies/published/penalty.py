@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 
 SMALLEST_TOLERANCE = 1e-8
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
-from bboa.evidence.history import Rank
+from bboa.evidence.ranking import Rank
 from bboa.space import Point
 from bboa.strategies.base import Context, Proposal, Search
 from bboa.strategies.published.penalty import Penalty

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bboa.evidence.history import Evaluation
+from bboa.evidence.evaluation import Evaluation
 from bboa.space import Point
 from bboa.strategies.base import Context, Proposal, Search, Strategy
-from bboa.strategies.published.surrogate import WEIGHTS, Sampler, Surrogate, best_row
+from bboa.strategies.published.surrogate import WEIGHTS, CandidateSampler, Surrogate, best_row
 
 SIGMAS = (0.1, 0.01, 0.001)  # large, medium and small perturbations, as shares of each range
 
@@ -26,7 +26,7 @@ class SOMI(Strategy):
 
 class SOMISearch(Search):
     def __init__(self, context: Context) -> None:
-        self._context, self._history, self._sampler = context, context.history, Sampler(context)
+        self._context, self._history, self._sampler = context, context.history, CandidateSampler(context)
         self._queue: list[Proposal] = []  # the rest of the design or of this round
         self._rounds = 0
 

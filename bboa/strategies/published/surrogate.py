@@ -21,7 +21,7 @@ DESIGN_TRIES = 20
 HUGE = 1e140  # values and constraints are cut here, so that their squares are finite
 
 
-class Sampler:
+class CandidateSampler:
     """Draws designs and candidates, as rows of lattice coordinates.
 
     Attributes:
@@ -38,13 +38,13 @@ class Sampler:
         """A rounded Latin hypercube, redrawn until P has full rank, if the lattice lets it."""
         domain = self._domain
         for _ in range(DESIGN_TRIES):
-            points = self._placed(latin_hypercube(self._rng, count, len(self.free), symmetric=symmetric))
+            points = self._domain.scatter(latin_hypercube(self._rng, count, len(self.free), symmetric=symmetric))
             if np.linalg.matrix_rank(domain.to_unit(points) - domain.to_unit(points[:1])) >= len(domain.basis):
                 break
         return [as_point(row) for row in points]
 
     def uniform(self, count: int) -> np.ndarray:
-        return self._placed(self._rng.random((count, len(self.free))))
+        return self._domain.scatter(self._rng.random((count, len(self.free))))
 
     def perturbed(
         self, centre: np.ndarray, count: int, among: np.ndarray, chance: float, sigma: float | np.ndarray
@@ -65,10 +65,7 @@ class Sampler:
         for i in space.categories:
             choices = space.upper[i] + 1
             targets[:, i] = (centre[i] + rng.integers(1, max(choices, 2), count)) % choices
-        return domain.nearest(np.where(chosen, targets, centre), centre)
-
-    def _placed(self, shares: np.ndarray) -> np.ndarray:
-        return self._domain.scatter(shares, self._rng)
+        return domain.nearest(centre, np.where(chosen, targets, centre))
 
 
 class Surrogate:

@@ -115,7 +115,7 @@ def _follow_notes(study: Study, presumed: list[set[str]]) -> int:
                     unclear[f"id {study.ledger.told[position][0]} has {name}={note!s:.80}"] = name
         if settings != evaluation.config.settings:
             config = Configuration.fit(space, settings)
-            revisions[position] = evaluation.at(config, study.state.admits(config))
+            revisions[position] = evaluation.at(config, study.state.allows(config))
     if unclear:
         raise InvalidValue(
             f"By its notes, {listed(list(unclear))}, which the variable does not take. Include that in --var; the "

@@ -86,6 +86,6 @@ def _again(study: Study, numbers: list[int]) -> list[bool]:
                 f"id {number} has a value. To measure it again, first run `bboa change --noisy`; or, if the value is "
                 "wrong, `bboa forget`."
             )
-        if not study.state.admits(configs[number]):
+        if not study.state.allows(configs[number]):
             raise InvalidValue(f"id {number} does not fit the study's space or rules. Widen them with `bboa change`.")
     return [study.enqueue(configs[number].active) for number in numbers]

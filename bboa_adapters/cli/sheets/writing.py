@@ -16,7 +16,7 @@ from bboa.errors import InvalidValue, require
 from bboa.evidence.evaluation import Evaluation
 from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
-from bboa.storage.ledger import Request
+from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
 from bboa.views.standings import Standings
 from bboa_adapters.cli.sheets.columns import Columns, labels
@@ -46,7 +46,7 @@ class Listing(NamedTuple):
     headings: list[str] | None = None
 
 
-def blank_sheet(study: Study, requests: list[Request]) -> Listing:
+def blank_sheet(study: Study, requests: list[Ticket]) -> Listing:
     columns = Columns(study)
     answers = dict.fromkeys([*columns.values, *columns.constraints], BLANK)
     records = [{columns.id: request.id, **_settings(request.config), **answers} for request in requests]

@@ -7,6 +7,8 @@ import pytest
 
 import bboa
 from bboa import Categorical, Real, Solver
+from bboa.evidence.evaluation import Request
+from bboa.space.configuration import Configuration
 from bboa.strategies.published import surrogate
 from bboa.strategies.published.surrogate import Surrogate, penalised
 
@@ -39,7 +41,7 @@ def test_so_mi_begins_with_a_latin_hypercube_of_full_rank():
     assert (np.sort(design("so-mi", [(0, 89)] * 4) // 10, axis=0) == np.arange(9)[:, None]).all()
     for seed in range(60):  # about one in thirty of these lies on a line when first drawn
         solver = Solver([(0, 1), (0, 1)], strategy="so-mi", seed=seed)
-        points = np.array(surrogate.Sampler(solver.state.context).design(5, symmetric=False))
+        points = np.array(surrogate.CandidateSampler(solver.state.context).design(5, symmetric=False))
         assert np.linalg.matrix_rank(np.c_[points, np.ones(5)]) == 3
 
 
@@ -57,7 +59,9 @@ def test_the_weight_moves_the_choice_from_far_to_low():
     centre, candidates = np.array([20.0]), np.arange(101.0)[:, None]
     assert Surrogate(context, centre).choose(candidates[:41], 1, context.is_open) == (21,)
     assert Surrogate(context, centre).choose(candidates, 0, context.is_open) == (100,)
-    context.history.request((100,), "surrogate")  # a pending point repels as an evaluated one does
+    context.history.hold(
+        Request("surrogate", 0, Configuration.at(context.domain.space, (100,)))
+    )  # a pending point repels as an evaluated one does
     assert Surrogate(context, centre).choose(candidates, 0, context.is_open) == (70,)
 
 
