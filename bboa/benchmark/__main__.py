@@ -11,14 +11,12 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
-from typing import Any
 
 from bboa.benchmark.experiments.answers import measure_answers
 from bboa.benchmark.experiments.comparison import compare
 from bboa.benchmark.experiments.feasible_sets import measure_feasible_sets
 from bboa.benchmark.experiments.fronts import SOLVERS, compare_fronts
 from bboa.benchmark.experiments.in_flight import measure_in_flight
-from bboa.benchmark.experiments.measured import compare_on_tables
 from bboa.benchmark.experiments.noise import WAYS, measure_noise, time_noise
 from bboa.benchmark.experiments.overhead import measure_overhead
 from bboa.benchmark.experiments.picture import draw_scores
@@ -31,7 +29,7 @@ from bboa.benchmark.problems.simulations import SIMULATIONS
 from bboa.benchmark.solvers.peers import FRONT_PEERS, PEERS
 from bboa.errors import BBOAError, require
 
-RESUME = "Finished runs of thesis, peers and fronts are kept: the same command goes on from there."
+RESUME = "Finished runs of thesis, peers, fronts and in-flight are kept: the same command goes on from there."
 TABLES = (
     "measured tables, as .csv or .csv.gz: a row for each setting, with the variables first and then the outputs, "
     "whose names end in - to minimise or + to maximise"
@@ -62,10 +60,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _peers(folder: Path | None, suite: str, **options: Any) -> str:
-    return compare_on_tables(folder=folder, **options) if folder else compare(suite=suite, **options)
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m bboa.benchmark", description=f"Measure solvers. {RESUME}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -87,7 +81,7 @@ def _parser() -> argparse.ArgumentParser:
         "--hard", type=int, choices=range(101), default=100, metavar="N", help="hard instances, 0 to 100 (default: all)"
     )
 
-    peers = command("peers", _peers, "Score strategies beside other packages' solvers.")
+    peers = command("peers", compare, "Score strategies beside other packages' solvers.")
     problems = peers.add_mutually_exclusive_group()
     problems.add_argument("folder", nargs="?", type=Path, metavar="FOLDER", help=TABLES)
     problems.add_argument("--suite", choices=SUITES, default="box", help="default: %(default)s")
@@ -161,10 +155,10 @@ def _parser() -> argparse.ArgumentParser:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for each in (thesis, peers):
         count(each, "--max-n", math.inf, "leave out problems with more variables")
-    for each in (thesis, peers, fronts):
+    for each in (thesis, peers, fronts, in_flight):
         count(each, "--workers", cores, "processes")
     for each in (peers, overhead):
-        names = f"strategies, with settings as in nm-bboa,beta=50, or peers: {', '.join(PEERS)}"
+        names = f"strategies, with settings as in nm-bboa,beta=50 or auto,batch=8, or peers: {', '.join(PEERS)}"
         each.add_argument("--solvers", nargs="+", metavar="NAME", help=names)
     for each in (peers, fronts, overhead):
         each.add_argument(

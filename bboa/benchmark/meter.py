@@ -55,6 +55,10 @@ class Run:
         """The lowest feasible value; infinite if there was none."""
         return self.trace[-1][1] if self.trace else math.inf
 
+    def evaluations_to(self, goal: float) -> float:
+        """How many evaluations it took to reach a value this low; infinite if it never did."""
+        return next((count for count, value in self.trace if value <= goal), math.inf)
+
 
 class Stop(BaseException):
     """The run is over. Not an `Exception`, so that it passes through a solver's own handlers."""

@@ -5,15 +5,14 @@ from __future__ import annotations
 import csv
 import re
 import statistics
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from bboa.benchmark.figures import plot_data_profiles, plot_performance_profiles
-from bboa.benchmark.gaps import evaluations_to, gap_after
 from bboa.benchmark.meter import Run
-from bboa.benchmark.problems.tables import GAPS
 from bboa.benchmark.profiles import TAUS, evaluations_to_solve
 
 EFFORT = ("runs", "cut", "failed", "ms/evaluation")
@@ -39,6 +38,13 @@ def effort(runs: Sequence[Run]) -> list[object]:
     return [len(runs), sum(run.cut for run in runs), sum(run.error is not None for run in runs), f"{time:.2f}"]
 
 
+def by_solver(runs: Sequence[Run]) -> dict[str, list[Run]]:
+    solvers = defaultdict(list)
+    for run in runs:
+        solvers[run.solver].append(run)
+    return solvers
+
+
 def by_size(runs: Sequence[Run]) -> dict[str, list[Run]]:
     """All the runs and, if there are both kinds, those on small and on large problems."""
     small, large = [run for run in runs if run.n < 10], [run for run in runs if run.n >= 10]
@@ -49,25 +55,15 @@ def count_problems(runs: Sequence[Run]) -> int:
     return len({run.problem for run in runs})
 
 
-def write_runs(path: Path, runs: Sequence[Run]) -> None:
-    """One row for each run, with the evaluations that it took to reach each accuracy."""
+def write_accuracies(path: Path, runs: Sequence[Run]) -> None:
+    """The runs, with the evaluations that each took to reach each accuracy."""
     solved = {f"solved_at_{tau:.0e}": [f"{count:.0f}" for count in evaluations_to_solve(runs, tau)] for tau in TAUS}
-    _write(path, runs, ("nfev", "best"), solved)
+    write_runs(path, runs, solved)
 
 
-def write_gaps(path: Path, runs: Sequence[Run], budgets: Sequence[int]) -> None:
-    """One row for each run, with its gap after each budget and the evaluations that it took to reach each gap."""
-    after = {f"gap_after_{budget}": [gap_after(run, budget) for run in runs] for budget in budgets}
-    _write(
-        path,
-        runs,
-        ("nfev",),
-        after | {f"solved_at_{gap:g}": [evaluations_to(run, gap) for run in runs] for gap in GAPS},
-    )
-
-
-def _write(path: Path, runs: Sequence[Run], reached: Sequence[str], measures: Mapping[str, Sequence[object]]) -> None:
-    fields = ("n", "seed", *reached, "seconds", "cut", "error")
+def write_runs(path: Path, runs: Sequence[Run], measures: Mapping[str, Sequence[object]]) -> None:
+    """One row for each run, with a further column for each measure."""
+    fields = ("n", "seed", "nfev", "best", "seconds", "cut", "error")
     rows = (
         # A file's name must not become a formula.
         [run.solver, "'" * (run.problem[0] in "=+-@\t\r") + run.problem, *(getattr(run, name) for name in fields), *own]

@@ -33,7 +33,7 @@ def evaluations_to_solve(runs: Sequence[Run], tau: float) -> np.ndarray:
             lowest[run.problem] = min(lowest[run.problem], run.best)
             start[run.problem] = max(start[run.problem], run.trace[0][1])
     goals = {name: low + tau * (start[name] - low) for name, low in lowest.items()}
-    return np.array([next((t for t, f in run.trace if f <= goals[run.problem]), math.inf) for run in runs], float)
+    return np.array([run.evaluations_to(goals.get(run.problem, -math.inf)) for run in runs], float)
 
 
 def data_profile(runs: Sequence[Run], tau: float, kappas: ArrayLike) -> dict[str, np.ndarray]:

@@ -12,10 +12,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bboa.benchmark.meter import Run, Solve, record
 from bboa.benchmark.problems import SUITES, Problem
@@ -53,7 +53,7 @@ class Job(NamedTuple):
         problem = f"{self.problem}.{self.digest}" if self.file else self.problem
         return out / "runs" / self.suite / self.solver / f"{problem}.{self.budget}.{self.seed}.json"
 
-    def check(self) -> Solve:
+    def load_solver(self) -> Solve:
         """Its solver. Raises if that is unknown or not installed."""
         return named_solver(self.solver, several=self.suite.endswith("fronts"))
 
@@ -65,15 +65,34 @@ class Job(NamedTuple):
             problem = tradeoff_problem(self.problem, self.seed)
         else:
             problem = _suite(self.suite)[self.problem]
-        return record(self.check(), problem, self.budget, seed=self.seed, cap=cap, name=self.solver, catch=(Exception,))
+        solve = self.load_solver()
+        return record(solve, problem, self.budget, seed=self.seed, cap=cap, name=self.solver, catch=(Exception,))
 
 
-def entries(
-    solvers: Iterable[str], seeds: int, peer_seeds: int, slow_seeds: int | None = None
-) -> list[tuple[str, int]]:
-    """Each solver with each of its seeds."""
-    counts = {name: (peer.slow and slow_seeds) or peer_seeds for name, peer in (PEERS | FRONT_PEERS).items()}
-    return [(solver, seed) for solver in solvers for seed in range(counts.get(solver, seeds))]
+@dataclasses.dataclass(frozen=True)
+class Contest:
+    """Who runs, on how many seeds, and where: the options that `peers` and `fronts` share."""
+
+    out: Path
+    solvers: Sequence[str] | None
+    seeds: int
+    peer_seeds: int
+    cap: float
+    workers: int
+    slow_seeds: int | None = None
+
+    def run(self, suite: str, budgets: Mapping[Any, int], default_solvers: Sequence[str]) -> list[Run]:
+        """Every solver's runs on each problem of `budgets`, which is a name in the suite or a `MeasuredTable`."""
+        peers = PEERS | FRONT_PEERS
+        seeds = {name: (peer.slow and self.slow_seeds) or self.peer_seeds for name, peer in peers.items()}
+        jobs = []
+        for problem, budget in budgets.items():
+            named = isinstance(problem, str)
+            name, file, digest = (problem, None, "") if named else (problem.name, problem.path, problem.digest)
+            for solver in self.solvers or default_solvers:
+                count = seeds.get(solver, self.seeds)
+                jobs += [Job(suite, solver, name, seed, budget, file, digest) for seed in range(count)]
+        return list(run_all(jobs, self.out, self.workers, self.cap).values())
 
 
 def select(suite: str, min_n: int, max_n: float) -> list[Problem]:
@@ -92,14 +111,16 @@ def run_all(jobs: Iterable[Job], out: Path, workers: int = 1, cap: float = math.
     runs = {job: run for job in jobs if (run := _load(job.path(out), cap))}
     missing = [job for job in jobs if job not in runs]
     for job in {job.path(out).parent: job for job in missing}.values():  # one for each solver
-        job.check()  # a bad name or a missing extra stops everything before the first run
+        job.load_solver()  # a bad name or a missing extra stops everything before the first run
     if missing:
         out.mkdir(parents=True, exist_ok=True)
         tqdm = require("tqdm", "peers").tqdm
         interval = 0.1 if sys.stderr.isatty() else 30
-        with tqdm(total=len(jobs), initial=len(runs), unit="run", mininterval=interval, maxinterval=60) as bar:
-            for job, run in _run_missing(missing, out, workers, cap):
-                runs[job] = run
+        bar = tqdm(total=len(jobs), initial=len(runs), unit="run", mininterval=interval, maxinterval=60)
+        with bar, fresh_processes(workers) as pool:
+            futures = {pool.submit(_run, job, out, cap): job for job in missing}
+            for future in as_completed(futures):
+                run = runs[futures[future]] = future.result()
                 bar.update()
                 if run.error:
                     bar.write(f"{run.solver} failed on {run.problem}, seed {run.seed}: {run.error}", sys.stderr)
@@ -130,13 +151,6 @@ def _end_with_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _run_missing(jobs: Sequence[Job], out: Path, workers: int, cap: float) -> Iterator[tuple[Job, Run]]:
-    with fresh_processes(workers) as pool:
-        futures = {pool.submit(_run, job, out, cap): job for job in jobs}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
 
 
 def _run(job: Job, out: Path, cap: float) -> Run:

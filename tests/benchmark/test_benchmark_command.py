@@ -10,9 +10,11 @@ from pathlib import Path
 import pytest
 
 from bboa import BBOAError
+from bboa.benchmark import Run
 from bboa.benchmark.__main__ import main
+from bboa.benchmark.experiments import comparison, in_flight
 from bboa.benchmark.experiments.overhead import FUNCTIONS
-from bboa.benchmark.runner import Job, run_all
+from bboa.benchmark.runner import Job, run_all, select
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("tqdm")
@@ -29,6 +31,11 @@ def stamps(out):
     return {path: path.stat().st_mtime_ns for path in out.glob("runs/*/*/*.json")}
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(comparison, "write_profiles", lambda *_: None)
+
+
 def store(out, **changes):
     """Put the kept file of format 1, a run cut at 5 seconds, where JOB's run belongs."""
     stored = json.loads((Path(__file__).parent / "data" / "run-1.json").read_text())
@@ -36,8 +43,7 @@ def store(out, **changes):
     JOB.path(out).write_text(json.dumps(stored | changes))
 
 
-@pytest.mark.slow
-def test_a_stored_run_is_used_unless_the_cap_has_grown(tmp_path):
+def test_a_stored_run_is_used_unless_the_cap_has_grown(tmp_path, in_process):
     store(tmp_path)
     assert run_all([JOB], tmp_path, cap=5)[JOB].trace == [(1, 20.0), (4, 8.0)]
     fresh = run_all([JOB], tmp_path, cap=6)[JOB]
@@ -75,7 +81,7 @@ def test_thesis_goes_on_after_an_interruption(tmp_path, capsys):
 
 
 @pytest.mark.slow
-def test_peers_runs_only_what_is_missing_or_damaged(tmp_path):
+def test_peers_runs_only_what_is_missing_or_damaged(tmp_path, in_process, no_figures):
     arguments = ["peers", "--out", str(tmp_path), "--suite", "constrained", "--max-n", "2", "--budget", "30"]
     arguments += ["--solvers", "random", "nm-bboa", "--seeds", "2", "--workers", "1"]
     assert main(arguments) == 0
@@ -90,16 +96,31 @@ def test_peers_runs_only_what_is_missing_or_damaged(tmp_path):
     assert [row["best"] for row in rows(tmp_path / "peers-constrained.csv")] == [row["best"] for row in first]
 
 
-@pytest.mark.slow
-def test_cut_runs_are_counted(tmp_path, capsys):
+def test_cut_runs_are_counted(tmp_path, capsys, in_process, no_figures):
     options = ["--min-n", "50", "--solvers", "random", "--cap", "1e-9", "--workers", "1"]
     assert main(["peers", "--out", str(tmp_path), *options]) == 0
     header, _, row = ([cell.strip() for cell in line.split("|")] for line in capsys.readouterr().out.splitlines()[2:5])
     assert row[header.index("cut")] == row[header.index("runs")] == "4"
 
 
+def test_a_batch_is_charged_when_its_round_ends():
+    run = Run("auto,batch=8", "p", 2, [(1, 9.0), (2, 8.0), (8, 7.0), (9, 6.0)], 16)
+    assert in_flight.in_rounds(run).trace == [(1, 9.0), (4, 8.0), (4, 7.0), (8, 6.0)]
+
+
+def test_in_flight_gives_batches_twice_the_points_in_a_quarter_of_the_rounds(tmp_path, capsys, in_process, monkeypatch):
+    monkeypatch.setattr(in_flight, "SCORE_KAPPAS", [4])
+    monkeypatch.setattr(in_flight, "select", lambda *_: select("box", 1, 2)[:1])
+    assert main(["in-flight", "--out", str(tmp_path)]) == 0
+    assert {path.parent.name: json.loads(path.read_text())["run"]["nfev"] for path in stamps(tmp_path)} == {
+        "auto": 12,
+        "auto,batch=8": 24,
+    }
+    assert "| 8 in flight" in capsys.readouterr().out
+
+
 @pytest.mark.slow
-def test_overhead_gives_ratios_to_tpe_in_the_same_run(tmp_path, capsys):
+def test_overhead_gives_ratios_to_tpe_in_the_same_run(tmp_path, capsys, in_process):
     pytest.importorskip("optuna")
     options = ["--solvers", "nm-bboa", "--sizes", "10", "--lengths", "12", "20"]
     assert main(["overhead", "--out", str(tmp_path), *options]) == 0

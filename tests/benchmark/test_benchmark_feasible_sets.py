@@ -23,7 +23,8 @@ def test_drawing_by_counting_gives_the_known_chances():
     assert (used == 2).mean() == pytest.approx(pairs / (10 + pairs + triples), abs=0.002)
 
 
-@pytest.mark.slow
-def test_the_summary_has_a_row_for_each_kind(tmp_path):
+def test_the_summary_has_a_row_for_each_kind(tmp_path, monkeypatch):
+    kinds = {name: KINDS[name] for name in ("shares", "rising")}  # tests/space searches every kind
+    monkeypatch.setattr("bboa.benchmark.experiments.feasible_sets.KINDS", kinds)
     rows = measure_feasible_sets(out=tmp_path, seeds=1, budget=3, strategy="m-fs").splitlines()[4:]
-    assert [row.split()[1] for row in rows] == list(KINDS)
+    assert [row.split()[1] for row in rows] == list(kinds)

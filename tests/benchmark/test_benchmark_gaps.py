@@ -8,7 +8,7 @@ import pytest
 
 from bboa.benchmark import Run
 from bboa.benchmark.__main__ import main
-from bboa.benchmark.experiments.measured import plot_solved, scores
+from bboa.benchmark.gaps import Scoring
 from bboa.benchmark.meter import Meter, Stop
 from bboa.benchmark.problems.table_file import read_table
 from bboa.benchmark.problems.tables import table_problem
@@ -122,17 +122,18 @@ def test_optuna_gets_ranks_categories_logarithms_and_the_worst_value_so_far(tmp_
 def test_the_score_its_error_and_its_figure():
     traces = {"gpu_a": [[(20, 0.01)], [(21, 0.1), (100, 0.03)]], "gpu_b": [[]], "lab|c": [[(1, 0.0)], [(1, 0.0)]]}
     runs = [Run("one", name, 2, trace, 100, seed) for name, own in traces.items() for seed, trace in enumerate(own)]
-    overall, each = scores("", runs)
-    cells = [cell.strip() for cell in overall.splitlines()[-1].split("|")]
+    scoring = Scoring.of_tables("")
+    cells = [cell.strip() for cell in scoring.by_solver("", runs).splitlines()[-1].split("|")]
     error = math.hypot(100 / 3, 30) / 3  # gpu_a scores 100 and 33.3, and gpu_b has one seed
-    assert cells[1:8] == ["one", f"55.6 ± {error:.1f}", "50.0", "55.6", "61.1", "33.3", "100.0"]
-    assert r"lab\|c" in each
-    (line,) = plot_solved(runs, "").axes[0].lines
+    assert cells[1:3] == ["one", f"55.6 ± {error:.1f}"]
+    assert [cell.split()[0] for cell in cells[3:8]] == ["50.0", "55.6", "61.1", "33.3", "100.0"]
+    assert all(text in scoring.by_problem(runs) for text in ("| gpu_a   | 67 (50, 67, 83)", r"lab\|c"))
+    (line,) = scoring.plot(runs, "").axes[0].lines
     assert line.get_ydata()[[0, 20, 50, 100]] == pytest.approx([0, 50, 500 / 9, 550 / 9])
 
 
 @pytest.mark.slow
-def test_peers_on_a_folder_runs_only_what_is_new_or_edited(tmp_path, capsys):
+def test_peers_on_a_folder_runs_only_what_is_new_or_edited(tmp_path, capsys, in_process):
     folder, out = tmp_path / "tables", tmp_path / "out"
     write(folder / "=a.csv")
     (folder / "b.csv").write_text("x,t-\n1,3\n2,2\nauto,1\n")
@@ -174,7 +175,7 @@ def test_bad_tables_and_arguments_stop_everything_before_the_first_run(text, arg
 
 class TestFronts:
     @pytest.fixture(autouse=True)
-    def hypervolumes(self):
+    def hypervolumes(self, in_process):
         pytest.importorskip("moocore")
 
     def test_the_gap_on_a_table_is_the_share_of_the_volume_that_is_missed(self, tmp_path):
@@ -200,25 +201,28 @@ class TestFronts:
         assert formula(*np.hsplit(point, [objectives - 1]))[0] == pytest.approx(expected)
 
     @pytest.mark.parametrize(
-        ("name", "levels", "most"), [("zdt3", 101, 0), ("dtlz2-3", 101, 0.01), ("dtlz2-4", 21, 0.05)]
+        ("name", "levels", "most"),
+        [("zdt3", 101, 0), ("dtlz7-3", 101, 0), ("dtlz2-3", 101, 0.01), ("dtlz2-4", 21, 0.05)],
     )
     def test_the_true_front_leaves_no_gap_but_that_between_its_points(self, name, levels, most):
         objectives, formula = TRADEOFFS[name]
         along = np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=objectives - 1)))
-        away = np.zeros(7) if name == "zdt3" else OFF_CENTRE[: 9 - objectives]
+        away = OFF_CENTRE[: 9 - objectives] if name.startswith("dtlz2") else np.zeros(9 - objectives)
         assert 0 <= tradeoff_problem(name, 0).gap(formula(along, np.tile(away, (len(along), 1)))) <= most
 
     @pytest.mark.slow
-    def test_the_command_on_lattices(self, tmp_path, capsys):
+    def test_the_command_on_lattices(self, tmp_path, capsys, monkeypatch):
+        monkeypatch.setattr("bboa.benchmark.experiments.fronts.TRADEOFFS", ["zdt1", "dtlz2-4"])
         command = ["fronts", "--out", str(tmp_path), "--budgets", "14", "5", "--workers", "1", "--solvers"]
         assert main([*command, "auto", "nsga2", "tpe", "random"]) == 0
         runs = rows(tmp_path / "fronts.csv")
         assert {(run["nfev"], run["error"]) for run in runs} == {("14", "")}
         share = np.mean([100 * (1 - float(run["gap_after_5"])) for run in runs if run["solver"] == "tpe"])
-        assert f"| tpe    | {share:.1f} " in capsys.readouterr().out
+        row = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("| tpe"))
+        assert row.split("|")[3].strip() == f"{share:.1f}"
         assert (tmp_path / "fronts.png").exists()
         assert main([*command, "random", "--peer-seeds", "2", "--cap", "1e-9"]) == 0
-        assert capsys.readouterr().out.splitlines()[4].count("> ") == 2
+        assert capsys.readouterr().out.splitlines()[4].count("> ") == 3
 
     @pytest.mark.slow
     def test_the_command_on_tables_names_those_that_it_leaves_out(self, tmp_path, capsys):

@@ -67,7 +67,7 @@ def test_every_way_spends_the_same_runs_on_allowed_settings_with_its_own_random_
 
 def test_answers_and_their_claims_are_judged_by_the_true_mean(monkeypatch, tmp_path, capsys):
     def way(simulation, seed, budgets):
-        yield from (noise.Answer(x, fun=0.19 + 0.02 * seed, stderr=0.1) for x in [(5, 0), (0.5, 0), (0, 0)])
+        yield from (noise.Recommendation(x, fun=0.19 + 0.02 * seed, stderr=0.1) for x in [(5, 0), (0.5, 0), (0, 0)])
 
     monkeypatch.setitem(noise.WAYS, "cases", way)
     monkeypatch.setitem(SIMULATIONS, "match", Slope())
@@ -80,9 +80,11 @@ def test_answers_and_their_claims_are_judged_by_the_true_mean(monkeypatch, tmp_p
 @pytest.mark.slow
 def test_a_users_simulation_is_judged_too(tmp_path, capsys):
     (tmp_path / "model.py").write_text(
-        "import bboa\nSPACE = {'a': bboa.Integer(0, 3)}\ndef daily_cost(plan, seed): return 9 * plan['a'] + seed % 2"
+        "import bboa\n"
+        "SPACE = {'a': (0, 1), 'b': bboa.Real(0, 0.5, step=0.5), 'c': bboa.Ordinal([7])}\n"
+        "def daily_cost(plan, seed): return 9 * plan['a'] + {0: 9, 0.5: 0}[plan['b']] + plan['c'] + seed % 2"
     )
-    options = ["--seeds", "2", "--budget", "25", "--problems", "--simulation", str(tmp_path / "model.py")]
+    options = ["--seeds", "2", "--budget", "20", "--problems", "--simulation", str(tmp_path / "model.py")]
     assert main(["noise", "--out", str(tmp_path), *options, "--solvers", "noisy", "untold", "tpe"]) == 0
     assert cells(capsys, "simulation") == ["0.00 ± 0.00"] * 3
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bboa import BBOAError
+from bboa import BBOAError, Solver
 from bboa.benchmark import Problem, record
 from bboa.benchmark.meter import Meter
 from bboa.benchmark.solvers import named_solver
@@ -122,7 +122,18 @@ def test_settings_and_seeds_reach_the_primitive_methods():
     assert path("nm-bboa,memory=1", 0) == path("m-bboa", 0) != path("nm-bboa", 0) != path("nm-bboa", 1)
 
 
-@pytest.mark.parametrize("name", ["nelder", "nm-bboa,beta", "nm-bboa,gamma=1", "nm-bboa,beta=0", "tpe,seed=1"])
+@pytest.mark.parametrize(("settings", "asks", "solvers"), [("", 12, 1), (",batch=4", 3, 1), (",afresh=true", 12, 12)])
+def test_a_strategy_can_be_asked_in_batches_or_made_anew_for_each_point(settings, asks, solvers, monkeypatch):
+    asked, ask = [], Solver.ask
+    monkeypatch.setattr(Solver, "ask", lambda self, n: asked.append((self, self.nfev)) or ask(self, n))
+    assert record(solver(f"m-fs{settings}"), BOWL, 12).nfev == 12
+    assert [nfev for _, nfev in asked[:asks]] == list(range(0, 12, 12 // asks))
+    assert len({id(each) for each, _ in asked[:asks]}) == solvers
+
+
+@pytest.mark.parametrize(
+    "name", ["nelder", "nm-bboa,beta", "nm-bboa,gamma=1", "nm-bboa,beta=0", "auto,batch=0", "tpe,seed=1"]
+)
 def test_a_bad_name_is_refused(name):
     with pytest.raises(BBOAError, match=name):
         named_solver(name)

@@ -12,15 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa.benchmark.experiments.measured import read_aloud
 from bboa.benchmark.meter import Meter
 from bboa.benchmark.output import mean_and_error, table
 from bboa.benchmark.problems import Problem
-from bboa.benchmark.problems.table_file import MeasuredTable
+from bboa.benchmark.problems.table_file import MeasuredTable, read_tables
 from bboa.benchmark.problems.tables import check_optimum, table_problem
 from bboa.benchmark.solvers import named_solver
 from bboa.benchmark.solvers.peers import optuna_study
-from bboa.benchmark.solvers.strategies import new_solver
+from bboa.benchmark.solvers.strategies import new_solver, values_at
 from bboa.errors import require
 from bboa.learning.model import COVERAGE, Inconclusive
 
@@ -28,8 +27,8 @@ SOLVERS = ("auto", "random")
 MOST_ROWS = 1000  # unvisited ones, on which the coverage is counted
 
 
-class Marks(NamedTuple):
-    """Those of one run: two percentages, and two rank correlations with the true main effects."""
+class Quality(NamedTuple):
+    """For one run: two percentages, and Spearman's correlation of two importances with the true main effects."""
 
     answered: float
     coverage: float
@@ -44,23 +43,23 @@ DIGITS = (1, 1, 2, 2)
 def measure_answers(*, out: Path, folder: Path, solvers: Sequence[str] | None, seeds: int, budget: int) -> str:
     """Search each table with each solver, ask what its evaluations teach, and return the summary."""
     optuna = require("optuna", "peers")
-    solvers, tables = list(dict.fromkeys(solvers or SOLVERS)), read_aloud(folder)
+    solvers, tables = list(dict.fromkeys(solvers or SOLVERS)), read_tables(folder)
     for solver in solvers:
         named_solver(solver)
     for each in tables:
         check_optimum(each)
-    marks = np.empty((len(solvers), len(tables), seeds, len(HEADER)))
+    quality = np.empty((len(solvers), len(tables), seeds, len(HEADER)))
     for k, seed in require("tqdm", "peers").tqdm(list(np.ndindex(len(tables), seeds)), unit="run", disable=None):
         problem, truth = replace(table_problem(tables[k], seed), minimum=-math.inf), main_effects(tables[k])
-        marks[:, k, seed] = [_marks(problem, truth, solver, seed, budget) for solver in solvers]
+        quality[:, k, seed] = [_quality(problem, truth, solver, seed, budget) for solver in solvers]
     caption = (
         f"After {budget} evaluations on each of {len(tables)} tables: how often there was an answer; how many "
         f"unvisited rows the {COVERAGE:.0%} interval covers; and the rank correlation of two importances with the "
         f"true main effects, which is 0 without an answer. Means and standard errors over {seeds} seeds. "
         f"Optuna {optuna.__version__}."
     )
-    parts = [table(caption, ["evaluations by", *HEADER], map(_row, solvers, marks))]
-    for solver, own in zip(solvers, marks, strict=True):
+    parts = [table(caption, ["evaluations by", *HEADER], map(_row, solvers, quality))]
+    for solver, own in zip(solvers, quality, strict=True):
         rows = (_row(each.name, own[[k]]) for k, each in enumerate(tables))
         parts.append(table(f"On each table, with evaluations by {solver}.", ["table", *HEADER], rows))
     return "\n".join(parts)
@@ -76,25 +75,23 @@ def main_effects(measured: MeasuredTable) -> dict[str, float]:
     }
 
 
-def _marks(problem: Problem, truth: dict[str, float], solver: str, seed: int, budget: int) -> Marks:
-    def settings(point: Any) -> dict[str, Any]:
-        return {name: levels[k] for (name, levels), k in zip(problem.levels.items(), point, strict=True)}
-
+def _quality(problem: Problem, truth: dict[str, float], solver: str, seed: int, budget: int) -> Quality:
     meter, told = Meter(problem, budget), new_solver(problem, seed=0)
     meter.run(named_solver(solver), seed)
     for point, (value, _) in meter.seen.items():
-        told.tell(settings(point), value)
+        told.tell(values_at(problem, point), value)
     result, wanted = told.result(), [truth[name] for name in problem.levels]
     peer = _agreement(_optuna_importance(meter), wanted)
     rows = (x for x in problem.shuffled(np.random.default_rng(seed)) if tuple(x) not in meter.seen)
     unvisited = list(itertools.islice((x for x in rows if not math.isnan(problem.f(x))), MOST_ROWS))
     try:
-        own, (_, low, high) = list(result.importance.values()), result.predict(list(map(settings, unvisited)))
+        own = list(result.importance.values())
+        _, low, high = result.predict([values_at(problem, x) for x in unvisited])
     except Inconclusive:
-        return Marks(0, math.nan, 0, peer)
+        return Quality(0, math.nan, 0, peer)
     values = np.array(list(map(problem.f, unvisited)))
     covered = 100 * ((low <= values) & (values <= high)).mean() if unvisited else math.nan
-    return Marks(100, covered, _agreement(own, wanted), peer)
+    return Quality(100, covered, _agreement(own, wanted), peer)
 
 
 def _optuna_importance(meter: Meter) -> list[float]:
@@ -113,7 +110,7 @@ def _optuna_importance(meter: Meter) -> list[float]:
     ]
     if len({trial.value for trial in trials}) < 2:
         return [0.0] * len(ranges)
-    with optuna_study("RandomSampler", 1) as study, warnings.catch_warnings(action="ignore"):
+    with optuna_study("RandomSampler") as study, warnings.catch_warnings(action="ignore"):
         study.add_trials(trials)
         shares = optuna.importance.get_param_importances(study)
     return [shares[name] for name in ranges]
@@ -125,8 +122,8 @@ def _agreement(shares: list[float], truth: list[float]) -> float:
     return float(spearmanr(shares, truth)[0]) if np.ptp(shares) > 0 and np.ptp(truth) > 0 else 0.0
 
 
-def _row(name: str, marks: np.ndarray) -> list[str]:
-    """From marks by table and seed. Each seed gives one mean over the tables."""
-    means = np.ma.masked_invalid(marks).mean(axis=0).T
+def _row(name: str, quality: np.ndarray) -> list[str]:
+    """From quality by table and seed. Each seed gives one mean over the tables."""
+    means = np.ma.masked_invalid(quality).mean(axis=0).T
     samples = [column.compressed().tolist() for column in means]
     return [name, *(mean_and_error(own, digits) if own else "" for own, digits in zip(samples, DIGITS, strict=True))]

@@ -14,11 +14,11 @@ import numpy as np
 
 from bboa import Solver
 from bboa.benchmark.output import mean_and_error, table
-from bboa.benchmark.problems.feasible_sets import KINDS, Kind
+from bboa.benchmark.problems.feasible_sets import KINDS, RuledSpace
 
 
-class Marks(NamedTuple):
-    """Those of one run: the gaps that the search and as many uniform points leave, and CPU seconds."""
+class GapsAndTimes(NamedTuple):
+    """For one run: the gaps that the search and as many uniform points leave, and CPU seconds."""
 
     gap: float
     uniform_gap: float
@@ -26,7 +26,7 @@ class Marks(NamedTuple):
     ask: float
 
 
-def run(kind: Kind, seed: int, budget: int, strategy: str = "auto") -> Marks:
+def run(kind: RuledSpace, seed: int, budget: int, strategy: str = "auto") -> GapsAndTimes:
     """The uniform points' gap is a mean over 20 draws of them. The set-up lasts until the first point is handed out."""
     rng = np.random.default_rng(seed)
     (optimum,) = kind.features(kind.draw(1, rng)) * 1.0
@@ -42,19 +42,20 @@ def run(kind: Kind, seed: int, budget: int, strategy: str = "auto") -> Marks:
         times.append(time.process_time())
         solver.tell(x, float(distances([x])[0]))
     uniform = distances(kind.draw(20 * budget, rng)).reshape(20, budget).min(axis=1).mean()
-    return Marks(solver.result().fun, uniform, times[1] - times[0], (times[-1] - times[1]) / max(1, len(times) - 2))
+    set_up, *asks = np.diff(times)
+    return GapsAndTimes(solver.result().fun, uniform, set_up, sum(asks) / max(1, len(asks)))
 
 
 def measure_feasible_sets(*, out: Path, seeds: int, budget: int, strategy: str) -> str:
     """Search each kind of set, and return the summary."""
     runs = itertools.product(KINDS.values(), range(seeds))
-    marks = np.reshape([run(kind(), seed, budget, strategy) for kind, seed in runs], (len(KINDS), seeds, -1))
+    results = np.reshape([run(kind(), seed, budget, strategy) for kind, seed in runs], (len(KINDS), seeds, -1))
     return table(
         f"The gap after {budget} evaluations of {strategy}, as a share of the mean gap that as many uniform allowed "
         f"points leave: mean and standard error over {seeds} seeds. The times are medians of CPU time.",
         ["kind", "gap", "set-up, s", "ask, ms"],
         (
             [name, mean_and_error(gaps / uniform.mean(), 2), f"{np.median(set_up):.2f}", f"{1e3 * np.median(ask):.0f}"]
-            for name, (gaps, uniform, set_up, ask) in zip(KINDS, marks.transpose(0, 2, 1), strict=True)
+            for name, (gaps, uniform, set_up, ask) in zip(KINDS, results.transpose(0, 2, 1), strict=True)
         ),
     )

@@ -2,26 +2,36 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
+import math
+from dataclasses import replace
 from pathlib import Path
 
-from bboa.benchmark.meter import record
-from bboa.benchmark.output import count_problems, mean_and_error, table
-from bboa.benchmark.profiles import scores_by_seed
-from bboa.benchmark.runner import select
-from bboa.benchmark.solvers.strategies import ask_and_tell
+from bboa.benchmark.meter import Run
+from bboa.benchmark.output import mean_and_error, table
+from bboa.benchmark.profiles import SCORE_KAPPAS, scores_by_seed
+from bboa.benchmark.runner import Job, run_all, select
+
+BATCH, ROUND_COST = 8, 4  # a round of so many points is charged as so many evaluations
 
 
-def measure_in_flight(*, out: Path, seeds: int, max_n: float) -> str:
-    runs = []
-    for problem in select("box", 1, max_n):
-        for name, width, speed in (("one at a time", 1, 1), ("8 in flight, 1/4 of the rounds", 8, 4)):
-            for seed in range(seeds):
-                solve = functools.partial(ask_and_tell, "auto", batch=width)
-                run = record(solve, problem, 50 * (problem.n + 1) * width // speed, seed=seed)
-                # An answer arrives when its round ends, and each round is charged as `speed` rounds.
-                trace = [(speed * -(-count // width), value) for count, value in run.trace]
-                runs.append(dataclasses.replace(run, solver=name, trace=[run.trace[0], *trace[1:]]))
+def measure_in_flight(*, out: Path, seeds: int, max_n: float, workers: int) -> str:
+    """Run what is missing, and return the summary."""
+    problems = select("box", 1, max_n)
+    jobs = [
+        Job("box", solver, problem.name, seed, SCORE_KAPPAS[-1] * (problem.n + 1) * factor)
+        for solver, factor in (("auto", 1), (f"auto,batch={BATCH}", BATCH // ROUND_COST))
+        for problem in problems
+        for seed in range(seeds)
+    ]
+    runs = [
+        replace(run, solver="one at a time") if run.solver == "auto" else in_rounds(run)
+        for run in run_all(jobs, out, workers).values()
+    ]
     rows = [(name, mean_and_error(own)) for name, own in scores_by_seed(runs).items()]
-    return table(f"The score of auto on {count_problems(runs)} box problems.", ["points", "score"], rows)
+    return table(f"The score of auto on {len(problems)} box problems.", ["points", "score"], rows)
+
+
+def in_rounds(run: Run) -> Run:
+    """A run in batches as it is charged: each answer but that at x0 arrives when its round ends."""
+    later = [(ROUND_COST * math.ceil(count / BATCH), value) for count, value in run.trace[1:]]
+    return replace(run, solver=f"{BATCH} in flight, 1/{ROUND_COST} of the rounds", trace=[*run.trace[:1], *later])

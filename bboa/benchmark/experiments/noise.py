@@ -12,18 +12,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa import Cases, Categorical, Solver, minimize
+from bboa import Cases, Integer, Solver, minimize
+from bboa.benchmark.gaps import solved
 from bboa.benchmark.output import mean_and_error, table, write_csv
 from bboa.benchmark.problems.simulations import SIMULATIONS, FromFile, Simulation
 from bboa.benchmark.solvers.peers import DESIGN, optuna_study
 from bboa.errors import InvalidValue, require
+from bboa.space.variables import Listed
 
 GAPS = (1, 0.3, 0.1)  # in deviations of one run at the best setting
 CASE = "case of the benchmark"
 TIMED_SHARE = 0.1  # the last part of a run
 
 
-class Answer(NamedTuple):
+class Recommendation(NamedTuple):
     """A setting, with the mean and the standard error that are claimed for it."""
 
     x: tuple[Any, ...]
@@ -31,7 +33,7 @@ class Answer(NamedTuple):
     stderr: float = math.nan
 
 
-Way = Callable[[Simulation, int, Sequence[int]], Iterator[Answer]]
+Way = Callable[[Simulation, int, Sequence[int]], Iterator[Recommendation]]
 """Given a simulation and a seed, its answer after each number of runs."""
 
 
@@ -43,29 +45,32 @@ def _by_bboa(
     each: int = 0,
     cases: Cases | None = None,
     noisy: bool = False,
-) -> Iterator[Answer]:
-    """Under `cases` the solver picks the case; with `each`, every setting gets so many; else each run is fresh."""
+) -> Iterator[Recommendation]:
+    """Each run has fresh random numbers, unless the solver picks from `cases`, or all settings share `each`."""
     names, fresh = list(simulation.space), np.random.default_rng([seed, 1])
     space = simulation.space | ({} if cases is None else {CASE: cases})
     solver, runs = Solver(space, constraints=simulation.rules, noisy=noisy, seed=seed), max(each, 1)
     for budget in budgets:
         while (solver.nfev + 1) * runs <= max(budget, runs) and solver.can_ask:
             x = solver.ask()
-            streams = [np.random.default_rng([seed, 2, case]) for case in ([x[CASE]] if CASE in x else range(each))]
-            solver.tell(x, np.mean([simulation.run(tuple(map(x.get, names)), rng) for rng in streams or [fresh]]))
+            chosen = [x[CASE]] if CASE in x else range(each)
+            streams = [np.random.default_rng([seed, 2, case]) for case in chosen] or [fresh]
+            solver.tell(x, np.mean([simulation.run(tuple(map(x.get, names)), rng) for rng in streams]))
         result = solver.result()
-        yield Answer(tuple(map(result.x.get, names)), result.fun, math.nan if result.stderr is None else result.stderr)
+        stderr = math.nan if result.stderr is None else result.stderr
+        yield Recommendation(tuple(map(result.x.get, names)), result.fun, stderr)
 
 
-def _by_tpe(simulation: Simulation, seed: int, budgets: Sequence[int]) -> Iterator[Answer]:
+def _by_tpe(simulation: Simulation, seed: int, budgets: Sequence[int]) -> Iterator[Recommendation]:
     """The answer is the best trial. A forbidden setting is free, up to the budget, and gets the worst value so far."""
     space, fresh = simulation.space, np.random.default_rng([seed, 1])
-    seen: list[Answer] = []
+    seen: list[Recommendation] = []
 
     def suggest(trial: Any, name: str, variable: Any) -> Any:
-        if isinstance(variable, Categorical):
-            return trial.suggest_categorical(name, variable.choices)
-        return trial.suggest_int(name, variable.low, variable.high)
+        if isinstance(variable, Listed):
+            return variable.levels[trial.suggest_categorical(name, range(variable.size))]
+        call = trial.suggest_int if isinstance(variable, Integer) else trial.suggest_float
+        return call(name, variable.low, variable.high, step=variable.step, log=variable.log)
 
     with optuna_study("TPESampler", seed=seed) as study:
         if simulation.limit:  # allowed settings take the place of its random start
@@ -79,7 +84,7 @@ def _by_tpe(simulation: Simulation, seed: int, budgets: Sequence[int]) -> Iterat
                 trial, trials = study.ask(), trials + 1
                 x = tuple(suggest(trial, name, variable) for name, variable in space.items())
                 if allowed := simulation.allows(x):
-                    seen.append(Answer(x, simulation.run(x, fresh)))
+                    seen.append(Recommendation(x, simulation.run(x, fresh)))
                 study.tell(trial, seen[-1].fun if allowed else max(answer.fun for answer in seen))
             yield min(seen, key=lambda answer: answer.fun)
 
@@ -98,30 +103,29 @@ def measure_noise(
     *, out: Path, seeds: int, budget: int, solvers: Sequence[str], problems: Sequence[str], simulation: Path | None
 ) -> str:
     """Run each way on each simulation, write the CSV, and return the summary."""
-    chosen = {name: SIMULATIONS[name] for name in problems} | (
-        {"simulation": FromFile(simulation)} if simulation else {}
-    )
+    chosen = {name: SIMULATIONS[name] for name in problems}
+    if simulation:
+        chosen["simulation"] = FromFile(simulation)
     if not chosen:
         raise InvalidValue("There is nothing to run. Name some --problems, or give a --simulation.")
     if "tpe" in solvers:
         require("optuna", "peers")
     solvers, budgets = list(dict.fromkeys(solvers)), [math.ceil(budget / part) for part in (4, 2, 1)]
-    judged = [
-        _judge(each, solvers, seeds, budgets) for each in require("tqdm", "peers").tqdm(chosen.values(), disable=None)
-    ]
+    out.mkdir(parents=True, exist_ok=True)  # a bad path fails now, and not after the runs
+    progress = require("tqdm", "peers").tqdm(chosen.values(), disable=None)
+    judged = [_judge(each, solvers, seeds, budgets) for each in progress]
     gaps, covered = (np.stack(part, axis=1) for part in zip(*judged, strict=True))  # by solver, problem, seed, budget
-    out.mkdir(parents=True, exist_ok=True)
     runs = zip(itertools.product(solvers, chosen, range(seeds)), gaps.reshape(-1, 3), covered.flat, strict=True)
     header = ["solver", "problem", "seed", *(f"gap_after_{budget}" for budget in budgets), "within_two_stderr"]
     write_csv(out / "noise.csv", header, ([*run, *own, within] for run, own, within in runs))
-    solved = 100 * np.mean([gaps <= gap for gap in GAPS], axis=0).mean(axis=1)
+    scores = solved(gaps, GAPS).mean(axis=1)
     rows = [
         [
             solver,
             *map(mean_and_error, [own.mean(axis=1), *own.T]),
             "–" if np.isnan(within).all() else mean_and_error(100 * (within == 1).mean(axis=0)),
         ]
-        for solver, own, within in zip(solvers, solved, covered, strict=True)
+        for solver, own, within in zip(solvers, scores, covered, strict=True)
     ]
     caption = (
         f"Percentage of answers whose true mean is within {GAPS} deviations of the best, and of last answers whose "

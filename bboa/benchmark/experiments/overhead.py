@@ -47,7 +47,7 @@ def measure_overhead(
     solvers = list(dict.fromkeys([*(solvers or ("auto", "nm-bboa", *QUICK_PEERS)), REFERENCE]))
     for name in solvers:
         named_solver(name)
-    out.mkdir(parents=True, exist_ok=True)
+    out.mkdir(parents=True, exist_ok=True)  # a bad path fails now, and not after the runs
     lengths = sorted(set(lengths))
     cases = sorted({(n, lengths[0]) for n in sizes} | {(BASE_N, length) for length in lengths})
     costs: list[Cost] = []
@@ -89,20 +89,14 @@ def _peak_megabytes() -> float:
 
 def _costs(costs: Sequence[Cost], cap: float) -> str:
     reference = {(cost.n, cost.budget): cost.milliseconds for cost in costs if cost.solver == REFERENCE}
+    rows = []
+    for solver, n, budget, nfev, cut, milliseconds, megabytes in costs:
+        ratio = _ratio(milliseconds / reference.get((n, budget), math.nan))
+        rows.append([n, f"{nfev}{' (cut)' * cut}", solver, _number(milliseconds), ratio, _number(megabytes)])
     return table(
         f"Own CPU time, and growth of peak memory. A run is cut after {cap:g} seconds, which understates its cost.",
         ["n", "evaluations", "solver", "ms/evaluation", "ratio to TPE", "memory, MB"],
-        [
-            [
-                cost.n,
-                f"{cost.nfev}{' (cut)' * cost.cut}",
-                cost.solver,
-                _number(cost.milliseconds),
-                _ratio(cost.milliseconds / reference.get((cost.n, cost.budget), math.nan)),
-                _number(cost.megabytes),
-            ]
-            for cost in costs
-        ],
+        rows,
     )
 
 
@@ -122,20 +116,15 @@ def _by_function(strategies: Sequence[str], budget: int, seeds: int, cap: float)
 
 def _growth(costs: Sequence[Cost], short: int, long: int) -> str:
     whole = {(cost.solver, cost.budget): cost for cost in costs if cost.n == BASE_N and cost.nfev == cost.budget}
-    pairs = [
-        (whole[solver, short], whole[solver, long]) for solver, k in whole if k == long and (solver, short) in whole
-    ]
+    rows = []
+    for (solver, budget), last in whole.items():
+        if budget == long and (first := whole.get((solver, short))):
+            kilobytes = (1024 * cost.megabytes / cost.nfev for cost in (first, last))
+            rows.append([solver, _number(last.milliseconds / first.milliseconds), *map(_number, kilobytes)])
     return table(
         f"From {short} to {long} evaluations at n = {BASE_N}, for the solvers that made them all.",
         ["solver", "time per evaluation, ratio", f"kB/evaluation at {short}", f"kB/evaluation at {long}"],
-        [
-            [
-                a.solver,
-                _number(b.milliseconds / a.milliseconds),
-                *(_number(1024 * c.megabytes / c.nfev) for c in (a, b)),
-            ]
-            for a, b in pairs
-        ],
+        rows,
     )
 
 

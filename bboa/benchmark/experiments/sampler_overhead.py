@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bboa.benchmark.output import table
+from bboa.benchmark.solvers.peers import optuna_study
 from bboa.errors import require
 
 OWN_SHARE, TPE_SHARE = 0.1, 0.01  # of the trials that are timed; bboa needs more, since it learns the space in bursts
@@ -99,8 +100,8 @@ def milliseconds(shape: str, trials: int) -> tuple[float, float]:
         study.optimize(lambda trial: SHAPES[shape](trial, *arguments), n_trials=count, catch=MemoryError)
         return 1e3 * (time.process_time() - start) / count
 
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study, own, timed = optuna.create_study(), BBOASampler(seed=0), math.ceil(OWN_SHARE * trials)
-    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+    own, timed = BBOASampler(seed=0), math.ceil(OWN_SHARE * trials)
+    quiet = warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning)
+    with optuna_study(own) as study, quiet:
         run(own, trials - timed, edited=False)
         return run(own, timed), run(optuna.samplers.TPESampler(seed=0), math.ceil(TPE_SHARE * trials))

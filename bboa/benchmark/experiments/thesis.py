@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 from bboa.benchmark.meter import Run
-from bboa.benchmark.output import by_size, count_problems, table, write_profiles, write_runs
+from bboa.benchmark.output import by_size, count_problems, table, write_accuracies, write_profiles
 from bboa.benchmark.problems import Problem
 from bboa.benchmark.problems.suites import DEEP_WELLS, HARD_LEVELS, LUKSAN_VLCEK
 from bboa.benchmark.profiles import TAUS, data_profile, performance_profile
@@ -44,7 +44,7 @@ def reproduce(*, out: Path, max_n: float, budget: int, offsets: int, hard: int, 
     done = run_all([*variant_jobs, *hard_jobs, *offset_jobs], out, workers)
     variants, repeated = [done[job] for job in variant_jobs], [done[job] for job in offset_jobs]
 
-    write_runs(out / "thesis.csv", [run for job, run in done.items() if job.suite == "box"])
+    write_accuracies(out / "thesis.csv", [run for job, run in done.items() if job.suite == "box"])
     labelled = [replace(run, solver=LABELS[run.solver]) for run in repeated]
     for name, runs, note in (("variants", variants, ""), ("cones", labelled, f" (Halton offsets: {offsets})")):
         small = _small(runs)
@@ -109,7 +109,7 @@ def _table_5_1(runs: Sequence[Run], offsets: int) -> str:
         if own := [run for run in runs if run.problem == name]:
             cells = []
             for solver in LABELS:
-                counts = [_reached_at(run, above) for run in own if run.solver == solver]
+                counts = [run.evaluations_to(math.nextafter(above, 0)) for run in own if run.solver == solver]
                 median, reached = statistics.median(counts), sum(map(math.isfinite, counts))
                 cells.append(f"{counts[0]:.0f}; {median:.0f} ({reached})".replace("inf", "never"))
             rows.append([name, f"{printed:.2e}", f"{min(run.best for run in own):.4e}", *published, *cells])
@@ -118,10 +118,6 @@ def _table_5_1(runs: Sequence[Run], offsets: int) -> str:
         ["problem", "f*, thesis", "lowest here", "base, thesis", "cones, thesis", *LABELS.values()],
         rows,
     )
-
-
-def _reached_at(run: Run, above: float) -> float:
-    return next((count for count, value in run.trace if value < above), math.inf)
 
 
 def _hard_class(runs: Sequence[Run], problems: Sequence[Problem], budget: int) -> str:

@@ -12,8 +12,8 @@ from bboa import Categorical, Real
 Draw = Callable[[int, np.random.Generator], np.ndarray]
 
 
-class Kind(NamedTuple):
-    """A space of numbers, its rules, and an exact sampler of rows of values. `choices` is set if they have no order."""
+class RuledSpace(NamedTuple):
+    """A space of numbers, its rules, and an exact sampler. `choices` counts the values if they have no order."""
 
     space: list[Any]
     rules: list[str]
@@ -21,6 +21,7 @@ class Kind(NamedTuple):
     choices: int = 0
 
     def features(self, points: Any) -> np.ndarray:
+        """Rows in which distance is measured: the values, or one-hot codes of choices."""
         points = np.array(points, float)
         return (points[..., None] == range(self.choices)).reshape(len(points), -1) if self.choices else points
 
@@ -47,40 +48,41 @@ def _by_counting(values: Sequence[int], costs: np.ndarray, totals: Container[int
     return draw
 
 
-def _total() -> Kind:
+def _total() -> RuledSpace:
     draw = _by_counting(range(101), np.tile(range(101), (10, 1)), [100], 100)
-    return Kind([(0, 100)] * 10, [f"{_sum('{}', [1] * 10)} == 100"], draw)
+    return RuledSpace([(0, 100)] * 10, [f"{_sum('{}', [1] * 10)} == 100"], draw)
 
 
-def _shares() -> Kind:
-    return Kind([Real(0, 1)] * 12, [f"{_sum('{}', [1] * 12)} == 1"], lambda count, rng: rng.dirichlet([1] * 12, count))
+def _shares() -> RuledSpace:
+    rules = [f"{_sum('{}', [1] * 12)} == 1"]
+    return RuledSpace([Real(0, 1)] * 12, rules, lambda count, rng: rng.dirichlet([1] * 12, count))
 
 
-def _budget() -> Kind:
+def _budget() -> RuledSpace:
     prices = [3, 5, 2, 7, 4, 6, 3, 8, 5, 2, 9, 4]
     draw = _by_counting(range(41), np.outer(prices, range(41)), range(401), 400)
-    return Kind([(0, 40)] * 12, [f"{_sum('{}', prices)} <= 400"], draw)
+    return RuledSpace([(0, 40)] * 12, [f"{_sum('{}', prices)} <= 400"], draw)
 
 
-def _switches() -> Kind:
+def _switches() -> RuledSpace:
     draw = _by_counting([False, True], np.tile([0, 1], (50, 1)), [5], 5)
-    return Kind([Categorical([False, True])] * 50, [f"{_sum('{}', [1] * 50)} == 5"], draw)
+    return RuledSpace([Categorical([False, True])] * 50, [f"{_sum('{}', [1] * 50)} == 5"], draw)
 
 
-def _blend() -> Kind:
+def _blend() -> RuledSpace:
     costs = 11 * np.arange(101) + (np.arange(101) > 0)  # the per cents and the ingredients, as two digits
     draw = _by_counting(range(101), np.tile(costs, (10, 1)), range(1100, 1104), 1103)
-    return Kind([(0, 100)] * 10, [f"{_sum('{}', [1] * 10)} == 100", f"{_sum('({} > 0)', [1] * 10)} <= 3"], draw)
+    return RuledSpace([(0, 100)] * 10, [f"{_sum('{}', [1] * 10)} == 100", f"{_sum('({} > 0)', [1] * 10)} <= 3"], draw)
 
 
-def _rising() -> Kind:
+def _rising() -> RuledSpace:
     def draw(count: int, rng: np.random.Generator) -> np.ndarray:
         return np.sort(rng.random((count, 101)).argsort(axis=1)[:, :12], axis=1)
 
-    return Kind([(0, 100)] * 12, [" < ".join(f"x[{i}]" for i in range(12))], draw)
+    return RuledSpace([(0, 100)] * 12, [" < ".join(f"x[{i}]" for i in range(12))], draw)
 
 
-def _assignment() -> Kind:
+def _assignment() -> RuledSpace:
     sizes, machines, capacity = [5, 3, 4, 2, 6, 3, 2, 5, 4, 3, 2, 1], 4, 11
 
     def draw(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -92,16 +94,16 @@ def _assignment() -> Kind:
         return found[:count]
 
     rules = [f"{_sum(f'({{}} == {machine})', sizes)} <= {capacity}" for machine in range(machines)]
-    return Kind([Categorical(range(machines))] * len(sizes), rules, draw, machines)
+    return RuledSpace([Categorical(range(machines))] * len(sizes), rules, draw, machines)
 
 
-def _none_or_at_least() -> Kind:
+def _none_or_at_least() -> RuledSpace:
     values = [0, *range(10, 101)]
     rules = [f"{_sum('{}', [1] * 10)} == 100", *(f"x[{i}] == 0 or x[{i}] >= 10" for i in range(10))]
-    return Kind([(0, 100)] * 10, rules, _by_counting(values, np.tile(values, (10, 1)), [100], 100))
+    return RuledSpace([(0, 100)] * 10, rules, _by_counting(values, np.tile(values, (10, 1)), [100], 100))
 
 
-KINDS: dict[str, Callable[[], Kind]] = {
+KINDS: dict[str, Callable[[], RuledSpace]] = {
     "total": _total,
     "shares": _shares,
     "budget": _budget,

@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 Array = np.ndarray
-Formula = Callable[[Array], float]
-Builder = Callable[..., Formula]
+Function = Callable[[Array], float]
+Builder = Callable[..., Function]
 
 FORMULAS: dict[str, Builder] = {}
 """By problem name: a function that takes the problem's constants and returns its objective."""
@@ -253,35 +253,35 @@ def _damped(t: Array) -> Array:
 
 
 @_tabled("pbc3")
-def _pbc3() -> Formula:
+def _pbc3() -> Function:
     t = np.arange(21) / 2
     z = _damped(t)
     return lambda y: _top(abs(y[2] / y[1] * np.exp(-y[0] * t) * np.sin(y[1] * t) - z))
 
 
 @_tabled("bard")
-def _bard() -> Formula:
+def _bard() -> Function:
     i = np.arange(1.0, 16)
     v, w, z = 16 - i, np.minimum(i, 16 - i), _damped((i - 1) / 2)
     return lambda y: _top(abs(y[0] + i / (y[1] * v + y[2] * w) - z))
 
 
 @_tabled("oet5", "davidon2")
-def _oet5() -> Formula:
+def _oet5() -> Function:
     t = 0.25 + 0.75 * np.arange(21) / 20
     powers, root = np.vander(t, 3), np.sqrt(t)
     return lambda y: _top(abs(y[3] - powers.dot(y[:3]) ** 2 - root))
 
 
 @_tabled("oet6")
-def _oet6() -> Formula:
+def _oet6() -> Function:
     t = np.arange(21) / 20 - 0.5
     z = 1 / (1 + t)
     return lambda y: _top(abs(y[0] * np.exp(y[2] * t) + y[1] * np.exp(y[3] * t) - z))
 
 
 @_tabled("gamma")
-def _gamma(t: Array, z: Array) -> Formula:
+def _gamma(t: Array, z: Array) -> Function:
     scale, power = (t + 1) * z, t + 0.5
     phase = np.pi * (power % 2)
     cos, sin = np.cos(phase), np.sin(phase)
@@ -300,36 +300,36 @@ def _gamma(t: Array, z: Array) -> Formula:
 
 
 @_tabled("kowalik-osborne")
-def _kowalik_osborne(u: Array, z: Array) -> Formula:
+def _kowalik_osborne(u: Array, z: Array) -> Function:
     uu = u * u
     return lambda y: _top(abs(y[0] * (uu + y[1] * u) / (uu + y[2] * u + y[3]) - z))
 
 
 @_tabled("shor")
-def _shor(A: Array, b: Array) -> Formula:
+def _shor(A: Array, b: Array) -> Function:
     return lambda y: _top(b * _sum((y - A) ** 2, 1))
 
 
 @_tabled("colville1")
-def _colville1(A: Array, b: Array, C: Array, d: Array, e: Array) -> Formula:
+def _colville1(A: Array, b: Array, C: Array, d: Array, e: Array) -> Function:
     return lambda y: y.dot(d * y * y + C.dot(y) + e) + 50 * max(0.0, _top(b - A.dot(y)))
 
 
 @_tabled("exp")
-def _exp() -> Formula:
+def _exp() -> Function:
     t = np.arange(21) / 10 - 1
     t2, t3, z = t * t, t**3, np.exp(t)
     return lambda y: _top((y[0] + y[1] * t) / (1 + y[2] * t + y[3] * t2 + y[4] * t3) - z)
 
 
 @_tabled("pbc1")
-def _pbc1() -> Formula:
+def _pbc1() -> Function:
     t = 2 * np.arange(30) / 29 - 1
     t2, z = t * t, np.hypot(8 * t - 1, 1) * np.arctan(8 * t) / (8 * t)
     return lambda y: _top(abs((y[0] + y[1] * t + y[2] * t2) / (1 + y[3] * t + y[4] * t2) - z))
 
 
-def _oscillation_fit(sign: int) -> Formula:
+def _oscillation_fit(sign: int) -> Function:
     t = np.arange(51) / 10
     z = (
         (np.exp(sign * t) + np.exp(-3 * t)) / 2
@@ -350,7 +350,7 @@ FORMULAS["elattar"] = lambda: _oscillation_fit(+1)
 
 
 @_tabled("transformer")
-def _transformer(t: Array) -> Formula:
+def _transformer(t: Array) -> Function:
     angles = (np.pi * t / 2).tolist()
 
     def f(y: Array) -> float:
@@ -372,7 +372,7 @@ def _transformer(t: Array) -> Formula:
 
 
 @_tabled("filter")
-def _filter(t: Array) -> Formula:
+def _filter(t: Array) -> Function:
     cos, sin, z = np.cos(np.pi * t), np.sin(np.pi * t), abs(1 - 2 * t)
 
     def f(y: Array) -> float:
@@ -385,7 +385,7 @@ def _filter(t: Array) -> Formula:
 
 
 @_tabled("maxquad")
-def _maxquad() -> Formula:
+def _maxquad() -> Function:
     i, k = np.arange(1.0, 11), np.arange(1.0, 6)[:, None]
     E = np.exp(np.minimum.outer(i, i) / np.maximum.outer(i, i)) * np.cos(np.outer(i, i))
     np.fill_diagonal(E, 1.0)
@@ -401,7 +401,7 @@ def _monomials(n: int) -> tuple[Array, Array, Array]:
 
 
 @_tabled("gill")
-def _gill() -> Formula:
+def _gill() -> Function:
     t, _, slope = _monomials(10)
     logs = np.log(t) * np.arange(10)
 
@@ -420,20 +420,20 @@ def _gill() -> Formula:
 
 
 @_tabled("watson")
-def _watson() -> Formula:
+def _watson() -> Function:
     _, value, slope = _monomials(20)
     return lambda y: max(_top(abs(slope.dot(y) - value.dot(y) ** 2)), abs(y[0]), abs(y[1] - y[0] ** 2 - 1))
 
 
 @_tabled("polak3")
-def _polak3() -> Formula:
+def _polak3() -> Function:
     i, j = np.arange(1.0, 11)[:, None], np.arange(11.0)
     weight, centre = i + j, np.sin(i - 1 + 2 * j)
     return lambda y: _top(_sum(weight * np.exp((y - centre) ** 2), 1))
 
 
 @_tabled("osborne2")
-def _osborne2(z: Array) -> Formula:
+def _osborne2(z: Array) -> Function:
     t = 0.1 * np.arange(65)
 
     def f(y: Array) -> float:
@@ -444,7 +444,7 @@ def _osborne2(z: Array) -> Formula:
 
 
 @_tabled("steiner2")
-def _steiner2(a: Array, b: Array, p: Array, q: Array) -> Formula:
+def _steiner2(a: Array, b: Array, p: Array, q: Array) -> Function:
     sites = a + 1j * b
 
     def f(y: Array) -> float:
@@ -455,7 +455,7 @@ def _steiner2(a: Array, b: Array, p: Array, q: Array) -> Formula:
 
 
 @_tabled("shelldual")
-def _shelldual(A: Array, b: Array, C: Array, d: Array, e: Array) -> Formula:
+def _shelldual(A: Array, b: Array, C: Array, d: Array, e: Array) -> Function:
     def f(y: Array) -> float:
         u, v = y[:10], y[10:]
         cv, dvv = C.dot(v), d * v * v
@@ -466,7 +466,7 @@ def _shelldual(A: Array, b: Array, C: Array, d: Array, e: Array) -> Formula:
 
 
 @_tabled("tr48")
-def _tr48(A: Array, d: Array, s: Array) -> Formula:
+def _tr48(A: Array, d: Array, s: Array) -> Function:
     return lambda y: d.dot(np.maximum.reduce(y[:, None] - A)) - s.dot(y)
 
 
@@ -503,21 +503,21 @@ FORMULAS["so-i-16"] = lambda c: lambda y: c.dot(y * y)
 
 
 @_tabled("so-i-9", "so-i-10", "so-i-15")
-def _rastrigin() -> Formula:
+def _rastrigin() -> Function:
     return lambda y: y.dot(y) - _sum(np.cos(math.tau * y))
 
 
 @_tabled("miso-6", "miso-10")
-def _ackley() -> Formula:
+def _ackley() -> Function:
     return lambda y: -20 * math.exp(-0.2 * math.sqrt(y.dot(y) / 15)) - math.exp(_sum(np.cos(math.tau * y)) / 15)
 
 
 @_tabled("miso-8")
-def _dixon_price() -> Formula:
+def _dixon_price() -> Function:
     i = np.arange(2.0, 16)
     return lambda y: (y[0] - 1) ** 2 + i.dot((2 * y[1:] ** 2 - y[:-1]) ** 2)
 
 
 @_tabled("miso-9")
-def _hartmann(alpha: Array, A: Array, P: Array) -> Formula:
+def _hartmann(alpha: Array, A: Array, P: Array) -> Function:
     return lambda y: -alpha.dot(np.exp(-_sum(A * (y - P) ** 2, 1)))

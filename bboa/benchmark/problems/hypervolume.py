@@ -10,7 +10,7 @@ MARGIN = 1.1  # so that the ends of a front add volume
 
 
 class Hypervolume:
-    """Each output runs from the true front's best to just beyond its worst, or beyond the median."""
+    """In each output, the reference point is best + 1.1 (max(worst, median) - best), by the true front's ends."""
 
     def __init__(self, front: np.ndarray, median: np.ndarray) -> None:
         low = front.min(axis=0)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import stats
 
-from bboa import Integer
+from bboa import Integer, Space
 from bboa.errors import InvalidValue
 
 TRUTH_SEEDS = range(30)  # the mean of a user's simulation is taken over these, which no search sees
@@ -48,9 +48,8 @@ class Simulation(abc.ABC):
     def rules(self) -> list[str]:
         if self.limit is None:
             return []
-        return [
-            " + ".join(f"{weight} * x{i}" for i, weight in enumerate(self.limit[0]) if weight) + f" <= {self.limit[1]}"
-        ]
+        weights, bound = self.limit
+        return [" + ".join(f"{weight} * x{i}" for i, weight in enumerate(weights) if weight) + f" <= {bound}"]
 
     def allows(self, x: Any) -> bool:
         return self.limit is None or np.dot(self.limit[0], x) <= self.limit[1]
@@ -199,15 +198,16 @@ class FromFile(Simulation):
 
     def __init__(self, path: Path) -> None:
         self._model = runpy.run_path(str(path))
-        if not self._model.keys() >= {"SPACE", "daily_cost"}:
-            raise InvalidValue(f"{path} must define SPACE and daily_cost(plan, seed), as examples/ward.py does.")
+        if not (isinstance(self._model.get("SPACE"), dict) and "daily_cost" in self._model):
+            raise InvalidValue(f"{path} must define a dict SPACE and daily_cost(plan, seed), as examples/ward.py does.")
+        self._space = Space(self._model["SPACE"]).given
         self._cost = functools.cache(
             lambda x, seed: self._model["daily_cost"](dict(zip(self.space, x, strict=True)), seed)
         )
 
     @property
     def space(self) -> dict[str, Any]:
-        return self._model["SPACE"]
+        return dict(self._space)
 
     def run(self, x: Any, rng: Generator) -> float:
         return self._cost(x, int(rng.integers(10**3, 10**9)))

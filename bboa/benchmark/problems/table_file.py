@@ -9,6 +9,7 @@ import hashlib
 import io
 import math
 import re
+import sys
 import unicodedata
 import zlib
 from collections import Counter
@@ -60,17 +61,25 @@ class MeasuredTable:
 
 
 def read_tables(source: Path) -> list[MeasuredTable]:
-    """Every table of a folder, or the one in a file."""
+    """Every table of a folder, or the one in a file. Their remarks are printed now, before any run."""
+    tables = list(map(read_table, _paths(source)))
+    for table in tables:
+        for remark in table.remarks:
+            print(f"note: {table.path}: {remark}.", file=sys.stderr)
+    return tables
+
+
+def _paths(source: Path) -> list[Path]:
     if not source.exists():
         raise InvalidValue(f"{source} does not exist. Give a folder of .csv or .csv.gz tables, or one such file.")
     if not source.is_dir():
-        return [read_table(source)]
+        return [source]
     paths = sorted(path for path in source.iterdir() if SUFFIX.search(path.name) and not path.name.startswith("."))
     if not paths:
         raise InvalidValue(f"{source} holds no .csv or .csv.gz file. Give the folder that holds the tables.")
     if twice := _repeated([SUFFIX.sub("", path.name) for path in paths]):
         raise InvalidValue(f"{source} holds two tables called {twice}. Remove or rename one.")
-    return [read_table(path) for path in paths]
+    return paths
 
 
 def read_table(path: Path) -> MeasuredTable:

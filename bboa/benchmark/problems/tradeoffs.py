@@ -18,11 +18,11 @@ VARIABLES, STEPS = 8, 100
 # DTLZ2 has its front in the middle of the box, where many solvers start. These values take the middle's place.
 OFF_CENTRE = np.array([0.23, 0.71, 0.36, 0.82, 0.14, 0.65])
 
-Formula = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Tradeoff = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Rows of outputs, from rows of the variables along the front and of those away from it, all in [0, 1]."""
 
 
-def _zdt(shape: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Formula:
+def _zdt(shape: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Tradeoff:
     def formula(along: np.ndarray, away: np.ndarray) -> np.ndarray:
         first, distance = along[:, 0], 1 + 9 * away.mean(axis=1)
         return np.column_stack([first, distance * shape(first, first / distance)])
@@ -37,13 +37,11 @@ def _dtlz2(along: np.ndarray, away: np.ndarray) -> np.ndarray:
 
 
 def _dtlz7(along: np.ndarray, away: np.ndarray) -> np.ndarray:
-    last = (along.shape[1] + 1) * (2 + 9 * away.mean(axis=1)) - np.sum(
-        along * (1 + np.sin(3 * math.pi * along)), axis=1
-    )
-    return np.column_stack([along, last])
+    waves = np.sum(along * (1 + np.sin(3 * math.pi * along)), axis=1)
+    return np.column_stack([along, (along.shape[1] + 1) * (2 + 9 * away.mean(axis=1)) - waves])
 
 
-TRADEOFFS: dict[str, tuple[int, Formula]] = {
+TRADEOFFS: dict[str, tuple[int, Tradeoff]] = {
     "zdt1": (2, _zdt(lambda first, ratio: 1 - np.sqrt(ratio))),
     "zdt2": (2, _zdt(lambda first, ratio: 1 - ratio**2)),
     "zdt3": (2, _zdt(lambda first, ratio: 1 - np.sqrt(ratio) - ratio * np.sin(10 * math.pi * first))),

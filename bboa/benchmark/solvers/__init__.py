@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-
-from bboa import Solver
 from bboa.benchmark.meter import Solve
 from bboa.benchmark.solvers.peers import FRONT_PEERS, PEERS
-from bboa.benchmark.solvers.strategies import ask_and_tell, named_strategy
+from bboa.benchmark.solvers.strategies import named_strategy
 from bboa.errors import InvalidValue
 
 
@@ -18,7 +15,4 @@ def named_solver(name: str, several: bool = False) -> Solve:
         return peers[name].load()
     if name in PEERS:
         raise InvalidValue(f"{name} is run with one objective only. The peers for fronts: {', '.join(peers)}.")
-    strategy = named_strategy(name, peers)
-    if several:
-        Solver([(0, 1)], strategy=strategy, objectives={"a": "min", "b": "min"})  # it says so if it takes only one
-    return functools.partial(ask_and_tell, strategy)
+    return named_strategy(name, peers, several)

@@ -1,4 +1,4 @@
-"""Other packages' solvers: with their defaults, restarted when they end early, and with a careful user's help.
+"""Other packages' solvers, with their defaults. Each is restarted when it ends early.
 
 A peer takes an ordered variable as its rank, a category as a category if it has them, and `Problem.scaled` outputs.
 """
@@ -181,9 +181,8 @@ def _variables(problem: Problem) -> dict[str, tuple[str, Any, Any]]:
     kinds = {f"x{i}": "Integer" if whole else "Float" for i, whole in enumerate(problem.integrality)}
     if levels := problem.levels.items():
         kinds = {name: "Categorical" if len(own) <= 2 or isinstance(own[0], str) else "Integer" for name, own in levels}
-    return dict(
-        zip(kinds, zip(kinds.values(), problem.lower.tolist(), problem.upper.tolist(), strict=True), strict=True)
-    )
+    bounds = zip(problem.lower.tolist(), problem.upper.tolist(), strict=True)
+    return {name: (kind, *ends) for (name, kind), ends in zip(kinds.items(), bounds, strict=True)}
 
 
 def _filled(f: Meter, x: Any) -> list[float]:
