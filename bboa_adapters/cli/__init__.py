@@ -10,10 +10,11 @@ import sys
 import warnings
 from collections.abc import Mapping, Sequence
 
+from bboa import __version__
 from bboa.errors import BBOAError, Exhausted
 from bboa_adapters.cli.advice import in_flags
 from bboa_adapters.cli.commands import COMMANDS
-from bboa_adapters.cli.commands.shared import Exit, say
+from bboa_adapters.cli.commands.options import Command, Exit, say
 
 __all__ = ["main"]
 
@@ -57,77 +58,65 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not isinstance(error, BrokenPipeError):  # as in `bboa export | head`
             say("\n".join([f"bboa: error: {in_flags(str(error))}", *getattr(error, "__notes__", ())]))
         _drop_unwritable_output()
-        return int(
-            Exit.EXHAUSTED
-            if isinstance(error, Exhausted)
-            else Exit.FAILED
-            if isinstance(error, OSError)
-            else Exit.INPUT
-        )
-
-
-class _Version(argparse.Action):
-    """Looks the version up only when it is asked for, which keeps every other start quick."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib import metadata
-
-        try:
-            print(f"bboa {metadata.version('bboa')}")
-        except metadata.PackageNotFoundError:
-            print("bboa, run from a clone that is not installed")
-        parser.exit()
+        if isinstance(error, Exhausted):
+            return int(Exit.EXHAUSTED)
+        return int(Exit.FAILED if isinstance(error, OSError) else Exit.INPUT)
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
     """Options may stand before, between and after STUDY and FILE."""
-    parser, subparsers = _parsers()
-    if not words or words[0] not in subparsers:
+    command = next((command for command in COMMANDS if [command.name] == words[:1]), None)
+    if command is None:
+        return _parsers(COMMANDS)[0].parse_args(words)
+    parser, words = _parsers([command])[1][command.name], _study_first(words[1:], command)
+    if "--" in words:  # which parse_intermixed_args would forget
         return parser.parse_args(words)
-    name, *words = words
-    options = next(command.options for command in COMMANDS if command.function.__name__ == name)
-    greedy = {flag for flags, settings in options if settings.get("nargs") == "+" for flag in flags}
-    # An option that takes several words must not take a STUDY that comes after it.
+    arguments, others = parser.parse_known_intermixed_args(words)
+    if others and command.name == "run":
+        parser.error(f"unrecognized arguments: {' '.join(others)}. Put the program and its arguments after --.")
+    if others:
+        hint = "" if others[0].startswith("-") else " For several values, give the option once for each."
+        parser.error(f"unrecognized arguments: {' '.join(others)}.{hint}")
+    return arguments
+
+
+def _study_first(words: list[str], command: Command) -> list[str]:
+    """In `--var a=0..9 b=0..9 s.db`, argparse would give the study to --var. Move it in front of that option."""
+    greedy = {flag for flags, settings in command.options if settings.get("nargs") == "+" for flag in flags}
     for start in [k for k, word in enumerate(words) if word in greedy and words[0].startswith("-")]:
         taken = list(itertools.takewhile(lambda word: not re.match(r"--\w|-[no]", word), words[start + 1 :]))
         if len(taken) > 1 and not re.search(r"=|^[-+.,\de%]+$|^(fail\w*|nan|-?inf)$", taken[-1]):
             words.insert(start, words.pop(start + len(taken)))
             break
-    if "--" in words:  # which parse_intermixed_args would forget
-        return subparsers[name].parse_args(words)
-    arguments, others = subparsers[name].parse_known_intermixed_args(words)
-    if others:
-        hint = " Put the program and its arguments after --." * (name == "run")
-        subparsers[name].error(f"unrecognized arguments: {' '.join(others)}.{hint}")
-    return arguments
+    return words
 
 
-def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentParser]]:
-    """That of `bboa`, and that of each command."""
+def _parsers(commands: list[Command]) -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentParser]]:
+    """The parser of `bboa`, and that of each command by name."""
     style = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser("bboa", description=OVERVIEW, epilog=EXIT_CODES, formatter_class=style)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"bboa {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for function, description, usage, options in COMMANDS:
+    for command in commands:
         subparser = subparsers.add_parser(
-            function.__name__,
-            help=description.splitlines()[0],
-            usage=usage,
-            description=description,
+            command.name,
+            help=command.description.splitlines()[0],
+            usage=command.usage,
+            description=command.description,
             epilog=EXIT_CODES,
             formatter_class=style,
         )
-        # Or -1e-5 is taken for an option.
+        # argparse would take -1e-5 for an option.
         subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # noqa: SLF001
         subparser.add_argument("study", metavar="STUDY", help="the study's file")
-        for names, settings in options:
+        for names, settings in command.options:
             subparser.add_argument(*names, **settings)
-        subparser.set_defaults(function=function)
+        subparser.set_defaults(function=command.function)
     return parser, subparsers.choices
 
 
 def _drop_unwritable_output() -> None:
-    """Or Python tries again at exit, and reports that too."""
+    """Python flushes standard output again at exit, and would report the same error twice."""
     try:
         sys.stdout.flush()
     except OSError:

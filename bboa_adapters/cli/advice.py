@@ -1,4 +1,4 @@
-"""The core advises in the terms of Python. This puts what the command line can meet into its own."""
+"""Rewrites the core's messages, which name Python's arguments, so that they name the command line's options."""
 
 from __future__ import annotations
 
@@ -25,6 +25,9 @@ PHRASES = {
     r"go on in this one with Study\(path\)\.change\(space\) or ": "go on in this one with ",
     r"(Pass all of its known constraints again as|Open it again with) constraints=": "Only Python can go on with it",
     r"\bCases takes no when\b": "The cases take no --when",
+    r"^Cases cannot go with": "--cases cannot go with",
+    r"^earlier cannot go with": "--earlier cannot go with",
+    r"Run every case in the objective, and return the mean": "Let one evaluation give the mean of all cases",
     r"the Cases variable": "the cases",
     r"only a Permutation takes": "only an :order variable takes",
     r"give the mean alone, with noisy=True": "give the mean alone, after `bboa change --noisy`",

@@ -13,24 +13,24 @@ from bboa.space.variables import Cases, Listed, Permutation, Variable
 from bboa.storage.study import Study
 from bboa.views.words import counted
 from bboa_adapters.cli.lists import write_list
-from bboa_adapters.cli.sheets.columns import labels, readable
+from bboa_adapters.cli.sheets.columns import column_names, column_variables
 from bboa_adapters.cli.specs import read_cases, read_variables, spec_of, with_conditions
 
 MOST_LINES, MOST_ITEMS = 40, 30  # that are echoed
 
 
-class Shape(NamedTuple):
-    """A space, and the list of candidates that binds some of its variables. A list of all of them is the space."""
+class SpaceAndLists(NamedTuple):
+    """A space, and the candidates that bind some of its variables. Candidates that bind all are in the space itself."""
 
     space: Space
     lists: list[Candidates]
 
 
-def shape_of(study: Study) -> Shape:
-    return Shape(study.space, [rule for rule in study.state.domain.rules.given if isinstance(rule, Candidates)])
+def shape_of(study: Study) -> SpaceAndLists:
+    return SpaceAndLists(study.space, [rule for rule in study.state.domain.rules.given if isinstance(rule, Candidates)])
 
 
-class Wishes(NamedTuple):
+class SpaceOptions(NamedTuple):
     """What the options say of the variables."""
 
     specs: list[str]
@@ -41,31 +41,31 @@ class Wishes(NamedTuple):
 
 def spellings(study: Study | None) -> dict[str, list[str]]:
     """The texts among each variable's choices."""
-    named = readable(study.space).items() if study else ()
+    named = column_variables(study.space).items() if study else ()
     return {name: [text for text in getattr(v, "levels", ()) if isinstance(text, str)] for name, v in named}
 
 
-def new_shape(wishes: Wishes) -> Shape:
-    return _joined(_variables(wishes, {}), wishes.conditions, [wishes.candidates] if wishes.candidates else [])
+def new_shape(options: SpaceOptions) -> SpaceAndLists:
+    return _joined(_variables(options, {}), options.conditions, [options.candidates] if options.candidates else [])
 
 
-def changed_shape(study: Study, wishes: Wishes, dropped: list[str]) -> Shape:
+def changed_shape(study: Study, options: SpaceOptions, dropped: list[str]) -> SpaceAndLists:
     """New candidates take the place of the old ones, and of the variables that they name."""
-    old, candidates = shape_of(study), wishes.candidates
-    if not (any(wishes) or dropped):
+    old, candidates = shape_of(study), options.candidates
+    if not (any(options) or dropped):
         return old
     lists = [old.space.candidates] if old.space.candidates else old.lists
-    listed = {name for own in [*lists, candidates] if own for name in own.names or labels(old.space)}
-    variables = dict(zip(labels(old.space), old.space.variables, strict=True))
+    listed = {name for own in [*lists, candidates] if own for name in own.names or column_names(old.space)}
+    variables = dict(zip(column_names(old.space), old.space.variables, strict=True))
     free: dict[str, Any] = {name: variable for name, variable in variables.items() if name not in listed}
     used = [*(e.values for e in study.state.history.evaluations), *(r.config.values for r in study.ledger.unanswered())]
     earlier = {
         name: variable.items
         if isinstance(variable, Permutation)
         else [*(values[i] for values in used if values[i] is not None), *getattr(variable, "levels", ())]
-        for i, (name, variable) in enumerate(readable(old.space).items())
+        for i, (name, variable) in enumerate(column_variables(old.space).items())
     }
-    for name, variable in _variables(wishes, earlier).items():
+    for name, variable in _variables(options, earlier).items():
         if isinstance(variables.get(name), Cases) and not isinstance(variable, Cases):
             raise InvalidValue(f"{name} holds the study's cases. Give their new list with --cases, not --var.")
         free[name] = dataclasses.replace(variable, when=getattr(variables.get(name), "when", None))  # type: ignore[type-var]
@@ -73,19 +73,19 @@ def changed_shape(study: Study, wishes: Wishes, dropped: list[str]) -> Shape:
         if free.pop(name, None) is None:
             remedy = "Leave its column out of --candidates" if name in listed else f"It has {', '.join(variables):.300}"
             raise InvalidValue(f"--drop-var {name}: The study has no such variable to drop. {remedy}.")
-    new = _joined(free, wishes.conditions, [candidates] if candidates else lists, order=list(variables))
+    new = _joined(free, options.conditions, [candidates] if candidates else lists, order=list(variables))
     if old.space.names or new.space.candidates:
         return new
-    if labels(new.space) != [f"x{position}" for position in range(len(new.space))] or new.lists:
+    if column_names(new.space) != [f"x{position}" for position in range(len(new.space))] or new.lists:
         raise InvalidValue("This study's variables have no names, so they stay x0, x1 and so on, with no gap.")
-    return Shape(Space(list(new.space.variables)), [])
+    return SpaceAndLists(Space(list(new.space.variables)), [])
 
 
-def _variables(wishes: Wishes, earlier: Mapping[str, Iterable[Any]]) -> dict[str, Variable]:
-    if len(wishes.cases) > 1:
+def _variables(options: SpaceOptions, earlier: Mapping[str, Iterable[Any]]) -> dict[str, Variable]:
+    if len(options.cases) > 1:
         raise InvalidValue("Give --cases once. For several things that vary, list their combinations as the cases.")
-    variables = read_variables(wishes.specs, earlier)
-    cases = read_cases(wishes.cases[0], earlier) if wishes.cases else {}
+    variables = read_variables(options.specs, earlier)
+    cases = read_cases(options.cases[0], earlier) if options.cases else {}
     if both := variables.keys() & cases.keys():
         raise InvalidValue(f"{both.pop()} is given with --var and with --cases. Choose one.")
     return variables | cases
@@ -93,8 +93,8 @@ def _variables(wishes: Wishes, earlier: Mapping[str, Iterable[Any]]) -> dict[str
 
 def _joined(
     free: dict[str, Variable], conditions: list[str], lists: list[Candidates], order: Sequence[str] = ()
-) -> Shape:
-    """Variables that are in `order` keep their places."""
+) -> SpaceAndLists:
+    """One space of the `free` variables and of those in the lists. The names in `order` come first."""
     listed: dict[str, Variable] = {}
     for own in lists:
         listed |= zip(own.names or (f"x{k}" for k in range(len(own.variables))), own.variables, strict=True)
@@ -105,15 +105,17 @@ def _joined(
                 "Give --candidates the whole list that you want."
             )
     if not free and len(lists) == 1 and not conditions:
-        return Shape(Space(lists[0]), [])
+        return SpaceAndLists(Space(lists[0]), [])
     variables = with_conditions(listed | free, conditions)
-    return Shape(Space({name: variables[name] for name in [*order, *variables] if name in variables}), lists)
+    return SpaceAndLists(Space({name: variables[name] for name in [*order, *variables] if name in variables}), lists)
 
 
-def describe(shape: Shape) -> str:
+def describe(shape: SpaceAndLists) -> str:
     """A line for each variable. Choices are counted and set apart, so that a slip shows."""
     space = shape.space
-    lines = [f"  {name}: {_values(variable)}" for name, variable in zip(labels(space), space.variables, strict=True)]
+    lines = [
+        f"  {name}: {_values(variable)}" for name, variable in zip(column_names(space), space.variables, strict=True)
+    ]
     lines[MOST_LINES:] = [f"  and {len(lines) - MOST_LINES:,} more"] * (len(lines) > MOST_LINES)
     if space.candidates:
         return "\n".join([f"{len(space.candidates)} candidates in the variables:", *lines])
@@ -122,8 +124,8 @@ def describe(shape: Shape) -> str:
 
 
 def difference(stored: Space, wanted: Space) -> str | None:
-    """The first one, in words. The variables' order is none."""
-    there, here = (dict(zip(labels(space), space.variables, strict=True)) for space in (stored, wanted))
+    """The first difference in words, or None. The order of the variables does not count."""
+    there, here = (dict(zip(column_names(space), space.variables, strict=True)) for space in (stored, wanted))
     for name in here | there:
         if repr(there.get(name)) != repr(here.get(name)):
             old, new = (_values(own[name]) if name in own else "absent" for own in (there, here))

@@ -76,9 +76,10 @@ def pairs(flag: str, given: list[str], names: Collection[str] | None = None) -> 
     found: dict[str, str] = {}
     for pair in given:
         name, equals, text = (part.strip() for part in pair.partition("="))
-        if not (name and equals) or name in found or (names is not None and name not in names):
-            among = "" if names is None else f" of {', '.join(names):.300}"
-            raise InvalidValue(f"{flag} {pair:.200}: Write NAME=VALUE, at most once for each name{among}.")
+        if not (name and equals) or name in found:
+            raise InvalidValue(f"{flag} {pair:.200}: Write NAME=VALUE, at most once for each name.")
+        if names is not None and name not in names:
+            raise InvalidValue(f"{flag} {pair:.200}: The name must be one of {', '.join(names):.300}.")
         found[name] = text
     return found
 

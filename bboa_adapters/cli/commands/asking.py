@@ -5,28 +5,16 @@ from __future__ import annotations
 from argparse import Namespace
 
 from bboa.errors import InvalidValue, whole_number
-from bboa_adapters.cli.commands.shared import (
-    DECIMAL,
-    ENCODING,
-    FIX,
-    JSON,
-    OUTPUT,
-    SHEET,
-    command,
-    keep_units,
-    naming,
-    open_study,
-    option,
-    say,
-    settings_of,
-    source_of,
-    summary,
-)
-from bboa_adapters.cli.sheets import writing
-from bboa_adapters.cli.sheets.answers import REMARKS, WARNINGS, Answers, Options
-from bboa_adapters.cli.sheets.cells import MARKS
-from bboa_adapters.cli.sheets.columns import labels
+from bboa.views.words import counted
+from bboa_adapters.cli.advice import in_flags
+from bboa_adapters.cli.commands import options
+from bboa_adapters.cli.commands.options import command, option, repeated, say, several
+from bboa_adapters.cli.sheets import cells, writing
+from bboa_adapters.cli.sheets.columns import column_names
 from bboa_adapters.cli.sheets.sheet import Sheet
+from bboa_adapters.cli.sheets.telling import REMARKS, WARNINGS, Telling
+from bboa_adapters.cli.studies import keep_units, open_study, results_by_id
+from bboa_adapters.cli.summary import Summary
 
 MOST_ASKED = 10_000
 
@@ -34,12 +22,10 @@ MOST_ASKED = 10_000
 @command(
     option("-n", type=int, default=1, help="how many points (default: 1)"),
     option("--pending", action="store_true", help="write the points that wait for an answer, and no new ones"),
-    FIX,
-    option(
-        "--same", action="append", default=[], metavar="NAME", help="a variable of which all points share one value"
-    ),
-    OUTPUT,
-    JSON,
+    options.FIX,
+    repeated("--same", "NAME", "a variable of which all points share one value"),
+    options.OUTPUT,
+    options.JSON,
 )
 def ask(arguments: Namespace) -> None:
     """Write a sheet of points to evaluate.
@@ -57,7 +43,7 @@ def ask(arguments: Namespace) -> None:
         raise InvalidValue("--pending asks for no new points, so it takes no --fix or --same.")
     study = open_study(arguments.study)
     with study.ledger.transaction(write=not arguments.pending):
-        fixed, names = settings_of("--fix", arguments.fix, study.space), labels(study.space)
+        fixed, names = options.settings_of("--fix", arguments.fix, study.space), column_names(study.space)
         if unknown := [name for name in arguments.same if name not in names]:
             raise InvalidValue(f"--same {unknown[0]}: Give it once for each name, of {', '.join(names):.300}.")
         same = list(map(names.index, arguments.same))
@@ -71,35 +57,26 @@ def ask(arguments: Namespace) -> None:
         error.add_note("The points are pending; `bboa ask --pending` writes them again.")
         raise
     if not arguments.pending and len(requests) < arguments.n:
-        say(f"Only {len(requests)} points were left.")
+        say(f"The sheet has only {counted(len(requests), 'point')}, as no more were left.")
+    if (arguments.fix or arguments.same) and (waiting := len(study.enqueued)):
+        say(f"The queue still holds {counted(waiting, 'point')}. One that does not suit --fix or --same waits there.")
     if study.done:
-        say(study.result().message)
+        say(in_flags(study.result().message))
 
 
 @command(
     option("file", nargs="?", metavar="FILE", help="a .csv, .xlsx or .json sheet; - reads standard input"),
     option("--id", help="instead of a file: the id of one point"),
-    option(
-        "--value",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="V",
-        help="its value, or 'failed'; for several objectives, one each, in order or as NAME=V",
-    ),
+    several("--value", "V", "its value, or 'failed'; for several objectives, one each, in order or as NAME=V"),
     option("--constraints", nargs="+", default=[], metavar="C", help="its measured constraints, kept when <= 0"),
     option("--reason", default="", metavar="TEXT", help="why it failed, or a remark"),
-    option("--at", action="append", default=[], metavar="NAME=VALUE", help="a setting at which it was really run"),
-    option(
+    several("--at", "NAME=VALUE", "a setting at which it was really run"),
+    repeated(
         "--note",
-        action="append",
-        default=[],
-        metavar="NAME[=TEXT]",
-        help="with --id, a note to keep; with a file, a column to keep as notes whatever it is called",
+        "NAME[=TEXT]",
+        "with --id, a note to keep; with a file, a column to keep as notes whatever it is called",
     ),
-    DECIMAL,
-    ENCODING,
-    SHEET,
+    *options.SHEET_OPTIONS,
     option("--ignore-ids", action="store_true", help="the file's ids are not this study's; keep them as notes"),
     option("--replace", action="store_true", help="where the study has another answer, this one is right"),
     option("--keep-outside", action="store_true", help="keep results that are off the grid or beyond the bounds"),
@@ -115,32 +92,35 @@ def tell(arguments: Namespace) -> None:
     file, single = arguments.file, [arguments.id, any(arguments.value)]
     if not all(single) if file is None else any([*single, arguments.constraints, arguments.reason, arguments.at]):
         raise InvalidValue("Give either FILE, or both --id and --value.")
+    if file is None:
+        options.warn_unused(arguments, ["encoding", "sheet", "ignore_ids"], "a FILE")
     as_run = arguments.as_run or bool(arguments.at)
     study = open_study(arguments.study)
-    with naming(file, "Nothing was recorded."):
-        source = None if file is None else source_of(file, arguments)
+    with options.naming(file, "Nothing was recorded."):
+        source = None if file is None else options.source_of(file, arguments)
         with study.ledger.transaction(write=True):
-            sheet = Sheet(study, MARKS.get(arguments.decimal))
+            sheet = Sheet(study, cells.DECIMAL_MARKS.get(arguments.decimal))
             if source is None:
                 sheet.give(
                     arguments.id, arguments.value, arguments.constraints, arguments.reason, arguments.note, arguments.at
                 )
             else:
                 sheet.load(source, arguments.note, ignore_ids=arguments.ignore_ids)
-            answers = Answers(study, sheet, Options(arguments.replace, arguments.keep_outside, as_run))
-            answers.tell()
+            telling = Telling(
+                study, sheet, replace=arguments.replace, keep_outside=arguments.keep_outside, as_run=as_run
+            )
+            counts = telling.tell()
             keep_units(study, sheet.units)
-    counts = answers.counts
     for kind, words in WARNINGS.items():
         if counts[kind]:
             say(f"bboa: warning: {words}: {counts[kind]}.")
     print(f"Results: {counts['new']} new, {counts['known']} known already, {counts['empty']} left empty.")
     remarks = (f"{words}: {counts[kind]}." for kind, words in REMARKS.items() if counts[kind])
-    print(*remarks, *sheet.remarks, summary(study), sep="\n")
+    print(*remarks, *sheet.remarks, Summary(study), sep="\n")
 
 
 @command(
-    option("--id", type=int, action="extend", nargs="+", default=[], help="the points to give back"),
+    several("--id", "ID", "the points to give back", type=int),
     option("--all", action="store_true", help="give back every pending point"),
     option("--enqueued", action="store_true", help="empty the queue that `bboa enqueue` has filled"),
 )
@@ -169,7 +149,7 @@ def cancel(arguments: Namespace) -> None:
 
 
 @command(
-    option("--id", type=int, action="extend", nargs="+", default=[], help="the results to withdraw"),
+    several("--id", "ID", "the results to withdraw", type=int),
     option("--failed", action="store_true", help="withdraw every failed evaluation"),
 )
 def forget(arguments: Namespace) -> None:
@@ -181,13 +161,13 @@ def forget(arguments: Namespace) -> None:
         raise InvalidValue("Give either --id or --failed. `bboa export` lists the ids.")
     study = open_study(arguments.study)
     with study.ledger.transaction(write=True):
-        history, positions = study.state.history, {number: k for k, (number, _) in enumerate(study.ledger.told)}
-        if unknown := sorted(set(arguments.id) - positions.keys()):
+        results = results_by_id(study)
+        if unknown := sorted(set(arguments.id) - results.keys()):
             raise InvalidValue(
                 f"id {unknown[0]} has no result, so nothing was forgotten. `bboa export` lists those that have, "
                 "and `bboa cancel` gives a pending point back."
             )
-        failed = [position for position, evaluation in enumerate(history.evaluations) if evaluation.failed]
-        revisions = dict.fromkeys(failed if arguments.failed else map(positions.__getitem__, arguments.id))
-        study.ledger.revise(revisions, history.constraint_names)
-    print(f"Forgot {len(revisions)}.", summary(study), sep="\n")
+        chosen = set(arguments.id) or {number for number, evaluation in results.items() if evaluation.failed}
+        revisions = dict.fromkeys(position for position, number in enumerate(results) if number in chosen)
+        study.ledger.revise(revisions, study.state.history.constraint_names)
+    print(f"Forgot {len(revisions)}.", Summary(study), sep="\n")

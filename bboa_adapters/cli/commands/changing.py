@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -12,28 +13,21 @@ from bboa.space.configuration import Configuration
 from bboa.storage.study import Study
 from bboa.views.words import listed
 from bboa_adapters.cli import spaces
+from bboa_adapters.cli.commands import options
+from bboa_adapters.cli.commands.options import command, repeated, say, several
 from bboa_adapters.cli.commands.shaping import SPACE, check_names, earlier_paths, read_candidates, read_units
-from bboa_adapters.cli.commands.shared import (
-    command,
-    keep_units,
-    open_study,
-    option,
-    say,
-    settings_of,
-    summary,
-)
 from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.columns import Columns, labels, noted_setting, readable
+from bboa_adapters.cli.sheets.columns import SheetColumns, column_names, column_variables, noted_setting
 from bboa_adapters.cli.sheets.units import same
+from bboa_adapters.cli.studies import keep_units, open_study
+from bboa_adapters.cli.summary import Summary
 
 
 @command(
     *SPACE,
-    option(
-        "--was", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="a new variable's earlier value"
-    ),
-    option("--drop-rule", action="append", default=[], metavar="TEXT", help="a rule that no longer holds"),
-    option("--drop-var", action="append", default=[], metavar="NAME", help="a variable in which no two points differ"),
+    several("--was", "NAME=VALUE", "a new variable's earlier value"),
+    repeated("--drop-rule", "TEXT", "a rule that no longer holds"),
+    repeated("--drop-var", "NAME", "a variable in which no two points differ"),
 )
 def change(arguments: Namespace) -> None:
     """Go on in another space, or under other rules.
@@ -51,9 +45,9 @@ def change(arguments: Namespace) -> None:
     study = open_study(arguments.study)
     candidates, listed_units, remarks = read_candidates(arguments, study, "Nothing was changed.")
     with study.ledger.transaction(write=True):
-        wishes = spaces.Wishes(arguments.var, arguments.cases, arguments.when, candidates)
-        shape = spaces.changed_shape(study, wishes, arguments.drop_var)
-        if labels(shape.space) != labels(study.space):
+        wanted = spaces.SpaceOptions(arguments.var, arguments.cases, arguments.when, candidates)
+        shape = spaces.changed_shape(study, wanted, arguments.drop_var)
+        if column_names(shape.space) != column_names(study.space):
             check_names(shape.space, study.objectives or {})
         given, before = study.state.domain.rules.given, study.ledger.remarks()
         rules = _changed_rules(given, arguments.rule, arguments.drop_rule, shape.lists)
@@ -64,30 +58,32 @@ def change(arguments: Namespace) -> None:
         _relabel(study, arguments, listed_units)
         said += ["Its labels are new, and no number was converted."] * (before != study.ledger.remarks())
     if counts is None:
+        options.warn_unused(arguments, ["was"], "a new variable")
         unchanged = f"{arguments.study} already has these settings, and is unchanged."
         say(" ".join([f"Changed {arguments.study}.", *said]) if said else unchanged)
         return
     say("\n".join([f"Changed {arguments.study}. It now has {spaces.describe(shape)}", *remarks, *said]))
     lines = [f"Rules: {'; '.join(texts)}"] if (texts := [rule for rule in rules if isinstance(rule, str)]) else []
-    print(*lines, *(f"{words}: {count}." for words, count in counts.items() if count), summary(study), sep="\n")
+    print(*lines, *(f"{words}: {count}." for words, count in counts.items() if count), Summary(study), sep="\n")
 
 
 def _add_knowledge(study: Study, arguments: Namespace) -> list[str]:
+    """Apply --noisy and --earlier, and return a sentence for each change."""
     known = study.result().earlier_names
     noisy, earlier = arguments.noisy and not study.noisy, earlier_paths(arguments, known)
     if not (noisy or earlier):
         return []
     study.change(noisy=noisy or None, earlier=earlier or None)
     added = study.result().earlier_names[len(known) :]
-    said = [
-        f"It now draws on {path}." if path in added else f"It has the results of {path} already." for path in earlier
-    ]
+    for path in set(earlier) - set(added):
+        warnings.warn(f"the study has the results of {path} already.", stacklevel=1)
+    said = [f"It now draws on {path}." for path in added]
     return ["Points can now be repeated, and count by their means."] * noisy + said
 
 
 def _reshape(study: Study, space: Space, rules: list[Any] | None, given: list[str]) -> dict[str, int]:
     """Change the study, and count what became of its points."""
-    before, was = study.state.history.evaluations, settings_of("--was", given, space)
+    before, was = study.state.history.evaluations, options.settings_of("--was", given, space)
     study.change(space, rules, was=was)
     noted = _follow_notes(study, [{label for label in was if label not in e.config.settings} for e in before])
     history = study.state.history
@@ -101,9 +97,12 @@ def _reshape(study: Study, space: Space, rules: list[Any] | None, given: list[st
 
 
 def _follow_notes(study: Study, presumed: list[set[str]]) -> int:
-    """A result's own notes know better than --was. `presumed` has the labels that --was has set in each result."""
+    """Give a new variable the value in a result's notes, in place of that of --was. Return how many results changed.
+
+    `presumed` has, for each result, the labels that --was has set.
+    """
     space, history, revisions, unclear = study.space, study.state.history, {}, {}
-    named = dict(zip(space.labels, readable(space).items(), strict=True))
+    named = dict(zip(space.labels, column_variables(space).items(), strict=True))
     for position, (evaluation, own) in enumerate(zip(history.evaluations, presumed, strict=True)):
         settings = evaluation.config.settings
         for label in own:
@@ -127,7 +126,7 @@ def _follow_notes(study: Study, presumed: list[set[str]]) -> int:
 
 
 def _relabel(study: Study, arguments: Namespace, in_catalogue: dict[str, str]) -> None:
-    columns = Columns(study)
+    columns = SheetColumns(study)
     units = read_units(arguments, [*columns.variables, *columns.values, *columns.constraints])
     for name, unit in in_catalogue.items():
         if name not in units and not same(unit, columns.units.get(name, unit)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import InvalidValue
@@ -18,34 +19,21 @@ from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa.strategies import STRATEGIES
 from bboa_adapters.cli import spaces
-from bboa_adapters.cli.commands.shaping import SPACE, check_names, earlier_paths, read_candidates, read_units
-from bboa_adapters.cli.commands.shared import (
-    command,
-    keep_units,
-    naming,
-    open_study,
-    option,
-    say,
-    settings_of,
-)
-from bboa_adapters.cli.sheets.columns import Columns, labels
+from bboa_adapters.cli.commands import options, shaping
+from bboa_adapters.cli.commands.options import command, option, say, several
+from bboa_adapters.cli.sheets.columns import SheetColumns, column_names
 from bboa_adapters.cli.specs import pairs
+from bboa_adapters.cli.studies import keep_units, open_study
+from bboa_adapters.cli.summary import Summary
 
 
 @command(
-    *SPACE,
+    *shaping.SPACE,
     option("--maximize", action="store_true", help="look for the largest value"),
-    option(
-        "--objective",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NAME=min|max",
-        help="one of several values to trade against each other; repeat for each",
-    ),
+    several("--objective", "NAME=min|max", "one of several values to trade against each other; repeat for each"),
     option("--seed", type=int, metavar="N", help="make the search repeatable"),
     option("--strategy", default="auto", metavar="S", help=f"one of: {', '.join(STRATEGIES)} (default: auto)"),
-    option("--start", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="the first point to evaluate"),
+    several("--start", "NAME=VALUE", "the first point to evaluate"),
     option("--target", type=float, metavar="V", help="the search is done once a value is this good"),
 )
 def init(arguments: Namespace) -> None:
@@ -74,42 +62,51 @@ def init(arguments: Namespace) -> None:
     if not (arguments.var or arguments.candidates):
         raise InvalidValue("Give the variables with --var NAME=SPEC, --candidates FILE or both.")
     study = None if StudyFile(arguments.study).is_blank() else open_study(arguments.study)
-    candidates, listed_units, remarks = read_candidates(arguments, study, "Nothing was created.")
-    shape = spaces.new_shape(spaces.Wishes(arguments.var, arguments.cases, arguments.when, candidates))
+    candidates, listed_units, remarks = shaping.read_candidates(arguments, study, "Nothing was created.")
+    shape = spaces.new_shape(spaces.SpaceOptions(arguments.var, arguments.cases, arguments.when, candidates))
     given = {name: getattr(arguments, name) for name in ("maximize", "seed", "strategy", "noisy", "target")}
     given["objectives"] = pairs("--objective", arguments.objective) or None
-    check_names(shape.space, given["objectives"] or {})
+    shaping.check_names(shape.space, given["objectives"] or {})
     rules = [*arguments.rule, *shape.lists]
-    start = settings_of("--start", arguments.start, shape.space)
+    start = options.settings_of("--start", arguments.start, shape.space)
     whole = Partial.read(shape.space, start, "--start").whole if start else None  # the rules may allow few other points
     solver = Solver(shape.space, whole and whole.x, constraints=rules, **given)
-    units = read_units(arguments, [*labels(shape.space), *(given["objectives"] or ["value"])])
+    units = shaping.read_units(arguments, [*column_names(shape.space), *(given["objectives"] or ["value"])])
     if study:
         said = _compare(arguments, study, solver, list(given))
         _compare_knowledge(arguments, study, start)
     else:
-        x0, earlier = _whole_start(solver, start), earlier_paths(arguments)
+        x0, earlier = _whole_start(solver, start), shaping.earlier_paths(arguments)
         study = Study(arguments.study, shape.space, x0, constraints=rules, earlier=earlier, **given)
-        ruled = [f"Rules: {'; '.join(arguments.rule)}"] if arguments.rule else []
-        said = "\n".join([f"Created {arguments.study}, with {spaces.describe(shape)}", *ruled, *remarks])
+        said = "\n".join([f"Created {arguments.study}, with {spaces.describe(shape)}", *_given(study), *remarks])
     with study.ledger.transaction(write=bool(listed_units or units or arguments.title)):  # what `change` has set stays
-        keep_units(study, {**listed_units, **units, **Columns(study).units})
+        keep_units(study, {**listed_units, **units, **SheetColumns(study).units})
         if arguments.title and "title" not in study.ledger.remarks():
             study.ledger.remark("title", arguments.title)
     say(said)
+
+
+def _given(study: Study) -> Iterator[str]:
+    """What a new study knows beside its variables, so that the user can check it."""
+    if rules := study.state.domain.rules.texts:
+        yield f"Rules: {'; '.join(rules)}"
+    if start := study.state.x0:
+        yield f"Start: {Summary(study).settings(start.active)}"
+    if earlier := study.state.earlier:
+        yield f"Earlier studies: {', '.join(own.name for own in earlier)}"
 
 
 def _whole_start(solver: Solver, start: dict[str, Any]) -> Any:
     """Variables that --start leaves out are as near to the middle of their ranges as the rules allow."""
     if not start:
         return None
-    with naming("--start", "Nothing was created."):
+    with options.naming("--start", "Nothing was created."):
         config, space = Configuration.read(solver.space, solver.ask(fixed=start)), solver.space
     return (config if not space.cases or space.labels[space.case_position] in start else config.with_case(None)).x
 
 
 def _compare(arguments: Namespace, study: Study, solver: Solver, names: list[str]) -> str:
-    """Refuse a study that has other settings, unless it had these at first."""
+    """Refuse an existing study with other settings, unless it had these before `change`. Return what to tell."""
     wanted, stored = solver.state.settings(), study.state.settings()
     names = [name for name in names if name != "seed" or arguments.seed is not None]
 
@@ -147,7 +144,7 @@ def _lists(settings: dict[str, Any]) -> list[Candidates]:
 
 
 def _has_space(settings: dict[str, Any], space: Space) -> bool:
-    """Release 0.1 read a list such as 1.10,1.12 as numbers, and the command that made such a study still fits it."""
+    """A list such as 1.10,1.12 is read as text, but it also matches a study that has stored it as numbers."""
     stored = plain.read_space(settings)
 
     def as_numbers(variable: Variable) -> Variable:
@@ -165,5 +162,5 @@ def _compare_knowledge(arguments: Namespace, study: Study, start: dict[str, Any]
     # A change can leave no room for the start.
     if start and (had or not changed) and not (had and start.items() <= had.settings.items()):
         raise InvalidValue(f"{arguments.study} exists, with another --start. To add a point, use `bboa enqueue`.")
-    if set(arguments.earlier) - set(study.result().earlier_names):
+    if shaping.new_earlier(arguments, study.result().earlier_names):
         raise InvalidValue(f"{arguments.study} exists, without that --earlier. Add it with `bboa change --earlier`.")

@@ -7,49 +7,39 @@ from argparse import Namespace
 from bboa.errors import InvalidValue
 from bboa.storage.study import Study
 from bboa.views.words import counted
-from bboa_adapters.cli.commands.shared import (
-    DECIMAL,
-    ENCODING,
-    SHEET,
-    command,
-    keep_units,
-    naming,
-    open_study,
-    option,
-    say,
-    settings_of,
-    source_of,
-)
+from bboa_adapters.cli.commands import options
+from bboa_adapters.cli.commands.options import command, option, repeated, say, several
 from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.rows import Reader
+from bboa_adapters.cli.sheets.rows import RowReader
 from bboa_adapters.cli.sheets.sheet import Sheet
+from bboa_adapters.cli.studies import keep_units, open_study, results_by_id
 
 
 @command(
     option("file", nargs="?", metavar="FILE", help="a sheet with a row for each point; - reads standard input"),
-    option("--at", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="instead: one point's settings"),
-    option("--id", type=int, action="extend", nargs="+", default=[], help="instead: earlier points, to run them again"),
-    option("--note", action="append", default=[], metavar="NAME", help="a column of the file that is no variable"),
-    DECIMAL,
-    ENCODING,
-    SHEET,
+    several("--at", "NAME=VALUE", "instead: one point's settings"),
+    several("--id", "ID", "instead: earlier points, to run them again", type=int),
+    repeated("--note", "NAME", "a column of the file that is no variable"),
+    *options.SHEET_OPTIONS,
 )
 def enqueue(arguments: Namespace) -> None:
     """Have your own points evaluated next.
 
     `ask` and `run` hand them out first, in this order. The search chooses any variable that a point leaves out.
-    --id runs a failed evaluation again or, in a noisy study, repeats a good one.
+    --id runs a failed evaluation again or, in a noisy study, repeats a good one. `status` shows the queue.
 
       bboa enqueue oven.db --at minutes=35 celsius=180
     """
     if (arguments.file is not None) + bool(arguments.at) + bool(arguments.id) != 1:
         raise InvalidValue("Give one of FILE, --at NAME=VALUE and --id ID.")
+    if arguments.file is None:
+        options.warn_unused(arguments, ["note", "decimal", "encoding", "sheet"], "a FILE")
     study = open_study(arguments.study)
-    with naming(arguments.file, "Nothing was enqueued."), study.ledger.transaction(write=True):
+    with options.naming(arguments.file, "Nothing was enqueued."), study.ledger.transaction(write=True):
         if arguments.file is not None:
             joined, remarks = _from_sheet(study, arguments)
         elif arguments.at:
-            joined, remarks = [study.enqueue(settings_of("--at", arguments.at, study.space))], []
+            joined, remarks = [study.enqueue(options.settings_of("--at", arguments.at, study.space))], []
         else:
             joined, remarks = _again(study, arguments.id), []
         waiting = len(study.enqueued)
@@ -59,9 +49,9 @@ def enqueue(arguments: Namespace) -> None:
 
 
 def _from_sheet(study: Study, arguments: Namespace) -> tuple[list[bool], list[str]]:
-    sheet = Sheet(study, cells.MARKS.get(arguments.decimal), results=False)
-    sheet.load(source_of(arguments.file, arguments), arguments.note)
-    reader, joined = Reader(sheet, study, keep_outside=False), []
+    sheet = Sheet(study, cells.DECIMAL_MARKS.get(arguments.decimal), results=False)
+    sheet.load(options.source_of(arguments.file, arguments), arguments.note)
+    reader, joined = RowReader(sheet, study, keep_outside=False), []
     for row in sheet.rows:
         if (settings := reader.settings(row)) and row.number not in sheet.problems.rows:
             with sheet.problems.at(row.number, "", f"row {row.number}"):
@@ -75,7 +65,7 @@ def _from_sheet(study: Study, arguments: Namespace) -> tuple[list[bool], list[st
 
 
 def _again(study: Study, numbers: list[int]) -> list[bool]:
-    told = dict(zip((number for number, _ in study.ledger.told), study.state.history.evaluations, strict=True))
+    told = results_by_id(study)
     configs = {request.id: request.config for request in study.ledger.unanswered()}
     configs |= {number: evaluation.config for number, evaluation in told.items()}
     for number in numbers:

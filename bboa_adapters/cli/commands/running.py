@@ -18,14 +18,17 @@ from bboa.result import Result, Status
 from bboa.running.loop import drive
 from bboa.storage.study import Study
 from bboa_adapters.cli.advice import in_flags
-from bboa_adapters.cli.commands.shared import FIX, Exit, command, open_study, option, say, settings_of, summary
+from bboa_adapters.cli.commands import options
+from bboa_adapters.cli.commands.options import Exit, command, option, repeated, say
 from bboa_adapters.cli.programs import outputs
 from bboa_adapters.cli.programs.invocation import Invocation
 from bboa_adapters.cli.programs.json_output import JsonObject
 from bboa_adapters.cli.programs.log import has_bar, log_latest
-from bboa_adapters.cli.programs.outage import Series
+from bboa_adapters.cli.programs.outage import FailureStreak
 from bboa_adapters.cli.programs.program import Program
-from bboa_adapters.cli.sheets.answers import WARNINGS
+from bboa_adapters.cli.sheets.telling import WARNINGS
+from bboa_adapters.cli.studies import open_study
+from bboa_adapters.cli.summary import Summary
 
 MOST_SHOWN = 5  # of the failures
 
@@ -33,16 +36,16 @@ MOST_SHOWN = 5  # of the failures
 @command(
     option("--budget", type=int, required=True, metavar="N", help="stop when the study holds N evaluations in all"),
     option("--workers", type=int, default=1, metavar="W", help="how many programs run at once (default: 1)"),
-    option("--timeout", type=float, metavar="S", help="end a program, and its children, after S seconds"),
+    option("--timeout", metavar="TIME", help="end a program, and its children, after this time: 90, 15m or 2h"),
     option("--patience", type=int, metavar="N", help="stop after N evaluations with no better result"),
-    option("--max-time", type=float, metavar="SECONDS", help="start no program after this time; running ones finish"),
-    FIX,
+    option("--max-time", metavar="TIME", help="start no program after this time; running ones finish"),
+    options.FIX,
     option(
         "--give-up",
         type=int,
         default=5,
         metavar="K",
-        help="stop if the first K all fail, or later a longer series (default: 5; 0: never)",
+        help="stop if the first K all fail, or later a longer streak (default: 5; 0: never)",
     ),
     option(
         "--value", action="append", metavar="REGEX", help="the value is the first group of the last match in the output"
@@ -55,7 +58,7 @@ MOST_SHOWN = 5  # of the failures
         metavar="KEY",
         help="the output ends in a JSON object, with the value at KEY, such as metrics.p99",
     ),
-    option("--template", action="append", default=[], metavar="FILE", help="a file to fill in and write to {dir}"),
+    repeated("--template", "FILE", "a file to fill in and write to {dir}"),
     option(
         "--folder", metavar="PATH", help="keep each evaluation's folder here (default: STUDY.runs, if {dir} is used)"
     ),
@@ -69,7 +72,7 @@ def run(arguments: Namespace) -> Exit:
 
     The last line of output is the value, followed by any measured constraints (kept when <= 0); for other output see
     --value and --json. A non-zero exit, a time-out or unreadable output is a failed evaluation. If the run gives up on
-    a series of failures, their points stay open. After Ctrl-C or a crash, the same command goes on. Several runs can
+    a streak of failures, their points stay open. After Ctrl-C or a crash, the same command goes on. Several runs can
     share a study and its budget.
 
     With several objectives, the last line begins with a value for each, the JSON has a key for each, or --value is
@@ -82,26 +85,24 @@ def run(arguments: Namespace) -> Exit:
       bboa run db.db --budget 60 --template my.cnf --value 'time: (\\S+) ms' -- ./bench --config {dir}/my.cnf
     """
     budget, give_up = whole_number(arguments.budget, "--budget", 1), whole_number(arguments.give_up, "--give-up", 0)
-    for flag, seconds in (("--timeout", arguments.timeout), ("--max-time", arguments.max_time)):
-        if seconds is not None and not 0 < seconds < math.inf:
-            raise InvalidValue(f"{flag} must be a positive number of seconds, not {seconds}.")
+    timeout, max_time = _seconds("--timeout", arguments.timeout), _seconds("--max-time", arguments.max_time)
     study = open_study(arguments.study)
     limits = {
         "maxfev": budget,
         "workers": arguments.workers,
         "patience": None if arguments.patience is None else whole_number(arguments.patience, "--patience", 1),
-        "max_time": arguments.max_time,
-        "fixed": settings_of("--fix", arguments.fix, study.space),
+        "max_time": max_time,
+        "fixed": options.settings_of("--fix", arguments.fix, study.space),
     }
     root = Path(arguments.folder or f"{study.path}.runs")
     invocation = Invocation(arguments.program, arguments.template, study.space, root, arguments.folder is not None)
-    series, constrained = Series(study, give_up), study.state.history.constraints.shape[1] > 0
-    program = Program(study, invocation, _reader(arguments, study), series, arguments.timeout)
+    streak, constrained = FailureStreak(study, give_up), study.state.history.constraints.shape[1] > 0
+    program = Program(study, invocation, _reader(arguments, study), streak, timeout)
     try:
         with _signals_as_ctrl_c(), invocation.holding_root(study.path), program:
-            result = _drive(study, program, series, limits)
+            result = _drive(study, program, streak, limits)
     except KeyboardInterrupt:
-        say(f"Interrupted. Every finished evaluation is saved; the same command goes on.\n{summary(study)}")
+        say(f"Interrupted. Every finished evaluation is saved; the same command goes on.\n{Summary(study)}")
         return Exit.INTERRUPTED
     except Exception as error:  # of the notes, only that on an unrecorded answer is of use outside Python
         error.__notes__ = [note for note in getattr(error, "__notes__", ()) if ".result" not in note]
@@ -111,10 +112,20 @@ def run(arguments: Namespace) -> Exit:
     unconstrained = sum(not evaluation.failed and not evaluation.constraints for evaluation in result.history)
     if unconstrained and not constrained and study.state.history.constraints.shape[1]:
         say(f"bboa: warning: {WARNINGS['unconstrained']}: {unconstrained}.")
-    return _conclude(study, result, program.failures, series.hopeless())
+    return _conclude(study, result, program.failures, streak.hopeless())
 
 
-def _reader(arguments: Namespace, study: Study) -> outputs.Reader:
+def _seconds(flag: str, text: str | None) -> float | None:
+    if text is None:
+        return None
+    with contextlib.suppress(outputs.Failed):
+        number, unit = outputs.read_amount(text.strip())
+        if 0 < number < math.inf:
+            return number * outputs.SECONDS[unit or "s"]
+    raise InvalidValue(f"{flag} must be a positive number of seconds, or a time such as 15m or 2h, not {text}.")
+
+
+def _reader(arguments: Namespace, study: Study) -> outputs.OutputReader:
     names, memory = list(study.objectives or ()), outputs.Memory(study)
     if arguments.value is None and arguments.json is None:
         return outputs.LastLine(names)
@@ -137,18 +148,18 @@ def _reader(arguments: Namespace, study: Study) -> outputs.Reader:
     return outputs.Patterns(arguments.value, names, memory)
 
 
-def _drive(study: Study, program: Program, series: Series, limits: dict[str, Any]) -> Result:
-    """If an evaluation that was still under way breaks the series, the run goes on."""
+def _drive(study: Study, program: Program, streak: FailureStreak, limits: dict[str, Any]) -> Result:
+    """Run until a limit or a hopeless streak. If a program that was still running breaks that streak, go on."""
     bar, began, seconds = has_bar(), time.monotonic(), limits["max_time"]
 
     def after_each(result: Result) -> bool:
         if not bar and result.nfev <= len(study.ledger.told):  # another process may have withdrawn some since
             log_latest(result, study.ledger.told[result.nfev - 1][0], limits["maxfev"])
-        return bool(series.hopeless())
+        return bool(streak.hopeless())
 
     while True:
         result = drive(study, program, callback=after_each, progress=None if bar else False, **limits)
-        if result.status is not Status.STOPPED or series.hopeless():
+        if result.status is not Status.STOPPED or streak.hopeless():
             return result
         if seconds:
             limits = limits | {"max_time": max(seconds - (time.monotonic() - began), 1e-9)}
@@ -167,12 +178,9 @@ def _conclude(study: Study, result: Result, failures: dict[int, str], hopeless: 
     else:
         if failures:
             say(f"{len(failures)} of this run's evaluations failed. The last: {list(failures.values())[-1]}")
-        print(summary(study))
-        print(
-            "The remaining points are pending elsewhere."
-            if result.status is Status.RUNNING
-            else in_flags(result.message)
-        )
+        print(Summary(study))
+        elsewhere = result.status is Status.RUNNING
+        print("The remaining points are pending elsewhere." if elsewhere else in_flags(result.message))
         return Exit.DONE
     for number in (hopeless or list(failures))[:MOST_SHOWN]:
         say(f"  id {number}: {failures[number]}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from argparse import Namespace
 from collections.abc import Collection
 
@@ -11,58 +12,48 @@ from bboa.space.candidates import Candidates
 from bboa.storage.study import Study
 from bboa.storage.study_file import StudyFile
 from bboa_adapters.cli import spaces
-from bboa_adapters.cli.commands.shared import (
-    DECIMAL,
-    ENCODING,
-    SHEET,
-    naming,
-    option,
-    source_of,
-)
+from bboa_adapters.cli.commands import options
+from bboa_adapters.cli.commands.options import option, repeated, several
 from bboa_adapters.cli.sheets.catalogue import Catalogue
-from bboa_adapters.cli.sheets.columns import fold, labels, unit_of
+from bboa_adapters.cli.sheets.columns import column_names, fold, unit_of
 from bboa_adapters.cli.specs import pairs
 
 SPACE = (
-    option("--var", action="extend", nargs="+", default=[], metavar="NAME=SPEC", help="a variable; repeat for each"),
-    option(
-        "--rule", action="append", default=[], metavar="TEXT", help="a rule that every point keeps; repeat for each"
-    ),
-    option("--when", action="append", default=[], metavar="NAME=TEXT", help="a variable exists only where this holds"),
+    several("--var", "NAME=SPEC", "a variable; repeat for each"),
+    repeated("--rule", "TEXT", "a rule that every point keeps; repeat for each"),
+    repeated("--when", "NAME=TEXT", "a variable exists only where this holds"),
     option("--candidates", metavar="FILE", help="a sheet with the only combinations of some variables, or of all"),
-    option(
-        "--cases",
-        action="append",
-        default=[],
-        metavar="NAME[=A,B,...]",
-        help="what each value is a mean over; NAME alone is seeds",
-    ),
-    option("--earlier", action="append", default=[], metavar="STUDY", help="a study of a related problem, as a guide"),
+    repeated("--cases", "NAME[=A,B,...]", "what each value is a mean over; NAME alone is seeds"),
+    repeated("--earlier", "STUDY", "a study of a related problem, as a guide"),
     option("--noisy", action="store_true", help="the same point can give different values"),
-    option("--unit", action="append", default=[], metavar="NAME=UNIT", help="the unit of a variable or of the value"),
+    several("--unit", "NAME=UNIT", "the unit of a variable or of the value"),
     option("--title", metavar="TEXT", help="the title of the report"),
-    DECIMAL,
-    ENCODING,
-    SHEET,
+    *options.SHEET_OPTIONS,
 )
 
 
 def read_candidates(
     arguments: Namespace, study: Study | None, outcome: str
 ) -> tuple[Candidates | None, dict[str, str], list[str]]:
-    """With the units of their columns, and remarks on their sheet."""
+    """The candidates, the units of their columns, and remarks on their sheet. `outcome` ends an error."""
     if arguments.candidates is None:
         if arguments.decimal or arguments.encoding or arguments.sheet:
             raise InvalidValue("Give either --candidates FILE, or none of the options for a sheet.")
         return None, {}, []
-    with naming(arguments.candidates, outcome):
-        catalogue = Catalogue(source_of(arguments.candidates, arguments), spaces.spellings(study))
+    with options.naming(arguments.candidates, outcome):
+        catalogue = Catalogue(options.source_of(arguments.candidates, arguments), spaces.spellings(study))
     return catalogue.candidates, catalogue.units, catalogue.remarks
 
 
+def new_earlier(arguments: Namespace, known: Collection[str]) -> list[str]:
+    """The paths of --earlier that name other files than the `known` ones do."""
+    paths = {os.path.realpath(path): path for path in arguments.earlier}
+    return [path for file, path in paths.items() if file not in map(os.path.realpath, known)]
+
+
 def earlier_paths(arguments: Namespace, known: Collection[str] = ()) -> list[str]:
-    paths = [path for path in dict.fromkeys(arguments.earlier) if path not in known]
-    for path in paths:
+    """`new_earlier`, checked. A study has its own copies of the known ones, so their files may be gone."""
+    for path in (paths := new_earlier(arguments, known)):
         if StudyFile(path).path == StudyFile(arguments.study).path:
             raise InvalidValue(f"--earlier {path} is this study itself. Give another one.")
         if not StudyFile(path).path.exists():
@@ -79,8 +70,8 @@ def read_units(arguments: Namespace, columns: list[str]) -> dict[str, str]:
 
 
 def check_names(space: Space, objectives: dict[str, str]) -> None:
-    """Each is a column of a sheet."""
-    taken = {"id", *map(fold, labels(space))}
+    """Refuse an objective whose column in a sheet would be mistaken for another."""
+    taken = {"id", *map(fold, column_names(space))}
     for name in objectives:
         if fold(name) in taken or not name.isprintable():
             raise InvalidValue(

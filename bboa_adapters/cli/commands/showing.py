@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import json
+import math
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from bboa.errors import InvalidValue, require
 from bboa.formats.document import write_atomically
 from bboa.storage.study import view
 from bboa.views import words
-from bboa.views.amounts import Amounts
 from bboa_adapters.cli.advice import in_flags
-from bboa_adapters.cli.commands.shared import (
-    JSON,
-    OUTPUT,
-    command,
-    facts_of,
-    open_study,
-    option,
-    say,
-    summary,
-    units_of,
-)
+from bboa_adapters.cli.commands import options
+from bboa_adapters.cli.commands.options import command, option, say
 from bboa_adapters.cli.sheets import writing
+from bboa_adapters.cli.sheets.columns import by_column
+from bboa_adapters.cli.studies import open_study, results_by_id
+from bboa_adapters.cli.summary import Summary
 
 
 @command(option("--json", action="store_true", help="print one JSON object"))
@@ -36,17 +31,16 @@ def status(arguments: Namespace) -> None:
     """
     study = open_study(arguments.study, view)
     with study.ledger.transaction():
-        result, facts, withdrawn = study.result(), facts_of(study), study.ledger.withdrawn()
-        text, units = summary(study, whole=True), units_of(study)
+        summary, withdrawn = Summary(study), study.ledger.withdrawn()
     if arguments.json:
-        more = {"units": units, "trust": result.trust}
-        print(json.dumps(facts | {key: fact for key, fact in more.items() if fact}))
+        print(json.dumps(_facts(summary)))
         return
-    answer, _, counts = text.rpartition("\n")
-    print(
-        *filter(None, [answer, *words.progress(result, Amounts(result, units)), words.bound_warning(result), counts]),
-        sep="\n",
-    )
+    result = summary.result
+    story = [*summary.answer(list_front=True), *words.progress(result, summary.amounts), words.bound_warning(result)]
+    print(*filter(None, story), summary.counts, sep="\n")
+    if summary.enqueued:
+        points = [f"({summary.settings(settings) or 'any point'})" for settings in summary.enqueued]
+        print(f"Next in the queue: {words.listed(points, 4)}.")
     if trusted := words.trusted(result):
         print(f"Trust in earlier studies: {', '.join(f'{name} {weight}' for name, weight in trusted)}.")
     print(in_flags(result.message))
@@ -58,9 +52,31 @@ def status(arguments: Namespace) -> None:
         print(f"Replaced or withdrawn: {len(withdrawn)}. See `bboa export --withdrawn`.")
 
 
+def _facts(summary: Summary) -> dict[str, Any]:
+    result = summary.result
+    found = result.x is not None
+    facts: dict[str, Any] = {
+        "best": by_column(result.space, result.x) if found else None,
+        "value": result.fun if found else None,
+        "nfev": result.nfev,
+        "pending": summary.pending,
+        "failed": sum(evaluation.failed for evaluation in result.history),
+        "feasible": result.feasible,
+        "stderr": result.stderr if math.isfinite(result.stderr or 0) else None,
+        "status": result.status.value,
+    }
+    if result.objectives:
+        front = [{"x": by_column(result.space, member.x), "outputs": member.outputs} for member in result.front]
+        facts |= {"objectives": result.objectives, "front": front}
+    if result.space.cases:
+        facts["cases"] = result.cases or 0
+    optional = {"enqueued": len(summary.enqueued), "units": summary.units, "trust": result.trust}
+    return facts | {key: fact for key, fact in optional.items() if fact}
+
+
 @command(
-    OUTPUT,
-    JSON,
+    options.OUTPUT,
+    options.JSON,
     option("--withdrawn", action="store_true", help="write what was replaced or withdrawn, and when"),
     option("--means", action="store_true", help="with noise or cases: a row for each point, with its estimated mean"),
     option("--optuna", metavar="URL", help="copy the evaluations to Optuna's storage, such as sqlite:///view.db"),
@@ -112,7 +128,7 @@ def report(arguments: Namespace) -> None:
     if output.exists() and (output.samefile(study.path) or output.resolve().suffix.lower() not in (".html", ".htm")):
         raise InvalidValue(f"{output} exists, and is not an older report. Choose another name, such as report.html.")
     with study.ledger.transaction():
-        result, ids = study.result(), [number for number, _ in study.ledger.told]
-        title, units = arguments.title or study.ledger.remarks().get("title"), units_of(study)
-    write_atomically(output, page(result, title or Path(arguments.study).name, ids, units))
+        summary, ids = Summary(study), list(results_by_id(study))
+        title = arguments.title or study.ledger.remarks().get("title") or Path(arguments.study).name
+    write_atomically(output, page(summary.result, title, ids, summary.units))
     say(f"Wrote {output}.")

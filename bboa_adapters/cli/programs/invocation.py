@@ -17,8 +17,8 @@ from bboa.errors import InvalidValue
 from bboa.space import Space
 from bboa.space.variables import Integer, Permutation
 from bboa.storage.study_file import RunLock
-from bboa_adapters.cli.programs.placeholders import Text, check_format
-from bboa_adapters.cli.sheets.columns import by_label, labels, readable
+from bboa_adapters.cli.programs.placeholders import PlaceholderText, check_format
+from bboa_adapters.cli.sheets.columns import by_column, column_names, column_variables
 
 OPTION = re.compile(r"--?[^\s-]\S*")
 LOGS = ("stdout.txt", "stderr.txt")
@@ -34,11 +34,13 @@ class Invocation:
     def __init__(self, words: list[str], templates: list[str], space: Space, root: Path, keep: bool) -> None:
         if not words:
             raise InvalidValue("There is no program to run. Put it after --, as in: -- ./simulate {name}")
-        self._names = names = labels(space)
+        self._names = names = column_names(space)
         self._id, self._dir = own = [f"bboa_{name}" if name in names else name for name in ("id", "dir")]
-        self._words = [Text(word, names, own) for word in words]
+        self._words = [PlaceholderText(word, names, own) for word in words]
         contents = {Path(path): _read(path) for path in templates}
-        self._templates = {path: (Text(text, names, own), encoding) for path, (text, encoding) in contents.items()}
+        self._templates = {
+            path: (PlaceholderText(text, names, own), encoding) for path, (text, encoding) in contents.items()
+        }
         in_command = {name for word in self._words for name, _ in word.found}
         self._check_templates(len(templates), in_command)
         self._check_placeholders(space)
@@ -69,12 +71,14 @@ class Invocation:
     def prepare(self, number: int, space: Space, x: Any) -> tuple[list[str], Path | None]:
         """The arguments, and the folder with its files if there is one."""
         folder = None if self.root is None else _new_folder(self.root / str(number))
-        orders = {name for name, v in zip(labels(space), space.variables, strict=True) if isinstance(v, Permutation)}
+        orders = {
+            name for name, v in zip(column_names(space), space.variables, strict=True) if isinstance(v, Permutation)
+        }
         values = {
-            name: ",".join(map(str, value)) if name in orders else value for name, value in by_label(space, x).items()
+            name: ",".join(map(str, value)) if name in orders else value for name, value in by_column(space, x).items()
         } | {self._id: number, self._dir: str(folder)}
 
-        def is_void(word: Text) -> bool:
+        def is_void(word: PlaceholderText) -> bool:
             """An inactive variable leaves its argument empty, so that the others keep their places. Its option goes.
 
             So does an argument that is nothing but an empty choice, such as a flag that is off.
@@ -103,7 +107,7 @@ class Invocation:
         """Other braces belong to the program, as in awk '{print $1}', so only a likely slip is refused."""
         texts = [*self._words, *(text for text, _ in self._templates.values())]
         found = dict.fromkeys(placeholder for text in texts for placeholder in text.found)
-        variables = {self._id: Integer(1, 9), **readable(space)}
+        variables = {self._id: Integer(1, 9), **column_variables(space)}
         for name, form in found:
             if form and name not in variables:
                 raise InvalidValue(f"{{{name}}} takes no format. Leave out :{form}.")

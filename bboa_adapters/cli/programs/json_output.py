@@ -20,7 +20,7 @@ ABSENT = object()
 
 
 class JsonObject:
-    """All but its value, constraints, reason and stopped_at are notes.
+    """Reads the value, constraints, reason and stopped_at from the object, and keeps its other entries as notes.
 
     Args:
         keys: That of each objective; dots reach into nested objects. With none it is "value", or else the only number
@@ -106,7 +106,7 @@ def _constraints(entries: dict[str, Any]) -> dict[str, float] | list[float]:
 
 
 def _last_object(text: str) -> dict[str, Any]:
-    """One that is broken does not let an earlier one, such as a report of progress, pass for the answer."""
+    """The last JSON object in a text. If it is broken that is a failure, since an earlier one may report progress."""
     decoder = json.JSONDecoder(parse_int=lambda digits: int(digits) if len(digits) < 300 else digits)
     found, position = None, 0
     while start := OBJECT.search(text, position):

@@ -9,7 +9,7 @@ import sys
 from bboa.formats.markup import shown
 from bboa.result import Result, outputs_in_words
 from bboa.views.words import has_tradeoff
-from bboa_adapters.cli.sheets.columns import by_label
+from bboa_adapters.cli.sheets.columns import by_column
 
 
 def has_bar() -> bool:
@@ -21,7 +21,7 @@ def log_latest(result: Result, number: int, budget: int) -> None:
     last = result.history[-1]
     answer = "failed" if last.failed else outputs_in_words(last.outputs) or shown(last.value)
     status = f" ({last.status})" * (last.status not in ("ok", "failed"))
-    settings = ", ".join(f"{name}={shown(value)}" for name, value in by_label(last.space, last.x).items())
+    settings = ", ".join(f"{name}={shown(value)}" for name, value in by_column(last.space, last.x).items())
     line = f"[{result.nfev}/{budget}] id {number}: {answer}{status} at {settings:.500}"
     if "duration" in last.notes and isinstance(last.notes["duration"], float):
         line += f", in {shown(last.notes['duration'], 3)} s"

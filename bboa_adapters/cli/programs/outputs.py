@@ -31,8 +31,8 @@ CUT_AFTER = re.compile(
 )
 NEXT_UNIT = re.compile(r" ?([^\W\d]+)\b(?![=:])")
 
-Reader = Callable[[IO[bytes], IO[bytes]], Outcome]
-"""From standard output and standard error."""
+OutputReader = Callable[[IO[bytes], IO[bytes]], Outcome]
+"""Reads an answer from a program's standard output and standard error."""
 
 
 class Failed(BBOAError):
@@ -126,7 +126,7 @@ class Patterns:
 
     def _number(self, match: re.Match[str], group: int) -> float:
         text, word = match.string, (match[group] or "").strip()
-        number, unit = (read_float(word), "") if NUMBER.fullmatch(word) else _duration(word)
+        number, unit = read_amount(word)
         # ([\d.]+) would make 1.5 of 1.5e-03 and 1 of 1:02.5, and (\d+) 3 of 3.8.
         start, end = match.span(group)
         before, after = text[max(0, start - 8) : start], text[end : end + 12]
@@ -148,8 +148,10 @@ class Patterns:
         raise Failed(f"--value found {number:g} {unit}, but earlier values were in {first or 'plain numbers'}")
 
 
-def _duration(word: str) -> tuple[float, str]:
-    """The number and the unit of 1:02.5, 1m2.5s or 950ms."""
+def read_amount(word: str) -> tuple[float, str]:
+    """The number and the unit of a duration such as 1:02.5, 1m2.5s or 950ms. A plain number has an empty unit."""
+    if NUMBER.fullmatch(word):
+        return read_float(word), ""
     if (match := WITH_UNIT.fullmatch(word)) and NUMBER.fullmatch(match[1]) and usual(match[2]) in SECONDS:
         return float(match[1]), usual(match[2])
     if word and (match := CLOCK.fullmatch(word) or SPAN.fullmatch(word)):
@@ -180,6 +182,7 @@ def read_float(word: str) -> float:
 
 
 def checked(values: list[float], constraints: Any, shown: str) -> tuple[Any, Any]:
+    """The answer for `tell`, unless a value is not finite or a constraint is NaN."""
     measured = constraints.values() if isinstance(constraints, dict) else constraints
     if not all(map(math.isfinite, values)) or any(map(math.isnan, measured)):
         raise Failed(f"the output is {shown[:200]!r}")

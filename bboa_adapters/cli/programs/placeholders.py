@@ -16,7 +16,7 @@ FORMAT = r"(?:[^{}]?[<>^])?[+ ]?#?\d{0,3}[,_]?(?:\.\d{1,2})?[bdeEfFgGosxX%]|[^{}
 PROBES = 200  # values of a variable, on which a format is tried
 
 
-class Text:
+class PlaceholderText:
     """A word or a template.
 
     ${name} is a placeholder too, unless the text sets a variable of that name itself, as a shell script would.

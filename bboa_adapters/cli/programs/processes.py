@@ -8,17 +8,17 @@ from __future__ import annotations
 
 import contextlib
 import os
-import signal
-import subprocess
 import sys
 import time
-from pathlib import Path
 
 GRACE = 2.0  # seconds between the request to end and the kill; clients such as srun and docker use them to pass it on
 
 
 def end(leaders: set[int]) -> None:
     """End processes that each lead a session, and whatever they started."""
+    import signal  # the watchdog seldom gets here, and starts several times faster without these
+    import subprocess
+
     if sys.platform == "win32":
         for leader in leaders:
             subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
@@ -35,14 +35,14 @@ def end(leaders: set[int]) -> None:
 
 def _groups(sessions: set[int], groups: set[int]) -> set[int]:
     """The live process groups among these, in these sessions, or below either. Only Linux shows the last two."""
-    if not sys.platform.startswith("linux"):
+    if not os.path.exists("/proc/self/stat"):
         return {group for group in groups if _exists(group)}
     table = {}
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with contextlib.suppress(OSError, ValueError):
-            state, *ids = stat.read_bytes().rpartition(b")")[2].split()[:4]
+    for process in filter(str.isdigit, os.listdir("/proc")):
+        with contextlib.suppress(OSError, ValueError), open(f"/proc/{process}/stat", "rb") as stat:
+            state, *ids = stat.read().rpartition(b")")[2].split()[:4]
             if state != b"Z":
-                table[int(stat.parent.name)] = tuple(map(int, ids))
+                table[int(process)] = tuple(map(int, ids))
     family = {pid for pid, (_, group, session) in table.items() if group in groups or session in sessions}
     while children := {pid for pid, (parent, _, _) in table.items() if parent in family} - family:
         family |= children

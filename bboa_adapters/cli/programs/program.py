@@ -12,16 +12,17 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
 from bboa.errors import InvalidValue
 from bboa.running.workers import TICK, Job, Outcome
-from bboa.solver import Solver
+from bboa.storage.study import Study
 from bboa_adapters.cli.programs import processes
 from bboa_adapters.cli.programs.invocation import LOGS, Invocation
-from bboa_adapters.cli.programs.outage import Series
-from bboa_adapters.cli.programs.outputs import Failed, Reader, last_lines
+from bboa_adapters.cli.programs.outage import FailureStreak
+from bboa_adapters.cli.programs.outputs import Failed, OutputReader, last_lines
 
 
 class Program(Job):
@@ -32,11 +33,11 @@ class Program(Job):
     """
 
     def __init__(
-        self, solver: Solver, invocation: Invocation, read: Reader, series: Series, timeout: float | None
+        self, study: Study, invocation: Invocation, read: OutputReader, streak: FailureStreak, timeout: float | None
     ) -> None:
-        self._solver, self._invocation, self._read, self._series = solver, invocation, read, series
+        self._study, self._invocation, self._read, self._streak = study, invocation, read, streak
         self._timeout, self._mutex = timeout, threading.Lock()
-        self._names, self._count = solver.state.history.constraint_names, solver.state.history.constraints.shape[1]
+        self._names, self._count = study.state.history.constraint_names, study.state.history.constraints.shape[1]
         self.failures: dict[int, str] = {}
 
     def __enter__(self) -> Program:
@@ -51,8 +52,8 @@ class Program(Job):
             self._watchdog.communicate()
 
     def __call__(self, number: int, x: Any) -> Outcome:
-        self._series.start(number)
-        words, folder = self._invocation.prepare(number, self._solver.state.space, x)
+        self._streak.start(number)
+        words, folder = self._invocation.prepare(number, self._study.state.space, x)
         # Files, not pipes: they cannot fill up, and a child that outlives the program cannot keep us waiting.
         with _log(folder, LOGS[0]) as output, _log(folder, LOGS[1]) as errors:
             try:
@@ -63,10 +64,10 @@ class Program(Job):
                 said = last_lines(errors, 3)[-500:]
                 outcome = Outcome(reason=f"{failure}; stderr: {said}" if said else str(failure))
                 self.failures[number] = f"{shlex.join(words):.300}: {outcome.reason}"
-        self._series.end(number, failed=outcome.answer is None)
+        self._streak.end(number, failed=outcome.answer is None)
         return outcome
 
-    def _run(self, words: list[str], output: IO[bytes], errors: IO[bytes]) -> None:
+    def _start(self, words: list[str], output: IO[bytes], errors: IO[bytes]) -> subprocess.Popen[bytes]:
         with self._mutex:
             if self._closed:
                 raise KeyboardInterrupt
@@ -80,6 +81,12 @@ class Program(Job):
                     "executable (./name for one in this folder), then each argument as a word of its own."
                 ) from None
             self._report(process.pid)
+        return process
+
+    def _run(self, words: list[str], output: IO[bytes], errors: IO[bytes]) -> None:
+        # Ctrl-C interrupts only the main thread. There it could leave a program that the watchdog has not heard of.
+        with ThreadPoolExecutor(1) as other_thread:
+            process = other_thread.submit(self._start, words, output, errors).result()
         try:
             code = _wait(process, self._timeout or math.inf)
         finally:
@@ -97,12 +104,13 @@ class Program(Job):
             raise Failed(f"exit code {code}" + (f"; output: {said}" if said else ""))
 
     def _report(self, pid: int) -> None:
+        """Tell the watchdog that a program has started or, with a negative id, that it has ended."""
         if not self._closed and self._watchdog.stdin:
             with contextlib.suppress(OSError):
                 self._watchdog.stdin.write(b"%+d\n" % pid)
 
     def _check_constraints(self, constraints: dict[str, float] | list[float]) -> None:
-        """One that is left out would count as kept."""
+        """Every answer needs the same constraints, since one that is left out would count as kept."""
         names = list(constraints) if isinstance(constraints, dict) else []
         with self._mutex:
             if not self._count:

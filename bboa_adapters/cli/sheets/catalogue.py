@@ -103,7 +103,7 @@ class Catalogue:
             self.remarks.append(f"Column {letters(position)}{f' ({name:.80})' * bool(name)} {why}, and is left out.")
 
     def _check_for_headers(self) -> None:
-        """The real header under a title as wide as it, or that of a second table, would make choices of numbers."""
+        """Refuse a second row of names among the rows. It would turn a column of numbers into choices."""
         rows, numeric = self._table.rows, [name for name, k in self._positions.items() if k in self._numeric]
         for index, line in enumerate(rows[:-1] if numeric and len(rows) > 2 else ()):
             begins = not index or rows[index - 1].number + 1 < line.number == rows[index + 1].number - 1
@@ -138,7 +138,7 @@ class Catalogue:
         shown = [units.split(cell)[1] for cell in column if cell != ""]
         in_name = next((unit for unit in shown if unit and re.search(rf"[(\[]{re.escape(unit)}[)\]]", name)), None)
         declared = self._table.units.get(self._positions[name]) or in_name or (shown[0] if all(shown) else None)
-        scale = units.Scale(declared, column)
+        scale = units.ColumnUnit(declared, column)
         if scale.unit and not in_name:
             self.units[name] = scale.unit
         for index, cell in enumerate(column if scale.unit else ()):

@@ -18,8 +18,9 @@ from bboa_adapters.cli.specs import spec_of
 
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
 FAILED = {*FAILURES, "crash", "crashed", "aborted", "timeout", "timed out", "killed", "errored", "invalid"}  # statuses
+EMPTY = "The cell is empty. A row with no id needs every active variable."
 INFINITY = re.compile(r"[+-]?inf(inity)?")
-MARKS = {"point": ".", "comma": ","}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 # Typographic signs and full-width forms. Unicode's own folding would also turn 10² into 102.
 PLAIN = {0x2212: "-", 0x2013: "-", 0x2019: "'"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 SPELLINGS = {
@@ -69,7 +70,7 @@ def decimal_marks(columns: Mapping[str, Iterable[Cell | None]], separator: str |
 
 
 def number(cell: Cell, mark: str | None) -> Decimal:
-    """`mark` decides where a cell can be read both ways; None means that nothing in the file does."""
+    """The decimal `mark` decides a cell such as 1,234. If it is None, such a cell is an error."""
     found = readings(cell)
     if not found:
         raise InvalidValue(f"{cell!r:.80} is not a number. Write a plain one, with no unit.")
@@ -96,7 +97,7 @@ def measurement(cell: Cell, mark: str | None) -> float:
     return float(number(cell, mark))
 
 
-class Elsewhere(InvalidValue):
+class NotInSpace(InvalidValue):
     """A cell holds a setting that its variable does not take. It may be a slip, or what was really run."""
 
     def __init__(self, message: str, value: Any) -> None:
@@ -107,7 +108,7 @@ class Elsewhere(InvalidValue):
 def setting(cell: Cell, variable: Variable, mark: str | None) -> Any:
     """The value of a variable that a cell stands for."""
     if cell == "" and not has_blank(variable):
-        raise InvalidValue("The cell is empty. A row with no id needs every active variable.")
+        raise InvalidValue(EMPTY)
     if isinstance(variable, Listed):
         return _level(cell, variable, mark)
     if isinstance(variable, Permutation):
@@ -115,7 +116,7 @@ def setting(cell: Cell, variable: Variable, mark: str | None) -> Any:
     valid = {reading for reading in readings(cell).values() if takes(variable, _plain(reading))}
     value = _plain(valid.pop() if len(valid) == 1 else number(cell, mark))
     if not takes(variable, value):
-        raise Elsewhere(f"{value} is not one of this variable's values, {spec_of(variable)}.", value)
+        raise NotInSpace(f"{value} is not one of this variable's values, {spec_of(variable)}.", value)
     return value if variable.continuous else variable.value(variable.index(value))
 
 
@@ -148,7 +149,7 @@ def written(variable: Variable, value: Any) -> str:
 
 
 def note(cell: Cell) -> Cell:
-    """As it was typed; a number only if that loses nothing, as it would of 007 or 1.50."""
+    """A cell as a note. It becomes a number only if that keeps its spelling, so 007 and 1.50 stay text."""
     if not isinstance(cell, str):
         return cell
     for kind in (int, float):
@@ -171,10 +172,11 @@ def _order(text: str, variable: Permutation) -> list[Any]:
     known = {str(item): item for item in variable.items}
     order = [known.get(item, note(item)) for item in re.findall(r"[^\s,;|>]+", text)]
     problem = f"{text!r:.80} is not an order. Write each item once, as in: {written(variable, variable.items):.300}."
-    raise Elsewhere(problem, order)
+    raise NotInSpace(problem, order)
 
 
 def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
+    """The first comparison, from the strictest on, that matches exactly one of the variable's values decides."""
     text, found = str(cell), readings(cell)
     chosen = [found[mark]] if mark in found else []
     for same in (
@@ -191,7 +193,7 @@ def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
     problem = f"{cell!r:.80} is not clearly one of this variable's values, which are: {choices:.300}."
     numeric = all(type(level) in (int, float) for level in variable.levels)
     value = (_plain(number(cell, mark)) if found else None) if numeric else text.removeprefix("'")
-    raise InvalidValue(problem) if value is None or takes(variable, value) else Elsewhere(problem, value)
+    raise InvalidValue(problem) if value is None or takes(variable, value) else NotInSpace(problem, value)
 
 
 def _plain(reading: Decimal) -> int | float:

@@ -21,27 +21,35 @@ CONSTRAINT = re.compile(r"(?is)'?(?:bboa_)*constraints?(?:[\s_:.-]+(.+)|(\d+))?"
 
 
 def constraint_name(heading: str) -> str | None:
-    """That of the constraint which a heading speaks of: purity for constraint_purity."""
+    """'purity' for the heading constraint_purity; None if the heading names no constraint."""
     match = CONSTRAINT.fullmatch(heading)
     return match and (match[1] or match[2] or "1")
 
 
-def labels(space: Space) -> list[str]:
+def column_names(space: Space) -> list[str]:
+    """Those of the variables. One without a name is x0 in a sheet, where its label in the core is x[0]."""
     return list(space.names or (f"x{position}" for position in range(len(space))))
 
 
-def readable(space: Space) -> dict[str, Variable]:
+def column_labels(space: Space) -> dict[str, str]:
+    """The core's label for each variable's column."""
+    return dict(zip(column_names(space), space.labels, strict=True))
+
+
+def column_variables(space: Space) -> dict[str, Variable]:
     """The variables by their columns' names. The cases are read as any list is, or as whole numbers."""
     variables = (variable.as_variable if isinstance(variable, Cases) else variable for variable in space.variables)
-    return dict(zip(labels(space), variables, strict=True))
+    return dict(zip(column_names(space), variables, strict=True))
 
 
-def by_label(space: Space, x: Any) -> dict[str, Any]:
-    """The active variables of a point."""
+def by_column(space: Space, x: Any) -> dict[str, Any]:
+    """The active variables of a point, by their columns' names."""
     if space.names:
         return x
     inactive = space.inactive(x)
-    return {label: value for i, (label, value) in enumerate(zip(labels(space), x, strict=True)) if i not in inactive}
+    return {
+        label: value for i, (label, value) in enumerate(zip(column_names(space), x, strict=True)) if i not in inactive
+    }
 
 
 def fold(text: str) -> str:
@@ -65,7 +73,7 @@ def noted_setting(evaluation: Evaluation, name: str) -> Any:
     return next((match[1] for match in map(pattern.search, texts) if match), None)
 
 
-class Columns:
+class SheetColumns:
     """Variables and objectives keep their names. One of our own columns with the same name gets the prefix `bboa_`.
 
     Args:
@@ -78,7 +86,7 @@ class Columns:
 
     def __init__(self, study: Study, *, results: bool = True) -> None:
         self._study, self.results = study, results
-        self.variables = labels(study.space)
+        self.variables = column_names(study.space)
         self.units: dict[str, str] = study.ledger.remarks().get("units", {})
         self._taken = set(map(fold, self.variables))
         self.values = list(map(self.own, study.objectives or ["value"]))
@@ -94,6 +102,7 @@ class Columns:
             self._folded[fold(name)] = None if fold(name) in self._folded else name
 
     def own(self, name: str) -> str:
+        """The name of one of bboa's own columns, with a prefix if the user has taken it."""
         return self.own(f"bboa_{name}") if fold(name) in self._taken else name
 
     def named(self, constraints: Iterable[object]) -> list[str]:
@@ -119,13 +128,13 @@ class Columns:
         match = UNIT.fullmatch(str(cell))
         return self.heading(match[1]) if match else None
 
-    def fit(self, row: Iterable[object]) -> tuple[bool, int]:
+    def header_score(self, row: Iterable[object]) -> tuple[bool, int]:
         """Whether a row is a whole header, and how many of its cells are headings."""
         found = {self.heading(cell) or self.heading_with_unit(cell) for cell in row} - {None}
         return bool(found) and not self.lacking(found), len(found)
 
     def lacking(self, found: Collection[str | None]) -> list[str]:
-        """What a header with these columns needs yet."""
+        """The columns that a header needs, and that are not among those `found`."""
         if not self.results:
             return [] if set(self.variables) & set(found) else self.variables
         settings = [] if self.id in found else [name for name in self.variables if name not in self.added]

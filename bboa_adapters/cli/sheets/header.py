@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from bboa.errors import InvalidValue
-from bboa_adapters.cli.sheets.columns import Columns, fold, unit_of
+from bboa_adapters.cli.sheets.columns import SheetColumns, fold, unit_of
 from bboa_adapters.cli.sheets.grid import letters
 from bboa_adapters.cli.sheets.table import Table
 
@@ -28,7 +28,7 @@ class Header:
         exported: Whether this is a history that `export` wrote, perhaps from another study.
     """
 
-    def __init__(self, columns: Columns, table: Table, notes: Sequence[str], *, ignore_ids: bool) -> None:
+    def __init__(self, columns: SheetColumns, table: Table, notes: Sequence[str], *, ignore_ids: bool) -> None:
         number, cells = table.header
         self._columns, self._number, self.cells = columns, number, cells
         self.units: dict[str, str] = {}
@@ -70,8 +70,8 @@ class Header:
             parts = {"Columns read": variables, "Left out": notes, "For the search to choose": self.missing}
         return " ".join(f"{words}: {', '.join(names):.1000}." for words, names in parts.items() if names)
 
-    def check_stranger(self, name: str) -> None:
-        """Refuse notes that stand where `ask` puts a variable which the sheet lacks."""
+    def refuse_foreign(self, name: str) -> None:
+        """Refuse a column of notes that stands in place of a missing variable: the sheet may be another study's."""
         position = self.notes[name]
         in_place = self.missing and position < self.positions.get(self._columns.value, len(self.cells))
         if in_place and position not in self._declared and not USUAL_NOTES.search(fold(name)):

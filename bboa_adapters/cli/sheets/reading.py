@@ -21,7 +21,7 @@ from bboa_adapters.cli.sheets.workbook import read_workbook
 
 MOST_BYTES = 50_000_000
 HEADER_WITHIN = 200  # rows
-MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -36,7 +36,7 @@ AROUND_JSON = re.compile(r"^[ \t]*(```|~~~|#|//|/\*.*\*/[ \t\r]*$).*", re.MULTIL
 LIKE_JSON = re.compile(r"""\s*(\[\s*\]\s*$|\[\s*\{\s*["']|\{\s*["'].*\}\s*$)""", re.DOTALL)
 NAME = re.compile(r"\W*[^\W\d]")
 
-Fit = Callable[[list[Cell]], tuple[bool, int]]
+HeaderScore = Callable[[list[Cell]], tuple[bool, int]]
 """Whether a row is a whole header, and how many of its cells are known headings."""
 
 
@@ -65,11 +65,11 @@ def read_file(path: str, encoding: str | None) -> bytes:
         raise InvalidValue(f"--encoding {encoding}: {error}. Give another, such as cp1251 or shift_jis.") from None
 
 
-def read_grids(source: Source, fit: Fit | None, words: Sequence[str]) -> dict[str, Grid]:
+def read_grids(source: Source, score: HeaderScore | None, words: Sequence[str]) -> dict[str, Grid]:
     """By the title of each worksheet. Any other file is one grid.
 
     Args:
-        fit: None if the headings are not known beforehand.
+        score: None if the headings are not known beforehand.
         words: Text that the file is likely to hold, by which a legacy code page is recognised.
     """
     if source.content.startswith(WORKBOOK):
@@ -79,10 +79,10 @@ def read_grids(source: Source, fit: Fit | None, words: Sequence[str]) -> dict[st
         return {"": _read_json(bare)}
     if text.count("\n") > 10 * MOST_ROWS:  # far more than line breaks inside cells explain
         raise too_large(f"{MOST_ROWS:,} rows")
-    if fit is None:
+    if score is None:
         separator = max("\t;|,", key=lambda separator: _evenness(list(_top(text, separator))))
     else:
-        separator = max(",;\t|", key=lambda separator: max(map(fit, _top(text, separator)), default=(False, 0)))
+        separator = max(",;\t|", key=lambda separator: max(map(score, _top(text, separator)), default=(False, 0)))
     return {"": Grid(numbered(_split(text, separator)), separator)}
 
 
@@ -96,11 +96,10 @@ def _evenness(rows: list[list[Cell]]) -> int:
 
 
 def _decode(content: bytes, words: Sequence[str]) -> str:
-    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
-    if (
-        encoding is None and content[:1000].rstrip(b"\0").count(0) > len(content[:1000]) / 8
-    ):  # UTF-16 or UTF-32 with no mark
-        zeros = [content[start:1000:4].count(0) for start in range(4)]
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    head = content[:1000]
+    if encoding is None and head.rstrip(b"\0").count(0) > len(head) / 8:  # UTF-16 or UTF-32 with no mark
+        zeros = [head[start::4].count(0) for start in range(4)]
         width = 32 if min(zeros[1], zeros[2]) > 0.9 * max(zeros) else 16
         encoding = f"utf-{width}-{'be' if zeros[0] > zeros[3] else 'le'}"
     try:
@@ -114,7 +113,7 @@ def _decode(content: bytes, words: Sequence[str]) -> str:
 
 
 def _likeliest_encoding(content: bytes, words: Sequence[str]) -> str:
-    """Of a file that is not UTF-8 throughout. Where no known word bears a guess out, it comes with a warning."""
+    """The code page in which the file shows the most of these `words`. If none does, guess and warn."""
     telling = [word.casefold() for word in words if not word.isascii()][:200]
 
     def matches(page: str) -> int:

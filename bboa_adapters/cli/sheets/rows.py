@@ -15,14 +15,13 @@ from bboa_adapters.cli.sheets.columns import constraint_name, fold
 from bboa_adapters.cli.sheets.sheet import Row, Sheet
 
 LARGEST_ID = 10**15
-EMPTY = "The cell is empty. A row with no id needs every active variable."
 OUTSIDE = "Check it for a slip. If it was really run there, keep it as measured with --keep-outside."
 # Words that leave the value as it is. `ask` and `export` write some of them.
 GOOD = {"", "ok", "okay", "done", "complete", "completed", "finished", "success", "successful", "succeeded", "good"}
 GOOD |= {"pass", "passed", "valid", "pending", "outside"}
 
 
-class Reader:
+class RowReader:
     """Reads the rows of a sheet for a study."""
 
     def __init__(self, sheet: Sheet, study: Study, keep_outside: bool) -> None:
@@ -47,7 +46,7 @@ class Reader:
         return self._sheet.exported and row.cells[self._columns.told] != ""
 
     def ids(self, row: Row, column: str) -> set[int]:
-        """What a cell can be: 1,000 is one or a thousand."""
+        """The ids that a cell can stand for: 1,000 is one or a thousand."""
         return {
             int(n) for n in cells.readings(row.cells.get(column, "")).values() if 0 < n < LARGEST_ID and n == int(n)
         }
@@ -60,7 +59,7 @@ class Reader:
         return any(math.isclose(v, evaluation.value) for v in values) and not self.differing(row, evaluation.config)
 
     def differing(self, row: Row, config: Configuration) -> dict[str, Any]:
-        """The variables of which the row shows another value than the configuration has, with the configuration's."""
+        """The configuration's values, by column, of the variables for which the row shows another value."""
         inactive, found = config.inactive, {}
         for i, ((name, variable), value) in enumerate(zip(self._sheet.variables.items(), config.values, strict=True)):
             if i not in inactive and self._is_given(row, name) and not cells.shows(row.cells[name], variable, value):
@@ -90,10 +89,10 @@ class Reader:
                 return self._columns.added[name]
             with self._sheet.at(row, name):
                 if not self._is_given(row, name):
-                    raise InvalidValue(EMPTY)
+                    raise InvalidValue(cells.EMPTY)
                 try:
                     return cells.setting(row.cells[name], variable, self._sheet.mark(name))
-                except cells.Elsewhere as error:
+                except cells.NotInSpace as error:
                     outside[name] = error
                     return error.value
             bad = True
@@ -102,7 +101,7 @@ class Reader:
         values = space.conditions.settle(len(space), setting)
         config = Configuration.fit(space, dict(zip(space.labels, values, strict=True)))
         config = Configuration(config.point, config.values, space)
-        if outside and not (self._keep_outside or self._is_vouched_for(row, config)):
+        if outside and not (self._keep_outside or self._is_known_outside(row, config)):
             for name, error in outside.items():
                 with self._sheet.at(row, name):
                     raise InvalidValue(f"{error} {OUTSIDE}")
@@ -110,7 +109,7 @@ class Reader:
         return None if bad else config
 
     def settings(self, row: Row) -> dict[str, Any]:
-        """Those that the row gives, by label, for a point that is yet to be evaluated."""
+        """The settings that the row gives, by label, for a point to enqueue."""
         found = {}
         for label, (name, variable) in zip(self._history.space.labels, self._sheet.variables.items(), strict=True):
             if self._is_given(row, name):
@@ -119,7 +118,7 @@ class Reader:
         return found
 
     def answer(self, row: Row) -> Answer | None:
-        """It has no constraints if all of their cells are empty."""
+        """None if a cell is bad. The answer has no constraints if all of their cells are empty."""
         columns = self._columns
         values = {name: self._number(row, name) for name in columns.values}
         step, notes = self._step(row), row.notes
@@ -152,7 +151,7 @@ class Reader:
     def _is_given(self, row: Row, name: str) -> bool:
         return name in row.cells and (row.cells[name] != "" or cells.has_blank(self._sheet.variables[name]))
 
-    def _is_vouched_for(self, row: Row, config: Configuration) -> bool:
+    def _is_known_outside(self, row: Row, config: Configuration) -> bool:
         """Whether settings outside the space are no slip, since a study has them already."""
         exported = self.is_history(row) and self.status(row) in ("outside", "stopped", "failed")
         return exported or config.key in self._history.waiting or bool(self._history.told_at(config))
@@ -179,7 +178,7 @@ class Reader:
         return [0.0 if name in blank else self._number(row, name) for name in self._sheet.constraints]
 
     def _check_status(self, row: Row, answer: Answer) -> None:
-        """A status that the other cells do not bear out would be lost."""
+        """Refuse a status that the other cells do not support, since a study does not store it."""
         status = self.status(row)
         if self.is_overruled(row) and self._sheet.exported:
             raise InvalidValue("The row has a value, and its status says that it failed. Clear one of them.")

@@ -11,7 +11,7 @@ from bboa.errors import BBOAError, InvalidValue
 from bboa.space.variables import Listed, Permutation, Variable
 from bboa.storage.study import Study
 from bboa_adapters.cli.sheets import cells, units
-from bboa_adapters.cli.sheets.columns import Columns, fold, readable
+from bboa_adapters.cli.sheets.columns import SheetColumns, column_variables, fold
 from bboa_adapters.cli.sheets.grid import Cell, Line, letters
 from bboa_adapters.cli.sheets.header import Header
 from bboa_adapters.cli.sheets.reading import Source
@@ -40,9 +40,9 @@ class Sheet:
     """
 
     def __init__(self, study: Study, decimal: str | None, *, results: bool = True) -> None:
-        self.columns = Columns(study, results=results)
+        self.columns = SheetColumns(study, results=results)
         self.constraints, self.units = self.columns.constraints, dict(self.columns.units)
-        self.variables = readable(study.space)
+        self.variables = column_variables(study.space)
         self._sizes = {name: size for name, v in self.variables.items() if (size := _largest(v)) is not None}
         self.table: Table | None = None
         self.rows: list[Row] = []
@@ -56,7 +56,7 @@ class Sheet:
     def load(self, source: Source, notes: Sequence[str] = (), *, ignore_ids: bool = False) -> None:
         columns = self.columns
         words = [str(word) for v in self.variables.values() for word in getattr(v, "levels", getattr(v, "items", ()))]
-        self.table = table = Table(source, columns.fit, [*columns.variables, *words])
+        self.table = table = Table(source, columns.header_score, [*columns.variables, *words])
         if not table.header.cells:
             raise InvalidValue("The file is empty. Give a sheet that `bboa ask` wrote, with its values filled in.")
         header = Header(columns, table, notes, ignore_ids=ignore_ids)
@@ -67,7 +67,7 @@ class Sheet:
         kept = list(dict.fromkeys(name for row in self.rows for name in row.notes))
         for name in header.notes:
             if name in kept:
-                header.check_stranger(name)
+                header.refuse_foreign(name)
         self.remarks = [header.describe(kept), *table.remarks]
         numeric = [name for name in self._numeric_columns() if name in self._positions]
         for name in numeric:
@@ -146,7 +146,7 @@ class Sheet:
                 row.cells[name] = units.as_fraction(row.cells[name])
         index = self.columns.values.index(name) if name in self.columns.values else None
         earlier = () if index is None else (e.vector[index] for e in self._evaluations if not e.failed)
-        scale = units.Scale(declared or kept, (row.cells[name] for row in self.rows), earlier)
+        scale = units.ColumnUnit(declared or kept, (row.cells[name] for row in self.rows), earlier)
         if scale.unit:
             self.units.setdefault(name, scale.unit)
             for row in self.rows:
@@ -156,7 +156,7 @@ class Sheet:
                 row.cells[name] = units.split(row.cells[name])[0]
 
     def _is_data(self, line: Line) -> bool:
-        """It has an id, or a setting and no total's name in place of another, whatever its notes say."""
+        """Whether a line has an id; or has a setting, and no label such as Total where an id or a setting belongs."""
         named = self._named(line)
         if re.search(r"\d", str(first := named.get(self.columns.id, ""))) and len(str(first).split()) < 3:
             return True
@@ -167,7 +167,7 @@ class Sheet:
         return bool(settings) and not any(TOTAL.fullmatch(str(cell)) or str(cell).endswith(":") for cell in others)
 
     def _holds_units(self, line: Line) -> bool:
-        """It has words where numbers belong, and nothing in it is an id, a setting or an answer."""
+        """Whether a line has words where numbers belong, and no id, setting or answer."""
         named = self._named(line)
         failed = any(fold(str(cell)) in cells.FAILED for cell in named.values())
         if failed or self._is_data(line) or any(cells.readings(units.split(cell)[0]) for cell in named.values()):

@@ -1,4 +1,4 @@
-"""Tells a table from what people put above, below and beside it. `tell`, `enqueue` and `--candidates` all read so."""
+"""Finds the table among the titles, remarks and totals of a sheet, for `tell`, `enqueue` and `--candidates`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from bboa.views.words import listed
 from bboa_adapters.cli.sheets import cells, units
 from bboa_adapters.cli.sheets.columns import fold
 from bboa_adapters.cli.sheets.grid import Cell, Grid, Line, Struck, letters
-from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, Fit, Source, read_grids
+from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, HeaderScore, Source, read_grids
 
 MOST_PROBLEMS = 20  # that an error lists
 TOTAL = re.compile(
@@ -59,7 +59,7 @@ class Table:
     """A header and the rows under it. Call `take_rows` once the header is understood.
 
     Args:
-        fit, words: As for `read_grids`.
+        score, words: As for `read_grids`.
 
     Attributes:
         header: Its cells are empty over hidden columns that repeat a heading.
@@ -70,21 +70,21 @@ class Table:
         remarks: What was left out.
     """
 
-    def __init__(self, source: Source, fit: Fit | None, words: Sequence[str]) -> None:
-        self.grid, top = _choose(read_grids(source, fit, words), fit)
+    def __init__(self, source: Source, score: HeaderScore | None, words: Sequence[str]) -> None:
+        self.grid, top = _choose(read_grids(source, score, words), score)
         lines, hidden = self.grid.lines, self.grid.hidden_columns
         self.header, self._lines = lines[top] if lines else Line(1, []), lines[top + 1 :]
         shown = {fold(str(cell)) for position, cell in enumerate(self.header.cells) if position not in hidden}
         for position in self.header.filled:
             if position in hidden and fold(str(self.header.cells[position])) in shown:
                 self.header.cells[position] = ""
-        self.beside = _beside(self.header, self._lines, fit)
+        self.beside = _beside(self.header, self._lines, score)
         self.rows: list[Line] = []
         self.struck: list[Line] = []
         self.units: dict[int, str] = {}
         self.remarks = _left_out(lines[:top], "stands above the header", "stand above the header")
         self.problems = Problems()
-        self._fit, self._decimal = fit, source.decimal
+        self._score, self._decimal = score, source.decimal
 
     def take_rows(
         self, read: Collection[int], is_data: Callable[[Line], bool], holds_units: Callable[[Line], bool]
@@ -128,7 +128,7 @@ class Table:
             warnings.warn(warning, stacklevel=1)
 
     def decimal_marks(self, columns: dict[str, list[Cell]]) -> dict[str, str]:
-        """Of each column of numbers, where an option or the file leaves no doubt."""
+        """The decimal mark of each column of numbers, where an option or the file leaves no doubt."""
         if self._decimal:
             return dict.fromkeys(columns, self._decimal)
         return cells.decimal_marks(columns, self.grid.separator)
@@ -141,7 +141,7 @@ class Table:
         return [line.cells[position] for position in line.filled if position not in self.beside]
 
     def _below(self, lines: list[Line], is_data: Callable[[Line], bool]) -> list[Line]:
-        """The closing lines that hold no data, from an empty row on that is followed by words alone."""
+        """The lines below the table: after the last row of data, those from an empty row and a line of words on."""
         start = len(lines)
         for k in range(len(lines) - 1, 0, -1):
             if is_data(lines[k]):
@@ -153,10 +153,10 @@ class Table:
         return lines[start:] if lines and is_data(lines[0]) else []
 
     def _repeats_header(self, line: Line, read: Collection[int]) -> bool:
-        """As where sheets are joined end to end."""
+        """Whether a line is the header again, as where sheets are joined end to end."""
         if all(fold(str(line.at(position))) == fold(str(self.header.at(position))) for position in read):
             return True
-        if self._fit and not any(map(cells.readings, line.cells)) and self._fit(line.cells)[0]:
+        if self._score and not any(map(cells.readings, line.cells)) and self._score(line.cells)[0]:
             raise InvalidValue(f"row {line.number}: This second header differs. Tell each table as its own file.")
         return False
 
@@ -199,12 +199,13 @@ def _has_keyword(own: list[Cell]) -> bool:
 
 
 def _left_out(lines: list[Line], one: str, several: str) -> list[str]:
+    """A remark on these lines, if there are any, with the words for `one` or for `several`."""
     if len(lines) < 2:
         return [f"Row {line.number} {one}, and is left out." for line in lines]
     return [f"Rows {listed([line.number for line in lines])} {several}, and are left out."]
 
 
-def _choose(grids: dict[str, Grid], fit: Fit | None) -> tuple[Grid, int]:
+def _choose(grids: dict[str, Grid], score: HeaderScore | None) -> tuple[Grid, int]:
     """The worksheet that holds the table, and the index of its header among the lines."""
     found = {}
     for title, grid in grids.items():
@@ -214,10 +215,10 @@ def _choose(grids: dict[str, Grid], fit: Fit | None) -> tuple[Grid, int]:
         ]
         if not top:
             found[title] = (False, -1), 0
-        elif fit:
-            fits = [fit(["" if isinstance(cell, Struck) else cell for cell in line.cells]) for line in top]
-            index = next((k for k, (whole, _) in enumerate(fits) if whole), fits.index(max(fits)))
-            found[title] = fits[index], index
+        elif score:
+            scores = [score(["" if isinstance(cell, Struck) else cell for cell in line.cells]) for line in top]
+            index = next((k for k, (whole, _) in enumerate(scores) if whole), scores.index(max(scores)))
+            found[title] = scores[index], index
         else:
             width = len(top[index := _find_names(top)].filled)
             found[title] = (width > 1 and len(top) > index + 1, width), index
@@ -227,8 +228,8 @@ def _choose(grids: dict[str, Grid], fit: Fit | None) -> tuple[Grid, int]:
     return grids[title], found[title][1]
 
 
-def _runs(positions: Collection[int]) -> list[list[int]]:
-    """The groups of adjacent ones."""
+def _blocks(positions: Collection[int]) -> list[list[int]]:
+    """Positions in groups of adjacent ones."""
     groups = itertools.groupby(enumerate(sorted(positions)), lambda pair: pair[1] - pair[0])
     return [[position for _, position in group] for _, group in groups]
 
@@ -239,7 +240,7 @@ def _find_names(lines: list[Line]) -> int:
     wide = [line for line in plain if len(line.filled) > 1]
     counts = Counter(position for line in (wide if len(wide) > 1 else plain) for position in line.filled)
     dense = [position for position, count in counts.items() if 2 * count > max(counts.values())]
-    span = max(_runs(dense), key=lambda run: sum(map(counts.__getitem__, run)), default=[0])
+    span = max(_blocks(dense), key=lambda run: sum(map(counts.__getitem__, run)), default=[0])
     # A column that numbers the rows may have no name.
     spanning = [line for line in plain if all(line.at(position) != "" for position in span[1:] or span)]
     rows = [[line.at(position) for position in span] for line in spanning]
@@ -251,7 +252,11 @@ def _find_names(lines: list[Line]) -> int:
 
 
 def _is_later_header(rows: list[list[Cell]], k: int, *, apart: bool) -> bool:
-    """Whether row k, and not the first, holds the names. One sign could be chance, so that takes two."""
+    """Whether row k, and not the first, holds the names.
+
+    That takes two of four signs: an empty row above it, a keyword such as Owner in the first row, a first row that
+    looks like a title or a label with its value, and a column of numbers under it.
+    """
     names, (label, *value), columns = rows[k], rows[0], list(zip(*rows[k + 1 :], strict=True))
     if any(cells.readings(units.split(name)[0]) for name in names) or all(map(units.is_unit, names)):
         return False
@@ -268,17 +273,23 @@ def _is_later_header(rows: list[list[Cell]], k: int, *, apart: bool) -> bool:
     return sum(signs) > 1
 
 
-def _beside(header: Line, lines: list[Line], fit: Fit | None) -> set[int]:
-    """A block of columns belongs to the table if it has a needed heading, or names and the table's own rows."""
+def _beside(header: Line, lines: list[Line], score: HeaderScore | None) -> set[int]:
+    """The positions of the columns beside the table.
+
+    Empty columns split the sheet into blocks. The one with the most known headings is the table. Another joins it if
+    it adds a known heading, or if all its columns have names and it fills nearly the same rows.
+    """
     rows: dict[int, set[int]] = {position: set() for position in header.filled}
     for line in lines[:HEADER_WITHIN]:
         for position in line.filled:
             rows.setdefault(position, set()).add(line.number)
     # A title or a footnote can reach into the empty column.
-    blocks = _runs([position for position in rows if header.at(position) != "" or 2 * len(rows[position]) > len(lines)])
+    blocks = _blocks(
+        [position for position in rows if header.at(position) != "" or 2 * len(rows[position]) > len(lines)]
+    )
 
     def known(*among: list[int]) -> int:
-        return fit([header.at(position) for block in among for position in block])[1] if fit else 0
+        return score([header.at(position) for block in among for position in block])[1] if score else 0
 
     def height(block: list[int]) -> set[int]:
         return set().union(*map(rows.__getitem__, block))

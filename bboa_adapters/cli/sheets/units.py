@@ -58,7 +58,7 @@ def split(cell: Cell) -> tuple[Cell, str | None]:
     return cell, None
 
 
-class Scale:
+class ColumnUnit:
     """The one unit of a column of numbers.
 
     Args:

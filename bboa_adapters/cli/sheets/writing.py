@@ -19,7 +19,7 @@ from bboa.space.variables import Permutation
 from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
 from bboa.views.standings import Standings
-from bboa_adapters.cli.sheets.columns import Columns, labels
+from bboa_adapters.cli.sheets.columns import SheetColumns, column_labels
 
 # A file with one of these endings would be CSV in name only. Any unknown one, such as .txt or .dat, may hold CSV.
 OTHER_FORMATS = (
@@ -38,25 +38,25 @@ class Order(list[Any]):
         return ", ".join(map(str, self))  # with the spaces, no order is taken for a number
 
 
-class Listing(NamedTuple):
-    """Each record may lack some columns, such as an inactive variable's. JSON has no use for `headings`."""
+class NewSheet(NamedTuple):
+    """A record may lack columns, such as an inactive variable's. `headings` add the units, which JSON leaves out."""
 
     columns: list[str]
     records: list[Record]
     headings: list[str] | None = None
 
 
-def blank_sheet(study: Study, requests: list[Ticket]) -> Listing:
-    columns = Columns(study)
+def blank_sheet(study: Study, requests: list[Ticket]) -> NewSheet:
+    columns = SheetColumns(study)
     answers = dict.fromkeys([*columns.values, *columns.constraints], BLANK)
     records = [{columns.id: request.id, **_settings(request.config), **answers} for request in requests]
     names = [columns.id, *columns.variables, *answers]
-    return Listing(names, records, list(map(columns.with_unit, names)))
+    return NewSheet(names, records, list(map(columns.with_unit, names)))
 
 
-def history_sheet(study: Study) -> Listing:
+def history_sheet(study: Study) -> NewSheet:
     """Every evaluation in the order told, then the pending points. `tell` reads it back."""
-    columns, ledger = Columns(study), study.ledger
+    columns, ledger = SheetColumns(study), study.ledger
     evaluations = zip(ledger.told, study.state.history.evaluations, strict=True)
     records = [_record(columns, columns.constraints, *told, evaluation) for told, evaluation in evaluations]
     for request in ledger.pending():
@@ -69,9 +69,9 @@ def history_sheet(study: Study) -> Listing:
     return _table(columns, records)
 
 
-def means_sheet(study: Study) -> Listing:
+def means_sheet(study: Study) -> NewSheet:
     """A row for each point that has a complete result: the answer, and then the others from the best on."""
-    columns, standings, records = Columns(study), Standings(study.result()), []
+    columns, standings, records = SheetColumns(study), Standings(study.result()), []
     if not (study.noisy or study.space.cases):
         raise InvalidValue(
             "--means needs a study with --noisy or --cases. Here each point has one value, so leave it out."
@@ -89,12 +89,12 @@ def means_sheet(study: Study) -> Listing:
             | {runs: standings.count(point.point), columns.status: point.status}
         )
     searched = [name for name, variable in zip(columns.variables, study.space.variables, strict=True) if variable.width]
-    return Listing([*searched, *means, *errors, *columns.constraints, runs, columns.status], records)
+    return NewSheet([*searched, *means, *errors, *columns.constraints, runs, columns.status], records)
 
 
-def withdrawn_sheet(study: Study) -> Listing:
+def withdrawn_sheet(study: Study) -> NewSheet:
     """What edits have taken away, in their order, with the variables and constraints of that time."""
-    columns, records = Columns(study), []
+    columns, records = SheetColumns(study), []
     for old in study.ledger.withdrawn():
         constraints = columns.named(old.constraint_names) or columns.numbered(len(old.evaluation.constraints))
         edit = {columns.status: old.action, columns.own("withdrawn"): _time(old.withdrawn)}
@@ -102,7 +102,7 @@ def withdrawn_sheet(study: Study) -> Listing:
     return _table(columns, records, columns.own("withdrawn"))
 
 
-def _record(columns: Columns, constraints: list[str], number: int, told: str, evaluation: Evaluation) -> Record:
+def _record(columns: SheetColumns, constraints: list[str], number: int, told: str, evaluation: Evaluation) -> Record:
     return {
         columns.id: number,
         **_settings(evaluation.config),
@@ -117,21 +117,20 @@ def _record(columns: Columns, constraints: list[str], number: int, told: str, ev
     }
 
 
-def _table(columns: Columns, records: list[Record], *more: str) -> Listing:
+def _table(columns: SheetColumns, records: list[Record], *more: str) -> NewSheet:
     own = [*columns.values, *columns.constraints, columns.status, columns.reason, columns.source, columns.told, *more]
     others = (name for record in records for name in record)
-    return Listing(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
+    return NewSheet(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
 
 
 def _settings(config: Configuration) -> Record:
-    inactive, named = (
-        config.space.inactive(config.values),
-        zip(labels(config.space), config.space.variables, strict=True),
-    )
+    """The active variables, by column."""
+    space, active = config.space, config.active
+    orders = {label for label, v in zip(space.labels, space.variables, strict=True) if isinstance(v, Permutation)}
     return {
-        name: Order(value) if isinstance(variable, Permutation) and isinstance(value, tuple) else value
-        for i, ((name, variable), value) in enumerate(zip(named, config.values, strict=True))
-        if i not in inactive
+        name: Order(value) if label in orders and isinstance(value, tuple) else value
+        for (name, label), value in zip(column_labels(space).items(), config.values, strict=True)
+        if label in active
     }
 
 
@@ -155,7 +154,7 @@ def output_format(path: str | None, as_json: bool) -> str:
     return "json" if as_json else ending if ending in ("json", "tsv", "xlsx") else "csv"
 
 
-def write(table: Listing, path: str | None, form: str) -> None:
+def write(table: NewSheet, path: str | None, form: str) -> None:
     """To a new file, or as UTF-8 to standard output."""
     if form == "xlsx":
         content = _workbook(_rows(table))
@@ -171,17 +170,17 @@ def write(table: Listing, path: str | None, form: str) -> None:
         file.write(content)
 
 
-def _rows(table: Listing) -> Iterable[list[Any]]:
+def _rows(table: NewSheet) -> Iterable[list[Any]]:
     yield table.headings or table.columns
     for record in table.records:
         yield ["" if (value := record.get(name, BLANK)) is BLANK else value for name in table.columns]
 
 
-def _separated(table: Listing, separator: str) -> str:
+def _separated(table: NewSheet, separator: str) -> str:
     return "".join(separator.join(map(_csv_cell, row)) + "\n" for row in _rows(table))
 
 
-def _json(table: Listing) -> str:
+def _json(table: NewSheet) -> str:
     return "[" + ",".join(f"\n  {json.dumps(_strict(record))}" for record in table.records) + "\n]\n"
 
 

@@ -1,5 +1,4 @@
 import html
-import importlib.metadata
 import json
 import os
 import signal
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from bboa import Categorical, Integer, Ordinal, Permutation, Real, Study
+from bboa import Categorical, Integer, Ordinal, Permutation, Real, Study, __version__
 from bboa_adapters.cli.commands import COMMANDS
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
@@ -130,11 +129,11 @@ def test_options_may_stand_anywhere(cli):
 
 @pytest.mark.slow
 def test_help_and_exit_codes(cli):
-    for function, *_ in COMMANDS:
-        assert function.__name__ in cli("--help").out
-        assert "exit codes" in cli(f"{function.__name__} --help").out
+    for name, *_ in COMMANDS:
+        assert name in cli("--help").out
+        assert "exit codes" in cli(f"{name} --help").out
     cli("", code=2)
-    assert cli("--version").out == f"bboa {importlib.metadata.version('bboa')}\n"
+    assert cli("--version").out == f"bboa {__version__}\n"
     assert "bboa init" in cli("status s.db", code=2).err
     cli("init s.db --var a=0..1 --maximize"), cli("ask s.db -n 5"), cli("init s.db --var a=0..1 --maximize")
     assert "another --maximize" in cli("init s.db --var a=0..1", code=2).err
@@ -256,12 +255,13 @@ def test_a_stopped_run_leaves_no_program_behind_and_goes_on(cli, stop, workers):
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_for(lambda: len(pids()) == workers)
+            time.sleep(0.2 if stop == "SIGKILL" else 0)  # a kill cannot be held back until the watchdog has been told
         finally:
             process.send_signal(getattr(signal, stop))
         said = process.stderr.read()
     if stop != "SIGKILL":
         assert (process.returncode, Study("s.db").pending) == (130, [])
-        assert said.startswith("Interrupted") and "Traceback" not in said
+        assert said.startswith("Interrupted") and "Traceback" not in said and not any(map(is_running, pids()))
     wait_for(lambda: not any(map(is_running, pids())))
     cli("run s.db --budget 8 -- echo {a}")
     assert [e.failed for e in history()] == [False] * 8
@@ -279,6 +279,23 @@ def test_a_ctrl_c_that_does_not_wake_the_main_thread_still_ends_the_program(cli)
     threading.Thread(target=press).start()
     cli("run s.db --budget 1 -- sh -c", "echo $$ >> pids; sleep 10; echo {a} > ended", code=130)
     assert not Path("ended").exists()
+
+
+def test_a_ctrl_c_while_the_program_is_being_started_ends_it(cli, monkeypatch):
+    started = []
+
+    class Interrupted(subprocess.Popen):
+        def __init__(self, words, **options):
+            super().__init__(words, **options)
+            if words[0] == "sleep":
+                started.append(self)
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                time.sleep(0.05)
+
+    cli("init s.db --var a=20..20")
+    monkeypatch.setattr(subprocess, "Popen", Interrupted)
+    cli("run s.db --budget 1 -- sleep {a}", code=130)
+    assert started[0].poll() == -signal.SIGTERM
 
 
 @pytest.mark.slow

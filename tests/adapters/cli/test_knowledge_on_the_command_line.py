@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -78,8 +79,10 @@ def test_earlier_studies_are_copied_and_their_trust_is_shown(cli):
         for a in range(0, 21, 4):
             study.tell([a], abs(a - 10 - len(name)))
     assert "no such study" in cli("init s.db --var a=0..20 --earlier absent.db", code=2).err
-    cli("init s.db --var a=0..20 --earlier old.db"), Path("old.db").unlink()
-    cli("init s.db --var a=0..20 --earlier old.db")
+    assert "Earlier studies: old.db" in cli("init s.db --var a=0..20 --earlier old.db").err
+    said = cli("change s.db --earlier", shutil.copy("old.db", "copy.db")).err
+    assert "has the results of copy.db already" in said and "unchanged" in said
+    Path("old.db").unlink(), cli("init s.db --var a=0..20 --earlier ./old.db")
     assert "bboa change --earlier" in cli("init s.db --var a=0..20 --earlier older.db", code=2).err
     cli("change s.db --earlier older.db"), cli("change s.db --earlier older.db"), cli("run s.db --budget 4 -- echo {a}")
     trust = json.loads(cli("status s.db --json").out)["trust"]
@@ -89,7 +92,8 @@ def test_earlier_studies_are_copied_and_their_trust_is_shown(cli):
 def test_the_start_may_leave_variables_out_and_must_keep_the_rules(cli):
     init = "init s.db --var a=0..8 b=0..8 --rule a!=7 --start"
     assert "--start: No allowed point" in cli(init, "a=7", code=2).err and not Path("s.db").exists()
-    cli(init, "a=1"), cli(init, "a=1")
+    assert "Put spaces between" in cli(init, "a=1,b=2", code=2).err
+    assert "Start: a=1, b=4" in cli(init, "a=1").err and "unchanged" in cli(init, "a=1").err
     assert "another --start" in cli(init, "a=2", code=2).err
     assert asked(cli, "")[0] == {"id": 1, "a": 1, "b": 4, "value": None}
 
@@ -102,7 +106,8 @@ def test_enqueued_points_come_first_in_their_order(cli):
     assert "Enqueued 2 points" in cli("enqueue s.db t.csv").out
     assert "enqueued already: 1" in cli("enqueue s.db --at a=3 b=x").err
     cli("enqueue s.db --at a=5 b=y")
-    assert "Enqueued: 3." in cli("status s.db").out
+    assert "Enqueued: 3.\nNext in the queue: (a=3, b=x), (a=90) and (a=5, b=y)." in cli("status s.db").out
+    assert "queue still holds 3 points" in cli("ask s.db --fix a=50").err
     assert [x["a"] for x in asked(cli, "-n 3")] == [3, 90, 5]
     cli("enqueue s.db --at a=6"), cli("cancel s.db --enqueued")
     assert Study("s.db").enqueued == []
@@ -133,6 +138,14 @@ def test_a_run_stops_by_patience_or_by_time(cli):
         assert Study("s.db").nfev == 4
     assert "--max-time is 0.2" in cli("run s.db --budget 50 --max-time 0.2 -- sh -c", "sleep 0.2; echo {a}").out
     assert Study("s.db").nfev <= 5
+    assert "--max-time is 0.06" in cli("run s.db --budget 50 --max-time 0.001m -- sh -c", "sleep 0.1; echo {a}").out
+    assert "such as 15m" in cli("run s.db --budget 50 --timeout soon -- echo {a}", code=2).err
+
+
+def test_an_option_that_has_no_effect_is_named(cli):
+    cli("init s.db --var a=0..9"), cli("ask s.db")
+    for line in ("tell s.db --id 1 --value 1 --sheet x", "enqueue s.db --at a=0 --note x", "change s.db --noisy --was a=1"):
+        assert f"{line.split()[-2]} has no effect" in cli(line).err
 
 
 @pytest.mark.slow
@@ -149,6 +162,7 @@ def test_a_run_stops_by_patience_or_by_time(cli):
         "init t.db --var a=0..9 --cases seed --rule seed>1",
         "init t.db --var a=0..9 --cases seed --when seed=a>1",
         "init t.db --var a=0..9 --cases seed --objective y=max t=min --strategy mads",
+        "init t.db --var a=0..9 --cases seed --strategy mads",
         "init s.db --var a=0..8",
         "change s.db --var b=0..1",
         "change s.db --rule a>20",

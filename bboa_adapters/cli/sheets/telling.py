@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from typing import NamedTuple
 
 from bboa.errors import InvalidValue
 from bboa.space.configuration import Configuration
 from bboa.storage.retelling import Entry, Fate, Retelling, Verdict
 from bboa.storage.study import Study
 from bboa.views.words import listed
-from bboa_adapters.cli.sheets.rows import EMPTY, Reader
+from bboa_adapters.cli.sheets.cells import EMPTY
+from bboa_adapters.cli.sheets.rows import RowReader
 from bboa_adapters.cli.sheets.sheet import Row, Sheet
+from bboa_adapters.cli.studies import results_by_id
 
 AS_NEW = "To record a row as a result of its own, clear its id; for all rows, pass --ignore-ids."
 REMARKS = {
@@ -33,33 +34,25 @@ WARNINGS = {
 }
 
 
-class Options(NamedTuple):
-    replace: bool
-    keep_outside: bool
-    as_run: bool
+class Telling:
+    """One `bboa tell`. Use it inside a writing transaction of the study, so that a bad row undoes the others."""
 
+    def __init__(self, study: Study, sheet: Sheet, *, replace: bool, keep_outside: bool, as_run: bool) -> None:
+        self._study, self._sheet, self._columns = study, sheet, sheet.columns
+        self._keep_outside, self._as_run = keep_outside, as_run
+        self._reader = RowReader(sheet, study, keep_outside)
+        self._retelling = Retelling(study.ledger, replace=replace, revive=sheet.table is None)
+        self._counts: Counter[str] = Counter()
 
-class Answers:
-    """Use it inside a writing transaction of the study, so that a bad row undoes the others.
-
-    Attributes:
-        counts: Of the rows that were "new", "known" and "empty", and of those in `REMARKS` and `WARNINGS`.
-    """
-
-    def __init__(self, study: Study, sheet: Sheet, options: Options) -> None:
-        self._study, self._sheet, self._columns, self._options = study, sheet, sheet.columns, options
-        self._reader = Reader(sheet, study, options.keep_outside)
-        self._retelling = Retelling(study.ledger, replace=options.replace, revive=sheet.table is None)
-        self.counts: Counter[str] = Counter()
-
-    def tell(self) -> None:
+    def tell(self) -> Counter[str]:
+        """Return how many rows were "new", "known" and "empty", and how many of each kind in REMARKS and WARNINGS."""
         reader, columns, before = self._reader, self._columns, self._study.nfev
         rows = list(map(self._with_told_value, self._sheet.rows))
         if self._sheet.exported:
             ids = (number for row in rows for name in (columns.id, columns.last_id) for number in reader.ids(row, name))
             self._study.ledger.skip_ids(max(ids, default=0))
         entries = [(row, self._entry(row)) for row in rows if reader.has_answer(row)]
-        self.counts.update(self._leave(row) for row in rows if not reader.has_answer(row))
+        self._counts.update(self._leave(row) for row in rows if not reader.has_answer(row))
         sound = [(row, entry) for row, entry in entries if entry and row.number not in self._sheet.problems.rows]
         for (row, entry), verdict in zip(sound, self._retelling.tell([entry for _, entry in sound]), strict=True):
             self._count(row, verdict)
@@ -67,10 +60,11 @@ class Answers:
         self._sheet.problems.check()
         self._warn_of_struck_results()
         history = self._study.state.history
-        self.counts["outside"] = sum(new.outside for new in history.evaluations[before:])
-        self.counts["forbidden"] = sum(not new.allowed and not new.outside for new in history.evaluations[before:])
+        self._counts["outside"] = sum(new.outside for new in history.evaluations[before:])
+        self._counts["forbidden"] = sum(not new.allowed and not new.outside for new in history.evaluations[before:])
         if not columns.constraints and history.constraints.shape[1]:
-            self.counts["unconstrained"] = sum(not e.failed and not e.constraints for e in history.evaluations)
+            self._counts["unconstrained"] = sum(not e.failed and not e.constraints for e in history.evaluations)
+        return self._counts
 
     def _with_told_value(self, row: Row) -> Row:
         """A row that only adds constraints, a reason or notes to an id need not repeat its value."""
@@ -90,8 +84,8 @@ class Answers:
         return bool(row.notes) or any(filled)
 
     def _leave(self, row: Row) -> str:
-        """A row with no answer. One that is pending in an export is pending here too, under the same id."""
-        self.counts["unkept"] += self._says_more(row)
+        """Return how a row with no answer counts. One that is pending in an export becomes pending under its id."""
+        self._counts["unkept"] += self._says_more(row)
         if not self._sheet.exported or self._reader.status(row) != "pending":
             return "empty"
         with self._sheet.at(row, self._columns.id):
@@ -119,16 +113,16 @@ class Answers:
 
     def _identify(self, row: Row) -> tuple[int | None, Configuration | None]:
         """The row's id, once it is clear that the row is about that id; and where it was run."""
-        number, reader, options = self._number(row), self._reader, self._options
+        number, reader = self._number(row), self._reader
         asked = None if number is None else self._retelling.config_of(number)
         if asked is None:
             return number, reader.config(row)
         if not (differing := reader.differing(row, asked)):
             return number, asked
-        if reader.is_history(row) and not options.as_run:
+        if reader.is_history(row) and not self._as_run:
             return None, reader.config(row)
         config = reader.config(row, asked)
-        if config and not options.as_run and (config.point or not options.keep_outside):
+        if config and not self._as_run and (config.point or not self._keep_outside):
             name, value = next(iter(differing.items()))
             with self._sheet.at(row, name):
                 raise InvalidValue(
@@ -138,7 +132,7 @@ class Answers:
         return number, config
 
     def _number(self, row: Row) -> int | None:
-        """One of the study's ids; or, in an export, one that is free here."""
+        """The row's id, if it has one. It must be known to the study, unless the sheet is an export."""
         cell = row.cells.get(self._columns.id, "")
         if cell == "" and self._sheet.table:
             return None
@@ -152,12 +146,12 @@ class Answers:
         raise InvalidValue(f"The study has no id {cell!r:.80}. {remedy}")
 
     def _count(self, row: Row, verdict: Verdict) -> None:
-        self.counts[verdict.fate.name.lower()] += 1
-        self.counts["new"] += verdict.fate is Fate.TWIN
-        self.counts["moved"] += verdict.moved
-        self.counts["by status"] += self._reader.is_overruled(row)
+        self._counts[verdict.fate.name.lower()] += 1
+        self._counts["new"] += verdict.fate is Fate.TWIN
+        self._counts["moved"] += verdict.moved
+        self._counts["by status"] += self._reader.is_overruled(row)
         if verdict.fate in (Fate.NEW, Fate.TWIN) and row.cells.get(self._columns.id, "") != "":
-            self.counts["renumbered"] += verdict.id not in self._reader.ids(row, self._columns.id)
+            self._counts["renumbered"] += verdict.id not in self._reader.ids(row, self._columns.id)
 
     def _refuse(self, row: Row, entry: Entry, verdict: Verdict) -> None:
         if verdict.fate in (Fate.CONFLICT, Fate.CONTRADICTION):
@@ -196,10 +190,10 @@ class Answers:
 
     def _warn_of_struck_results(self) -> None:
         """To strike a row out does not withdraw what an earlier sheet has told."""
-        told = zip(self._study.ledger.told, self._study.state.history.evaluations, strict=True)
+        told = results_by_id(self._study)
         live = {number for row in self._sheet.rows for number in self._reader.ids(row, self._columns.id)}
         ids = [
-            n for (n, _), e in told if n not in live and any(self._reader.tells(r, n, e) for r in self._sheet.struck)
+            n for n, e in told.items() if n not in live and any(self._reader.tells(r, n, e) for r in self._sheet.struck)
         ]
         if ids:
             warnings.warn(

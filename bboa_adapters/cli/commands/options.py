@@ -1,0 +1,110 @@
+"""How a subcommand is declared, the options that several share, and how their values are read."""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import inspect
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from bboa.errors import InvalidValue
+from bboa.space import Space
+from bboa_adapters.cli.sheets import cells
+from bboa_adapters.cli.sheets.columns import column_labels, column_variables
+from bboa_adapters.cli.sheets.reading import Source, read_file
+from bboa_adapters.cli.specs import pairs
+
+
+class Exit(enum.IntEnum):
+    DONE = 0
+    FAILED = 1
+    INPUT = 2
+    EXHAUSTED = 3
+    INTERRUPTED = 130
+
+
+Option = tuple[tuple[str, ...], dict[str, Any]]
+Function = Callable[[Namespace], Exit | None]
+
+
+class Command(NamedTuple):
+    name: str
+    function: Function
+    description: str
+    usage: str | None
+    options: tuple[Option, ...]
+
+
+def option(*names: str, **settings: Any) -> Option:
+    """The arguments of argparse's `add_argument`."""
+    return names, settings
+
+
+def repeated(flag: str, metavar: str, help: str) -> Option:
+    """An option with one word, which can be given again."""
+    return option(flag, action="append", default=[], metavar=metavar, help=help)
+
+
+def several(flag: str, metavar: str, help: str, **settings: Any) -> Option:
+    """An option with one or more words, which can be given again."""
+    return option(flag, action="extend", nargs="+", default=[], metavar=metavar, help=help, **settings)
+
+
+def command(*options: Option, usage: str | None = None) -> Callable[[Function], Command]:
+    """Make a function a subcommand, which takes STUDY and these options. Its docstring is its help."""
+    return lambda function: Command(
+        function.__name__, function, inspect.getdoc(function) or function.__name__, usage, options
+    )
+
+
+def say(message: str) -> None:
+    """Print to standard error, since standard output is kept for data."""
+    print(message, file=sys.stderr)
+
+
+OUTPUT = option(
+    "-o", "--output", metavar="FILE", help="write a new .csv, .tsv, .xlsx or .json file instead of standard output"
+)
+JSON = option("--json", action="store_true", help="write a JSON list with an object for each row, instead of CSV")
+FIX = several("--fix", "NAME=VALUE", "a setting that every new point must have")
+SHEET_OPTIONS = (
+    option("--decimal", choices=list(cells.DECIMAL_MARKS), help="the decimal mark, where 1,234 leaves it open"),
+    option("--encoding", metavar="NAME", help="that of a file in a legacy code page, such as cp1251"),
+    option("--sheet", metavar="NAME", help="the worksheet, if several hold a table"),
+)
+
+
+def warn_unused(arguments: Namespace, names: list[str], lacking: str) -> None:
+    """Of each of these options that was given."""
+    for name in names:
+        if getattr(arguments, name):
+            warnings.warn(f"--{name.replace('_', '-')} has no effect without {lacking}.", stacklevel=1)
+
+
+@contextlib.contextmanager
+def naming(file: str | None, outcome: str) -> Iterator[None]:
+    """Begin any error about a file with its name, and end it with the `outcome`."""
+    try:
+        yield
+    except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) else error
+        message = f"{'' if file is None else f'{file}: '}{cause} {outcome}"
+        raise InvalidValue(message.replace(f"\n {outcome}", f"\n{outcome}").rstrip()) from None
+
+
+def source_of(path: str, arguments: Namespace) -> Source:
+    """A file, with the options for a sheet."""
+    return Source(read_file(path, arguments.encoding), arguments.sheet, cells.DECIMAL_MARKS.get(arguments.decimal))
+
+
+def settings_of(flag: str, given: list[str], space: Space) -> dict[str, Any]:
+    """Options of the form NAME=VALUE, by the labels of their variables."""
+    variables, labels, values = column_variables(space), column_labels(space), {}
+    for name, text in pairs(flag, given, variables).items():
+        with naming(f"{flag} {name}", "Put spaces between the settings." * ("=" in text)):
+            values[labels[name]] = cells.setting(text, variables[name], ".")
+    return values
