@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bboa.errors import InvalidValue
 from bboa.evidence.history import Evaluation, History
 from bboa.learning.importance import shares
 from bboa.learning.model import Model, Prediction
+from bboa.learning.risk import Risk
 from bboa.space.configuration import Configuration, listed_points
 from bboa.space.feasible import FeasibleSet
 
@@ -56,6 +58,15 @@ class Lessons:
         if (column := self._column(objective)) not in self._shares:
             self._shares[column] = shares(self.model(objective), self.domain)
         return self._shares[column]
+
+    @cached_property
+    def failure(self) -> Risk:
+        return Risk(self.domain, self.history.points, self.history.counts == 0)
+
+    @cached_property
+    def infeasibility(self) -> Risk:
+        """The risk of breaking a measured constraint."""
+        return Risk(self.domain, self.points, (self.history.constraints[self._complete] > 0).any(axis=1))
 
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
         """At a user's points. Without noise, one that was evaluated, in every case, gets the value that it had."""

@@ -76,7 +76,7 @@ class Model:
         self._unit = math.ldexp(sign, math.frexp(abs(values).max())[1] - 1)
         self._features = Features(domain, Columns(domain), points)
         with one_blas_thread:
-            kept = self._telling(points, values / self._unit)
+            kept = subset(self._features, points, (values / self._unit).argsort(kind="stable"), MOST_POINTS // 8)
             features, values = self._features(points[kept]), values[kept] / self._unit
             trials = [trial for warp in _warps(values) if (trial := self._judge(features, values, warp))]
             if not trials:
@@ -117,19 +117,19 @@ class Model:
         last = min(weights[order].cumsum().searchsorted(COVERAGE * (count + 1) / count), count - 1)
         return _Trial(weights @ abs(warp.inverse(means) - values), warp, float(gains.mean()), misses[order[last]])
 
-    def _telling(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """All rows; or the best few, and then each time the one that is furthest from those taken."""
-        if len(values) <= MOST_POINTS:
-            return np.arange(len(values))
-        best, others = np.split(values.argsort(kind="stable"), [MOST_POINTS // 8])
-        rows = np.r_[best, np.random.default_rng(0).permutation(others)[:MOST_COMPARED]]
-        places = self._features(points[rows]) * np.sqrt(self._features.prior.medians.weights)
-        lengths, distances = squared_lengths(places), np.full(len(rows), np.inf)
-        for count in range(MOST_POINTS):
-            taken = count if count < len(best) else distances.argmax()
-            distances = np.minimum(distances, lengths + lengths[taken] - 2 * (places @ places[taken]))
-            distances[taken] = -np.inf
-        return rows[distances == -np.inf]
+
+def subset(features: Features, points: np.ndarray, order: np.ndarray, first: int) -> np.ndarray:
+    """At most MOST_POINTS rows: the `first` few of `order`, and then others by farthest-point sampling."""
+    if len(points) <= MOST_POINTS:
+        return np.arange(len(points))
+    rows = np.r_[order[:first], np.random.default_rng(0).permutation(order[first:])[:MOST_COMPARED]]
+    places = features(points[rows]) * np.sqrt(features.prior.medians.weights)
+    lengths, distances = squared_lengths(places), np.full(len(rows), np.inf)
+    for count in range(MOST_POINTS):
+        taken = count if count < first else distances.argmax()
+        distances = np.minimum(distances, lengths + lengths[taken] - 2 * (places @ places[taken]))
+        distances[taken] = -np.inf
+    return rows[distances == -np.inf]
 
 
 def _predicted(process: GaussianProcess, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from typing import Any
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
-from bboa.views.standings import Standings
+from bboa.views.estimates import Estimates
 
 
 class Amounts:
@@ -23,7 +23,7 @@ class Amounts:
     """
 
     def __init__(self, result: Result, units: Mapping[str, str] | None = None) -> None:
-        self.standings, self._units = Standings(result), units or {}
+        self.estimates, self._units = Estimates(result), units or {}
         self.names = list(result.objectives or ["value"])
 
     def heading(self, name: str) -> str:
@@ -44,9 +44,9 @@ class Amounts:
 
     def number(self, point: Evaluation, objective: int = 0, digits: int = 10) -> str:
         """`point` holds one point's value or means, as a member of the front does."""
-        if not self.standings.averaged:
+        if not self.estimates.averaged:
             return shown(point.vector[objective], digits)
-        return with_error(point.vector[objective], self.standings.error(point.point, objective))
+        return with_error(point.vector[objective], self.estimates.error(point.point, objective))
 
 
 def with_error(mean: float, error: float) -> str:

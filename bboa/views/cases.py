@@ -10,7 +10,7 @@ import numpy as np
 from bboa.formats.markup import paragraph, shown
 from bboa.views import words
 from bboa.views.amounts import Amounts
-from bboa.views.drawing import BLUE, GREY, LARGEST, RED, fitted, new_figure
+from bboa.views.drawing import BLUE, GREY, LARGEST, RED, fitted, new_figure, slant
 from bboa.views.page import captioned, heading, table
 
 if TYPE_CHECKING:
@@ -20,12 +20,12 @@ MOST_NAMED = 20  # cases, on the figure's axis
 
 
 def each_case(amounts: Amounts) -> Iterator[str]:
-    standings, result = amounts.standings, amounts.standings.result
+    estimates, result = amounts.estimates, amounts.estimates.result
     if not (cases := result.space.cases) or result.x is None:
         return
     label, name = result.space.labels[result.space.case_position], amounts.heading(amounts.names[0])
-    own, (first, which) = standings.by_case(standings.best.point), words.baseline(standings)
-    start = standings.by_case(first.point) if first and first.point != standings.best.point else {}
+    own, (first, which) = estimates.by_case(estimates.best.point), words.baseline(estimates)
+    start = estimates.by_case(first.point) if first and first.point != estimates.best.point else {}
     others: dict[int | None, float] = {}
     for run in sorted((e for e in result.history if e.feasible), key=lambda e: e.value, reverse=result.maximize):
         others.setdefault(run.config.case, run.value)
@@ -51,8 +51,7 @@ def _draw(series: dict[str, dict[int, float]], cases: list[Any], mean: float, la
         axes.plot(heights, marker, color=colour, markersize=5, label=fitted(name), zorder=3 if values is own else 2)
     axes.axhline(np.clip(mean, -LARGEST, LARGEST), color=RED, linestyle="--", label="the answer's mean")
     texts = list(map(fitted, cases[::every]))
-    crowded: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(texts) * max(map(len, texts)) > 60 else {}
-    axes.set_xticks(range(0, len(own), every), texts, **crowded)
+    axes.set_xticks(range(0, len(own), every), texts, **slant(texts, 60))
     axes.set(xlabel=fitted(labels[0]), ylabel=fitted(labels[1]))
     if 0 < 50 * min(own.values()) < max(own.values()):
         axes.set_yscale("log")

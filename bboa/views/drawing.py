@@ -18,8 +18,20 @@ def fitted(value: Any) -> str:
     return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
 
 
+def mark_failures(axes: Any, places: Any, *, maximize: bool) -> None:
+    """Crosses along the edge of the worst values, so that none is taken for a good result."""
+    if len(places):
+        heights = [0.02 if maximize else 0.98] * len(places)
+        axes.plot(places, heights, "x", color=RED, label="failed", clip_on=False, transform=axes.get_xaxis_transform())
+
+
+def slant(labels: list[str], room: int) -> dict[str, Any]:
+    """The text properties for tick labels on an x axis that has room for so many letters."""
+    return {"rotation": 35, "ha": "right"} if len(labels) * max(map(len, labels)) > room else {}
+
+
 def new_figure(width: float, height: float) -> Figure:
     """One that pyplot does not know of, with its size in inches."""
     from matplotlib.figure import Figure
 
-    return Figure((width, height), layout="constrained")
+    return Figure((width, height), dpi=140, layout="constrained")

@@ -5,18 +5,17 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bboa.formats.markup import shown
 from bboa.learning.lessons import Lessons
 from bboa.learning.model import Prediction
-from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import Point, as_point
 from bboa.space.variables import Integer, Permutation, Real
 from bboa.views.amounts import Amounts
-from bboa.views.drawing import BLUE, GREY, LARGEST, RED, STAR, fitted
+from bboa.views.drawing import BLUE, GREY, LARGEST, RED, STAR, fitted, mark_failures, slant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,22 +61,13 @@ class Sweep:
         same = (settings[:, None] == self.settings).all(axis=2)
         return np.where(same.any(axis=1), same.argmax(axis=1), np.nan)
 
-    def distances(self, domain: FeasibleSet, points: np.ndarray) -> np.ndarray:
-        """From each setting to each point in this variable alone, with its range as 1: (settings, points)."""
-        if not self.joined:
-            return (self.settings[:, None] != points[:, self.columns]).any(axis=2) * 2.0
-        swept = np.repeat(points[:1], len(self.settings), axis=0)
-        swept[:, self.columns] = self.settings
-        return abs(domain.to_unit(swept)[:, self.columns] - domain.to_unit(points)[:, self.columns].T)
-
     def label(self, axes: Any, name: str) -> None:
         axis = getattr(axes, f"{name}axis")
         axis.set_label_text(fitted(self._label))
         if not self._numeric:
             every = math.ceil(len(self._values) / MOST_TICKS) if self.joined else 1
             texts = [fitted(shown(value, 6) or str(value)) for value in self._values[::every]]
-            crowded = name == "x" and len(texts) * max(map(len, texts)) > 28
-            axis.set_ticks(self.places[::every], texts, **({"rotation": 35, "ha": "right"} if crowded else {}))
+            axis.set_ticks(self.places[::every], texts, **(slant(texts, 28) if name == "x" else {}))
             axes.set(**{f"{name}lim": (-0.5, len(self._values) - 0.5)})
         elif self._variable.log:
             axes.set(**{f"{name}scale": "log"})
@@ -85,11 +75,21 @@ class Sweep:
             axes.locator_params(axis=name, nbins=MOST_TICKS, integer=isinstance(self._variable, Integer))
 
 
+class _Section(NamedTuple):
+    """A grid through one evaluated point. The arrays have an axis for each sweep."""
+
+    sweeps: list[Sweep]
+    row: int  # of that point
+    expected: Prediction  # NaN where it `fails`
+    fails: np.ndarray
+    feasible: np.ndarray  # by the rules, and probably by the measured constraints
+
+
 class Effects:
     """The model of one objective round its best point.
 
-    A variable that is inactive there is shown round the best point in which it is active. The model knows nothing of
-    failures, so it is not drawn at a setting that failed, nor where the nearest one tried has only failed.
+    A variable that is inactive there is shown round the best point in which it is active. The model of the values
+    knows nothing of failures, so it is left out wherever `Lessons.failure` finds one likely.
 
     Args:
         centre: The point to go through, in place of the best in this objective.
@@ -100,16 +100,16 @@ class Effects:
     """
 
     def __init__(self, amounts: Amounts, objective: str | None, centre: Point | None = None) -> None:
-        standings, self._heading = amounts.standings, amounts.heading
-        lessons, history, rows = standings.result.lessons, standings.history, standings.rows
+        estimates, self._heading = amounts.estimates, amounts.heading
+        lessons, history, rows = estimates.result.lessons, estimates.history, estimates.rows
         self._lessons, self._model, self.shares = lessons, lessons.model(objective), lessons.shares(objective)
-        self.skill, self._failed = self._model.skill, standings.failed
+        self.skill, self._failed = self._model.skill, estimates.failed
         column = amounts.names.index(objective) if objective else 0
         self._name, self._sign = fitted(amounts.heading(amounts.names[column])), history.objectives.signs[column]
         away = rows != history.rows.get(centre or ())
-        order = rows[np.lexsort((standings.outputs[rows, column], history.violations[rows], away))]
+        order = rows[np.lexsort((estimates.outputs[rows, column], history.violations[rows], away))]
         self._points = history.points[order]
-        self._values = np.clip(self._sign * standings.outputs[order, column], -LARGEST, LARGEST)
+        self._values = np.clip(self._sign * estimates.outputs[order, column], -LARGEST, LARGEST)
         self._active = history.space.active(self._points)
         ranked = np.argsort(-self.shares, kind="stable").tolist()
         self.ranked = [position for position in ranked if self.shares[position] and self._rows([position]).any()]
@@ -128,12 +128,12 @@ class Effects:
             figure.axes[0].set(ylim=(np.min(limits), np.max(limits)), ylabel=self._name)
 
     def draw_map(self, pair: tuple[int, int], figure: Figure) -> None:
-        (across, up), _, expected, allowed = self._section(pair)
+        (across, up), _, expected, _, feasible = self._section(pair)
         axes, places = figure.subplots(), (across.places, up.places)
         colours = "viridis_r" if self._sign > 0 else "viridis"
         mesh = axes.pcolormesh(*places, expected.value.T, cmap=colours, shading="nearest")
         figure.colorbar(mesh, label=f"expected {self._name}")
-        veil = np.where(allowed.T[..., None], 0, [1, 1, 1, 0.7])
+        veil = np.where(feasible.T[..., None], 0, [1, 1, 1, 0.7])
         axes.pcolormesh(*places, veil, shading="nearest")
         points = self._points[self._rows(pair)]
         dots = np.unique(np.column_stack([across.place(points), up.place(points)]), axis=0)
@@ -149,13 +149,13 @@ class Effects:
         up.label(axes, "y")
 
     def _draw_one(self, position: int, axes: Any) -> None:
-        (sweep,), row, (value, low, high), allowed = self._section([position])
+        (sweep,), row, (value, low, high), fails, feasible = self._section([position])
         if sweep.joined:
             axes.fill_between(sweep.places, low, high, color=BLUE, alpha=0.18, linewidth=0)
             axes.plot(sweep.places, value, ":", color=GREY)
-            axes.plot(sweep.places, np.where(allowed, value, np.nan), ".-", color=BLUE, markersize=3, label="expected")
+            axes.plot(sweep.places, np.where(feasible, value, np.nan), ".-", color=BLUE, markersize=3, label="expected")
         else:
-            colours = np.where(allowed, BLUE, GREY)
+            colours = np.where(feasible, BLUE, GREY)
             axes.vlines(sweep.places, low, high, colors=colours, alpha=0.25, linewidth=8)
             axes.scatter(sweep.places, value, c=colours, marker="_", s=150, label="expected")
 
@@ -163,11 +163,13 @@ class Effects:
             differs = (points != self._points[row]) & self._lessons.domain.space.active(points) & self._active[row]
             return ~np.delete(differs, sweep.columns, axis=1).any(axis=1)
 
+        if fails.any():
+            shade = {"color": RED, "alpha": 0.12, "linewidth": 0, "transform": axes.get_xaxis_transform()}
+            axes.fill_between(sweep.places, fails, step="mid", **shade)
+        # A failure with other settings of the rest is shown only where it bears on this figure.
         alone, failed = self._rows([position]) & differ_in_it_alone(self._points), self._failures([position])
-        for own, size, alpha in ((differ_in_it_alone(failed), 9, 1), (~differ_in_it_alone(failed), 5, 0.5)):
-            if own.any():
-                top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "label": "failed"}
-                axes.plot(sweep.place(failed[own]), np.ones(own.sum()), "x", color=RED, ms=size, alpha=alpha, **top)
+        in_shade = np.interp(sweep.place(failed), sweep.places, fails) > 0.5
+        mark_failures(axes, sweep.place(failed[in_shade | differ_in_it_alone(failed)]), maximize=self._sign < 0)
         axes.scatter(sweep.place(self._points[alone]), self._values[alone], s=12, color="black", zorder=4)
         axes.scatter(sweep.place(self._points[[row]]), self._values[row], clip_on=False, **STAR)
         axes.update_datalim([(place, self._values[row]) for place in sweep.places[[0, -1]]])
@@ -185,27 +187,7 @@ class Effects:
         space = self._lessons.domain.space
         return self._failed[space.active(self._failed)[:, [space.columns[i][0] for i in positions]].all(axis=1)]
 
-    def _fails(self, sweeps: list[Sweep], positions: Sequence[int], grid: np.ndarray) -> np.ndarray:
-        """Which points of a grid have failed, or lie nearer to a failure than to any result in the swept variables."""
-        domain, failed = self._lessons.domain, self._failures(positions)
-        if not len(failed):
-            return np.zeros(len(grid), bool)
-
-        def nearest(points: np.ndarray) -> np.ndarray:
-            first, *others = (sweep.distances(domain, points) ** 2 for sweep in sweeps)
-            return np.ravel([(own + sum(others, np.zeros((1, 1)))).min(axis=1, initial=np.inf) for own in first])
-
-        known = set(map(as_point, failed))
-        exact = np.array([as_point(point) in known for point in grid])
-        # A failure at a value that no result has reached is that variable's, and says nothing of the others.
-        beyond = (failed < self._points.min(axis=0)) | (failed > self._points.max(axis=0))
-        for column in domain.space.categories:
-            beyond[:, column] = ~np.isin(failed[:, column], self._points[:, column])
-        own = beyond[:, [column for sweep in sweeps for column in sweep.columns]].any(axis=1) | ~beyond.any(axis=1)
-        return exact | (nearest(failed[own]) < nearest(self._points[self._rows(positions)]))
-
-    def _section(self, positions: Sequence[int]) -> tuple[list[Sweep], int, Prediction, np.ndarray]:
-        """The sweeps, the row that they pass through, and on their grid what is expected and what is allowed."""
+    def _section(self, positions: Sequence[int]) -> _Section:
         domain, rows = self._lessons.domain, self._rows(positions)
         tried, labels = np.vstack([self._points[np.argsort(~rows, kind="stable")], self._failed]), domain.space.labels
         sweeps = [Sweep(self._lessons, position, self._heading(labels[position]), tried) for position in positions]
@@ -216,6 +198,9 @@ class Effects:
         for sweep, steps in zip(sweeps, np.indices(shape), strict=True):
             grid[:, sweep.columns] = sweep.settings[steps.ravel()]
         grid = domain.space.canonical(grid)
-        values = np.where(self._fails(sweeps, positions, grid), np.nan, self._model.predict(grid))
-        expected = Prediction(*np.clip(values, -LARGEST, LARGEST).reshape(3, *shape))
-        return sweeps, row, expected, np.reshape([domain.allows(as_point(point)) for point in grid], shape)
+        fails = self._lessons.failure.likely(grid)
+        values = np.clip(np.where(fails, np.nan, self._model.predict(grid)), -LARGEST, LARGEST)
+        feasible = ~self._lessons.infeasibility.likely(grid) & [domain.allows(as_point(point)) for point in grid]
+        return _Section(
+            sweeps, row, Prediction(*values.reshape(3, *shape)), fails.reshape(shape), feasible.reshape(shape)
+        )

@@ -55,10 +55,11 @@ def table(headings: Sequence[str], rows: Iterable[Iterable[Any]], kind: str = "d
 
 
 def image(figure: Figure, description: str) -> str:
-    figure.savefig(content := io.BytesIO(), format="png", dpi=140)
-    return (
-        f'<img src="data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}" alt="{escape(description)}">'
-    )
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    FigureCanvasAgg(figure).print_png(content := io.BytesIO())  # savefig would draw it twice
+    data = base64.b64encode(content.getvalue()).decode()
+    return f'<img src="data:image/png;base64,{data}" alt="{escape(description)}">'
 
 
 def captioned(figure: Figure, caption: str) -> str:

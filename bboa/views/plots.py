@@ -19,18 +19,17 @@ import numpy as np
 from bboa.errors import InvalidValue, require
 from bboa.evidence.evaluation import Evaluation
 from bboa.result import Result
-from bboa.space.configuration import Configuration
 from bboa.space.variables import Listed, Permutation
-from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted
+from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted, mark_failures, slant
+from bboa.views.estimates import Estimates
 from bboa.views.source import result_of
-from bboa.views.standings import Standings
 from bboa.views.words import balanced, improvements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MARKS = {"failed": ("x", RED), "infeasible": ("^", ORANGE), "cut short": ("|", GREY), "outside": ("D", ORANGE)}
+MARKERS = {"failed": ("x", RED), "infeasible": ("^", ORANGE), "cut short": ("|", GREY), "outside": ("D", ORANGE)}
 MOST_SLICES, MOST_DIRECTIONS, MOST_OBJECTIVES = 24, 10, 5
 
 
@@ -41,12 +40,10 @@ def convergence(result: Any, *, figure: Figure | None = None) -> Figure:
     axes, history = figure.subplots(), result.history
     counts, values = np.arange(1, len(history) + 1), _values(history)
     feasible, failed = np.array([[e.feasible, e.failed] for e in history]).T
-    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKS}.items():
+    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKERS}.items():
         if kind != "failed" and (chosen := _are(history, kind)).any():
             axes.scatter(counts[chosen], values[chosen], s=16, color=colour, marker=marker, label=kind)
-    if failed.any():
-        top = np.full(failed.sum(), 0.98)
-        axes.plot(counts[failed], top, "x", color=RED, label="failed", transform=axes.get_xaxis_transform())
+    mark_failures(axes, counts[failed], maximize=result.maximize)
     noisy = result.stderr is not None
     best = (np.fmax if result.maximize else np.fmin).accumulate(np.where(feasible, values, np.nan))
     if not result.space.cases:
@@ -86,7 +83,7 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
         ticks = np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))
         bar = figure.colorbar(dots, label=_value_name(result))
         bar.set_ticks(ticks.tolist(), labels=[f"{levels[t]:.4g}" for t in ticks])
-    for kind, (marker, colour) in MARKS.items():
+    for kind, (marker, colour) in MARKERS.items():
         if (chosen := _are(history, kind)).any():
             axes.plot(*places[chosen].T, marker, color=colour, markersize=5, label=kind)
     records = places[improvements(result)]
@@ -187,7 +184,7 @@ def _draw_trade_off(axes: Axes, result: Result, across: str, up: str) -> None:
         return np.clip([[e.outputs[across], e.outputs[up]] for e in evaluations], -LARGEST, LARGEST).reshape(-1, 2)
 
     senses, seen, members = result.objectives or {}, places(result.history), places(result.front)
-    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKS}.items():
+    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKERS}.items():
         if kind != "failed" and (chosen := _are(result.history, kind)).any():
             axes.scatter(seen[chosen, 0], seen[chosen, 1], s=14, color=colour, marker=marker, label=kind)
     # With two objectives, the stairs bound what the front dominates. In a projection they would mean nothing.
@@ -205,7 +202,7 @@ def _draw_trade_off(axes: Axes, result: Result, across: str, up: str) -> None:
 
 
 def _value_name(result: Result) -> str:
-    """The figures of one value show the first objective."""
+    """That of the first objective, which every figure but the front shows."""
     return fitted(next(iter(result.objectives or ["value"])))
 
 
@@ -220,9 +217,9 @@ def _by_point(result: Result) -> Result:
     """Under `Cases`, with each point once in the history: as its mean, or as the run that failed or was cut short."""
     if not result.space.cases:
         return result
-    standings = Standings(result)
-    means = {row: standings.summary(row) for row in standings.rows.tolist()}
-    ended = (next((e for e in runs if e.status != "ok"), None) for runs in standings.history.answers)
+    estimates = Estimates(result)
+    means = {row: estimates.summary(row) for row in estimates.rows.tolist()}
+    ended = (next((e for e in runs if e.status != "ok"), None) for runs in estimates.history.answers)
     return dataclasses.replace(result, history=tuple(filter(None, (means.get(k, e) for k, e in enumerate(ended)))))
 
 
@@ -262,8 +259,7 @@ def _are(history: Sequence[Evaluation], kind: str) -> np.ndarray:
 
 
 def _best(result: Result) -> Evaluation:
-    point = Configuration.read(result.space, result.x).point
-    return next(evaluation for evaluation in result.history if evaluation.point == point and not evaluation.failed)
+    return next(evaluation for evaluation in result.runs if not evaluation.failed)
 
 
 def _position(evaluation: Evaluation, i: int) -> float:
@@ -284,8 +280,7 @@ def _label_variable(axes: Axes, axis: Any, result: Result, i: int) -> None:
     if isinstance(variable, Listed):
         ticks = range(0, len(variable.levels), math.ceil(len(variable.levels) / 8))
         labels = [fitted(variable.levels[tick]) for tick in ticks]
-        crowded = axis is axes.xaxis and sum(map(len, labels)) > 28
-        axis.set_ticks(ticks, labels, **({"rotation": 25, "ha": "right"} if crowded else {}))
+        axis.set_ticks(ticks, labels, **(slant(labels, 28) if axis is axes.xaxis else {}))
         getattr(axes, f"set_{axis.axis_name}lim")(-0.5, variable.last + 0.5)
     elif isinstance(variable, Permutation):
         axis.set_label_text(f"{fitted(result.space.label(i))}: pairs out of the given order")

@@ -22,8 +22,8 @@ from bboa.views.amounts import Amounts
 from bboa.views.cases import each_case
 from bboa.views.drawing import fitted, new_figure
 from bboa.views.effects import Effects
-from bboa.views.failures import by_reason
 from bboa.views.page import captioned, framed, heading, panel, percent, table
+from bboa.views.reasons import by_reason
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,8 +57,8 @@ class _Report:
 
     def __init__(self, result: Result, ids: Sequence[int], amounts: Amounts) -> None:
         self._result, self._ids, self._amounts, self._senses = result, ids, amounts, words.senses(result)
-        self._several, self._averaged = words.has_tradeoff(result), amounts.standings.averaged
-        self._standings = amounts.standings
+        self._several, self._averaged = words.has_tradeoff(result), amounts.estimates.averaged
+        self._estimates = amounts.estimates
         self._choice = words.balanced(result) if self._several and len(result.front) > 1 else None
         self._ids_at = defaultdict(list)
         for number, evaluation in zip(ids, result.history, strict=True):
@@ -96,8 +96,8 @@ class _Report:
             yield self._points(self._result.front, "data sortable")
 
     def runners_up(self) -> Iterator[str]:
-        standings, taken = self._standings, self._result.front[: None if self._several else 1]
-        history, rows = standings.history, standings.rows
+        estimates, taken = self._estimates, self._result.front[: None if self._several else 1]
+        history, rows = estimates.history, estimates.rows
         rows = rows[(history.violations[rows] == 0) & ~np.isin(rows, [history.rows[e.point] for e in taken])]
         if not taken or not (distinct := self._distinct(rows, taken[0])):
             return
@@ -106,9 +106,9 @@ class _Report:
             rows = rows[undominated(history.outputs[rows])]
             rows = rows[np.unique(np.linspace(0, len(rows) - 1, RUNNERS_UP).round().astype(int))]
             yield paragraph("Some of the points that only the front beats.")
-            yield self._points(list(map(standings.summary, rows)))
+            yield self._points(list(map(estimates.summary, rows)))
             return
-        best, others, amounts = taken[0], list(map(standings.summary, distinct)), self._amounts
+        best, others, amounts = taken[0], list(map(estimates.summary, distinct)), self._amounts
         if distinct != rows[:RUNNERS_UP].tolist():
             yield paragraph(f"Points that differ from a better one by at most {ALIKE:.0%} of each range are left out.")
         cells = (
@@ -128,14 +128,18 @@ class _Report:
                 "for how hard they are.",
                 "aside",
             )
-        elif self._averaged:
-            yield paragraph("A point that was measured only a few times can seem ahead by luck.", "aside")
+        if any(history.sign * (other.value - best.value) < 0 for other in others):
+            yield paragraph(
+                "A point that is behind by a negative amount has a better mean than the answer. It was passed over "
+                "because it has had few evaluations, and may have been lucky.",
+                "aside",
+            )
 
     def lessons(self) -> Iterator[str]:
         result = self._result
         if result.x is None:
             return
-        explained, centre = False, (self._choice or self._standings.best).point
+        explained, centre = False, (self._choice or self._estimates.best).point
         for name in result.objectives or [None]:
             yield heading(f"Which variables matter for {name}" if self._several else "Which variables matter")
             try:
@@ -143,7 +147,7 @@ class _Report:
             except Inconclusive as reason:
                 yield paragraph(f"That cannot be said yet. {reason}")
                 continue
-            yield from self._effects(effects, explained, len(self._standings.failed) > 0)
+            yield from self._effects(effects, explained, len(self._estimates.failed) > 0)
             explained = True
 
     def failures(self) -> Iterator[str]:
@@ -170,7 +174,7 @@ class _Report:
 
     def _distinct(self, rows: np.ndarray, best: Evaluation) -> list[int]:
         """The first few rows of the history that are no near copies of the best point, or of each other."""
-        domain, points = self._result.lessons.domain, self._standings.history.points
+        domain, points = self._result.lessons.domain, self._estimates.history.points
         widths = np.where(np.isin(range(points.shape[1]), domain.space.categories), 0, ALIKE * domain.span)
         found: list[int] = []
         last = np.array(best.point, float)
@@ -183,7 +187,7 @@ class _Report:
         return found
 
     def _best_point(self) -> Iterator[str]:
-        best, (name, sense) = self._standings.best, next(iter(self._senses.items()))
+        best, (name, sense) = self._estimates.best, next(iter(self._senses.items()))
         if self._result.feasible:
             found = f"The best {'mean ' * self._averaged}{name} found is {self._amounts.value(best)}"
             yield paragraph(f"{found} ({BETTER[sense]}), with these settings:", "answer")
@@ -191,7 +195,7 @@ class _Report:
             yield paragraph("No feasible point was found: each breaks a constraint. This one comes closest:", "answer")
         yield self._settings(best)
         if self._averaged:
-            runs = f"{words.counted(self._standings.count(best.point), 'evaluation')} of this point"
+            runs = f"{words.counted(self._estimates.count(best.point), 'evaluation')} of this point"
             yield paragraph(f"It rests on {words.cases_had(self._result) if self._result.space.cases else runs}.")
 
     def _trade_off(self) -> Iterator[str]:
@@ -222,19 +226,22 @@ class _Report:
     def _effects(self, effects: Effects, explained: bool, failures: bool) -> Iterator[str]:
         labels, drawn = self._result.space.labels, effects.ranked[: max(3, MOST_PANELS // len(self._senses))]
         centre = "the balanced choice" if self._choice else "the best point"
+        forbidden = "are not allowed" + " or probably break a constraint" * bool(
+            self._estimates.history.constraints.size
+        )
         if not explained:
             yield paragraph(
                 "These are estimates from a statistical model of the results. The percentage is a variable's share of "
                 "the variation over the whole space. Its figure shows what to expect if it alone is changed in "
                 f"{centre}, the star. Four results in five should fall in the shaded range. Black dots were measured, "
-                "and grey settings are not allowed."
+                f"and grey settings {forbidden}."
                 + " A variable that does not apply there is shown in the best point where it does."
                 * bool(self._result.space.conditions)
             )
         if failures and not explained:
             yield paragraph(
-                "Red crosses mark settings that failed: a large one with the other variables as at the star, a small "
-                "one with other values of them. No value is drawn where a failure is likely."
+                "In a red area an evaluation is likely to fail, so no value is drawn. Crosses mark failures there, "
+                "some of them with other settings of the other variables."
             )
         yield paragraph(
             f"Tested on results that it had not seen, the model explained {percent(effects.skill)} of their variation.",
@@ -253,9 +260,9 @@ class _Report:
             yield heading(f"{labels[pair[0]]} and {labels[pair[1]]} together", 3)
             yield captioned(
                 figure,
-                f"What to expect if these two are changed in {centre}. Yellow is better, and a faded area is not "
-                "allowed. Dots show the pairs that were tried, with any settings of the other variables."
-                + " Crosses failed, and the area round them is left white."
+                f"What to expect if these two are changed in {centre}. Yellow is better, and faded settings "
+                f"{forbidden}. Dots show the pairs that were tried, with any settings of the other variables."
+                + " Crosses failed. Where a failure is likely, the map is left white."
                 * failures,
             )
 

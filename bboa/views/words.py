@@ -17,7 +17,7 @@ from bboa.result import Result
 from bboa.space.candidates import Candidates
 from bboa.space.variables import Categorical, Integer, Ordinal, Real
 from bboa.views.amounts import Amounts
-from bboa.views.standings import Standings
+from bboa.views.estimates import Estimates
 
 NEAR = 1e-3  # the share of a continuous range within which a value lies on its bound
 BULK = 0.99  # of the gain. A search can go on polishing the last digits for long
@@ -56,7 +56,7 @@ def has_tradeoff(result: Result) -> bool:
     return len(senses(result)) > 1
 
 
-def leaders(result: Result) -> dict[str, Evaluation]:
+def extremes(result: Result) -> dict[str, Evaluation]:
     """The member of the front that is best in each objective. There is none while no point is feasible."""
     return {
         name: (max if sense == "max" else min)(result.front, key=lambda member: member.vector[k])
@@ -98,13 +98,9 @@ def progress(result: Result, amounts: Amounts | None = None) -> list[str]:
 def cases_had(result: Result) -> str:
     """How many cases the answer has had."""
     count, had = getattr(result.space.cases, "count", math.inf), result.cases or 0
-    return (
-        f"all {counted(had, 'case')}"
-        if had == count
-        else counted(had, "case")
-        if count == math.inf
-        else f"{had:,} of {count:,} cases"
-    )
+    if count == math.inf:
+        return counted(had, "case")
+    return f"all {counted(had, 'case')}" if had == count else f"{had:,} of {count:,} cases"
 
 
 def trusted(result: Result) -> list[tuple[str, str]]:
@@ -150,7 +146,7 @@ def untried_warning(result: Result) -> str | None:
 
 
 def _side(variable: Any, member: Evaluation, position: int) -> str | None:
-    """A switch is always at an end, and a category has none."""
+    """Words for the bound on which a variable lies, or None. A variable with two values, or no order, has none."""
     if member.values[position] is None or variable.size < 3:
         return None
     if isinstance(variable, Ordinal) and all(isinstance(level, numbers.Real) for level in variable.levels):
@@ -167,47 +163,51 @@ def _side(variable: Any, member: Evaluation, position: int) -> str | None:
     return f"lower bound of {shown(low)}" if sides[0] else f"upper bound of {shown(high)}" if sides[1] else None
 
 
-def baseline(standings: Standings) -> tuple[Evaluation | None, str]:
-    """What the answer is compared with, and words for it. Among workers, the start need not finish first."""
-    result, told = standings.result, standings.result.history
-    own = [e for e in told if e.source == "start" and told[0].source != TOLD]
+def baseline(estimates: Estimates) -> tuple[Evaluation | None, str]:
+    """The evaluation that the answer is compared with, and words for it: the user's start, or else the first one."""
+    result, told = estimates.result, estimates.result.history
+    own = [e for e in told if e.source == "start" and told[0].source != TOLD]  # it need not have finished first
     ordered = [*(result.start_runs or own), *told]
-    usable = set(standings.rows.tolist()) if standings.averaged else None
+    feasible = (e for e in ordered if e.feasible)
     first = next(
-        (e for e in ordered if e.feasible and (usable is None or standings.history.rows[e.point] in usable)), None
+        (e for e in feasible if not estimates.averaged or estimates.complete[estimates.history.rows[e.point]]), None
     )
     if first is None:  # under noise, a mean can keep constraints that no single result does
         return None, ""
     if result.start_runs and first.point == result.start_runs[0].point:
         which = "the given start"
     else:
-        which = f"the first {'point' if standings.averaged else 'evaluation'}"
+        which = f"the first {'point' if estimates.averaged else 'evaluation'}"
         which += "" if first is ordered[0] else " that was complete and feasible"
-    return (standings.summary(standings.history.rows[first.point]) if standings.averaged else first), which
+    if result.noisy and not result.space.cases:
+        first = estimates.summary(estimates.history.rows[first.point])
+    return first, which
 
 
 def _gains(result: Result, amounts: Amounts) -> list[str]:
-    first, which = baseline(amounts.standings)
+    first, which = baseline(amounts.estimates)
     if first is None:
         return []
     sentences = []
-    for k, (name, leader) in enumerate(leaders(result).items()):
-        best, start, gave = leader.vector[k], first.vector[k], f"which gave {amounts.value(first, k, 6)}"
-        subject = f"The best {name}, {amounts.value(leader, k, 6)}," if has_tradeoff(result) else "This result"
-        if result.space.cases and leader.point != first.point:  # what was measured is surer than two estimates
-            ours, theirs = map(amounts.standings.by_case, (leader.point, first.point))
+    for k, (name, member) in enumerate(extremes(result).items()):
+        best, start = member.vector[k], first.vector[k]
+        subject = f"The best {name}, {amounts.value(member, k, 6)}," if has_tradeoff(result) else "This result"
+        if result.space.cases and member.point != first.point:  # what was measured is surer than two estimates
+            ours, theirs = map(amounts.estimates.by_case, (member.point, first.point))
             if not (shared := ours.keys() & theirs.keys()):
                 sentences.append(f"This result has no case in common with {which}.")
                 continue
             best, start = (statistics.mean(own[case] for case in shared) for own in (ours, theirs))
             subject = f"On the {counted(len(shared), 'case')} that both have had, this result"
             gave = f"which gave a mean of {amounts.with_unit(name, shown(start, 4))}"
-        if leader.point == first.point or best == start:
+        else:
+            gave = f"which gave {amounts.value(first, k, 6)}"
+        if member.point == first.point or best == start:
             sentences.append(f"{subject} is no gain over {which}.")
             continue
         gap, share = abs(best - start), abs(best / start - 1) if best * start >= 0 and start else math.inf
         percent = f" ({shown(100 * share, 2 if share < 0.99 else 4)}%)" if 1e-4 < share < 100 else ""
-        by = amounts.with_unit(name, shown(gap, 3 if amounts.standings.averaged else 4))
+        by = amounts.with_unit(name, shown(gap, 3 if amounts.estimates.averaged else 4))
         by = by.removesuffix("%") + " percentage points" if by.endswith("%") else by + percent
         sentences.append(f"{subject} is {by} {'higher' if best > start else 'lower'} than {which}, {gave}.")
     if result.start_runs and first.point != result.start_runs[0].point:

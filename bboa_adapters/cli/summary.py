@@ -41,7 +41,7 @@ class Summary:
         result, amounts = self.result, self.amounts
         if result.x is None:
             return []
-        best = amounts.standings.best
+        best = amounts.estimates.best
         if not words.has_tradeoff(result):
             found = f"{amounts.value(best)} at {self.settings(best.config.active)}"
             found += "" if result.feasible else " (infeasible)"
@@ -50,7 +50,7 @@ class Summary:
             return [f"Best value {found}"]
         if not result.front:
             return [f"The front is empty. The least infeasible point is {self.settings(best.config.active)}"]
-        size = f"Points on the front{', by their means' * amounts.standings.averaged}: {len(result.front)}."
+        size = f"Points on the front{', by their means' * amounts.estimates.averaged}: {len(result.front)}."
         if list_front:
             lines = [size, *(f"  {self._member(member)}" for member in result.front)]
         else:

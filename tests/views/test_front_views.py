@@ -50,7 +50,7 @@ def test_the_report_lists_the_front_as_text():
     )
 
 
-def test_the_report_leads_with_the_figure_and_a_balanced_choice():
+def test_the_report_leads_with_the_figure_and_a_balanced_choice(unpainted):
     answers = [((1, 4), 0), ((2, 70), 0), ((5, 80), 0), ((20, 95), 0)]
     page = report.page(solver_with({"time": "min", "yield": "max"}, answers).result(), "study", units={"yield": "%"})
     opening = page.partition("<h2>")[0]

@@ -1,8 +1,7 @@
-import io
-
 import numpy as np
 import optuna
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
@@ -13,9 +12,11 @@ from bboa_adapters import BBOASampler, Optimizer, bboa_method
 DRAWINGS = [plots.convergence, plots.path, plots.slices, plots.payoff]
 
 
-def drawn(draw, result, **options):
-    figure = draw(result, figure=Figure(), **options)
-    figure.savefig(io.BytesIO(), format="png", dpi=20)
+def drawn(draw, result, layout="none", **options):
+    """Laying a figure out costs more than drawing it, so that is left to the test of awkward input."""
+    figure = draw(result, figure=Figure(dpi=20), **options)
+    figure.set_layout_engine(layout)
+    FigureCanvasAgg(figure).draw()
     return figure
 
 
@@ -73,7 +74,7 @@ def test_every_adapter_gives_something_to_draw():
 def test_awkward_values_and_variables_are_drawn(options):
     space = [bboa.Categorical(["$^$", None, (1, 2)]), bboa.Integer(1, 1000, log=True), bboa.Real(-1, 1)]
     result = bboa.minimize(lambda x: 1e308 if x[1] > 500 else x[1] * x[2], space, maxfev=25, seed=0, **options)
-    assert all(drawn(draw, result).axes for draw in DRAWINGS)
+    assert all(drawn(draw, result, "none" if options else "constrained").axes for draw in DRAWINGS)
 
 
 @pytest.mark.slow

@@ -1,3 +1,4 @@
+import itertools
 import re
 import shutil
 from html.parser import HTMLParser
@@ -8,10 +9,10 @@ from matplotlib.figure import Figure
 
 import bboa
 from bboa.views import background, report
-from bboa.views.amounts import Amounts
+from bboa.views.amounts import Amounts, with_error
 from bboa.views.effects import Effects
-from bboa.views.failures import by_reason
 from bboa.views.page import framed, table
+from bboa.views.reasons import by_reason
 
 NAME, CHOICE = "<script>$\\frac$</script>", '"><iframe src=x>'
 
@@ -140,10 +141,57 @@ def test_no_value_is_drawn_where_a_variable_fails():
     result, figures = solver.result(), [Figure(), Figure()]
     Effects(Amounts(result), None).draw_each([0, 1], figures)
     threads, cache = (figure.axes[0].lines[1].get_xydata() for figure in figures)
-    assert threads[np.isnan(threads[:, 1]), 0].tolist() == list(range(31, 41))
-    assert cache[np.isnan(cache[:, 1]), 0].tolist() == [40]  # the one cache that no result has reached
+    assert np.isnan(threads[30:, 1]).all() and not np.isnan(threads[:26, 1]).any()  # the border itself is in doubt
+    assert not np.isnan(cache[:, 1]).any()
     crosses = [x for line in figures[0].axes[0].lines if line.get_label() == "failed" for x in line.get_xdata()]
     assert sorted(crosses) == list(range(31, 41))
+
+
+def grid_of_reactions(tell):
+    """Hot mixtures go wrong only with much catalyst, so the highest temperature also has good results."""
+    solver = bboa.Solver({"celsius": bboa.Integer(40, 110, 10), "catalyst": (1, 10), "hours": (1, 12)}, maximize=True)
+    for k, (celsius, catalyst) in enumerate(itertools.product((40, 70, 90, 110), (1, 3, 5, 8, 10))):
+        value = 50 + 4 * catalyst - abs(celsius - 70) / 5
+        tell(solver, [celsius, catalyst, 12 if value == 90 else 1 + k % 5], value, celsius == 110 and catalyst > 6)
+    effects, figures = Effects(Amounts(solver.result()), None), [Figure(), Figure()]
+    effects.draw_each([0, 1], figures)
+    return effects, [figure.axes[0] for figure in figures]
+
+
+def test_no_value_is_drawn_where_two_variables_fail_together():
+    effects, (celsius, catalyst) = grid_of_reactions(lambda solver, x, y, tar: solver.tell(x, None if tar else y))
+    assert np.isnan(celsius.lines[0].get_ydata()[[0, 1, 2, 3, 4, 5, 7]]).tolist() == [False] * 6 + [True]
+    assert celsius.lines[2].get_xydata().tolist() == [[110, 0.02]] * 2  # at the foot, as more is better
+    assert len(catalyst.lines) == 2 and not np.isnan(catalyst.lines[1].get_ydata()).any()
+    effects.draw_map((0, 1), figure := Figure())
+    blank = figure.axes[0].collections[0].get_array().mask.reshape(10, 8)
+    assert blank[7:, 7].all() and not blank[:5].any() and not blank[:, :6].any()
+
+
+def test_what_probably_breaks_a_measured_constraint_is_grey():
+    _, (celsius, _) = grid_of_reactions(lambda solver, x, y, tar: solver.tell(x, y, [1 if tar else -1]))
+    grey, blue = (np.isnan(line.get_ydata()) for line in celsius.lines)
+    assert not grey.any() and blue[7] and not blue[:6].any()
+
+
+def test_failures_beyond_one_variables_results_leave_the_others_to_be_drawn():
+    solver = bboa.Solver({"a": (0, 30), "b": (0, 9)})
+    for k in range(14):
+        solver.tell([k, k % 10], 20 - k + k % 10)
+    solver.tell([30, 4], None)
+    Effects(Amounts(solver.result()), None).draw_each([1], [figure := Figure()])
+    assert not np.isnan(figure.axes[0].lines[1].get_ydata()).any()
+
+
+def test_under_cases_the_runners_up_have_their_errors(unpainted):
+    solver = bboa.Solver({"a": (0, 9), "file": bboa.Cases(["p", "q", "r"])})
+    for a, values in {1: (10, 20, 33), 2: (14, 22, 36), 3: (19, 30), 4: (25,)}.items():
+        for file, value in zip("pqr", values, strict=False):
+            solver.tell([a, file], value)
+    means = [row[0] for row in Page(report.page(solver.result(), "cases")).rows["Runners-up"][1:]]
+    history, race = solver.state.history, solver.state.race
+    assert means == ["24", *(with_error(*race.estimate(history.rows[(a,)])) for a in (3, 4))]
+    assert all("±" in mean for mean in means[1:])
 
 
 def test_reasons_that_differ_only_in_numbers_are_one():
@@ -154,7 +202,7 @@ def test_reasons_that_differ_only_in_numbers_are_one():
     ]
 
 
-def test_a_mean_has_its_error_and_its_unit():
+def test_a_mean_has_its_error_and_its_unit(unpainted):
     solver = bboa.Solver({"time": (1, 9)}, noisy=True)
     for time, value in [(1, 90.1), (1, 88.3), (1, 92.7), (5, 70.2), (5, 71.1), (5, 68.9)]:
         solver.tell([time], value)
@@ -174,7 +222,7 @@ def test_the_map_takes_variables_that_apply_together():
     assert Page(report.page(solver.result(), "shapes")).tags.count("img") == 7
 
 
-def test_runners_up_are_no_near_copies():
+def test_runners_up_are_no_near_copies(unpainted):
     solver = bboa.Solver({"a": bboa.Real(0, 100)})
     for a in (50, 50.1, 55, 55.1, 70):
         solver.tell([a], a)

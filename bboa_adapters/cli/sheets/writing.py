@@ -18,7 +18,7 @@ from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
 from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
-from bboa.views.standings import Standings
+from bboa.views.estimates import Estimates
 from bboa_adapters.cli.sheets.columns import SheetColumns, column_labels
 
 # A file with one of these endings would be CSV in name only. Any unknown one, such as .txt or .dat, may hold CSV.
@@ -71,22 +71,22 @@ def history_sheet(study: Study) -> NewSheet:
 
 def means_sheet(study: Study) -> NewSheet:
     """A row for each point that has a complete result: the answer, and then the others from the best on."""
-    columns, standings, records = SheetColumns(study), Standings(study.result()), []
+    columns, estimates, records = SheetColumns(study), Estimates(study.result()), []
     if not (study.noisy or study.space.cases):
         raise InvalidValue(
             "--means needs a study with --noisy or --cases. Here each point has one value, so leave it out."
         )
     means, runs = [columns.own(f"mean_{name}") for name in columns.values], columns.own("runs")
     errors = [columns.own(f"stderr_{name}") for name in columns.values]
-    points = list(map(standings.summary, standings.rows.tolist())) if standings.result.x is not None else []
-    for point in sorted(points, key=lambda point: point.point != standings.best.point):
-        found = [standings.error(point.point, k) for k in range(len(errors))]
+    points = list(map(estimates.summary, estimates.rows.tolist())) if estimates.result.x is not None else []
+    for point in sorted(points, key=lambda point: point.point != estimates.best.point):
+        found = [estimates.error(point.point, k) for k in range(len(errors))]
         records.append(
             _settings(point.config)
             | dict(zip(means, point.vector, strict=True))
             | {name: BLANK if math.isnan(error) else error for name, error in zip(errors, found, strict=True)}
             | dict(zip(columns.constraints, point.constraints, strict=False))
-            | {runs: standings.count(point.point), columns.status: point.status}
+            | {runs: estimates.count(point.point), columns.status: point.status}
         )
     searched = [name for name, variable in zip(columns.variables, study.space.variables, strict=True) if variable.width]
     return NewSheet([*searched, *means, *errors, *columns.constraints, runs, columns.status], records)

@@ -248,7 +248,7 @@ def test_a_time_out_ends_the_children_too(cli):
 @pytest.mark.slow
 @pytest.mark.parametrize(("stop", "workers"), [("SIGINT", 1), ("SIGINT", 2), ("SIGTERM", 2), ("SIGKILL", 2)])
 def test_a_stopped_run_leaves_no_program_behind_and_goes_on(cli, stop, workers):
-    cli("init s.db --var a=0..999")
+    cli("init s.db --var a=0..999 --strategy mads")  # it starts without scipy
     cli("run s.db --budget 3 -- echo {a}")
     script = "echo {a} >> begun; sleep 60 & echo $! >> pids; wait"
     command = [*BBOA, "run", "s.db", "--budget", "8", "--workers", str(workers), "--", "sh", "-c", script]

@@ -36,7 +36,7 @@ def test_cases_are_a_list_a_range_or_endless(cli, given, cases):
 
 
 @pytest.mark.slow
-def test_a_program_is_judged_by_its_mean_over_the_cases(cli):
+def test_a_program_is_judged_by_its_mean_over_the_cases(cli, unpainted):
     cli("init s.db --var a=0..3 --cases size=1,10,100 --start a=0 --seed 0")
     assert "cannot know which case" in cli("run s.db --budget 12 -- echo {a}", code=2).err
     said = cli("run s.db --budget 12 -- sh -c", "echo $(( {size} * (1 + ({a} - 2) * ({a} - 2)) ))").out
@@ -52,7 +52,7 @@ def test_a_program_is_judged_by_its_mean_over_the_cases(cli):
 
 
 @pytest.mark.slow
-def test_a_sheet_has_a_column_for_the_case_and_a_case_can_be_added(cli):
+def test_a_sheet_has_a_column_for_the_case_and_a_case_can_be_added(cli, unpainted):
     cli("init s.db --var a=0..9 --cases plate=A,B")
     assert cli("ask s.db").out.startswith("id,a,plate,value\n1,4,A,")
     Path("t.csv").write_text("a,plate,value\n4,A,5\n4,b,7\n")
@@ -72,7 +72,7 @@ def test_a_fixed_seed_becomes_the_cases(cli):
     assert Study("s.db").result().history[0].x == {"a": 3, "seed": 1}
 
 
-def test_earlier_studies_are_copied_and_their_trust_is_shown(cli):
+def test_earlier_studies_are_copied_and_their_trust_is_shown(cli, unpainted):
     for name in ("old", "older"):
         cli(f"init {name}.db --var a=0..20")
         study = Study(f"{name}.db")
@@ -144,7 +144,11 @@ def test_a_run_stops_by_patience_or_by_time(cli):
 
 def test_an_option_that_has_no_effect_is_named(cli):
     cli("init s.db --var a=0..9"), cli("ask s.db")
-    for line in ("tell s.db --id 1 --value 1 --sheet x", "enqueue s.db --at a=0 --note x", "change s.db --noisy --was a=1"):
+    for line in (
+        "tell s.db --id 1 --value 1 --sheet x",
+        "enqueue s.db --at a=0 --note x",
+        "change s.db --noisy --was a=1",
+    ):
         assert f"{line.split()[-2]} has no effect" in cli(line).err
 
 

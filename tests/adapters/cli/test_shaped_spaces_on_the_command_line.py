@@ -29,7 +29,7 @@ def candidates():
 
 
 @pytest.mark.slow
-def test_sheets_hold_orders_and_leave_inactive_variables_empty(cli):
+def test_sheets_hold_orders_and_leave_inactive_variables_empty(cli, unpainted):
     cli(INIT, *SHAPE)
     asked = rows(cli("ask s.db -n 99").out)
     assert len(asked) == 20
@@ -136,7 +136,7 @@ def test_candidates_come_from_a_workbook_and_keep_a_rule(cli):
 
 
 @pytest.mark.slow
-def test_candidates_bind_their_own_variables_and_the_others_stay_free(cli):
+def test_candidates_bind_their_own_variables_and_the_others_stay_free(cli, unpainted):
     (
         Path("a.csv").write_text("metal,mm\nzinc,1\niron,2\n"),
         Path("b.csv").write_text("metal,mm\niron,2\niron,1\nzinc,2\n"),

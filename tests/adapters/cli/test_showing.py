@@ -26,7 +26,7 @@ def test_status_begins_with_the_story(cli):
     ]
 
 
-def test_the_report_numbers_evaluations_as_the_sheets_do(cli):
+def test_the_report_numbers_evaluations_as_the_sheets_do(cli, unpainted):
     filled(cli), cli("report s.db -o s.html")
     number = cli("export s.db").out.splitlines()[1].partition(",")[0]
     assert number != "1" and f"<tbody><tr><td>{number}</td><td>2</td><td>8</td>" in Path("s.html").read_text("utf-8")
@@ -42,7 +42,7 @@ def test_an_export_to_optuna_follows_the_study(cli, tmp_path):
     assert [trial.value for trial in optuna.load_study(study_name="s.db", storage=url).trials] == [8, 2, 7, 1]
 
 
-def test_units_and_a_title_reach_status_and_the_report(cli):
+def test_units_and_a_title_reach_status_and_the_report(cli, unpainted):
     filled(cli), cli("change s.db --unit a=h --unit value=kg --title", "Oven <3")
     assert cli("status s.db").out.startswith("Best value 2 kg at a=9 h\nThis result is 6 kg (75%) lower")
     for options, title in (("", "Oven &lt;3"), ("--title May", "May")):

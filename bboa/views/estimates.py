@@ -12,13 +12,14 @@ import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.history import History
+from bboa.evidence.racing import Race
 from bboa.result import Result
 from bboa.space import Point
 from bboa.space.configuration import Configuration
 
 
-class Standings:
-    """Nothing is worked out until it is asked for, since `bboa status` must be quick.
+class Estimates:
+    """The points of a result, by their rows in its history. All is worked out on demand, to keep `bboa status` quick.
 
     Attributes:
         averaged: Whether a point's value is a mean of several evaluations.
@@ -27,13 +28,9 @@ class Standings:
     def __init__(self, result: Result) -> None:
         self.result, self.averaged = result, result.stderr is not None
 
-    @cached_property
+    @property
     def history(self) -> History:
-        result = self.result
-        history = History(result.space, maximize=result.maximize, noisy=self.averaged, objectives=result.objectives)
-        for evaluation in result.history:
-            history.add(evaluation)
-        return history
+        return self.result.lessons.history
 
     @cached_property
     def best(self) -> Evaluation:
@@ -42,22 +39,27 @@ class Standings:
         if result.front:
             return result.front[0]
         summary = self.history.summary(self.history.rows[Configuration.read(result.space, result.x).point])
-        return self._with_value(summary, result.fun)
+        return _with_value(summary, result.fun)
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        """Whether each row has a complete result."""
+        history = self.history
+        return (history.counts > 0) & (history.stops == np.inf) & ~np.isnan(history.outputs[:, 0])
 
     @cached_property
     def outputs(self) -> np.ndarray:
-        """As the history has them, but under `Cases` the answer has the value that the result gives it."""
-        history, outputs = self.history, self.history.outputs.copy()
-        if self.result.space.cases and self.result.x is not None:
-            outputs[history.rows[self.best.point], 0] = history.sign * self.result.fun
+        """(rows, objectives), to be minimised. Under `Cases` each point is estimated as the answer is."""
+        outputs = self.history.outputs.copy()
+        for row, (mean, _) in self._over_cases.items():
+            outputs[row, 0] = mean
         return outputs
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The history's rows that have a complete result, the best first."""
-        history = self.history
-        rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & ~np.isnan(self.outputs[:, 0]))
-        return rows[np.lexsort((*self.outputs[rows].T[::-1], history.violations[rows]))]
+        """The complete rows, the best first."""
+        rows = np.flatnonzero(self.complete)
+        return rows[np.lexsort((*self.outputs[rows].T[::-1], self.history.violations[rows]))]
 
     @property
     def failed(self) -> np.ndarray:
@@ -66,7 +68,7 @@ class Standings:
 
     def summary(self, row: int) -> Evaluation:
         """One of `rows` as an evaluation."""
-        return self._with_value(self.history.summary(row), self.history.sign * float(self.outputs[row, 0]))
+        return _with_value(self.history.summary(row), self.history.sign * float(self.outputs[row, 0]))
 
     def count(self, point: Point) -> int:
         """How many evaluations its value rests on."""
@@ -86,13 +88,21 @@ class Standings:
         if not objective and result.stderr is not None and point == self.best.point:
             return result.stderr
         if result.space.cases:
-            return 0.0 if len(self.by_case(point)) == result.space.cases.count == self.count(point) else math.nan
-        # The scatter of all points that were repeated, since few have repeats enough of their own.
+            return self._over_cases[history.rows[point]][1]
+        # The pooled standard deviation, since few points have enough repeats of their own.
         repeats = (history.counts[self.rows] - 1).sum()
         scatter = math.hypot(*np.minimum(history.output_scatters[self.rows, objective], 1e150))
         return scatter / math.sqrt(repeats * self.count(point)) if repeats else math.nan
 
-    @staticmethod
-    def _with_value(summary: Evaluation, value: float) -> Evaluation:
-        outputs = summary.outputs | dict.fromkeys(list(summary.outputs)[:1], value)
-        return dataclasses.replace(summary, value=value, outputs=outputs)
+    @cached_property
+    def _over_cases(self) -> dict[int, tuple[float, float]]:
+        """Under `Cases`, each complete row's mean and its standard error."""
+        if not self.result.space.cases or self.result.x is None:
+            return {}
+        race = Race(self.result.domain, self.history)
+        return {row: race.estimate(row) for row in np.flatnonzero(self.complete).tolist()}
+
+
+def _with_value(summary: Evaluation, value: float) -> Evaluation:
+    outputs = summary.outputs | dict.fromkeys(list(summary.outputs)[:1], value)
+    return dataclasses.replace(summary, value=value, outputs=outputs)
