@@ -13,7 +13,7 @@ from bboa.evidence.answers import Answer
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation
 from bboa.space import Space
-from bboa.space.configuration import Configuration, MissingValue, by_label, takes
+from bboa.space.configuration import Configuration, MissingValue, alike, by_label, takes
 from bboa.space.partial import Partial
 from bboa.state import Revisions, State
 
@@ -95,7 +95,7 @@ class Change:
         used = [*(e.config for e in history.evaluations), *(request.config for request in history.requests()), *others]
         self._check_dropped([label for label in before if label not in after], used)
         for label, value in self._was.items():  # the same change again is no mistake
-            if label in before and used and all(config.settings.get(label, value) != value for config in used):
+            if label in before and used and not any(alike(c.settings.get(label, value), value) for c in used):
                 raise InvalidValue(
                     f"{label} is not new, and every earlier point has another value of it. Leave it out."
                 )

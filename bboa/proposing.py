@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
@@ -9,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from bboa.errors import Exhausted, InvalidType, InvalidValue
+from bboa.errors import BBOAError, Exhausted, InvalidType, InvalidValue
 from bboa.evidence.evaluation import ENQUEUED, Request
 from bboa.evidence.unvisited import Unvisited
 from bboa.space import Point
-from bboa.space.configuration import Configuration, by_label, label_of
+from bboa.space.configuration import Configuration, alike, by_label, label_of
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 from bboa.space.partial import Partial
@@ -23,18 +24,18 @@ from bboa.strategies.base import Proposal
 
 def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> list[Request]:
     """Up to `count` new requests, which are then pending. `fixed` and `same` are those of `Solver.ask`."""
-    runs, shared = Proposer.given(state, {} if fixed is None else fixed, "fixed"), _read_same(state, same)
+    proposer, shared = Proposer.given(state, {} if fixed is None else fixed, "fixed"), _read_same(state, same)
     state.directions.align(state.space)
     asked: list[Request] = []
     before = list(state.queue), state.reference
     try:
-        while len(asked) < count and (request := runs.enqueued() or runs.propose(leads=bool(shared))):
+        while len(asked) < count and (request := proposer.enqueued() or proposer.propose(leads=bool(shared))):
             state.history.hold(request)
             asked.append(request)
             # A shared variable gets its value from the first point in which it is active.
             if shared and (found := {k: value for k, value in request.config.active.items() if k in shared}):
-                runs, shared = (
-                    Proposer(state, Partial(state.space, runs.values.settings | found)),
+                proposer, shared = (
+                    Proposer(state, Partial(state.space, proposer.values.settings | found)),
                     shared - found.keys(),
                 )
     except BaseException:  # the caller gets none of them, so none is pending
@@ -43,19 +44,17 @@ def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> l
         state.queue, state.reference = before
         raise
     if count and not asked:
-        which = f" with {runs.values.x}" if runs.values.settings else ""
+        which = f" with {proposer.values.x}" if proposer.values.settings else ""
         waiting = " Tell or cancel the pending ones." if state.history.pending else ""
         raise Exhausted(f"No allowed point{which:.300} is left to propose.{waiting}")
     return asked
 
 
 def enqueue(state: State, x: Any) -> bool:
-    """`Solver.enqueue`."""
-    values = Partial.read(state.space, x, "x")
-    if values.whole:  # as in any whole point, the values of inactive variables are left out
-        values = Partial(state.space, values.whole.active)
-    runs = Proposer.given(state, values, "x")
-    if not runs.has_wanted_run():
+    """Add a point to the queue, unless it is there or needs no run. Return whether it joined."""
+    values = _read_entry(state, x)
+    proposer = Proposer.given(state, values, "x")
+    if not proposer.has_wanted_run():
         return False
     whole = values.whole
     single = whole and not state.noisy and not whole.lacks_case
@@ -67,9 +66,12 @@ def enqueue(state: State, x: Any) -> bool:
 
 def dequeue(state: State, x: Any) -> bool:
     """Take the oldest entry with these values out of the queue, even if it no longer fits. Return whether it did."""
-    given = by_label(state.space, x)
+    forms = [by_label(state.space, x)]  # as `Solver.enqueued` shows it, or as `enqueue` was given it
+    with contextlib.suppress(BBOAError):
+        forms.append(_read_entry(state, x).settings)
     for values in state.queue:
-        if values.settings.keys() <= given.keys() and all(values.settings.get(k) == v for k, v in given.items()):
+        shown = by_label(state.space, values.x)
+        if any(shown.keys() <= form.keys() and all(alike(shown.get(k), form[k]) for k in form) for form in forms):
             state.queue.remove(values)
             return True
     return False
@@ -86,7 +88,7 @@ def has_run(state: State) -> bool:
 
 
 class Proposer:
-    """The runs that have some given values; with none, all runs. A run is a lattice point, with its case if any."""
+    """Chooses among the runs that have some given values. A run is a lattice point, with its case if there are any."""
 
     def __init__(self, state: State, values: Partial) -> None:
         self._state, self._context, self._history, self.values = state, state.context, state.history, values
@@ -95,13 +97,13 @@ class Proposer:
     @classmethod
     def given(cls, state: State, x: Any, argument: str) -> Proposer:
         """From a user's values, which some allowed point must have."""
-        runs = cls(state, x if isinstance(x, Partial) else Partial.read(state.space, x, argument))
-        if runs.is_empty or (runs.values.whole and runs.values.whole.dormant):
+        proposer = cls(state, x if isinstance(x, Partial) else Partial.read(state.space, x, argument))
+        if proposer.is_empty or (proposer.values.whole and proposer.values.whole.dormant):
             raise InvalidValue(
-                f"No allowed point has the values of {argument}, {runs.values.x!r:.300}. "
+                f"No allowed point has the values of {argument}, {proposer.values.x!r:.300}. "
                 "Check them against the known constraints, the candidates and the variables' conditions."
             )
-        return runs
+        return proposer
 
     @cached_property
     def _view(self) -> FeasibleSet:
@@ -135,12 +137,12 @@ class Proposer:
         for values in state.queue:
             if not (values.fits and (joined := values.joined(self.values))):
                 continue
-            runs = Proposer(state, joined)
-            if not runs.has_wanted_run() or (joined.whole and joined.whole.dormant.keys() & self.values.settings):
+            proposer = Proposer(state, joined)
+            if not proposer.has_wanted_run() or (joined.whole and joined.whole.dormant.keys() & self.values.settings):
                 continue
             if joined.whole:
-                config = next(runs._wanted(joined.whole))
-            elif request := runs.propose():
+                config = next(proposer._wanted(joined.whole))
+            elif request := proposer.propose():
                 config = request.config
             else:
                 continue
@@ -234,6 +236,12 @@ class Proposer:
             fresh = [race.case_for(config.point)] if history.may_propose(config.point) else []
             configs = map(config.with_case, itertools.chain(mended, fresh, history.unmet_cases(config.point)))
         return (config for config in configs if history.noisy or not history.is_settled(config))
+
+
+def _read_entry(state: State, x: Any) -> Partial:
+    """As in any whole point, the values of inactive variables are left out."""
+    values = Partial.read(state.space, x, "x")
+    return Partial(state.space, values.whole.active) if values.whole else values
 
 
 def _read_same(state: State, same: Any) -> set[str]:

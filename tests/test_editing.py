@@ -195,3 +195,44 @@ def test_a_failure_keeps_its_constraints_for_a_correction():
         assert (solver.result().x, solver.result().history[0].constraints) == ([2], (3.0,))
     with pytest.raises(ValueError, match="Give constraints"):
         solver.correct([3], 0.0)
+
+
+ORDER = Permutation(["i", "j", "k"])
+
+
+@pytest.mark.parametrize(
+    "x", [{"order": ["j", "i", "k"]}, {"order": ["j", "i", "k"], "share": 0.1 + 0.2}, {"order": ["j", "i", "k"], "share": 0}]
+)
+def test_an_enqueued_point_is_cancelled_as_it_was_given_or_as_it_is_shown(make, x):
+    solver = make({"share": Real(0, 1, step=0.1), "order": Permutation(ORDER.items, when="share > 0")})
+    for form in (lambda: x, lambda: solver.enqueued[0]):
+        assert solver.enqueue(x)
+        solver = again(solver)
+        solver.cancel(form())
+        assert solver.enqueued == []
+
+
+def test_an_enqueued_point_can_be_cancelled_after_one_of_its_variables_is_dropped(make):
+    solver = make({"a": (0, 5), "b": (0, 5), "c": (0, 5)})
+    solver.enqueue({"a": 1, "b": 3})
+    solver.change({"a": (0, 5), "c": (0, 5)})
+    solver.cancel(*solver.enqueued)
+    assert solver.enqueued == []
+
+
+def test_an_order_that_is_given_as_a_list_is_recognised_across_changes(make):
+    solver = make({"a": (0, 5)})
+    solver.tell({"a": 1}, 1.0)
+    for _ in range(2):
+        solver.change({"a": (0, 5), "order": ORDER}, was={"order": ["j", "i", "k"]})
+    x = solver.ask(fixed={"order": ["j", "i", "k"]})
+    solver.change({"a": (0, 5)})
+    solver.tell(x, 0.0)
+    assert (solver.result().x, solver.pending) == ({"a": x["a"]}, [])
+
+
+def test_a_pickled_study_follows_a_later_change_of_the_rules_unless_it_had_its_own(tmp_path):
+    study = Study(tmp_path / "study.db", [(0, 9)], constraints="x[0] > 0")
+    plain, own = pickle.dumps(study), pickle.dumps(Study(study.path, constraints="x[0] > 7"))
+    study.change(constraints="x[0] < 2")
+    assert [sorted(pickle.loads(each).ask(9)) for each in (plain, own)] == [[[0], [1]], [[8], [9]]]

@@ -8,7 +8,7 @@ from typing import Any
 from bboa.errors import BBOAError, InvalidValue
 from bboa.evidence.evaluation import TOLD, Request
 from bboa.evidence.history import History
-from bboa.space.configuration import Configuration, Settings, by_label
+from bboa.space.configuration import Configuration, Settings, alike, by_label
 
 
 def locate(history: History, x: Any, *, outside: bool, known: bool, setting: bool) -> Configuration:
@@ -46,5 +46,5 @@ def _is_request(settings: Settings, request: Request) -> bool:
     lacking = own.keys() - settings.keys() - config.dormant.keys()
     if not lacking.issubset(request.added) or not settings.keys() <= {*own, *config.space.labels}:
         return False
-    same_dormant = all(settings.get(label) in (None, value) for label, value in config.dormant.items())
+    same_dormant = all(settings.get(k) is None or alike(settings[k], value) for k, value in config.dormant.items())
     return same_dormant and Configuration.fit(config.space, {**own, **settings}).key == config.key

@@ -30,7 +30,7 @@ class Claims:
 
     def __init__(self, solver: Solver, limits: Limits, fixed: Any) -> None:
         self._solver, self._limits, self._fixed, self.ran_out = solver, limits, fixed, False
-        self._runs(solver.state)  # bad values are refused before anything is evaluated
+        self._proposer(solver.state)  # bad values are refused before anything is evaluated
         self._numbers = itertools.count()
         self.held: dict[int, Any] = {}
 
@@ -53,7 +53,7 @@ class Claims:
         except Exhausted:
             self.ran_out = True
 
-    def _runs(self, state: State) -> Proposer:
+    def _proposer(self, state: State) -> Proposer:
         return Proposer.given(state, self._fixed or {}, "fixed")
 
     def together(self) -> contextlib.AbstractContextManager[None]:
@@ -100,7 +100,7 @@ class SharedClaims(Claims):
             busy = {request.id for request in of_runs if request.state == "pending" and request.run in alive}
             left = (request for request in of_runs if request.id not in busy)
             if self._fixed:
-                left = (request for request in left if self._runs(study.state).has(request.config))
+                left = (request for request in left if self._proposer(study.state).has(request.config))
             with self._asking():
                 for _ in range(min(most, self._limits.maxfev - study.nfev - len(busy))):
                     if (status := study.status) is Status.TARGET or not self._limits.are_unspent(study.state):

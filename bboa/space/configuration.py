@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
+from bboa.space.language.formula import comparable
 from bboa.space.space import Point, Space
 from bboa.space.variables import Cases, Listed, Permutation, Variable
 
@@ -206,6 +207,11 @@ def listed_points(space: Space, points: Any) -> list[Any]:
         if all(isinstance(x, Mapping | list | tuple | np.ndarray) for x in points):
             return points
     raise InvalidType(f"points must be a list of points or a DataFrame, not {points!r:.200}. For one point: [x].")
+
+
+def alike(first: Any, second: Any) -> bool:
+    """Whether two values are equal. A user gives an order as a list, and a configuration holds it as a tuple."""
+    return bool(comparable(first) == comparable(second))
 
 
 def takes(variable: Variable, value: Any) -> bool:

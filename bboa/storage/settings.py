@@ -15,14 +15,14 @@ from bboa.storage.study_file import StudyFile
 RULES = ("rules_hold_code", "text_rules", "linear_rules", "listed_rules")
 
 
-class _Version(NamedTuple):
+class _Revision(NamedTuple):
     arguments: dict[str, Any]
     rules_stamp: str | None  # new whenever the rules are given, since a change of functions does not show otherwise
     lacks_code: bool
 
 
 class StoredSettings:
-    """It follows the changes that any process makes. It remembers each version, so a failed one is soon undone.
+    """Follows the changes that any process makes. It remembers each version, so a failed change is cheap to undo.
 
     Attributes:
         text: The settings as they are stored.
@@ -34,12 +34,12 @@ class StoredSettings:
             (self.text,) = db.execute("SELECT settings FROM settings").fetchone()
             stored = json.loads(self.text)
             arguments = plain.read_settings(stored, plain.read_rules(stored) if without_code else constraints)
-            first = _Version(arguments, stored.get("rules_stamp"), without_code and stored["rules_hold_code"])
-        self._versions: dict[str, _Version] = {self.text: first}
+            first = _Revision(arguments, stored.get("rules_stamp"), without_code and stored["rules_hold_code"])
+        self._versions: dict[str, _Revision] = {self.text: first}
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """Those of a solver."""
+        """The arguments of `Solver` that these settings stand for."""
         return self._versions[self.text].arguments
 
     @property
@@ -62,14 +62,23 @@ class StoredSettings:
                     stored, same.arguments["constraints"] if same else plain.read_rules(stored)
                 )
                 lacks_code = same.lacks_code if same else stored["rules_hold_code"]
-            self._versions[text] = _Version(arguments | {"target": self.arguments["target"]}, stamp, lacks_code)
+            self._versions[text] = _Revision(arguments | {"target": self.arguments["target"]}, stamp, lacks_code)
         self.text = text
 
     def change(self, state: State, *, new_rules: bool) -> None:
         """Become the settings of a changed search. The file keeps its own target."""
         stamp = uuid.uuid4().hex if new_rules else self._versions[self.text].rules_stamp
         text = plain.as_json(state.settings() | {"target": json.loads(self.text)["target"], "rules_stamp": stamp})
-        self._versions[text], self.text = _Version(state.arguments(), stamp, False), text
+        self._versions[text], self.text = _Revision(state.arguments(), stamp, False), text
+
+    def rules_to_pass_on(self, state: State) -> list[Any] | None:
+        """What a copy must be given as `constraints`. With None it reads the file's, which may change meanwhile."""
+        rules = state.domain.rules
+        return rules.given if not self.lacks_code and (rules.holds_code or self._has_other_rules(state)) else None
+
+    def _has_other_rules(self, state: State) -> bool:
+        own, stored = state.settings(), json.loads(self.text)
+        return any(own.get(name) != stored.get(name) for name in RULES)
 
     def check_rules(self, stored: State | None = None) -> None:
         """Refuse to go on without the study's rules; with a state, also if that has others than the file."""
@@ -77,7 +86,7 @@ class StoredSettings:
             raise InvalidValue(
                 f"The rules of {self._file.name} now include functions. Open it again with constraints=."
             )
-        if stored and any(stored.settings().get(name) != json.loads(self.text).get(name) for name in RULES):
+        if stored and self._has_other_rules(stored):
             raise InvalidValue(
                 f"{self._file.name} was opened with other rules than it holds. Give constraints, to say which go on."
             )

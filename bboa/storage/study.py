@@ -89,7 +89,8 @@ class Study(Solver):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle or a copy opens the same file."""
-        return functools.partial(Study, constraints=self.state.domain.rules.given, target=self.target), (self.path,)
+        rules = self.ledger.settings.rules_to_pass_on(self.state)
+        return functools.partial(Study, constraints=rules, target=self.target), (self.path,)
 
     nfev = _fresh(Solver.nfev)
     enqueued = _fresh(Solver.enqueued)

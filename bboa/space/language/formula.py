@@ -183,9 +183,9 @@ def _number(value: Any) -> int | float:
     return value
 
 
-def _comparable(value: Any) -> Any:
-    """Lists and tuples are alike in a rule."""
-    return tuple(map(_comparable, value)) if isinstance(value, list | tuple) else value
+def comparable(value: Any) -> Any:
+    """The value with its lists as tuples, since the two count as equal."""
+    return tuple(map(comparable, value)) if isinstance(value, list | tuple) else value
 
 
 def at_point(node: Node) -> Callable[[Any], Any]:
@@ -196,9 +196,9 @@ def at_point(node: Node) -> Callable[[Any], Any]:
     if node.operation == "variable":
         position, place = node.detail
         if place is not None:
-            return lambda values: _comparable(values[position][place])
+            return lambda values: comparable(values[position][place])
         return (
-            (lambda values: _comparable(values[position])) if "other" in node.kinds else operator.itemgetter(position)
+            (lambda values: comparable(values[position])) if "other" in node.kinds else operator.itemgetter(position)
         )
     if node.operation == "chain":
         links = [(ARITHMETIC[sign], operand) for sign, operand in zip(node.detail, operands[1:], strict=True)]
