@@ -241,7 +241,7 @@ class Result:
         if state.get("_domain"):
             rules, start = state["_domain"]
             vars(self)["_domain"] = FeasibleSet(self.space, rules, start)
-        if "_means" not in state and self.stderr is not None:  # a noisy search of release 0.1
+        if "_means" not in state and self.stderr is not None:  # the oldest pickles of a noisy search lack them
             draw = next(e for e in self.history if e.x == self.x and not e.failed)
             vars(self)["_means"] = (replace(draw, value=self.fun, constraints=self.constraints),)
 

@@ -12,6 +12,7 @@ import numpy as np
 from bboa import editing, proposing, snapshot, standing
 from bboa.earlier import read_earlier, result_of
 from bboa.errors import BBOAError, InvalidValue, whole_number
+from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.evaluation import TOLD, Request
 from bboa.formats import document, plain, upgrade
@@ -192,7 +193,7 @@ class Solver:
                 the search, and is never the result.
         """
         config = self.state.locate_answer(x, outside)
-        self.state.record(config, self.state.history.read_answer(value, constraints, reason, notes, stopped_at), config)
+        self._record(config, self.state.history.read_answer(value, constraints, reason, notes, stopped_at))
 
     def cancel(self, x: Any) -> None:
         """Give a pending point back unevaluated, or take an enqueued one out of the queue. It may be proposed again."""
@@ -205,9 +206,9 @@ class Solver:
 
     def reserve(self, x: Any) -> None:
         """Mark a point that is being evaluated elsewhere as pending, so that it is not proposed."""
-        history, config = self.state.history, self.state.locate(x)
-        if config.key not in history.waiting and self.state.allows(config):
-            history.hold(Request(TOLD, len(history), config))
+        config = self.state.locate(x)
+        if config.key not in self.state.history.waiting and self.state.allows(config):
+            self._hold(config)
 
     def correct(
         self,
@@ -279,6 +280,14 @@ class Solver:
         parts = upgrade.document(parts)
         self.__init__(**parts["arguments"])  # type: ignore[misc]
         snapshot.fill(self.state, parts, directions=False)
+
+    # The writes, which a `Study` sends through its ledger.
+
+    def _record(self, config: Configuration, answer: Answer) -> None:
+        self.state.record(config, answer, config)
+
+    def _hold(self, config: Configuration) -> None:
+        self.state.history.hold(Request(TOLD, self.nfev, config))
 
     def _revise(self, revisions: Revisions, names: list[str]) -> None:
         self.state.revise(revisions, names)

@@ -126,7 +126,7 @@ class State:
         return History(self.space, evaluations, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
 
     def begin(self, history: History, before: Context | None = None) -> None:
-        """Begin a search on a history. It takes up the random numbers where the one `before` it left them."""
+        """Begin a search on a history. It goes on with the random streams of the context `before`, if there is one."""
         unvisited = Unvisited(self.domain, history, self.seed)
         unvisited.position = before.unvisited.position if before else 0
         noise = (FrontNoise if len(history.objectives) > 1 else Noise)(self.domain, history) if self.noisy else None
@@ -143,12 +143,12 @@ class State:
 
     @property
     def noise(self) -> Noise | None:
-        """That of the context, once it has a complete result to go by."""
+        """The judge of noisy results, once there is a complete one to go by."""
         return self.context.noise if self._has_complete else None
 
     @property
     def race(self) -> Race | None:
-        """Likewise."""
+        """The judge of means over `Cases`, once there is a complete result to go by."""
         return self.context.race if self._has_complete else None
 
     @property
@@ -213,7 +213,7 @@ class State:
         return locate(self.history, x, outside=_flag(outside, "outside"), known=known, setting=setting)
 
     def locate_answer(self, x: Any, outside: bool) -> Configuration:
-        """`locate`, with an error that does not only invite writing another value than the one that was run."""
+        """`locate` for `tell`. If the point lies outside the space, the error mentions `outside=True`."""
         try:
             return self.locate(x, outside=outside)
         except InvalidValue as error:
@@ -224,7 +224,7 @@ class State:
             raise InvalidValue(f"{error} But if it was really run there, keep it as it is with outside=True.") from None
 
     def arguments(self) -> dict[str, Any]:
-        """What makes a solver with these settings, with the user's own objects and the same direction set."""
+        """The arguments of `Solver` for these settings, with the user's own objects and the same direction set."""
         return {
             "space": self.space.given,
             "x0": self.x0 and self.x0.values,
@@ -234,7 +234,7 @@ class State:
         }
 
     def settings(self) -> dict[str, Any]:
-        """What only `Solver.change` changes. `plain.read_settings` turns it back into arguments."""
+        """`arguments` as plain data, which `plain.read_settings` reads back."""
         return plain.describe_settings(self.arguments(), self.domain.rules)
 
 

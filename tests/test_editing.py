@@ -201,14 +201,19 @@ ORDER = Permutation(["i", "j", "k"])
 
 
 @pytest.mark.parametrize(
-    "x", [{"order": ["j", "i", "k"]}, {"order": ["j", "i", "k"], "share": 0.1 + 0.2}, {"order": ["j", "i", "k"], "share": 0}]
+    "x",
+    [
+        {"order": ["j", "i", "k"]},
+        {"order": ["j", "i", "k"], "share": 0.1 + 0.2},
+        {"order": ["j", "i", "k"], "share": 0},
+    ],
 )
 def test_an_enqueued_point_is_cancelled_as_it_was_given_or_as_it_is_shown(make, x):
     solver = make({"share": Real(0, 1, step=0.1), "order": Permutation(ORDER.items, when="share > 0")})
-    for form in (lambda: x, lambda: solver.enqueued[0]):
+    for as_given in (True, False):
         assert solver.enqueue(x)
         solver = again(solver)
-        solver.cancel(form())
+        solver.cancel(x if as_given else solver.enqueued[0])
         assert solver.enqueued == []
 
 

@@ -164,9 +164,9 @@ def _certify(
 
     near = {point: domain.neighbours(point) for point in members}
 
-    around, woken = functools.cache(domain.around), False
+    around, activated = functools.cache(domain.around), False
 
-    def wakes(groups: Iterable[Iterable[Point]]) -> bool:
+    def activates(groups: Iterable[Iterable[Point]]) -> bool:
         """Whether a member's points have an active variable that the member lacks."""
         pairs = zip(active.values(), map(list, groups), strict=True) if space.conditions else ()
         return any((space.active(np.array(points)) & ~own).any() for own, points in pairs if points)
@@ -193,8 +193,8 @@ def _certify(
         counts = f"members: {len(members)}; " * several + f"other points evaluated: {len(others)}"
         counts += f", of which {failures} failed" if failures else ""
         kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
-        woken = level != "global" and (woken or wakes(groups()))
-        claim = CLAIMS[level][several] + ", with a variable that becomes active tried at one value" * woken
+        activated = level != "global" and (activated or activates(groups()))
+        claim = CLAIMS[level][several] + ", with a variable that becomes active tried at one value" * activated
         if failures and level == "global":
             claim = DESPITE_FAILURES[several]
         sentence = f"{claim.format(kind)} ({counts})."

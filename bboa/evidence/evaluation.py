@@ -11,7 +11,7 @@ from bboa.space import Point, Space
 from bboa.space.configuration import Configuration, Key, Settings
 
 TOLD = "told"  # the source of a point that the solver did not propose
-ENQUEUED = "enqueued"  # that of a point that the user asked to have run
+ENQUEUED = "enqueued"  # the source of a point that the user asked to have run
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Evaluation:
         return [getattr(self, name) for name in names] == [getattr(other, name) for name in names]
 
     def __setstate__(self, state: dict[str, Any] | list[Any]) -> None:
-        """Release 0.1 pickled a list of the first eight fields."""
+        """The oldest pickles hold a list of the first eight fields."""
         vars(self).update(state if isinstance(state, dict) else vars(Evaluation(*state)))
 
     @property
@@ -106,7 +106,7 @@ class Evaluation:
 
     @property
     def case(self) -> int | None:
-        """As a `Configuration` has it."""
+        """The index of its case; None without `Cases`, and outside the space."""
         return self.config.case if self.space.cases else None
 
     @property

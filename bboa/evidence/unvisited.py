@@ -27,7 +27,7 @@ class Unvisited:
         self._domain, self._history, self._seed = domain, history, seed
         self.position = 0
         self._block = (-1, np.empty(0))
-        self._witness: Point | None = None  # that there is an unvisited point
+        self._witness: Point | None = None  # an unvisited point, which spares `exist` a search until it is visited
         self._enclosed: set[Point] = set()  # points whose neighbours are all finished
 
     def spread(self) -> Point | None:

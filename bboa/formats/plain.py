@@ -183,9 +183,8 @@ def describe_earlier(study: EarlierStudy) -> dict[str, Any]:
 
 def read_earlier(stored: dict[str, Any]) -> EarlierStudy:
     settings = [{label: _read_free_value(value) for label, value in own.items()} for own in stored["settings"]]
-    return EarlierStudy(
-        stored["name"], settings, [float(value) for value, _ in zip(stored["values"], settings, strict=True)]
-    )
+    values = [float(value) for value, _ in zip(stored["values"], settings, strict=True)]
+    return EarlierStudy(stored["name"], settings, values)
 
 
 def _number(stored: Any) -> float:
@@ -273,6 +272,7 @@ def _refuse(value: Any) -> NoReturn:
 
 
 def _rich(value: Any) -> Any:
+    """The inverse of `_plain`."""
     if isinstance(value, list):
         return [_rich(item) for item in value]
     if isinstance(value, dict):

@@ -129,10 +129,9 @@ class SharedClaims(Claims):
             ledger, state = self._study.ledger, self._study.state
             request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
             config = request.config if request else state.locate(self.held[number], outside=True)
-            more = outcome.reason, outcome.notes, outcome.stopped_at
-            ledger.tell(
-                number, config, state.history.read_answer(*state.history.objectives.split(outcome.answer), *more)
-            )
+            value, constraints = state.history.objectives.split(outcome.answer)
+            answer = state.history.read_answer(value, constraints, outcome.reason, outcome.notes, outcome.stopped_at)
+            ledger.tell(number, config, answer)
         del self.held[number]
 
     def give_back(self, number: int) -> None:

@@ -42,10 +42,9 @@ def _idle(state: State, most: int) -> int:
     Under noise or `Cases`, further runs of those points do not count.
     """
     history, best = state.history, state.best()[0] or state.history.best
-    rows = {
-        *(history.front.tolist() if len(history.objectives) > 1 else ()),
-        *([history.rows[best.point]] if best else ()),
-    }
+    rows = {history.rows[best.point]} if best else set()
+    if len(history.objectives) > 1:
+        rows.update(history.front.tolist())
     firsts = {id(history.counted(row)[0]) for row in rows}
     count = 0
     for evaluation in reversed(history.evaluations):

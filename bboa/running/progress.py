@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 from typing import Any
 
@@ -21,13 +22,8 @@ class Progress:
         self._solver = solver
         self._bar: Any = None
         if wanted or (wanted is None and sys.stderr is not None and sys.stderr.isatty()):
-            try:
-                tqdm = require("tqdm", "progress").tqdm
-            except MissingExtra:
-                if wanted:
-                    raise
-            else:
-                delay = 0 if wanted else DELAY
+            with contextlib.suppress(MissingExtra):  # a run that wants the bar has checked for tqdm already
+                tqdm, delay = require("tqdm", "progress").tqdm, 0 if wanted else DELAY
                 self._bar = tqdm(total=total, initial=solver.nfev, unit="eval", delay=delay, miniters=0, smoothing=0)
 
     def update(self) -> None:

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bboa.space.lattice import longest_step
 from bboa.space.space import Point, Space
-from bboa.space.variables import FINE, OPEN, extended
+from bboa.space.variables import FINE, OPEN, extrapolate
 
 OPEN_SPAN = 20  # the least width, in the variable's own steps or units, at which an open side is first explored
 
@@ -35,7 +34,7 @@ class Box:
         self.span = np.where(abs(self.span - np.rint(self.span)) < 1e-6, np.rint(self.span), self.span)
 
     @cached_property
-    def ranked(self) -> dict[int, np.ndarray]:
+    def gapped_levels(self) -> dict[int, np.ndarray]:
         """The values of each column that has wide gaps between them. The unit cube spaces them evenly."""
         return {}
 
@@ -57,27 +56,29 @@ class Box:
     def to_unit(self, points: np.ndarray) -> np.ndarray:
         """Lattice points, of shape (..., n), with the window scaled to the unit cube."""
         shares = (self.space.warp(points) - self.low) / np.maximum(self.span, 1)
-        for column, levels in self.ranked.items():
-            shares[..., column] = extended(np.asarray(points)[..., column], levels, np.linspace(0, 1, len(levels)))
+        for column, levels in self.gapped_levels.items():
+            shares[..., column] = extrapolate(np.asarray(points)[..., column], levels, np.linspace(0, 1, len(levels)))
         return shares
 
     def from_unit(self, shares: np.ndarray, *, canonical: bool = True) -> np.ndarray:
         """Points of the unit cube as points of the window, whatever the rules. Each level of a column is as likely."""
         warped = self.low + shares * (self.span + 1) - 0.5
         points = np.rint(self.space.unwarp(warped))
-        for column, levels in self.ranked.items():
+        for column, levels in self.gapped_levels.items():
             points[..., column] = levels[np.clip(shares[..., column] * len(levels), 0, len(levels) - 1).astype(int)]
         points = self.ordered(self.clip(points), warped)
         return self.space.canonical(points) if canonical else points
 
     def widths(self, points: np.ndarray) -> np.ndarray:
-        """How likely each coordinate is in a sample of the whole space, where a level of an even scale has 1."""
+        """Each coordinate's weight in a sample: the width of its cell on the warped scale, or 1 on an even one."""
         lower, upper = self.space.lower, self.space.upper
         above, below = (self.space.warp(np.clip(points + half, lower, upper)) for half in (0.5, -0.5))
         return np.maximum(above - below + 0.5 * (points == lower) + 0.5 * (points == upper), 1e-9)
 
     def longest_step(self, point: Point, direction: Point) -> int:
-        return longest_step(point, direction, self.space.lower, self.space.upper)
+        """amax(x, d): the largest step that keeps the space's bounds."""
+        columns = zip(point, direction, self.space.lower, self.space.upper, strict=True)
+        return min([(high - x) // d if d > 0 else (x - low) // -d for x, d, low, high in columns if d])
 
     def steps_across(self, direction: Point) -> int:
         """How many steps along a direction cross the window."""

@@ -69,27 +69,6 @@ class Candidates:
         points = codes.T[np.lexsort(codes[::-1])]
         self.points = points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]]
 
-    def holds(self, points: np.ndarray) -> np.ndarray:
-        """Which rows of whole lattice coordinates are candidates."""
-        return RowSet(self.points).holds(points)
-
-
-class RowSet:
-    """Distinct rows of whole numbers, at least one, which are looked up by a hash: a weighted sum modulo 2**64."""
-
-    def __init__(self, rows: np.ndarray) -> None:
-        rng, self._rows = np.random.default_rng(0), rows
-        while True:
-            self._weights = rng.integers(2**63, size=rows.shape[1])
-            self._keys, self._order = np.unique(rows @ self._weights, return_index=True)
-            if len(self._keys) == len(rows):
-                return
-
-    def holds(self, points: np.ndarray) -> np.ndarray:
-        """Which points, of shape (..., k), are among the rows."""
-        found = self._order[np.minimum(self._keys.searchsorted(points @ self._weights), len(self._keys) - 1)]
-        return (self._rows[found] == points).all(axis=-1)
-
 
 def _columns(rows: Any) -> tuple[list[str] | None, list[Sequence[Any]]]:
     columns: list[Sequence[Any]]

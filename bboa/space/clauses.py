@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.space.candidates import Candidates, RowSet
+from bboa.space.candidates import Candidates
 from bboa.space.language import text
 from bboa.space.language.formula import Coordinates, Formula, Node
 from bboa.space.language.linear import Linear, as_linear
@@ -24,13 +24,13 @@ BLANK = -4 * WIDEST  # the coordinate of a candidate's None, where its variable 
 
 
 class Clause:
-    """One thing that must hold. By itself, it says that the variables which it names are active.
+    """One thing that must hold. The base class says that the variables which it names are active.
 
     Attributes:
         guards: The conditional variables among those that it names.
         positions: All variables that it depends on, each after those that decide whether it is active.
-        linear: The same in lattice coordinates, if it is linear there.
-        cost: Of one point in `mask`, where a short formula costs 1.
+        linear: The clause as a constraint on the lattice coordinates, if it is linear in those.
+        cost: The time that `mask` takes for one point, where a short formula takes 1.
     """
 
     linear: Linear | None = None
@@ -100,7 +100,7 @@ class Membership(Clause):
     def holds(self, values: Sequence[Any], inactive: Set[int]) -> bool:
         variables, active = self._space.variables, (i for i in self._order if i not in inactive)
         point = [coordinate for i in active for coordinate in variables[i].coordinates(values[i])]
-        return bool(len(self.rows) and self._set(self._named & inactive)[1].holds(np.array(point, np.int64)))
+        return bool(len(self.rows) and self._set(self._named & inactive)[1].contains(np.array(point, np.int64)))
 
     def mask(self, columns: Coordinates) -> np.ndarray:
         active = self._space.conditions.masks(columns, self.guards)
@@ -110,7 +110,7 @@ class Membership(Clause):
         while left.any():  # once for each pattern of active variables
             alike = (patterns == (pattern := patterns[left][0])).all(axis=-1)
             own, rows = self._set(frozenset(itertools.compress(self.guards, pattern == 0)))
-            found[alike], left[alike] = rows.holds(points[alike][:, own]), False
+            found[alike], left[alike] = rows.contains(points[alike][:, own]), False
         return found
 
     def _set(self, inactive: frozenset[int]) -> tuple[list[int], RowSet]:
@@ -138,6 +138,23 @@ class Membership(Clause):
                 warnings.warn(f"Candidates are left out, because {label} is never {values!r:.200}.", stacklevel=1)
             parts.append(table[codes])
         return np.unique(np.hstack(parts)[fits], axis=0)
+
+
+class RowSet:
+    """A hash set of distinct rows of whole numbers, at least one. The hash is a weighted sum modulo 2**64."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        rng, self._rows = np.random.default_rng(0), rows
+        while True:
+            self._weights = rng.integers(2**63, size=rows.shape[1])
+            self._keys, self._order = np.unique(rows @ self._weights, return_index=True)
+            if len(self._keys) == len(rows):
+                return
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        """Which points, of shape (..., k), are among the rows."""
+        found = self._order[np.minimum(self._keys.searchsorted(points @ self._weights), len(self._keys) - 1)]
+        return (self._rows[found] == points).all(axis=-1)
 
 
 def text_clauses(space: Space, rule: str) -> Iterator[Clause]:

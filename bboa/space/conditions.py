@@ -27,7 +27,7 @@ class Condition:
             self.tests = [Formula(node if wanted else text.applied("not", node), scope)]
 
     def decide(self, passes: Callable[[Formula], Any]) -> Any:
-        """From the outcome of each test, as a bool or as a mask."""
+        """Whether it holds, given a function that says whether one test does: as a bool, or as a mask of points."""
         if not self._parts:
             return passes(self.tests[0])
         return functools.reduce(self._join, (part.decide(passes) for part in self._parts))
@@ -59,7 +59,7 @@ class Conditions:
         return bool(self.of)
 
     def lineage(self, positions: Iterable[int]) -> list[int]:
-        """Variables with all that decides whether they are active, each after its parents."""
+        """These variables and all their ancestors, in topological order."""
         found, left = set(), list(positions)
         while left:
             if (position := left.pop()) not in found:
@@ -83,7 +83,7 @@ class Conditions:
         return values
 
     def masks(self, columns: Coordinates, positions: Iterable[int]) -> dict[int, Any]:
-        """Where each conditional variable of a lineage is active."""
+        """For each conditional variable among these and their ancestors, the points at which it is active."""
         active: dict[int, Any] = {}
 
         def passes(test: Formula) -> Any:
@@ -96,7 +96,7 @@ class Conditions:
 
 
 def groups(ties: Iterable[Iterable[int]]) -> Iterator[set[int]]:
-    """The sets of variables that are tied together, directly or through others."""
+    """The connected components of the graph in which each tie joins its variables (union by size)."""
     group_of: dict[int, set[int]] = {}
     for tie in map(set, ties):
         merged = max((group_of.get(position, set()) for position in tie), key=len, default=set())

@@ -51,7 +51,7 @@ class Configuration:
 
     @classmethod
     def at(cls, space: Space, point: Point) -> Configuration:
-        """That of a canonical lattice point."""
+        """The configuration at a canonical lattice point."""
         return cls(point, tuple(space.values(point)), space)
 
     @classmethod
@@ -109,7 +109,7 @@ class Configuration:
 
     @property
     def key(self) -> Key:
-        """What makes two configurations the same place."""
+        """Equal for two configurations that are the same run: the lattice point, with the case if there is one."""
         return (self.point, self.case) if self.point and self.space.cases else self.point or self
 
     @property
@@ -257,10 +257,10 @@ def _whole_point(space: Space, x: Any, argument: str) -> dict[str, Any]:
     elif not (space.names and isinstance(x, Mapping)):
         form = "dict" if space.names else "list"
         raise InvalidType(f"{argument} must be a {form} with one value for each variable, not {x!r:.200}.")
-    elif x.keys() | {space.names[i] for i, v in enumerate(space.variables) if v.when or not v.width} != set(
-        space.names
-    ):
-        raise InvalidValue(f"{argument} has the names {list(x)}. Give exactly these: {list(space.names)}.")
+    else:
+        required = {name for name, v in zip(space.names, space.variables, strict=True) if v.width and not v.when}
+        if not required <= x.keys() <= set(space.names):
+            raise InvalidValue(f"{argument} has the names {list(x)}. Give exactly these: {list(space.names)}.")
     return by_label(space, x)
 
 

@@ -14,7 +14,7 @@ from bboa.space.language.formula import COMPARISONS, Formula, Node, Scope
 from bboa.space.variables import Listed, Permutation
 
 MOST_VALUES = 2**20  # of one variable that conditions name, unless they only compare it with constants
-MOST_CASES = 50_000
+MOST_BRANCHES = 50_000
 
 
 class _TooMany(Exception):
@@ -22,7 +22,7 @@ class _TooMany(Exception):
 
 
 def count_points(scope: Scope, conditions: Conditions) -> int:
-    """The exact number; but variables whose conditions have too many cases to go through count as always active."""
+    """The exact number, or an upper bound: variables whose conditions have too many branches count as active."""
     total = 1
     for group in groups([i, *conditions.parents.get(i, ())] for i in range(len(scope.variables))):
         try:
@@ -33,16 +33,19 @@ def count_points(scope: Scope, conditions: Conditions) -> int:
 
 
 class _Counter:
-    """Settles one variable after another. Values that no test tells apart are one case."""
+    """Branches on one variable at a time, and multiplies the counts of independent groups.
+
+    Values that no condition tells apart share one branch.
+    """
 
     def __init__(self, scope: Scope, conditions: Conditions) -> None:
-        self._scope, self._conditions, self._cases = scope, conditions, 0
+        self._scope, self._conditions, self._branches = scope, conditions, 0
 
     def count(self, left: list[int], settled: dict[int, np.ndarray], inactive: frozenset[int]) -> int:
         """The settings of the variables `left`, each after its parents, given the columns of the settled ones."""
-        if (cases := self._cases + 1) > MOST_CASES:
+        if (branches := self._branches + 1) > MOST_BRANCHES:
             raise _TooMany
-        self._cases, (position, *rest), of = cases, left, self._conditions.of
+        self._branches, (position, *rest), of = branches, left, self._conditions.of
         if position in of and not of[position].decide(lambda t: inactive.isdisjoint(t.positions) and t.mask(settled)):
             return self._count_apart(rest, settled, inactive | {position})
         tests = [test for i in rest if i in of for test in of[i].tests if position in test.positions]
@@ -53,10 +56,10 @@ class _Counter:
         own = self._scope.columns[position]
         if all(test.positions.isdisjoint(rest) for test in tests):
             columns = settled | dict(zip(own, values.T, strict=True))
-            case = np.zeros(len(values), np.int64)
+            branch = np.zeros(len(values), np.int64)
             for test in tests:
-                _, first, case = np.unique(2 * case + test.mask(columns), return_index=True, return_inverse=True)
-            values, weights = values[first], np.array([weights[case == k].sum() for k in range(len(first))])
+                _, first, branch = np.unique(2 * branch + test.mask(columns), return_index=True, return_inverse=True)
+            values, weights = values[first], np.array([weights[branch == k].sum() for k in range(len(first))])
         return sum(
             weight * self._count_apart(rest, settled | dict(zip(own, row, strict=True)), inactive)
             for row, weight in zip(values, weights.tolist(), strict=True)

@@ -25,8 +25,8 @@ from bboa.space.lattice import as_point, moved
 from bboa.space.rules import Rules
 from bboa.space.space import Point, Space
 
-MOST_PAIRS = 4000  # of columns, between which a point has transfers and swaps
-DETOURS, VIEWS = 4096, 8  # that are remembered
+MOST_PAIRS = 4000  # pairs of columns between which `adjacent` tries a transfer and a swap
+DETOURS, VIEWS = 4096, 8  # the sizes of two caches
 
 
 class FeasibleSet(Box):
@@ -40,7 +40,7 @@ class FeasibleSet(Box):
     """
 
     def __init__(self, space: Space, constraints: Any = (), start: Point | None = None) -> None:
-        self.rules, self._wish, self.has_start = Rules(space, constraints), start, start is not None
+        self.rules, self._given_start, self.has_start = Rules(space, constraints), start, start is not None
         self._linears = [clause.linear for clause in self.rules.clauses if clause.linear]
         bounds = narrowed(self._linears, np.array(space.lower, float), np.array(space.upper, float))
         super().__init__(space, *bounds, start)
@@ -77,7 +77,7 @@ class FeasibleSet(Box):
     @cached_property
     def is_empty(self) -> bool:
         """Whether a bounded search finds no point."""
-        return not self.allows(self._wish or self._middle) and not len(self._sampler.seeds)
+        return not self.allows(self._given_start or self._middle) and not len(self._sampler.seeds)
 
     def check(self) -> None:
         """Refuse a set that is empty."""
@@ -90,16 +90,16 @@ class FeasibleSet(Box):
     @cached_property
     def start(self) -> Point:
         """The given start, or the nearest allowed point. Without one: the middle of the box, or else of the set."""
-        wish = self._wish or self._middle
-        if self.allows(wish) and (self._wish or not self._sampler.walks):
-            return wish
+        wanted = self._given_start or self._middle
+        if self.allows(wanted) and (self._given_start or not self._sampler.walks):
+            return wanted
         self.check()
         points = self.sample(64 if self.rules.holds_code else 512, np.random.default_rng(0))
-        shares = self.to_unit(points := np.vstack([points, *[wish] * self.allows(wish)]))
-        middle = self.to_unit(np.array(wish)) if self._wish else np.mean(shares, axis=0)
+        shares = self.to_unit(points := np.vstack([points, *[wanted] * self.allows(wanted)]))
+        middle = self.to_unit(np.array(wanted)) if self._given_start else np.mean(shares, axis=0)
         origin = points[np.square(shares - middle).sum(axis=1).argmin()]
-        target = np.array(wish) if self._wish else self.from_unit((middle * self.span + 0.5) / (self.span + 1))
-        if not self._wish:  # choices have no mean
+        target = np.array(wanted) if self._given_start else self.from_unit((middle * self.span + 0.5) / (self.span + 1))
+        if not self._given_start:  # choices have no mean
             target[self.space.categories] = origin[self.space.categories]
         # The further steps are for rules that are functions, which `nearest` does not ask.
         trials = self.nearest(origin, target + np.linspace(0, 1, 64)[:, None] * (origin - target))
@@ -164,18 +164,18 @@ class FeasibleSet(Box):
         space, x = self.space, np.array(point, np.int64)
         active = space.active(x)
         reach = active * np.where(np.isin(range(len(x)), space.categories), np.max(space.upper), 1)
-        asleep = {position for position in space.conditions.of if not active[space.columns[position][0]]}
-        clauses = [clause for clause in self.rules.clauses if not clause.guards & asleep]
-        tables = [table for table in self._tables if active[list(table.columns)].all()]
+        inactive = {position for position in space.conditions.of if not active[space.columns[position][0]]}
+        clauses = [clause for clause in self.rules.clauses if not clause.guards & inactive]
+        relations = [relation for relation in self._relations if active[list(relation.columns)].all()]
 
         def settled(near: Point) -> Point | None:
-            if asleep and not self._mask(np.array([near]))[0]:
-                woken = self._stepper.woken(x, np.array(near))
-                return near if woken is not None and self.allows(near := as_point(woken)) else None
+            if inactive and not self._mask(np.array([near]))[0]:
+                activated = self._stepper.activate(x, np.array(near))
+                return near if activated is not None and self.allows(near := as_point(activated)) else None
             return near if self.allows(near) else None
 
-        listing = Listing(space, range(len(space)), clauses, (self.clip(x - reach), self.clip(x + reach)), tables)
-        return Enumeration(listing, settled if asleep or self.rules.holds_code else None)
+        listing = Listing(space, range(len(space)), clauses, (self.clip(x - reach), self.clip(x + reach)), relations)
+        return Enumeration(listing, settled if inactive or self.rules.holds_code else None)
 
     def reach(self, point: Point, direction: Point, step: int) -> Point | None:
         """Where a step that stays in the box leads: x + a·d, or else an allowed point that way; None if nowhere new."""
@@ -246,14 +246,14 @@ class FeasibleSet(Box):
     def levels(self) -> dict[int, np.ndarray]:
         """The values of each column to which candidates, or rules with wide gaps, leave only some."""
         found = {}
-        for columns, rows, _ in self._tables:
+        for columns, rows, _ in self._relations:
             for column, values in zip(columns, map(np.unique, np.asarray(rows).T), strict=True):
                 if len(values) and (column in self._by_value or 2 * len(values) < values[-1] - values[0]):
                     found[column] = values.astype(float)
         return found
 
     @cached_property
-    def ranked(self) -> dict[int, np.ndarray]:
+    def gapped_levels(self) -> dict[int, np.ndarray]:
         return {column: values for column, values in self.levels.items() if column not in self._by_value}
 
     @cached_property
@@ -263,7 +263,7 @@ class FeasibleSet(Box):
 
     @cached_property
     def _limits(self) -> tuple[Point, Point]:
-        """A told value may keep a rule although the lattice point beside it is beyond the narrowed bounds."""
+        """For one point. A told value may keep a rule although its lattice point is beyond the narrowed bounds."""
         return (as_point(self.lower), as_point(self.upper)) if self._whole else (self.space.lower, self.space.upper)
 
     @cached_property
@@ -287,33 +287,32 @@ class FeasibleSet(Box):
         return valid
 
     @cached_property
-    def _tables(self) -> list[Relation]:
+    def _relations(self) -> list[Relation]:
         if self._whole:
-            return [table.within(self.space, self.lower, self.upper) for table in self._whole._tables]  # noqa: SLF001
+            return [relation.within(self.space, self.lower, self.upper) for relation in self._whole._relations]  # noqa: SLF001
         return list_components(self.space, self.rules.clauses, (self.lower, self.upper))
 
     @cached_property
     def _components(self) -> list[Component]:
-        return [Component(self.space, table) for table in self._tables]
+        return [Component(self.space, relation) for relation in self._relations]
 
     @cached_property
     def _enumeration(self) -> Enumeration:
-        listing = Listing(
-            self.space, range(len(self.space)), self.rules.clauses, (self.lower, self.upper), self._tables
-        )
+        space, bounds = self.space, (self.lower, self.upper)
+        listing = Listing(space, range(len(space)), self.rules.clauses, bounds, self._relations)
         return Enumeration(listing, (lambda x: x if self.allows(x) else None) if self.rules.holds_code else None)
 
     @cached_property
     def _sampler(self) -> Sampler:
-        """It holds the polytope, which is the linear rules together with those that the functions seem to be."""
+        """Its polytope holds the linear rules, and those that the rules which are functions seem to be."""
 
         def sampler(linears: list[Linear], known: Iterable[Point]) -> Sampler:
             def hints() -> Iterable[Point]:
                 return itertools.chain(filter(self.allows, known), self)
 
-            return Sampler(self, self.rules, Polytope(self, linears), self._tables, hints)
+            return Sampler(self, self.rules, Polytope(self, linears), self._relations, hints)
 
-        known = [self._wish or self._middle]
+        known = [self._given_start or self._middle]
         if self._whole:
             return sampler(self._whole._sampler.polytope.linears, known)  # noqa: SLF001
         first = sampler([*self._linears, *fitted_linears(self, self.rules)], known)
@@ -352,8 +351,10 @@ class FeasibleSet(Box):
         view = object.__new__(FeasibleSet)
         vars(view).update({name: value for name, value in vars(self).items() if name not in vars(FeasibleSet)})
         view.lower, view.upper = narrowed(self._linears, lower, upper)
-        wish = self._wish and as_point(self.space.canonical(view.clip(np.array(self._wish))))
-        vars(view).update(rules=rules, levels=self.levels, ranked=self.ranked, _whole=self, _wish=wish)
+        wanted = self._given_start and as_point(self.space.canonical(view.clip(np.array(self._given_start))))
+        vars(view).update(
+            rules=rules, levels=self.levels, gapped_levels=self.gapped_levels, _whole=self, _given_start=wanted
+        )
         return view
 
     # Released strategies call these.

@@ -1,4 +1,4 @@
-"""Arithmetic on integer vectors: primitive directions, steps in a box, and short vectors of a kernel."""
+"""Arithmetic on integer vectors: primitive directions, and short vectors of a kernel."""
 
 from __future__ import annotations
 
@@ -34,17 +34,6 @@ def direction_between(origin: Point, target: Point) -> tuple[Point, int]:
     difference = moved(target, origin, -1)
     step = math.gcd(*difference)
     return tuple([entry // step for entry in difference]), step
-
-
-def longest_step(point: Point, direction: Point, lower: Point, upper: Point) -> int:
-    """amax(x, d): the largest step that stays in the box."""
-    return min(
-        [
-            (high - x) // d if d > 0 else (x - low) // -d
-            for x, d, low, high in zip(point, direction, lower, upper, strict=True)
-            if d
-        ]
-    )
 
 
 def kernel(rows: Iterable[Sequence[int]], basis: np.ndarray) -> np.ndarray:

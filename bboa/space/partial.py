@@ -37,7 +37,7 @@ class Partial:
 
     @property
     def x(self) -> dict[Any, Any]:
-        """By name, or by position."""
+        """The values as the user sees them: a dict by name, or by position."""
         names, values = self.space.names, self.space.pack(map(self._values.get, range(len(self.space))), set())
         return {key: values[key] for key in (names[i] if names else i for i in self._values)}
 
@@ -76,7 +76,7 @@ class Partial:
         return Partial(self.space, self.settings | other.settings) if same else None
 
     def onto(self, config: Configuration) -> Configuration:
-        """A configuration that has these coordinates, with the continuous values as they were given."""
+        """Put the continuous values, exactly as given, into a configuration that has their lattice coordinates."""
         if any(self.space.variables[position].continuous for position in self._values):
             with contextlib.suppress(MissingValue):
                 exact = Configuration.fit(self.space, config.active | self.settings)

@@ -15,7 +15,7 @@ from bboa.space.candidates import Candidates
 from bboa.space.conditions import Conditions
 from bboa.space.counting import count_points
 from bboa.space.language.formula import Scope
-from bboa.space.variables import Cases, Integer, Listed, Ordinal, Permutation, Variable, extended
+from bboa.space.variables import Cases, Integer, Listed, Ordinal, Permutation, Variable, extrapolate
 
 Point = tuple[int, ...]
 """Lattice coordinates: one for each variable, and for each item of a permutation."""
@@ -40,7 +40,7 @@ class Space:
         take_none: The positions of the variables that have None as a choice.
         cases, case_position: The `Cases` variable and its position, or None and -1. It has no column.
         candidates: The only points, if they were given as a list.
-        is_box: Whether every point between `lower` and `upper` is one of its own.
+        is_box: Whether it has no conditions, permutations or candidates, so that every point of its bounds is in it.
     """
 
     def __init__(self, variables: Space | Candidates | Mapping[str, Any] | Iterable[Any]) -> None:
@@ -88,7 +88,7 @@ class Space:
 
     @property
     def given(self) -> Any:
-        """What makes this space."""
+        """The argument from which this space is built: candidates, a dict or a list."""
         named = dict(zip(self.names, self.variables, strict=True)) if self.names else None
         return self.candidates or named or list(self.variables)
 
@@ -120,8 +120,7 @@ class Space:
         if not (self.candidates and other.candidates):
             return self.candidates is other.candidates
         order = [other.names.index(name) for name in self.names] if self.names and other.names else slice(None)
-        rows = other.candidates.points[:, order]
-        return len(rows) == len(self.candidates) and bool(self.candidates.holds(rows).all())
+        return np.array_equal(np.unique(other.candidates.points[:, order], axis=0), self.candidates.points)
 
     def label(self, position: int) -> str:
         """What messages and figures call a variable."""
@@ -132,7 +131,7 @@ class Space:
         return list(map(self.label, range(len(self))))
 
     def position(self, label: Any, argument: str) -> int:
-        """Of the variable that an argument names."""
+        """The position of the variable with a label. If there is none, the error names the `argument`."""
         if label not in self.labels:
             raise InvalidValue(f"{argument} names {label!r:.200}, which is not one of the variables {self.labels}.")
         return self.labels.index(label)
@@ -158,7 +157,7 @@ class Space:
         return self.conditions.settle(len(values), values.__getitem__) if self.conditions else values
 
     def inactive(self, values: Sequence[Any]) -> set[int]:
-        """Where None stands for an inactive variable, and not for a choice, in the values of a point of the space."""
+        """The positions at which a point's `values` hold None for an inactive variable, and not as a choice."""
         found = {i for i, value in enumerate(values) if value is None and i not in self.take_none}
         for position in self.conditions.of if self.take_none else ():
             if values[position] is None and not self.conditions.holds(position, values, found):
@@ -183,6 +182,7 @@ class Space:
         return np.where(self.active(points), points, self.rest) if self.conditions else points
 
     def canonical_point(self, point: Point) -> Point:
+        """`canonical` for one point, without the cost of arrays."""
         if not self.conditions:
             return point
         inactive = self.inactive(self.values(tuple(map(min, map(max, point, self.lower), self.upper))))
@@ -200,7 +200,7 @@ class Space:
                 warped[..., own.index(column)] = scale * np.log1p(warped[..., own.index(column)] / low)
         for column, indices, places in self._uneven:
             if column in own:
-                warped[..., own.index(column)] = extended(warped[..., own.index(column)], indices, places)
+                warped[..., own.index(column)] = extrapolate(warped[..., own.index(column)], indices, places)
         return warped
 
     def unwarp(self, warped: np.ndarray) -> np.ndarray:

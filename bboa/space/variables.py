@@ -47,11 +47,11 @@ class Variable:
         raise NotImplementedError
 
     def coordinates(self, value: Any) -> tuple[int, ...]:
-        """`index` for each of its columns."""
+        """The lattice coordinates of a value, one for each column that the variable takes."""
         return (self.index(value),)
 
     def at(self, coordinates: Sequence[int]) -> Any:
-        """`value` from all of its columns."""
+        """The inverse of `coordinates`."""
         return self.value(coordinates[0])
 
     def position(self, number: float) -> float | None:
@@ -218,6 +218,7 @@ class Listed(Variable):
     _lookup: dict[Any, int]
 
     def take(self, values: Iterable[Any], argument: str, kind: str = "") -> None:
+        """Check and keep the levels. Errors call them the `argument` of a `kind` of variable."""
         kind = kind or type(self).__name__
         if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
             raise InvalidType(f"{kind} {argument} must be a list, such as [8, 16, 32], not {values!r}.")
@@ -232,7 +233,6 @@ class Listed(Variable):
 
     def index(self, value: Any) -> int:
         value = value.item() if isinstance(value, np.generic) else value
-        # The type is part of the key, so that 1, 1.0 and True can be different choices.
         found = self._lookup.get(lookup_key(value))
         if found is not None:
             return found
@@ -262,7 +262,7 @@ class Ordinal(Listed):
         levels, sign = np.array(self.levels, float), 1 if self.levels[0] < self.levels[1] else -1
         if not (np.isfinite(levels).all() and (sign * np.diff(levels) > 0).all()):
             return None
-        return float(extended(np.array(sign * number), sign * levels, np.arange(len(levels), dtype=float)))
+        return float(extrapolate(np.array(sign * number), sign * levels, np.arange(len(levels), dtype=float)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -357,13 +357,14 @@ class Cases(Variable):
         """A lattice point has no case."""
 
 
-def extended(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """The broken line through some points, which goes straight on beyond the first and the last."""
+def extrapolate(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Piecewise linear interpolation, which extends the first and the last piece."""
     below, above = ((heights[j] - heights[i]) / (knots[j] - knots[i] or 1.0) for i, j in ((0, 1), (-2, -1)))
     return np.interp(x, knots, heights) + below * np.minimum(x - knots[0], 0) + above * np.maximum(x - knots[-1], 0)
 
 
 def lookup_key(value: Any) -> Any:
+    """A dict key that tells 1, 1.0 and True apart, and under which NaN equals itself; None if it has no hash."""
     if isinstance(value, float) and math.isnan(value):
         return "nan"
     try:

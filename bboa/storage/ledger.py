@@ -97,12 +97,6 @@ class Ledger(Replica):
             self.settings.check_rules()
             return proposing.enqueue(self._state, x)
 
-    def reserve(self, x: Any) -> None:
-        with self.transaction(write=True):
-            config = self._state.locate(x)
-            if config.key not in self._history.waiting and self._state.allows(config):
-                self.add_request(config)
-
     def add_request(self, config: Configuration, number: int | None = None, state: str = "pending") -> None:
         """A request that the solver did not make, under a new id or under one that is not in use."""
         with self.transaction(write=True):

@@ -46,7 +46,7 @@ class Replica:
         self._file, self.settings = file, settings
         self._mutex = threading.RLock()
         self._db: sqlite3.Connection | None = None
-        self._stamp: str | None = None  # of the progress that memory holds
+        self._stamp: str | None = None  # of the stored progress that memory holds. Every write makes a new one
         self._edition: str | None = None  # new after every edit. Within one edition the evaluations only grow
         self.solver, self._built_from = Solver(**settings.arguments), settings.text
         self.told: list[tuple[int, str]] = []

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 from bboa.earlier import read_earlier, result_of
 from bboa.editing import Changes
 from bboa.errors import InvalidType, InvalidValue
+from bboa.evidence.answers import Answer
 from bboa.evidence.objectives import Objectives
 from bboa.result import Result
 from bboa.solver import Solver
@@ -28,16 +29,6 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 OTHER_SPACE = "Use its space, or a new file; or go on in this one with Study(path).change(space) or `bboa change`."
 
 
-def _fresh(inherited: Any) -> Any:
-    """A property of `Solver` that first takes in what other processes have written."""
-
-    def read(study: Study) -> Any:
-        with study.ledger.transaction():
-            return inherited.fget(study)
-
-    return property(read, doc=inherited.__doc__)
-
-
 def _inside(method: Method, *, write: bool = False) -> Method:
     """A method of `Solver` as one transaction."""
 
@@ -47,6 +38,11 @@ def _inside(method: Method, *, write: bool = False) -> Method:
             return method(study, *arguments, **keywords)
 
     return cast(Method, call)
+
+
+def _fresh(inherited: Any) -> Any:
+    """A property of `Solver` that first takes in what other processes have written."""
+    return property(_inside(inherited.fget))
 
 
 class Study(Solver):
@@ -98,11 +94,12 @@ class Study(Solver):
     pending = _fresh(Solver.pending)
     status = _fresh(Solver.status)
     can_ask = _fresh(Solver.can_ask)
-
     space = _fresh(property(lambda study: study.state.space))
     __contains__ = _inside(Solver.__contains__)
     allows = _inside(Solver.allows)
     result = _inside(Solver.result)
+    tell = _inside(Solver.tell, write=True)
+    reserve = _inside(Solver.reserve, write=True)
     cancel = _inside(Solver.cancel, write=True)
     correct = _inside(Solver.correct, write=True)
     forget = _inside(Solver.forget, write=True)
@@ -117,24 +114,11 @@ class Study(Solver):
     def enqueue(self, x: Any) -> bool:
         return self.ledger.enqueue(x)
 
-    def tell(
-        self,
-        x: Any,
-        value: Any,
-        constraints: Any = None,
-        *,
-        reason: str | None = None,
-        notes: Mapping[str, Any] | None = None,
-        stopped_at: float | None = None,
-        outside: bool = False,
-    ) -> None:
-        with self.ledger.transaction(write=True):
-            config = self.state.locate_answer(x, outside)
-            answer = self.state.history.read_answer(value, constraints, reason, notes, stopped_at)
-            self.ledger.tell(self.ledger.waiting(config), config, answer)
+    def _record(self, config: Configuration, answer: Answer) -> None:
+        self.ledger.tell(self.ledger.waiting(config), config, answer)
 
-    def reserve(self, x: Any) -> None:
-        self.ledger.reserve(x)
+    def _hold(self, config: Configuration) -> None:
+        self.ledger.add_request(config)
 
     def _ask(self, count: int, fixed: Any, same: Any) -> list[Any]:
         return [request.x for request in self.ledger.ask(count, fixed=fixed, same=same)]
@@ -177,9 +161,8 @@ class Study(Solver):
         given = {name: value for name, value in given.items() if value is not None}
         own = stored["objectives"]
         # Their order says what a sequence of values means.
-        if "objectives" in given and list((Objectives(given["objectives"]).senses or {}).items()) != list(
-            (own or {}).items()
-        ):
+        senses = Objectives(given.get("objectives", own)).senses
+        if list((senses or {}).items()) != list((own or {}).items()):
             held = f"objectives={own}" if own else "one objective, and no objectives="
             raise InvalidValue(f"{self._name} holds a study with {held}. Use that, or a new file.")
         if own and given.pop("maximize", False):

@@ -18,36 +18,35 @@ MOST_PAIRS = 2**19  # of a target and a row that are compared at once
 
 
 def list_components(space: Space, clauses: Sequence[Clause], bounds: tuple[np.ndarray, np.ndarray]) -> list[Relation]:
-    """A table for each such group. Where one has too many settings, its candidates and single variables stand in."""
+    """A relation for each such group; if it has too many settings, one for each of its candidates and unary rules."""
 
-    def listed(positions: Collection[int], tables: list[Relation]) -> Relation | None:
+    def listed(positions: Collection[int], relations: list[Relation]) -> Relation | None:
         own = [clause for clause in clauses if set(clause.positions).issubset(positions)]
-        if len(tables) == 1 and len(tables[0].columns) == sum(len(space.columns[i]) for i in positions):
-            columns, rows, kept = tables[0].within(space, *bounds)
+        if len(relations) == 1 and len(relations[0].columns) == sum(len(space.columns[i]) for i in positions):
+            columns, rows, kept = relations[0].within(space, *bounds)
             for clause in (clause for clause in own if clause not in kept):
                 rows = np.asarray(rows)
-                rows = rows[
-                    np.broadcast_to(clause.mask(dict(zip(columns, rows.T.astype(int), strict=True))), len(rows))
-                ]
+                holds = clause.mask(dict(zip(columns, rows.T.astype(int), strict=True)))
+                rows = rows[np.broadcast_to(holds, len(rows))]
             return Relation(columns, rows, own)
-        return Listing(space, sorted(positions), own, bounds, tables).table()
+        return Listing(space, sorted(positions), own, bounds, relations).relation()
 
     found = []
     for group in groups(clause.positions for clause in clauses):
         nonlinear = [clause for clause in clauses if not clause.linear and group.intersection(clause.positions)]
         parts, taken = [], set[int]()
         for clause in sorted(nonlinear, key=lambda clause: not isinstance(clause, Membership)):
-            seeds = _candidate_tables(space, clause) if isinstance(clause, Membership) else []
+            seeds = _candidate_relations(space, clause) if isinstance(clause, Membership) else []
             fresh = taken.isdisjoint(clause.positions) and (seeds or len(clause.positions) == 1)
-            if fresh and (table := listed(clause.positions, seeds)):
-                parts.append(table)
+            if fresh and (relation := listed(clause.positions, seeds)):
+                parts.append(relation)
                 taken.update(clause.positions)
         whole = listed(group, parts) if nonlinear and (parts or len(group) > 1) else None
         found += [whole] if whole else parts
     return found
 
 
-def _candidate_tables(space: Space, clause: Membership) -> list[Relation]:
+def _candidate_relations(space: Space, clause: Membership) -> list[Relation]:
     """The candidates as canonical settings, with each value of the variables that decide which of theirs are active."""
     if not clause.guards:
         order = np.argsort(clause.columns)
@@ -69,7 +68,7 @@ def _candidate_tables(space: Space, clause: Membership) -> list[Relation]:
 
 
 class Component:
-    """Finds listed settings near others. Methods take and give whole points.
+    """Nearest-neighbour search among the rows of a relation. Methods take and give whole points.
 
     Distances are in shares of each range, and every other choice of a category is 1 away.
 
@@ -77,14 +76,13 @@ class Component:
         columns, rows: The lattice columns, and their settings in sorted order.
     """
 
-    def __init__(self, space: Space, table: Relation) -> None:
-        self._space, self.table = space, table
-        self.columns, self.rows = list(table.columns), np.asfortranarray(table.rows)
+    def __init__(self, space: Space, relation: Relation) -> None:
+        self._space, self.relation = space, relation
+        self.columns, self.rows = list(relation.columns), np.asfortranarray(relation.rows)
         self._kinds = np.isin(self.columns, space.categories)
         self._widths = np.maximum(np.subtract(space.upper, space.lower), 1)[self.columns]
-        self._widths = np.where(
-            self._widths > 2**50, np.ptp(self.rows, axis=0) + 1 if len(self.rows) else 1, self._widths
-        )
+        if len(self.rows):  # an open side has no range but that of the rows
+            self._widths = np.where(self._widths > 2**50, np.ptp(self.rows, axis=0) + 1, self._widths)
 
     def nearest(self, targets: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """Each target with the nearest setting. Of a long list, it takes the rows round `origin` and an even sample."""

@@ -15,7 +15,7 @@ from bboa.space.lattice import as_point
 from bboa.space.rules import Bounded, Rules
 
 PROBES = 12
-FLAT = 1e-7  # of the widest spread of some points: less than this, and they lie in a plane
+FLAT = 1e-7  # a singular value below this share of the largest counts as zero
 
 
 def fitted_linears(box: Box, rules: Rules) -> Iterator[Linear]:

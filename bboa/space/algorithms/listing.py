@@ -17,20 +17,20 @@ from bboa.space.language.linear import Linear
 from bboa.space.language.text import EQUALITY_TOLERANCE
 from bboa.space.space import Point, Space
 
-FEW = 100_000  # settings, up to which they are kept in a table
+FEW = 100_000  # settings, up to which they are kept in a relation
 MOST_WORK = 1_000_000_000  # trials of a short clause: a few seconds
 MOST_CALLS = 150_000  # of the rules that are functions, which keeps a hopeless enumeration short
 MANY_COLUMNS = 40  # beyond them, trying nearly every point is out of reach, and a listing gives up sooner
 GRID = 2**16  # trials at once, so that the arrays stay in the cache
 STAGE = 2**12  # columns that nothing is checked between are tried together, up to so many settings
 COPYING = 3  # the cost of handing one coordinate on
-FORESIGHT = 4  # the cost of asking whether a clause can still hold, over that of checking it
+LOOKAHEAD = 4  # the cost of asking whether a clause can still hold, over that of checking it
 PROBES = 2**13  # trials by which a stage's yield is estimated
 LEAST_HITS = 8  # among them, for the estimate to count
 
 
 class Relation(NamedTuple):
-    """The settings that some lattice columns can have together (rows, or a range), and the clauses that all keep."""
+    """A constraint by extension: the allowed rows (or range) of some lattice columns, and the clauses they keep."""
 
     columns: Sequence[int]
     rows: np.ndarray | range
@@ -50,44 +50,45 @@ class Relation(NamedTuple):
 class _Stage:
     """Columns that are added to each prefix together, and what can be checked once they are."""
 
-    tables: list[Relation]
+    relations: list[Relation]
     conditional: int | None = None  # the variable, if it can be inactive
     distinct_from: Sequence[int] = ()  # the earlier columns of its permutation
     linears: list[Linear] = field(default_factory=list)  # they bound its one column
     clauses: list[Clause] = field(default_factory=list)
-    coming: list[Callable[[Placed], np.ndarray]] = field(default_factory=list)  # clauses that may be lost already
+    lookahead: list[Callable[[Placed], np.ndarray]] = field(default_factory=list)  # whether later clauses can hold
     cost: int = 1
 
     @property
     def columns(self) -> list[int]:
-        return [column for table in self.tables for column in table.columns]
+        return [column for relation in self.relations for column in relation.columns]
 
     @property
     def size(self) -> int:
-        return math.prod(len(table.rows) for table in self.tables)
+        return math.prod(len(relation.rows) for relation in self.relations)
 
     def settings(self, indices: np.ndarray) -> np.ndarray:
         """An array like `indices` for each column."""
         found: list[np.ndarray] = []
-        for _, rows, _ in reversed(self.tables):
+        for _, rows, _ in reversed(self.relations):
             indices, own = np.divmod(indices, len(rows))
-            found[:0] = (
-                [rows.start + own] if isinstance(rows, range) else np.moveaxis(rows[own], -1, 0).astype(np.int64)
-            )
-        return np.array(found)
+            found[:0] = [rows.start + own] if isinstance(rows, range) else np.moveaxis(rows[own], -1, 0)
+        return np.array(found, np.int64)
 
 
 class Listing:
-    """A depth-first search for the canonical settings that keep some clauses. A prefix is the columns placed so far.
+    """Backtracking with forward checking, on arrays: lists the canonical settings that keep some clauses.
+
+    A prefix is a setting of the columns placed so far. Linear clauses bound the next column, and interval arithmetic
+    drops a prefix from which a nonlinear one can no longer hold.
 
     Args:
         positions: The variables, with all that the clauses and their own conditions depend on.
         bounds: The lower and upper ones of the active coordinates.
-        tables: Settings already listed, each of whole variables and of all that those depend on.
+        relations: Settings already listed, each of whole variables and of all that those depend on.
 
     Attributes:
         columns: The lattice columns of a setting, in order.
-        given: How many rows the tables have.
+        given: How many rows the relations have.
         complete: Whether the last iteration reached the end without giving up.
     """
 
@@ -97,13 +98,13 @@ class Listing:
         positions: Sequence[int],
         clauses: Sequence[Clause],
         bounds: tuple[np.ndarray, np.ndarray],
-        tables: Sequence[Relation] = (),
+        relations: Sequence[Relation] = (),
     ) -> None:
         self._space, self._clauses, (self._lower, self._upper), self.complete = space, clauses, bounds, False
-        unchecked = [clause for clause in clauses if not any(clause in table.clauses for table in tables)]
-        self._stages = self._lay_stages(positions, unchecked, tables)
+        unchecked = [clause for clause in clauses if not any(clause in relation.clauses for relation in relations)]
+        self._stages = self._lay_stages(positions, unchecked, relations)
         self._placed = [column for stage in self._stages for column in stage.columns]
-        self.columns, self.given = sorted(self._placed), sum(len(table.rows) for table in tables)
+        self.columns, self.given = sorted(self._placed), sum(len(relation.rows) for relation in relations)
         self._budget = MOST_WORK if len(self.columns) <= MANY_COLUMNS else MOST_WORK // 10
         if any(space.continuous[stage.columns[0]] and stage.size > FEW for stage in self._stages):
             self._budget = MOST_WORK // 20  # it can give some points, but hardly all
@@ -121,7 +122,7 @@ class Listing:
                 levels.append(self._extended(self._stages[len(levels) - 1], prefixes))
         self.complete = self._work <= self._budget
 
-    def table(self, most: int = FEW) -> Relation | None:
+    def relation(self, most: int = FEW) -> Relation | None:
         """All settings, sorted; None if there are more than `most`, or finding out would take too long."""
         if self._is_hopeless(most):
             return None
@@ -133,8 +134,10 @@ class Listing:
         rows = np.vstack(found)
         return Relation(self.columns, rows[np.lexsort(rows.T[::-1])], self._clauses) if self.complete else None
 
-    def _lay_stages(self, positions: Sequence[int], clauses: list[Clause], tables: Sequence[Relation]) -> list[_Stage]:
-        space, listed = self._space, {column: table for table in tables for column in table.columns}
+    def _lay_stages(
+        self, positions: Sequence[int], clauses: list[Clause], relations: Sequence[Relation]
+    ) -> list[_Stage]:
+        space, listed = self._space, {column: relation for relation in relations for column in relation.columns}
         linears = [clause.linear for clause in clauses if clause.linear]
         # The variables of the clause with the fewest settings go first.
         ranked = sorted(clauses, key=lambda clause: math.prod(space.variables[i].size for i in clause.positions))
@@ -159,16 +162,16 @@ class Listing:
             readable = isinstance(clause, Statement) and not (clause.linear or clause.guards)
             if readable and (test := possibility(clause.formula.node, space.scope)):  # type: ignore[attr-defined]
                 for k, stage in enumerate(own[:-1]):
-                    if math.prod(later.size for later in own[k + 1 : k + 9]) > 4 * FORESIGHT:
-                        stage.coming.append(test)
-                        stage.cost += FORESIGHT * clause.cost
+                    if math.prod(later.size for later in own[k + 1 : k + 9]) > 4 * LOOKAHEAD:
+                        stage.lookahead.append(test)
+                        stage.cost += LOOKAHEAD * clause.cost
         merged = [stages.pop()]
         for stage in reversed(stages):
             alone = any(s.conditional is not None or s.distinct_from or s.linears for s in (stage, merged[-1]))
-            if alone or stage.clauses or stage.coming or stage.size * merged[-1].size > STAGE:
+            if alone or stage.clauses or stage.lookahead or stage.size * merged[-1].size > STAGE:
                 merged.append(stage)
             else:
-                merged[-1].tables[:0] = stage.tables
+                merged[-1].relations[:0] = stage.relations
         return merged[::-1]
 
     def _extended(self, stage: _Stage, prefixes: np.ndarray) -> Iterator[np.ndarray]:
@@ -214,7 +217,7 @@ class Listing:
         if not stage.linears:
             return np.zeros(prefixes.shape[1], np.int64), np.full(prefixes.shape[1], min(stage.size, 2**40))
         weights, low, high = as_arrays(stage.linears, len(self._lower))
-        (column,), placed, values = stage.columns, self._placed[: len(prefixes)], stage.tables[0].rows
+        (column,), placed, values = stage.columns, self._placed[: len(prefixes)], stage.relations[0].rows
         ends = np.array([weights * self._lower, weights * self._upper])
         slack = 2 * EQUALITY_TOLERANCE + 1e-13 * abs(ends).max(axis=0).sum(axis=1)
         ends[:, :, [*placed, column]] = 0
@@ -233,13 +236,13 @@ class Listing:
         kept = np.ones((prefixes.shape[1], settings.shape[2]), bool)
         for column in stage.distinct_from:
             kept &= columns[column] != settings[0]
-        for test in [*(clause.mask for clause in stage.clauses), *stage.coming]:
+        for test in [*(clause.mask for clause in stage.clauses), *stage.lookahead]:
             kept &= test(columns)
         rows, own = np.divmod(np.flatnonzero(kept), kept.shape[1])
         return rows, np.broadcast_to(settings, (len(settings), *kept.shape))[:, rows, own]
 
     def _is_hopeless(self, most: int) -> bool:
-        """Whether random trials at each stage show far too many settings, or far too much work."""
+        """Whether there are far too many settings or far too much work, by Knuth's estimate from random probes."""
         rng, prefixes, count, work = np.random.default_rng(0), np.zeros((0, 1), np.int64), 1.0, 0.0
         for stage in self._stages:
             found, weights = [], []

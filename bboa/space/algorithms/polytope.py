@@ -13,9 +13,9 @@ from bboa.space.language.text import EQUALITY_TOLERANCE, ROUNDING
 from bboa.space.lattice import kernel, short_vectors
 from bboa.space.variables import WIDEST
 
-ROUNDS = 8  # of narrowing bounds, and of a projection's active set
+ROUNDS = 8  # the most rounds of bound propagation, and of a projection's active-set method
 MOST_GRADIENTS = 12  # conjugate gradient steps in each round
-MOST_NUDGES = 30
+MOST_NUDGES = 30  # unit steps by which rounding mends the totals
 MILP_NODES = 5000  # a limit in nodes, not seconds, so that the answer is the same on every machine
 
 
@@ -77,11 +77,11 @@ class Polytope:
         lengths = np.linalg.norm(scaled, axis=1)
         return np.linalg.pinv(scaled / lengths[:, None]) / lengths / self._scale[:, None]
 
-    def lacking(self, points: np.ndarray) -> np.ndarray:
+    def residuals(self, points: np.ndarray) -> np.ndarray:
         """What each total must gain to keep its bounds, of shape (M, m); 0 where only rounding is amiss."""
         totals = points @ self.weights.T
-        lacking = np.minimum(np.maximum(totals, self.low), self.high) - totals
-        return lacking * (abs(lacking) > ROUNDING / 2 * abs(points) @ self._sizes.T + self._tolerances)
+        residuals = np.minimum(np.maximum(totals, self.low), self.high) - totals
+        return residuals * (abs(residuals) > ROUNDING / 2 * abs(points) @ self._sizes.T + self._tolerances)
 
     def chord(self, points: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the largest step along each point's direction that breaks no constraint any further."""
@@ -107,7 +107,7 @@ class Polytope:
             points[missed] = origin + np.rint((projected[missed] - origin) @ self.coordinates) @ self.basis
         return points
 
-    def solved(self, point: np.ndarray) -> np.ndarray | None:
+    def nearest_by_milp(self, point: np.ndarray) -> np.ndarray | None:
         """The nearest lattice point in the 1-norm, by integer programming; None if that finds none."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -130,7 +130,7 @@ class Polytope:
         return self.nearest(found, lower, upper, None)[0]
 
     def _misses_equalities(self, points: np.ndarray) -> np.ndarray:
-        return np.count_nonzero(self.lacking(points)[:, self.low == self.high], axis=1) > 0
+        return np.count_nonzero(self.residuals(points)[:, self.low == self.high], axis=1) > 0
 
     @cached_property
     def _coarse_columns(self) -> list[np.ndarray]:
@@ -147,16 +147,16 @@ class Polytope:
         active, rows = np.tile(self.low == self.high, (len(points), 1)), np.arange(len(points))
         negligible = 0.2 * self._sizes.min(axis=1, where=self._sizes > 0, initial=np.inf)  # beside the rounding to come
         for turn in range(ROUNDS):
-            lacking = self.lacking(points[rows])
-            unsettled = (abs(lacking) > negligible).any(axis=1)
+            residuals = self.residuals(points[rows])
+            unsettled = (abs(residuals) > negligible).any(axis=1)
             if not len(rows := rows[unsettled]):
                 break
-            x, low, high, lacking = points[rows], lower[rows], upper[rows], lacking[unsettled] / lengths
-            active[rows] |= lacking != 0
+            x, low, high, residuals = points[rows], lower[rows], upper[rows], residuals[unsettled] / lengths
+            active[rows] |= residuals != 0
             # A column stays on its bound at first. Later it leaves, if that helps.
-            pull = lacking @ normals * (turn > 0)
+            pull = residuals @ normals * (turn > 0)
             free = ((x > low) | (pull > 0)) & ((x < high) | (pull < 0))
-            step = _least_norm(normals, active[rows], free, lacking)
+            step = _least_norm(normals, active[rows], free, residuals)
             points[rows] = np.minimum(np.maximum(x + step * self._scale, low), high)
         return points
 
@@ -165,12 +165,12 @@ class Polytope:
         rounded, spent = np.minimum(np.floor(points + 0.5), upper), np.zeros(points.shape, bool)
         largest, rows = self._sizes.max(axis=1), np.arange(len(points))
         for _ in range(min(points.shape[1], MOST_NUDGES)):
-            lacking = self.lacking(rounded[rows]) / largest
-            (broken,) = lacking.any(axis=1).nonzero()
+            residuals = self.residuals(rounded[rows]) / largest
+            (broken,) = residuals.any(axis=1).nonzero()
             if not len(rows := rows[broken]):
                 break
-            worst = abs(lacking[broken]).argmax(axis=1)
-            weights, need = self.weights[worst] / largest[worst, None], lacking[broken, worst, None]
+            worst = abs(residuals[broken]).argmax(axis=1)
+            weights, need = self.weights[worst] / largest[worst, None], residuals[broken, worst, None]
             signs = np.sign(weights * need)
             moved, left = rounded[rows] + signs, abs(need) - abs(weights)
             left = np.where((self.low < self.high)[worst, None], np.maximum(left, 0), abs(left))

@@ -41,10 +41,10 @@ class Projection:
         points = self._attempt(targets, origin, np.zeros(targets.shape, bool))
         if not len(rows := np.flatnonzero(~self._fits(points))):
             return points
-        wishes, kinds = box.clip(targets[rows]), box.space.categories
+        wanted, kinds = box.clip(targets[rows]), box.space.categories
         shares = np.reshape(RETREATS + SPARSE_RETREATS * self._is_nonlinear, (-1, 1, 1))
-        nearer = origin + shares * (wishes - origin)
-        nearer[..., kinds] = np.where(shares > 0.5, wishes, origin)[..., kinds]
+        nearer = origin + shares * (wanted - origin)
+        nearer[..., kinds] = np.where(shares > 0.5, wanted, origin)[..., kinds]
         # As for "at most three ingredients", the least columns are the ones to hold at their lower bounds.
         free = np.setdiff1d(np.flatnonzero(box.upper > box.lower), [*kinds, *itertools.chain(*box.space.permutations)])
         held, sparse = np.zeros(nearer.shape, bool), slice(len(RETREATS), None)
@@ -52,24 +52,21 @@ class Projection:
         held[sparse, :, free] = ranks < (origin == box.lower)[free].sum()
         trials = self._attempt(nearer.reshape(-1, len(origin)), origin, held.reshape(-1, len(origin)))
         fits, trials = self._fits(trials).reshape(len(shares), -1), trials.reshape(nearer.shape)
-        distances = np.where(fits, np.square((trials - wishes) / np.maximum(box.span, 1)).sum(axis=2), np.inf)
+        distances = np.where(fits, np.square((trials - wanted) / np.maximum(box.span, 1)).sum(axis=2), np.inf)
         points[rows] = np.where(fits.sum(axis=0)[:, None], trials[distances.argmin(axis=0), range(len(rows))], origin)
         return points
 
     def _in_box(self, targets: np.ndarray, origin: np.ndarray) -> np.ndarray:
-        """An item of a permutation that moves onto another's place passes it."""
-        points = self._box.clip(targets)
-        return (
-            self._box.ordered(points, targets + np.sign(targets - origin) / 1024)
-            if self._box.space.permutations
-            else points
-        )
+        """The targets clipped, with valid orders. An item that moves onto another's place passes it."""
+        points, has_orders = self._box.clip(targets), self._box.space.permutations
+        return self._box.ordered(points, targets + np.sign(targets - origin) / 1024) if has_orders else points
 
     def _fits(self, points: np.ndarray) -> np.ndarray:
-        guessed = ~self._polytope.lacking(points).any(axis=1) if self._rules.holds_code else True
+        guessed = ~self._polytope.residuals(points).any(axis=1) if self._rules.holds_code else True
         return self._box.contains(points) & self._rules.mask(self._box.clip(points)) & guessed
 
     def _attempt(self, targets: np.ndarray, origin: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """Projects the targets, with the `held` columns on their lower bounds. Nonlinear rules may still fail."""
         box, space = self._box, self._box.space
         lower, upper = np.tile(box.lower, (len(targets), 1)), np.where(held, box.lower, box.upper)
         targets = np.minimum(self._in_box(targets, origin), upper)
@@ -78,7 +75,7 @@ class Projection:
             lower[:, column], upper[:, column] = starts[piece], np.where(held[:, column], starts[piece], ends[piece])
         for component in self._components:
             settings = space.canonical(np.rint(targets))
-            if (unlisted := ~self._rules.mask(settings, list(component.table.clauses))).any():
+            if (unlisted := ~self._rules.mask(settings, list(component.relation.clauses))).any():
                 settings[unlisted] = component.nearest(space.canonical(targets[unlisted]), origin)
             lower[:, component.columns] = upper[:, component.columns] = settings[:, component.columns]
         return space.canonical(self._polytope.nearest(targets, lower, upper, origin))

@@ -32,7 +32,7 @@ Transition = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
 class Sampler:
-    """Uniform means in the measure of `Box.from_unit`, except that the rows of a table are equally likely.
+    """Uniform means in the measure of `Box.from_unit`, except that the rows of a relation are equally likely.
 
     What it prepares comes from a fixed seed, so a sample depends on its own generator alone.
 
@@ -45,19 +45,19 @@ class Sampler:
         box: Box,
         rules: Rules,
         polytope: Polytope,
-        tables: Sequence[Relation],
+        relations: Sequence[Relation],
         hints: Callable[[], Iterable[Point]],
     ) -> None:
-        self._box, self._rules, self.polytope, self._tables, self._hints = box, rules, polytope, tables, hints
+        self._box, self._rules, self.polytope, self._relations, self._hints = box, rules, polytope, relations, hints
         self._nonlinear = [clause for clause in rules.clauses if not clause.linear]
-        # The chains need only move the columns of the rules that no table keeps.
+        # The chains need only move the columns of the rules that no relation keeps.
         self._tied = np.full(len(box.lower), rules.holds_code)
-        unlisted = [clause for clause in rules.clauses if not any(clause in table.clauses for table in tables)]
+        unlisted = [clause for clause in rules.clauses if not any(clause in relation.clauses for relation in relations)]
         self._rejects = bool(unlisted) or rules.holds_code
         for clause in unlisted:
             self._tied[[column for position in clause.positions for column in box.space.columns[position]]] = True
-        self._tied_tables = [table for table in tables if self._tied[list(table.columns)].any()]
-        self._tied[[column for table in self._tied_tables for column in table.columns]] = True
+        self._tied_relations = [relation for relation in relations if self._tied[list(relation.columns)].any()]
+        self._tied[[column for relation in self._tied_relations for column in relation.columns]] = True
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Canonical points of shape (count, n), or (0, n) if no allowed point is known."""
@@ -81,14 +81,14 @@ class Sampler:
     @cached_property
     def _acceptance(self) -> float:
         """The share of the draws that are allowed."""
-        if not all(len(table.rows) for table in self._tables):
+        if not all(len(relation.rows) for relation in self._relations):
             return 0.0
         return len(self._accepted) / self._trials if self._rejects else 1.0
 
     @cached_property
     def seeds(self) -> np.ndarray:
         """Some allowed points, from as many places as it can; none if a bounded search finds none."""
-        if not all(len(table.rows) for table in self._tables):
+        if not all(len(relation.rows) for relation in self._relations):
             return np.empty((0, len(self._tied)))
         found = self._accepted
         for points in () if len(found) >= 16 else self._attempts(np.random.default_rng(1)):
@@ -105,17 +105,17 @@ class Sampler:
         return self._allowed(self._draws(self._trials, np.random.default_rng(0)))
 
     @cached_property
-    def _calls(self) -> bool:
+    def _must_call(self) -> bool:
         """Whether the chains must call the functions, because the guessed linear constraints do not stand for them."""
         if not self._rules.holds_code:
             return False
         points = self._projected(self._draws(64, np.random.default_rng(2)))
-        points = points[self._rules.mask(points) & ~self.polytope.lacking(points).any(axis=1)]
+        points = points[self._rules.mask(points) & ~self.polytope.residuals(points).any(axis=1)]
         return not len(points) or bool((self._rules.violations(points) > 0).mean() > 1 / 4)
 
     @property
     def _chains(self) -> int:
-        return CALLING_CHAINS if self._calls else max(8, min(CHAINS, 2**13 // len(self._tied)))
+        return CALLING_CHAINS if self._must_call else max(8, min(CHAINS, 2**13 // len(self._tied)))
 
     @cached_property
     def _pool(self) -> np.ndarray:
@@ -131,9 +131,8 @@ class Sampler:
     def _attempts(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Points that may be allowed, from the cheapest way to the dearest."""
         box = self._box
-        if (
-            self._rules.predicates and self._calls
-        ):  # they give no slope to descend, but often allow a corner, or an order
+        # A predicate gives no slope to descend, but it often allows a corner, or sorted values.
+        if self._rules.predicates and self._must_call:
             for corner in itertools.islice(itertools.cycle([0, 0, 0.5, 1]), GUESSES // CHAINS):
                 shares, reach = rng.random((CHAINS, len(box.lower))), rng.random((CHAINS, 1)) ** 2
                 shares[::8].sort(axis=1)
@@ -141,18 +140,18 @@ class Sampler:
                 scaled = np.where(rng.random((CHAINS, 1)) < 0.5, reach, rng.random(shares.shape) < reach)
                 yield self._projected(box.from_unit(corner + scaled * (shares - corner), canonical=False))
         yield self._descended(points := self._projected(self._draws(self._chains, rng)), rng)
-        if self.polytope.linears and (solved := self.polytope.solved(points[0])) is not None:
+        if self.polytope.linears and (solved := self.polytope.nearest_by_milp(points[0])) is not None:
             yield self._descended(np.tile(solved, (self._chains, 1)), rng)
         yield np.array(list(itertools.islice(self._hints(), 1)), float).reshape(-1, len(box.lower))
 
     def _draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         points = self._box.from_unit(rng.random((count, len(self._tied))), canonical=False)
-        for table in self._tables:
-            points[:, list(table.columns)] = table.rows[rng.integers(len(table.rows), size=count)]
+        for relation in self._relations:
+            points[:, list(relation.columns)] = relation.rows[rng.integers(len(relation.rows), size=count)]
         return points
 
     def _projected(self, points: np.ndarray) -> np.ndarray:
-        held = np.isin(range(len(self._tied)), [j for t in self._tables if len(t.columns) > 1 for j in t.columns])
+        held = np.isin(range(len(self._tied)), [j for t in self._relations if len(t.columns) > 1 for j in t.columns])
         lower, upper = (np.where(held, points, side) for side in (self._box.lower, self._box.upper))
         return self._box.clip(self.polytope.nearest(points, lower, upper, None))
 
@@ -168,26 +167,26 @@ class Sampler:
     def _walk(self, points: np.ndarray, steps: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """The states of the chains after each step."""
         space, (lower, upper) = self._box.space, self._bounds
-        for propose in itertools.islice(itertools.cycle(self._proposers), steps):
+        for propose in itertools.islice(itertools.cycle(self._transitions), steps):
             trials = propose(points, rng)
             taken = ((trials >= lower) & (trials <= upper)).all(axis=1) & (trials != points).any(axis=1)
             if self.polytope.linears:
-                taken &= ~self.polytope.lacking(trials).any(axis=1)
+                taken &= ~self.polytope.residuals(trials).any(axis=1)
             if self._nonlinear:
                 taken[taken] = self._rules.mask(trials[taken], self._nonlinear)
             if space.warp(points) is not points:  # on a log scale, the levels are not equally likely
                 odds = self._box.widths(self._box.clip(trials)) / self._box.widths(points)
                 taken &= rng.random(len(points)) < odds.prod(axis=1)
-            if self._calls:
+            if self._must_call:
                 taken[taken] = self._rules.violations(trials[taken]) == 0
             yield (points := np.where(taken[:, None], trials, points))
 
     def _descended(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The chains, once half of them are inside or they have stopped getting nearer."""
+        """Random descent on the violation, until half of the points are allowed or none gets any nearer."""
         violations, idle = self._violations(points := points.copy()), 0
-        proposers: list[Transition] = [self._swap, self._redraw, self._exchange]
-        proposers += [self._to_an_end, lambda x, rng: self._jump(x, rng, finest=0)] * 2 * bool(len(self._moves))
-        for propose in itertools.islice(itertools.cycle(proposers), DESCENT_STEPS):
+        transitions: list[Transition] = [self._swap, self._redraw, self._exchange]
+        transitions += [self._to_an_end, lambda x, rng: self._jump(x, rng, finest=0)] * 2 * bool(len(self._moves))
+        for propose in itertools.islice(itertools.cycle(transitions), DESCENT_STEPS):
             if (violations == 0).mean() >= 1 / 2 or (idle := idle + 1) > PATIENCE:
                 break
             trials = propose(points, rng)
@@ -199,11 +198,11 @@ class Sampler:
         return points
 
     def _violations(self, points: np.ndarray) -> np.ndarray:
-        lacking, columns = abs(self.polytope.lacking(points)), np.ascontiguousarray(points.T, np.int64)
-        total = (np.log1p(lacking) + (lacking > 0)).sum(axis=1)
+        residuals, columns = abs(self.polytope.residuals(points)), np.ascontiguousarray(points.T, np.int64)
+        total = (np.log1p(residuals) + (residuals > 0)).sum(axis=1)
         for clause in self._nonlinear:
             total += clause.shortfall(columns)
-        if self._calls:  # a function is only asked where the other rules hold
+        if self._must_call:  # a function is only asked where the other rules hold
             total[total > 0] += 1e3
             total[total == 0] = self._rules.violations(points[total == 0]).clip(max=1e3)
         return total
@@ -218,12 +217,12 @@ class Sampler:
         return box.clip(lower), box.clip(upper)
 
     @cached_property
-    def _proposers(self) -> list[Transition]:
-        proposers: list[Transition] = [self._along_chord] * bool(len(self._moves))
-        proposers += [self._swap, *proposers, *[self._redraw] * bool(self._tied_tables)]
-        proposers += [self._transfer] * 3 * (len(self._families[0]) > 20)
-        proposers += [self._jump] * bool(len(self._moves) and (self._nonlinear or self._calls))
-        return proposers + [self._exchange] * 2 * self._calls
+    def _transitions(self) -> list[Transition]:
+        transitions: list[Transition] = [self._along_chord] * bool(len(self._moves))
+        transitions += [self._swap, *transitions, *[self._redraw] * bool(self._tied_relations)]
+        transitions += [self._transfer] * 3 * (len(self._families[0]) > 20)
+        transitions += [self._jump] * bool(len(self._moves) and (self._nonlinear or self._must_call))
+        return transitions + [self._exchange] * 2 * self._must_call
 
     @cached_property
     def _families(self) -> list[np.ndarray]:
@@ -234,7 +233,7 @@ class Sampler:
 
     @cached_property
     def _moves(self) -> np.ndarray:
-        """The polytope's, with the basis about a third of them."""
+        """The polytope's moves among the tied columns, with the basis repeated to make about a third of them."""
         basis, moves = self.polytope.basis, self.polytope.moves
         moves = np.vstack([moves, *[basis] * (len(moves) // max(1, 3 * len(basis)))])
         return moves[~np.delete(moves, self._families[0], axis=1).any(axis=1)].astype(float)
@@ -244,14 +243,12 @@ class Sampler:
 
     def _chords(self, points: np.ndarray, moves: np.ndarray, *room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the largest multiple of each point's move that the polytope and two bounds allow."""
-        (least, most), (low, high) = (
-            chord(room[0] - points, room[1] - points, moves),
-            self.polytope.chord(points, moves),
-        )
+        least, most = chord(room[0] - points, room[1] - points, moves)
+        low, high = self.polytope.chord(points, moves)
         return np.maximum(least, low), np.minimum(most, high)
 
     def _along_chord(self, points: np.ndarray, rng: np.random.Generator, moves: np.ndarray | None = None) -> np.ndarray:
-        """Hit-and-run."""
+        """Hit-and-run: a uniform point of the chord through each point along a random move."""
         moves = self._random_moves(len(points), rng) if moves is None else moves
         least, most = self._chords(points, moves, *self._bounds)
         return points + moves * np.floor(least + rng.random(len(points)) * (most - least + 1))[:, None]
@@ -263,7 +260,7 @@ class Sampler:
         return self._along_chord(points, rng, moves)
 
     def _to_an_end(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """As when all of one ingredient goes to another. It is not symmetric, so only a descent uses it."""
+        """To an end of the chord, as when one ingredient replaces another. Not symmetric, so only a descent uses it."""
         box, moves = self._box, self._random_moves(len(points), rng)
         least, most = self._chords(points, moves, box.clip(points - box.span), box.clip(points + box.span))
         return points + moves * np.where(rng.random(len(points)) < 0.5, least, most)[:, None]
@@ -294,10 +291,10 @@ class Sampler:
         return trials
 
     def _redraw(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Any row of one table."""
+        """Any row of one relation."""
         trials = points.copy()
-        if self._tied_tables:
-            columns, rows, _ = self._tied_tables[rng.integers(len(self._tied_tables))]
+        if self._tied_relations:
+            columns, rows, _ = self._tied_relations[rng.integers(len(self._tied_relations))]
             trials[:, list(columns)] = rows[rng.integers(len(rows), size=len(points))]
         return trials
 

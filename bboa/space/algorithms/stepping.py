@@ -13,7 +13,7 @@ from bboa.space.rules import Rules
 from bboa.space.space import Point
 
 REACH = 4096  # steps within which the next allowed value is looked for, where the settings are not listed
-WAKINGS = 64  # settings tried for variables that a step makes active, if a rule forbids their middle
+ACTIVATION_TRIES = 64  # settings tried for variables that a step makes active, if a rule forbids their middle
 
 
 class Stepper:
@@ -37,9 +37,9 @@ class Stepper:
         point = self._along(x, column, np.array([value]))
         if self._mask(point)[0]:
             return point[0]
-        woken = self.woken(x, point[0])
-        if woken is not None or column in self._space.categories or column not in self._gapped:
-            return woken
+        activated = self.activate(x, point[0])
+        if activated is not None or column in self._space.categories or column not in self._gapped:
+            return activated
         for values in self._values_beyond(x, column, value):
             points = self._along(x, column, values)
             if (allowed := self._mask(points)).any():
@@ -49,7 +49,7 @@ class Stepper:
     def detour(self, point: Point, target: Point) -> Point | None:
         """The target, or else an allowed point that lies its way; None if there is none but the point itself."""
         x, wanted = np.array(point, np.int64), np.array(target, np.int64)
-        found = self._settled(wanted, wanted + np.sign(wanted - x) / 4)
+        found = self._canonical(wanted, wanted + np.sign(wanted - x) / 4)
         if len(columns := np.flatnonzero(wanted - x).tolist()) == 1 and (found != x).any():
             stepped = self.step(x, columns[0], target[columns[0]])
             found = found if stepped is None else stepped
@@ -66,23 +66,23 @@ class Stepper:
         own, every = self._component(column), range(int(self._box.lower[column]), int(self._box.upper[column]) + 1)
         return [v for v in (own.line(x, column, self._always_active).tolist() if own else every) if v != x[column]]
 
-    def woken(self, x: np.ndarray, point: np.ndarray) -> np.ndarray | None:
+    def activate(self, x: np.ndarray, point: np.ndarray) -> np.ndarray | None:
         """The point with an allowed setting, near the middle, for the variables that were inactive at x."""
         space = self._space
-        if not (woken := space.active(point) & ~(before := space.active(x))).any():
+        if not (activated := space.active(point) & ~(before := space.active(x))).any():
             return None
         rng = np.random.default_rng(0)
-        shares = rng.random((WAKINGS, len(x))) * np.linspace(0, 1, WAKINGS)[:, None]
+        shares = rng.random((ACTIVATION_TRIES, len(x))) * np.linspace(0, 1, ACTIVATION_TRIES)[:, None]
         ends = np.where(rng.random(shares.shape) < 0.5, self._box.lower, self._box.upper)
-        keys = np.where(woken, point + shares * (ends - point), point)
-        trials = self._settled(np.rint(keys).astype(np.int64), keys)
+        keys = np.where(activated, point + shares * (ends - point), point)
+        trials = self._canonical(np.rint(keys).astype(np.int64), keys)
         for component in self._components if (forbidden := ~self._mask(trials)).any() else ():
             trials[forbidden] = component.nearest(trials[forbidden], point)
         trials = space.canonical(trials)
         fits = self._mask(trials) & (trials == point)[:, before].all(axis=1)
         return trials[fits.argmax()] if fits.any() else None
 
-    def _settled(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    def _canonical(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:
         return self._space.canonical(self._box.ordered(points, keys))
 
     def _component(self, column: int) -> Component | None:
@@ -92,7 +92,7 @@ class Stepper:
         """x with each value in a column. An item of a permutation moves to that place, and the others make room."""
         points = np.tile(x, (len(values), 1))
         points[:, column] = values
-        return self._settled(points, points + np.sign(points - x) / 4)
+        return self._canonical(points, points + np.sign(points - x) / 4)
 
     def _values_beyond(self, x: np.ndarray, column: int, value: int) -> Iterator[np.ndarray]:
         """In blocks, the nearest first."""

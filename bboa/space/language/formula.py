@@ -99,12 +99,12 @@ class Formula:
 
     @property
     def cost(self) -> int:
-        """Of one point in `mask`, where a short formula costs 1."""
+        """The time that `mask` takes for one point, where a short formula takes 1."""
         return (1 + self.node.length // OPERATIONS_PER_COST) * (ROW_BY_ROW if self._on_arrays is None else 1)
 
     @functools.cached_property
     def _sides(self) -> list[OnArrays]:
-        """Those of a comparison of numbers. They only guide, so whole numbers too wide for arrays may be rounded."""
+        """The two sides, if it compares numbers. They only guide, so whole numbers beyond 2**53 may be rounded."""
         sides = self.node.operands[:2] if self.node.operation in COMPARISONS else ()
         try:
             return [on_arrays(side, self._scope, exact=False) for side in sides]
@@ -157,7 +157,7 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 def _compared(relation: str, left: Any, right: Any, slack: Any = None) -> Any:
-    """Of numbers or of arrays. Sides that differ by less than the slack count as equal."""
+    """Compares numbers or arrays. Sides that differ by less than the slack count as equal."""
     holds = COMPARISONS[relation](left, right)
     if slack is None:
         return holds
@@ -197,9 +197,7 @@ def at_point(node: Node) -> Callable[[Any], Any]:
         position, place = node.detail
         if place is not None:
             return lambda values: comparable(values[position][place])
-        return (
-            (lambda values: comparable(values[position])) if "other" in node.kinds else operator.itemgetter(position)
-        )
+        return (lambda values: comparable(values[position])) if "other" in node.kinds else operator.itemgetter(position)
     if node.operation == "chain":
         links = [(ARITHMETIC[sign], operand) for sign, operand in zip(node.detail, operands[1:], strict=True)]
 
@@ -293,7 +291,6 @@ def _looked_up(node: Node, scope: Scope, position: int, place: int | None) -> On
             results.append(False)
             failures.append(True)
     table, undefined, own = _exact(results), np.array(failures), scope.columns[position]
-
     defined = not undefined.any()
 
     def look_up(columns: Coordinates) -> tuple[Any, Any]:

@@ -270,12 +270,8 @@ class _Reader:
         if not _is_rounded(left, right):
             return applied(sign, left, right)
         fine = any(self._scope.variables[position].continuous for position, _ in left.sources | right.sources)
-        return rounded(
-            sign,
-            left,
-            right,
-            EQUALITY_TOLERANCE * (fine and sign in ("==", "!=") and bool(left.operands + right.operands)),
-        )
+        calculated_equality = sign in ("==", "!=") and bool(left.operands or right.operands)
+        return rounded(sign, left, right, EQUALITY_TOLERANCE if fine and calculated_equality else 0.0)
 
     def _check_choice(self, named: Node, value: Node) -> None:
         """A misspelt choice would switch a rule or a variable off for good. It may also just be out of stock."""
@@ -326,9 +322,8 @@ class _Reader:
             text = ast.unparse(tree)
         except (RecursionError, ValueError):
             return "a part of it"
-        return re.sub(r"\w+", lambda word: f"`{self._quoted[word[0]]}`" if word[0] in self._quoted else word[0], text)[
-            :80
-        ]
+        shown = re.sub(r"\w+", lambda word: f"`{self._quoted[word[0]]}`" if word[0] in self._quoted else word[0], text)
+        return shown[:80]
 
 
 def _too_deep() -> InvalidValue:
