@@ -55,7 +55,19 @@ def progress(state: State) -> dict[str, Any]:
 
 def restore_progress(state: State, stored: dict[str, Any], *, directions: bool = True) -> None:
     """Bring a state whose evaluations are up to date to the stored `progress`."""
-    history, context = state.history, state.context
+    restore_stores(state, stored, directions=directions)
+    context = state.context
+    state.search = state.strategy.search(context)
+    context.rng.bit_generator.state = stored["rng"]
+    context.unvisited.position = stored["spread"]
+    # After another revision of the strategy, the new search starts from the history and the directions.
+    if stored["search"]["revision"] == state.strategy.revision:
+        state.search.restore(stored["search"]["state"])
+
+
+def restore_stores(state: State, stored: dict[str, Any], *, directions: bool = True) -> None:
+    """The part of `restore_progress` that reading needs: all but the strategy's search and its random streams."""
+    history = state.history
     history.release_all()
     for request in stored["pending"]:
         history.hold(plain.read_request(state.space, request, functools.partial(_judge, state)))
@@ -64,12 +76,6 @@ def restore_progress(state: State, stored: dict[str, Any], *, directions: bool =
     history.constraint_names = list(stored["constraint_names"])
     if directions:
         state.directions.restore(stored["directions"])
-    state.search = state.strategy.search(context)
-    context.rng.bit_generator.state = stored["rng"]
-    context.unvisited.position = stored["spread"]
-    # After another revision of the strategy, the new search starts from the history and the directions.
-    if stored["search"]["revision"] == state.strategy.revision:
-        state.search.restore(stored["search"]["state"])
 
 
 def _judge(state: State, config: Configuration, allowed_then: bool) -> bool:

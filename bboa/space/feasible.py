@@ -66,7 +66,8 @@ class FeasibleSet(Box):
         lower, upper = self._limits
         if not all(low <= x <= high for x, low, high in zip(point, lower, upper, strict=True)):
             return False
-        if space.permutations and not self._are_orders(np.array([point]))[0]:
+        ordered = all(sorted(point[own[0] : own[-1] + 1]) == list(range(len(own))) for own in space.permutations)
+        if not (ordered or self._are_orders(np.array([point]))[0]):  # an inactive order may hold anything
             return False
         has_rules = self.rules.clauses or self.rules.holds_code
         return not has_rules or self.rules.holds(space.values(point) if values is None else values)
@@ -281,9 +282,9 @@ class FeasibleSet(Box):
         return (inside == points).all(axis=1) & self._are_orders(inside) & self.rules.mask(inside)
 
     def _are_orders(self, points: np.ndarray) -> np.ndarray:
-        valid = np.ones(len(points), bool)
+        valid, points = np.ones(len(points), bool), self.space.canonical(points) if self.space.permutations else points
         for own in self.space.permutations:
-            valid &= (np.sort(self.space.canonical(points)[:, own], axis=1) == np.arange(len(own))).all(axis=1)
+            valid &= (np.sort(points[:, own], axis=1) == np.arange(len(own))).all(axis=1)
         return valid
 
     @cached_property
@@ -352,9 +353,8 @@ class FeasibleSet(Box):
         vars(view).update({name: value for name, value in vars(self).items() if name not in vars(FeasibleSet)})
         view.lower, view.upper = narrowed(self._linears, lower, upper)
         wanted = self._given_start and as_point(self.space.canonical(view.clip(np.array(self._given_start))))
-        vars(view).update(
-            rules=rules, levels=self.levels, gapped_levels=self.gapped_levels, _whole=self, _given_start=wanted
-        )
+        view.rules, view.levels, view.gapped_levels = rules, self.levels, self.gapped_levels
+        vars(view).update(_whole=self, _given_start=wanted)
         return view
 
     # Released strategies call these.

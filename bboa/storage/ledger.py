@@ -209,8 +209,9 @@ class Ledger(Replica):
 
     def withdrawn(self) -> list[Withdrawn]:
         with self.transaction() as db, self._file.reading():
-            spaces = [*map(plain.read_space, self.earlier_settings()), self._state.space]
             rows = [(*row, json.loads(text)) for *row, text in db.execute("SELECT * FROM withdrawn ORDER BY rowid")]
+            settings, needed = self.earlier_settings(), {record["changes"] for *_, record in rows}
+            spaces = {k: self._state.space if k == len(settings) else plain.read_space(settings[k]) for k in needed}
             return [
                 Withdrawn._make([*row, plain.read_evaluation(spaces[record["changes"]], record), record["names"]])
                 for *row, record in rows

@@ -109,7 +109,7 @@ class Replica:
             self._state.add_earlier((plain.read_earlier(json.loads(text)) for (text,) in more), stored=True)
             snapshot.add_evaluations(self._state, (json.loads(row[3]) for row in rows))
             self.told += [row[1:3] for row in rows]
-            snapshot.restore_progress(self._state, {**stored, "search": {"revision": None}})
+            snapshot.restore_stores(self._state, stored)
             self._state.search = cast(Search, _Dormant(stored, self.solver.strategy.revision))
         self._stamp = stamp
 

@@ -158,7 +158,8 @@ class Study(Solver):
 
     def _take_up(self, stored: dict[str, Any], given: Mapping[str, Any], wanted: Solver | None) -> None:
         """Combine the caller's arguments with the stored ones."""
-        given = {name: value for name, value in given.items() if value is not None}
+        if not (given := {name: value for name, value in given.items() if value is not None}):
+            return
         own = stored["objectives"]
         # Their order says what a sequence of values means.
         senses = Objectives(given.get("objectives", own)).senses
