@@ -23,10 +23,20 @@ def test_an_old_name_gives_the_new_module_itself(old):
     assert importlib.import_module(old) is importlib.import_module(MOVED[old])
 
 
+OPEN_EACH = """
+import pickle, sys
+for path in sys.argv[1:]:
+    sys.meta_path[:] = [finder for finder in sys.meta_path if not type(finder).__module__.startswith("bboa")]
+    for name in [name for name in sys.modules if name.startswith("bboa")]:
+        del sys.modules[name]
+    with open(path, "rb") as file:
+        pickle.load(file)
+"""
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(PICKLES.iterdir()), ids=lambda path: path.stem)
-def test_a_pickle_opens_before_anything_is_imported(path):
-    subprocess.run([sys.executable, "-c", "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", path], check=True)
+def test_a_pickle_opens_before_any_of_bboa_is_imported():
+    subprocess.run([sys.executable, "-c", OPEN_EACH, *sorted(PICKLES.iterdir())], check=True)
 
 
 @pytest.mark.parametrize("name", ["solver-auto", "solver-mads"])

@@ -1,5 +1,6 @@
 """Each newer feature with every other: the pair keeps the promises, or is refused before anything is evaluated."""
 
+import functools
 import itertools
 import pickle
 
@@ -27,15 +28,16 @@ def make(features, path):
         "x0": {"a": 3, "b": 3, "c": 6} if "x0" in features else None,
         "strategy": "mads" if "mads" in features else "auto",
         "objectives": {"f": "min", "g": "min"} if "objectives" in features else None,
-        "earlier": [minimize(sum_of, {"a": (5, 20)}, maxfev=4, seed=0)] * ("earlier" in features),
+        "earlier": [earlier()] if "earlier" in features else [],
         **{name: name in features for name in ("noisy", "maximize")},
     }
     kind = (lambda *given, **more: Study(path, *given, **more)) if "study" in features else Solver
     return kind(space, constraints=rules, seed=0, **arguments)
 
 
-def sum_of(x):
-    return sum(value for value in x.values() if type(value) is int)
+@functools.cache
+def earlier():
+    return minimize(lambda x: x["a"], {"a": (5, 20)}, maxfev=4, seed=0)
 
 
 @pytest.mark.slow

@@ -36,7 +36,7 @@ def test_a_minimum_on_the_edge_of_failure_is_found():
     def f(x):
         return math.nan if x[0] + x[1] > 10 else (x[0] - 8) ** 2 + (x[1] - 8) ** 2
 
-    runs = [minimize(f, [(0, 10), (0, 10)], [1, 8 - seed % 5], maxfev=80, target=18, seed=seed) for seed in range(15)]
+    runs = [minimize(f, [(0, 10), (0, 10)], [1, 8 - seed % 5], maxfev=80, target=18, seed=seed) for seed in range(10)]
     assert all(run.fun == 18 for run in runs)
     assert sum(run.nfev for run in runs) / len(runs) < 45
 

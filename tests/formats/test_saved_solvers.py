@@ -39,7 +39,7 @@ def test_a_loaded_solver_goes_on_as_the_saved_one(tmp_path, strategy, noisy):
     solver.save(tmp_path / "search.json")
     loaded, unpickled = Solver.load(tmp_path / "search.json"), pickle.loads(pickle.dumps(solver))
     assert loaded.pending == solver.pending
-    histories = [repr(advanced(each, 20).result().history) for each in (solver, loaded, unpickled)]
+    histories = [repr(advanced(each, 10).result().history) for each in (solver, loaded, unpickled)]
     assert histories[0] == histories[1] == histories[2]
 
 

@@ -16,6 +16,7 @@ from bboa.benchmark.experiments.workers import measure_workers
 from bboa.running.loop import drive
 
 SPACE = [(0, 30)] * 4
+CHEAP = "nm-bboa"  # where the search is not what is tested
 
 
 def bowl(x):
@@ -44,7 +45,7 @@ def workers(request):
 
 @pytest.mark.slow
 def test_every_form_of_workers_spends_the_budget_without_repeats(workers):
-    result = bboa.minimize(bowl, SPACE, maxfev=23, workers=workers, seed=0)
+    result = bboa.minimize(bowl, SPACE, maxfev=23, workers=workers, strategy=CHEAP, seed=0)
     assert result.status is bboa.Status.BUDGET
     assert len({e.point for e in result.history}) == result.nfev == 23
     assert all(e.value == bowl(e.x) for e in result.history)
@@ -58,7 +59,7 @@ def brittle(x):
 
 @pytest.mark.slow
 def test_caught_exceptions_are_failed_evaluations(workers):
-    result = bboa.minimize(brittle, SPACE, maxfev=30, workers=workers, catch=ArithmeticError, seed=0)
+    result = bboa.minimize(brittle, SPACE, maxfev=30, workers=workers, catch=ArithmeticError, strategy=CHEAP, seed=0)
     assert result.nfev == 30
     assert any(e.failed for e in result.history)
     for e in result.history:
@@ -67,7 +68,7 @@ def test_caught_exceptions_are_failed_evaluations(workers):
 
 def test_an_uncaught_exception_carries_the_results(workers):
     with pytest.raises(ArithmeticError) as caught:
-        bboa.minimize(brittle, SPACE, [1, 0, 0, 0], maxfev=99, workers=workers, catch=[KeyError], seed=0)
+        bboa.minimize(brittle, SPACE, [1, 0, 0, 0], maxfev=99, workers=workers, catch=[KeyError], strategy=CHEAP)
     error = caught.value
     assert error.result.nfev == error.solver.nfev >= 1
     assert error.solver.pending == []

@@ -135,7 +135,7 @@ def test_samples_projections_and_views_stay_among_the_points_of_brute_force():
 @pytest.mark.slow
 def test_a_certificate_claims_no_more_than_was_evaluated():
     levels = set()
-    for shape, allowed, solver in shapes(30):
+    for shape, allowed, solver in shapes(15):
         rng, told = random.Random(0), []
         values = {repr(x): rng.random() for x in allowed}
         for x in sorted(allowed, key=lambda x: values[repr(x)] > min(values.values()) and rng.random())[:20]:

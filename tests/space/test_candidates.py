@@ -74,13 +74,19 @@ def test_bad_rows_are_named(rows, words):
         Candidates(rows)
 
 
+@pytest.fixture(scope="module")
+def long_list():
+    rows = np.random.default_rng(0).integers(0, 21, (200_000, 5))
+    return rows, Candidates(rows)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "nm-bboa", "miso"])
-def test_a_long_list_is_searched(strategy):
-    rows = np.random.default_rng(0).integers(0, 21, (200_000, 5))
-    result = minimize(lambda x: sum((v - 6) ** 2 for v in x), Candidates(rows), maxfev=30, strategy=strategy, seed=0)
+def test_a_long_list_is_searched(long_list, strategy):
+    rows, candidates = long_list
+    result = minimize(lambda x: sum((v - 6) ** 2 for v in x), candidates, maxfev=30, strategy=strategy, seed=0)
     assert len({evaluation.point for evaluation in result.history}) == 30
-    assert all((rows == evaluation.x).all(axis=1).any() for evaluation in result.history)
+    assert all((rows[rows[:, 0] == e.x[0]] == e.x).all(axis=1).any() for e in result.history)
 
 
 PIPES = [{"mm": 2.5, "metal": "iron"}, {"mm": 40, "metal": "iron"}, {"mm": 3.1, "metal": "zinc"}]

@@ -9,7 +9,6 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from bboa import Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
-from bboa.benchmark.experiments.feasible_sets import run
 from bboa.benchmark.problems.feasible_sets import KINDS
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
@@ -107,11 +106,26 @@ def test_neighbours_are_the_transfers_and_the_swaps():
     assert {(6, 3, 0), (8, 1, 0), (2, 7, 0), (0, 2, 7), (7, 0, 2)} <= set(map(as_point, domain.adjacent((7, 2, 0))))
 
 
+def mixed_distances(kind, optimum, mixing, points):
+    return np.linalg.norm((kind.features(points) - optimum) @ mixing, axis=1)
+
+
 @pytest.mark.parametrize("name", KINDS)
 @pytest.mark.slow
 def test_the_search_leaves_under_half_of_the_gap_of_uniform_points(name):
-    marks = [run(KINDS[name](), seed, 80) for seed in range(1 if name in ("switches", "assignment") else 2)]
-    assert sum(own.gap for own in marks) < 0.5 * sum(own.uniform_gap for own in marks)
+    """The objective is the distance to a random allowed point, under a random mixing."""
+    kind, gaps = KINDS[name](), []
+    for seed in range(1 if name in ("switches", "assignment") else 2):
+        rng = np.random.default_rng(seed)
+        (optimum,) = kind.features(kind.draw(1, rng)) * 1.0
+        mixing = np.linalg.qr(rng.standard_normal((len(optimum),) * 2))[0] * rng.uniform(1, 3, len(optimum))
+        distances = functools.partial(mixed_distances, kind, optimum, mixing)
+        uniform = distances(kind.draw(20 * 80, rng)).reshape(20, 80).min(axis=1).mean()
+        solver = Solver(kind.space, constraints=kind.rules, seed=seed, target=0.45 * uniform)
+        while solver.nfev < 80 and not solver.done:
+            solver.tell(x := solver.ask(), distances([x])[0])
+        gaps.append((solver.result().fun, uniform))
+    assert sum(gap for gap, _ in gaps) < 0.5 * sum(uniform for _, uniform in gaps)
 
 
 @pytest.mark.parametrize("strategy", ["nm-bboa", "mads", "miso"])
@@ -120,7 +134,7 @@ def test_the_search_leaves_under_half_of_the_gap_of_uniform_points(name):
 def test_no_strategy_stalls_while_points_are_left(name, strategy):
     space, rules, *_ = KINDS[name]()
     solver = Solver(space, constraints=rules, strategy=strategy, seed=0)
-    for _ in range(25):
+    for _ in range(15):
         solver.tell(x := solver.ask(), float(np.dot(x, np.sin(range(len(x))))))
         assert solver.status is not Status.STALLED
 

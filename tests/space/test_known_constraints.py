@@ -57,7 +57,7 @@ def test_a_quadratic_in_twelve_variables_under_a_weighted_total(seed, spelling):
 @pytest.mark.parametrize("spelling", ["linear", "predicate"])
 def test_a_small_total_in_a_wide_box_is_found_and_searched(spelling):
     rule = totals([1] * 5, 7)[spelling]
-    result = minimize(lambda x: -x[3], [(0, 100)] * 5, maxfev=40, constraints=rule, seed=0)
+    result = minimize(lambda x: -x[3], [(0, 100)] * 5, maxfev=40, constraints=rule, seed=0, target=-7)
     assert result.x == [0, 0, 0, 7, 0]
 
 

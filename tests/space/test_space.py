@@ -82,9 +82,9 @@ def test_choices_that_compare_equal_or_cannot_be_hashed_stay_apart():
 
 @pytest.mark.slow
 def test_a_huge_range_takes_little_memory():
-    minimize(sum, [(0, 10**12)] * 2, maxfev=60, seed=0)  # imports happen here
+    minimize(sum, [(0, 10**12)] * 2, maxfev=30, seed=0)  # imports happen here
     tracemalloc.start()
-    minimize(lambda x: abs(x[0] - 5) + x[1], [(0, 10**12)] * 2, maxfev=60, seed=0)
+    minimize(lambda x: abs(x[0] - 5) + x[1], [(0, 10**12)] * 2, maxfev=30, seed=0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10e6

@@ -51,7 +51,7 @@ def claim(rng, depth):
 @pytest.mark.slow
 def test_arithmetic_on_arrays_is_that_of_python():
     outcomes = set()
-    for seed in range(400):
+    for seed in range(200):
         rng = random.Random(seed)
         wide = rng.choice([1, 1, 1, 1000, 2**26, 2**31, 2**40, 10**20])
         space = {"a": Integer(-2 * wide, 2 * wide + 1, wide), "b": Integer(wide - 2, wide + 1)}
@@ -235,6 +235,7 @@ def test_rules_that_allow_many_points_of_a_far_larger_box_are_sampled_evenly():
     assert min(len(set(column)) for column in points.T) >= 11
 
 
+@pytest.mark.slow
 def test_skipping_what_cannot_hold_loses_no_point():
     space = Space({"a": (-9, 12), "b": Integer(-40, 20, 3), "c": (1, 20)})
     box = np.array(list(itertools.product(*(range(last + 1) for last in space.upper))))

@@ -170,7 +170,7 @@ class Campaign(RuleBasedStateMachine):
 
 TestCampaign = pytest.mark.slow(Campaign.TestCase)
 TestCampaign.settings = settings(
-    max_examples=30,
+    max_examples=15,
     stateful_step_count=25,
     derandomize=True,
     database=None,

@@ -24,8 +24,9 @@ def path(tmp_path):
 
 def facts(path):
     study = Study(path)
-    withdrawn = [(old.id, old.action, old.evaluation) for old in study.ledger.withdrawn()]
-    return repr([study.space, study.result().history, study.ledger.told, study.ledger.unanswered(), withdrawn])
+    with study.ledger.transaction():
+        withdrawn = [(old.id, old.action, old.evaluation) for old in study.ledger.withdrawn()]
+        return repr([study.space, study.result().history, study.ledger.told, study.ledger.unanswered(), withdrawn])
 
 
 def test_a_run_follows_edits_and_its_point_in_flight_keeps_its_meaning(path):
@@ -113,7 +114,7 @@ EDITS = {
 def test_a_kill_anywhere_in_an_edit_of_a_study_of_format_1_leaves_it_as_it_was(path, edit):
     shutil.copy(Path(__file__).parents[1] / "data" / "study-1.db", path)
     before = facts(path)
-    for statement in itertools.count(1, 4):
+    for statement in itertools.count(1 + list(EDITS).index(edit), 6):  # each edit dies at other statements
         process = multiprocessing.get_context("fork").Process(target=die_at, args=(statement, edit, path))
         process.start()
         process.join()

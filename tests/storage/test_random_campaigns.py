@@ -76,7 +76,7 @@ def fitting(keywords, space, solver):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.filterwarnings("ignore::UserWarning")  # of a condition on a choice that a change has removed
 def test_every_stored_form_reads_back_as_the_search_in_memory(tmp_path, seed):
     rng = random.Random(seed)

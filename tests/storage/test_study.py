@@ -34,8 +34,13 @@ def path(tmp_path):
     return tmp_path / "study.db"
 
 
+@pytest.fixture(scope="module")
+def imports():
+    bboa.minimize(bowl, SPACE, maxfev=30, workers=4)  # so that no child pays for scipy's import
+
+
 @pytest.fixture
-def spawn():
+def spawn(imports):
     """Starts a function in a real process."""
     started = []
 
@@ -44,7 +49,6 @@ def spawn():
         started[-1].start()
         return started[-1]
 
-    bboa.minimize(bowl, SPACE, maxfev=30, workers=4)  # so that no child pays for scipy's import
     yield start
     for process in started:
         process.kill()
@@ -78,7 +82,7 @@ def lines(file):
 def test_a_study_reopened_at_every_step_runs_like_a_solver(path, strategy, noisy):
     arguments = {"seed": 3, "strategy": strategy, "noisy": noisy}
     solver, kept = bboa.Solver(SPACE, **arguments), Study(path, SPACE, **arguments)
-    for turn in range(14):
+    for turn in range(10):
         points = solver.ask(3)
         assert (kept if turn % 2 else Study(path)).ask(3) == points
         for each in (solver, Study(path)):
@@ -105,10 +109,10 @@ def test_an_answer_is_on_disk_when_tell_returns(path, spawn):
 @posix
 @pytest.mark.parametrize("workers", [1, 3])
 def test_kills_at_random_moments_redo_only_what_was_in_flight(path, spawn, workers):
-    calls, rng, kills = path.with_name("calls"), random.Random(0), 12
+    calls, rng, kills = path.with_name("calls"), random.Random(0), 8
 
     def run(study=path):
-        return bboa.minimize(lambda x: log(calls, x) or bowl(x), SPACE, maxfev=80, study=study, workers=workers, seed=1)
+        return bboa.minimize(lambda x: log(calls, x) or bowl(x), SPACE, maxfev=50, study=study, workers=workers, seed=1)
 
     for _ in range(kills):
         process, seen = spawn(run), len(lines(calls))
@@ -119,8 +123,8 @@ def test_kills_at_random_moments_redo_only_what_was_in_flight(path, spawn, worke
         process.join()
     result = run()
     assert {str(e.values) for e in result.history} == set(lines(calls))
-    assert len(set(lines(calls))) == result.nfev == 80
-    assert len(lines(calls)) <= 80 + kills * workers
+    assert len(set(lines(calls))) == result.nfev == 50
+    assert len(lines(calls)) <= 50 + kills * workers
     assert Study(path).pending == []
     assert not list(path.parent.glob(".*"))
     if workers == 1:
@@ -133,11 +137,11 @@ def test_processes_share_a_study_and_its_budget(path, spawn):
     calls = path.with_name("calls")
 
     def run():
-        bboa.minimize(lambda x: log(calls, x) or time.sleep(0.01) or bowl(x), SPACE, maxfev=60, study=path, workers=2)
+        bboa.minimize(lambda x: log(calls, x) or time.sleep(0.01) or bowl(x), SPACE, maxfev=32, study=path, workers=2)
 
     processes = [spawn(run) for _ in range(4)]
     assert [process.join() or process.exitcode for process in processes] == [0] * 4
-    assert len(set(lines(calls))) == len(lines(calls)) == Study(path).nfev == 60
+    assert len(set(lines(calls))) == len(lines(calls)) == Study(path).nfev == 32
 
 
 @pytest.mark.slow

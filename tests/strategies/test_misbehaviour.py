@@ -36,11 +36,21 @@ def test_a_fifth_of_all_points_misbehave_and_so_does_the_start(strategy, case):
         fault = FAULTS[case] if x == START else rng.choice(FAULTS)
         return 1 / 0 if fault is ZeroDivisionError else fault
 
-    result = bboa.minimize(f, SPACES[case % 2], START, maxfev=100, strategy=strategy, seed=case, catch=ArithmeticError)
+    # A stencil of unit steps is slow, and one bad point can bar its way.
+    goal = bowl(START) * (1 if strategy.endswith(("-fs", "-dcs")) else 0.25)
+    result = bboa.minimize(
+        f,
+        SPACES[case % 2],
+        START,
+        maxfev=100,
+        strategy=strategy,
+        seed=case,
+        catch=ArithmeticError,
+        callback=lambda result: result.nfev >= 40 and result.fun < goal,
+    )
     assert result.fun == min(good) == bowl(result.x)
     assert len({evaluation.values for evaluation in result.history}) == result.nfev
-    # A stencil of unit steps is slow, and one bad point can bar its way.
-    assert result.fun < bowl(START) * (1 if strategy.endswith(("-fs", "-dcs")) else 0.25)
+    assert result.fun < goal
 
 
 @pytest.mark.slow

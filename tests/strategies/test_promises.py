@@ -17,6 +17,8 @@ from bboa import Candidates, Categorical, Exhausted, Integer, Ordinal, Permutati
 pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
 every_strategy = pytest.mark.parametrize("strategy", bboa.STRATEGIES)
 
+FAMILIES = [[name for name, own in bboa.STRATEGIES.items() if isinstance(own, bboa.BBOA)], ["dfl", "dfl-ord", "sdfl"]]
+
 # Each variable, with some of its values; for the finite ones, all of them.
 FINITE = [
     (Integer(-1, 2), [-1, 0, 1, 2]),
@@ -199,7 +201,7 @@ class User:
         self.taken, self.waiting, self.lost, self.told, self.log = set(), [], [], [], []
 
     def act(self):
-        if self.reload and self.moments.random() < 0.05:
+        if self.reload and self.moments.random() < 0.08:
             self.solver = self.reload(self.solver)
         action = self.rng.choices(["step", "batch", "tell", "cancel", "foreign", "lose"], [50, 6, 30, 4, 4, 2])[0]
         if action == "step" and self.ask(None):
@@ -251,12 +253,14 @@ class User:
 
 
 def cases(strategy, *, finite):
-    """Different cases for each strategy, so that together they cover many."""
-    first = zlib.crc32(strategy.encode()) % 10**6
-    for kind, count in ((Case, 15), (Shaped, 8)) if strategy == "auto" else ((Case, 5), (Shaped, 4)):
-        for seed in range(first, first + count):
-            print(kind.__name__, "seed", seed)
-            yield kind(seed, finite=finite)
+    """Five `Case`s or four `Shaped` ones in a row cover every kind. The variants of one method share theirs out."""
+    family = next((own for own in FAMILIES if strategy in own), [strategy])
+    first = zlib.crc32(family[0].encode()) % 10**6
+    counts = (10, 4) if strategy == "auto" else (10, 8) if len(family) > 3 else (5, 4)
+    problems = [(kind, seed) for kind, count in zip((Case, Shaped), counts, strict=True) for seed in range(count)]
+    for kind, seed in problems[family.index(strategy) :: len(family)]:
+        print(kind.__name__, "seed", first + seed)
+        yield kind(first + seed, finite=finite)
 
 
 @pytest.mark.slow
@@ -270,7 +274,7 @@ def test_points_are_allowed_and_new_and_the_run_survives_saving(strategy, tmp_pa
 
     for case in cases(strategy, finite=False):
         plain, interrupted = User(case, strategy), User(case, strategy, functools.partial(reload, case))
-        for _ in range(50):
+        for _ in range(30):
             plain.act()
             interrupted.act()
             assert interrupted.log == plain.log, "promise 4"

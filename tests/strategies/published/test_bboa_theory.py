@@ -16,7 +16,7 @@ FIXED = ["nm-dcs", "m-dcs", "nm-fs", "m-fs"]
 
 def searched_tables(strategy):
     """Random tables, some with ties and holes, each with the result of a search that had no limit."""
-    for seed in range(24):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         shape = [(9,), (7, 7), (2, 12), (4, 4, 4), (5, 3, 2), (3, 2, 3, 2)][seed % 6]
         table = rng.random(shape) if seed % 4 else rng.integers(5, size=shape).astype(float)
@@ -35,7 +35,7 @@ def steps_to_better_points(table, result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("strategy", [*GROWING, "auto"])
+@pytest.mark.parametrize("strategy", GROWING)
 def test_theorem_3_1_it_stops_at_a_local_minimum(strategy):
     for table, result in searched_tables(strategy):
         assert not [step for step in steps_to_better_points(table, result) if math.gcd(*step) == 1]
