@@ -66,7 +66,7 @@ def test_every_kind_of_variable_has_a_distribution(url):
     ]
 
 
-@pytest.mark.filterwarnings("error", "ignore:unclosed database")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("variable", [bboa.Real(0, 1, step=1 / 24), bboa.Real(0, 1e7, step=0.01)])
 def test_a_step_that_optuna_cannot_hold_is_left_out(variable):
     solver = bboa.Solver([variable], seed=0)

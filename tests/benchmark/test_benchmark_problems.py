@@ -50,7 +50,7 @@ def test_constrained_problems_match_the_probes():
         assert problem.constraints(probe["x"]) == pytest.approx(probe["g"], rel=1e-9)
 
 
-@pytest.mark.filterwarnings("error", "ignore:unclosed database")
+@pytest.mark.filterwarnings("error")
 def test_no_objective_raises_or_warns_in_its_box():
     rng = np.random.default_rng(0)
     for problem in mixed_problems():

@@ -74,7 +74,7 @@ def test_one_lucky_draw_does_not_reach_the_target():
     assert solver.status is Status.TARGET
 
 
-@pytest.mark.filterwarnings("error", "ignore:unclosed database")
+@pytest.mark.filterwarnings("error")
 def test_good_points_that_lie_very_close_in_a_huge_range():
     solver, rng = Solver([(0, 10**12)] * 2, noisy=True), np.random.default_rng(0)
     for step in range(20):

@@ -66,7 +66,7 @@ def test_importance_is_over_the_allowed_points(rule):
 
 
 @pytest.mark.parametrize("penalty", [1e9, 1.7e308])
-@pytest.mark.filterwarnings("error", "ignore:unclosed database")
+@pytest.mark.filterwarnings("error")
 def test_a_penalty_does_not_hide_the_other_values(penalty):
     result = told(lambda x: penalty if x["idle"] > 18 else bowl(x), 60).result()
     good, poor = result.predict([{"a": 6, "b": 2, "idle": 5}, {"a": 17, "b": 15, "idle": 5}]).value

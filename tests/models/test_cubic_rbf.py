@@ -4,7 +4,7 @@ from scipy.interpolate import RBFInterpolator
 
 from bboa.models.rbf import CubicRBF
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.mark.parametrize("shape", [(40,), (40, 3)])

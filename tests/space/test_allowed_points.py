@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 from bboa import Categorical, Integer, Ordinal, Permutation, Solver, Space
 from bboa.space.configuration import Configuration
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 class Shape:

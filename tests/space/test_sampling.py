@@ -13,7 +13,7 @@ from bboa.benchmark.problems.feasible_sets import KINDS
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def values(domain, points):

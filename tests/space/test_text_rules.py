@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 from bboa import BBOAError, Categorical, Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
 from bboa.space.feasible import FeasibleSet
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
+pytestmark = pytest.mark.filterwarnings("error")
 DIVISORS = {"work": (1, 4096), "group": (1, 4096)}, ["4096 % work == 0", "(4096 // work) % group == 0"]
 
 

@@ -10,7 +10,7 @@ import bboa
 from bboa import Categorical, Integer, Real, Status
 
 pytestmark = [
-    pytest.mark.filterwarnings("error", "ignore:unclosed database"),
+    pytest.mark.filterwarnings("error"),
     pytest.mark.parametrize("strategy", bboa.STRATEGIES),
 ]
 

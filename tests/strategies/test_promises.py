@@ -14,7 +14,7 @@ from scipy.optimize import LinearConstraint
 import bboa
 from bboa import Candidates, Categorical, Exhausted, Integer, Ordinal, Permutation, Real, Solver, Status
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:unclosed database")
+pytestmark = pytest.mark.filterwarnings("error")
 every_strategy = pytest.mark.parametrize("strategy", bboa.STRATEGIES)
 
 FAMILIES = [[name for name, own in bboa.STRATEGIES.items() if isinstance(own, bboa.BBOA)], ["dfl", "dfl-ord", "sdfl"]]

@@ -241,7 +241,7 @@ def test_the_search_goes_back_to_the_record_once_after_a_poorer_descent():
     assert np.mean(second) <= 0.35
 
 
-@pytest.mark.filterwarnings("error", "ignore:unclosed database")
+@pytest.mark.filterwarnings("error")
 def test_a_stencil_on_values_near_the_smallest_float():
     alone = Auto(levels=False, quadratic=False, process=False, pieces=False)  # so that progress is surely slow
     result = minimize(lambda x: tied(x) / 10**12 * 1e-320, [(0, 10**12)] * 12, maxfev=200, seed=0, strategy=alone)

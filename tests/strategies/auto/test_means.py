@@ -91,7 +91,7 @@ def test_a_rebuilt_solver_gives_the_same_answer_and_goes_on_well():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error", "ignore:unclosed database")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("size", [1e308, 1e-320, 0])
 @pytest.mark.parametrize("more", [[Cases()], [Cases(range(4))], []])
 def test_extreme_values(size, more):

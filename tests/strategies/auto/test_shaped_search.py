@@ -117,7 +117,7 @@ def test_a_front_is_sought_where_the_measured_constraint_holds():
     assert volume(solver.result().front) > 0.85 * 0.515  # the volume that a <= 0.4 leaves
 
 
-@pytest.mark.filterwarnings("error", "ignore:unclosed database")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("size", [1e308, 1e-320, 0])
 def test_extreme_outputs(size):
     solver = Solver([(0, 50), (0, 5)], objectives={"a": "min", "b": "max", "c": "min"}, seed=0)
