@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bboa import Evaluation, Integer, Permutation, Result
 from bboa.errors import InvalidType, InvalidValue, require
-from bboa.evidence.history import History
 from bboa.evidence.objectives import Objectives
 from bboa.formats.flat import constraint_labels
 from bboa.formats.markup import shown
@@ -37,6 +36,8 @@ MOST_ORDERS = 120  # each trial stores all choices
 
 
 class Parameter(NamedTuple):
+    """A variable as Optuna has it, and the function that turns its values into those of the distribution."""
+
     distribution: Any
     convert: Callable[[Any], Any]
 
@@ -71,7 +72,7 @@ def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None
     senses = (found.objectives or {"": "max" if found.maximize else "min"}).values()
     directions = [{"min": "minimize", "max": "maximize"}[sense] for sense in senses]
     storage = _opened(storage)
-    study = _earlier(storage, study_name, directions, trials)
+    study = _last_export(storage, study_name, directions, trials)
     study = study or optuna.create_study(storage=storage, study_name=study_name, directions=directions)
     if found.objectives:
         with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
@@ -111,8 +112,8 @@ def _refuse_other_files(storage: Any) -> None:
             raise InvalidValue(f"{url.database} is not one of Optuna's databases. Name a new file, such as view.db.")
 
 
-def _earlier(storage: Any, name: str | None, directions: list[str], trials: list[FrozenTrial]) -> Study | None:
-    """The export of that name, if the trials only add to it. Finished trials cannot be edited, so any other goes."""
+def _last_export(storage: Any, name: str | None, directions: list[str], trials: list[FrozenTrial]) -> Study | None:
+    """The export of that name if the trials only add to it. Otherwise it is deleted: Optuna cannot edit a trial."""
     import optuna
 
     if name is None or name not in optuna.get_all_study_names(storage):
@@ -139,9 +140,7 @@ def _means(result: Result) -> dict[Point, Evaluation]:
     """Under noise or `Cases`, each setting that has a complete run, with its estimated means."""
     if result.stderr is None:
         return {}
-    history = History(result.space, maximize=result.maximize, noisy=True, objectives=result.objectives)
-    for evaluation in result.history:
-        history.add(evaluation)
+    history = result.lessons.history
     rows = [row for row in range(len(history.rows)) if history.counts[row] and history.stops[row] == math.inf]
     return {mean.point: mean for mean in [*map(history.summary, rows), *result.front]}
 
@@ -154,7 +153,7 @@ def _with_mean(run: Evaluation, means: Mapping[Point, Evaluation]) -> Evaluation
 
 
 def _is_lucky(evaluation: Evaluation, result: Result) -> bool:
-    """Whether it is off the front, although no member dominates it."""
+    """Whether its mean looks as good as the answer's: it is off the front, although no member dominates it."""
     if not evaluation.feasible or any(member.point == evaluation.point for member in result.front):
         return False
     vectors = Objectives(result.objectives, result.maximize).minimised(e.vector for e in (evaluation, *result.front))
@@ -213,19 +212,19 @@ def _user_attrs(run: Evaluation, *, averaged: bool) -> dict[str, Any]:
         while value is not None and name in attrs:
             name = f"bboa_{name}"
         attrs.update({} if value is None else {name: value})
-    return _plain(attrs)
+    return _as_json(attrs)
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     """What strict JSON holds, or else text."""
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_plain, value))
-    return value if _is_plain(value) else str(value)
+        return list(map(_as_json, value))
+    return value if _is_json_scalar(value) else str(value)
 
 
-def _is_plain(value: Any) -> bool:
+def _is_json_scalar(value: Any) -> bool:
     return isinstance(value, int | str | None) or (isinstance(value, float) and math.isfinite(value))
 
 
@@ -261,7 +260,7 @@ def _is_optunas_grid(low: float, step: float | None, values: list[float]) -> boo
 def _listed(levels: Sequence[Any]) -> Parameter:
     """Optuna stores plain choices only, and takes equal ones, such as 1 and True, for one."""
     distinct = list({repr(level): level for level in levels}.values())
-    if all(map(_is_plain, distinct)) and len(set(distinct)) == len(distinct):
+    if all(map(_is_json_scalar, distinct)) and len(set(distinct)) == len(distinct):
         return _choice(distinct, lambda value: value)
     return _choice(list(map(repr, distinct)), repr)
 

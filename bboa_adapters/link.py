@@ -27,9 +27,12 @@ class Link:
     """A solver as a host sees it, with points as lists in the host's order.
 
     Variables match by name, or by position where one side has no names.
+
+    Attributes:
+        positions: For each of the host's variables, its position in the solver's space.
     """
 
-    _matched: Space | None = None
+    _matched: Space | None = None  # the space that `positions` was worked out for; stored links lack it
 
     def __init__(
         self, space: Space, solver: Solver | None, x0: Any = None, kind: type[Solver] = Solver, **settings: Any
@@ -108,16 +111,19 @@ def earlier_studies(given: Any, objectives: Any = None) -> list[EarlierStudy]:
     return [] if given is None else read_earlier(held, Objectives(objectives).senses)
 
 
-def tell_again(solver: Solver, old: Evaluation) -> None:
+def tell_again(solver: Solver, old: Evaluation, constraint_names: Sequence[str]) -> None:
+    """Tell all that an evaluation holds. The names are those of the measured constraints where it was first told."""
     more = {name: getattr(old, name) for name in ("reason", "notes", "stopped_at", "outside")}
-    x = old.config if old.space is solver.space else old.x
-    solver.tell(x, old.outputs or old.value, dict(enumerate(old.constraints)), **more)
+    named = len(constraint_names) >= len(old.constraints)
+    measured = dict(zip(constraint_names, old.constraints, strict=False)) if named else old.constraints
+    solver.tell(old.config if old.space is solver.space else old.x, old.outputs or old.value, measured, **more)
 
 
 def retell(source: Solver, solver: Solver) -> Solver:
     """Give a new solver the results and the pending points of another."""
-    for old in source.result().history:
-        tell_again(solver, old)
+    result = source.result()
+    for old in result.history:
+        tell_again(solver, old, result.constraint_names)
     for request in source.state.history.requests():
         if request.config.point:
             solver.reserve(request.config.x)
@@ -125,14 +131,19 @@ def retell(source: Solver, solver: Solver) -> Solver:
 
 
 def rehearse(solver: Solver, answers: Iterable[tuple[Any, Any, Any]]) -> None:
-    """Raise what telling the answers one by one would."""
-    rehearsal = Solver(solver.space, seed=0, objectives=solver.objectives)
-    for old in solver.result().history[::-1]:
-        if old.constraints:
-            rehearsal.tell(old.config, old.outputs or old.value, old.constraints)
-            break
+    """Raise what telling the answers one by one would, and leave the solver as it is."""
+    rehearsal, result = Solver(solver.space, seed=0, objectives=solver.objectives), solver.result()
+    if last := next((old for old in reversed(result.history) if old.constraints), None):
+        tell_again(rehearsal, last, result.constraint_names)  # it fixes how many constraints an answer must have
     for answer in answers:
         rehearsal.tell(*answer)
+
+
+def as_rules(constraints: Any) -> list[Any]:
+    """A `constraints` argument, which may be None, one rule or several, as a list."""
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        return [] if constraints is None else [constraints]
+    return list(constraints)
 
 
 def as_list(x: Any, names: Iterable[str] | None) -> list[Any]:

@@ -11,23 +11,16 @@ from typing import Any
 import numpy as np
 
 from bboa import Cases, Integer, Permutation, Real, Space
-from bboa.errors import BBOAError, InvalidValue
+from bboa.errors import InvalidValue
+from bboa.space.configuration import takes
 from bboa.space.variables import Listed, Variable, lookup_key
-
-
-def takes(variable: Variable, value: Any) -> bool:
-    try:
-        variable.coordinates(value)
-    except BBOAError:
-        return False
-    return True
 
 
 def same_values(first: Variable, second: Variable) -> bool:
     """Whether two variables take the same values, whatever their kind, order or scale."""
     if first is second:
         return True
-    first, second = plain(first), plain(second)
+    first, second = ordinary(first), ordinary(second)
     if isinstance(first, Permutation) or isinstance(second, Permutation):
         return isinstance(first, Permutation) and isinstance(second, Permutation) and takes(second, first.items)
     if first.continuous or second.continuous:
@@ -39,12 +32,13 @@ def same_values(first: Variable, second: Variable) -> bool:
     return all(takes(second, first.value(index)) for index in indices)
 
 
-def plain(variable: Variable) -> Variable:
-    """A variable as a host has it, to which `Cases` are ordinary values."""
+def ordinary(variable: Variable) -> Variable:
+    """A variable as a host has it: `Cases` become an integer or a category."""
     return variable.as_variable if isinstance(variable, Cases) else variable
 
 
 def covers(wide: Variable, listed: Listed) -> bool:
+    """Whether the first variable takes every value of the second."""
     return all(takes(wide, level) for level in listed.levels)
 
 
@@ -80,7 +74,7 @@ def nearest(variable: Variable, value: Any) -> Any:
 
 
 def hull(first: Any, second: Any) -> Variable:
-    """A variable that takes every value of two ranges."""
+    """A variable that takes every value of two ranges. Of two lists of choices, it is the second."""
     if first == second or isinstance(first, Listed) or isinstance(second, Listed):
         return second
     low, high, log = min(first.low, second.low), max(first.high, second.high), first.log and second.log
@@ -93,8 +87,8 @@ def hull(first: Any, second: Any) -> Variable:
     return Real(low, high, log=log)
 
 
-def fit(variable: Variable, value: Any) -> Any:
-    """`nearest`; or the first value, where none is near."""
+def nearest_or_first(variable: Variable, value: Any) -> Any:
+    """`nearest`, or the variable's first value if the two have no distance, as between texts."""
     if takes(variable, value) or (is_numeric(variable) and isinstance(value, int | float)):
         return nearest(variable, value)
     return variable.value(0)
@@ -109,6 +103,6 @@ def distinct(choices: Iterable[Any]) -> list[Any]:
     """Each choice once. 1, 1.0 and True are three."""
     found: dict[Any, Any] = {}
     for choice in (choice.item() if isinstance(choice, np.generic) else choice for choice in choices):
-        plain = type(choice) in (dict, list, tuple, set)  # what other objects mean by == is their own affair
-        found.setdefault(lookup_key(choice) or (repr(choice) if plain else id(choice)), choice)
+        builtin = type(choice) in (dict, list, tuple, set)  # what other objects mean by == is their own affair
+        found.setdefault(lookup_key(choice) or (repr(choice) if builtin else id(choice)), choice)
     return list(found.values())

@@ -9,7 +9,7 @@ from typing import Any
 from kernel_tuner import util
 from kernel_tuner.strategies.common import CostFunc
 
-Configuration = tuple[Any, ...]
+ParameterValues = tuple[Any, ...]  # one configuration, in the order of tune_params
 Spent = util.StopCriterionReached
 
 
@@ -27,7 +27,7 @@ class Tuning:
     """
 
     def __init__(self, searchspace: Any, runner: Any, options: Any) -> None:
-        self.allowed: list[Configuration] = searchspace.list
+        self.allowed: list[ParameterValues] = searchspace.list
         self.names: list[str] = list(searchspace.tune_params)
         self.options: dict[str, Any] = dict(options.strategy_options)
         self.seed, self.budget = options.seed, math.ceil(options.budget.max_fevals)  # it may be a share of the size
@@ -40,7 +40,7 @@ class Tuning:
     def results(self) -> list[dict[str, Any]]:
         return self._cost.results
 
-    def cached(self) -> dict[Configuration, list[Any] | None]:
+    def cached(self) -> dict[ParameterValues, list[Any] | None]:
         """What earlier runs measured. In a simulation the cache stands for the device, and is not looked at."""
         keys = ((own, ",".join(map(str, own))) for own in (self.allowed if self._cache else ()))
         return {own: self.stored_values(self._cache[key]) for own, key in keys if key in self._cache}
@@ -51,7 +51,7 @@ class Tuning:
             result = util.process_metrics(dict(result), self._metrics)
         return self._values(result)
 
-    def run(self, configuration: Configuration) -> list[Any] | None:
+    def run(self, configuration: ParameterValues) -> list[Any] | None:
         """The objectives' values, or None for a failure. It raises `Spent` at the end of the budget."""
         self._cost(list(configuration), check_restrictions=False)
         return self._values(self.results[-1])

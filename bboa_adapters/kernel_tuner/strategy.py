@@ -18,7 +18,7 @@ require("kernel_tuner", "kernel-tuner")
 from bboa import Candidates, Categorical, Integer, Ordinal, Solver
 from bboa.evidence.earlier import EarlierStudy
 from bboa.space.configuration import place
-from bboa_adapters.kernel_tuner.private import Configuration, Spent, Tuning, read_cache
+from bboa_adapters.kernel_tuner.private import ParameterValues, Spent, Tuning, read_cache
 from bboa_adapters.link import earlier_studies
 
 EVALUATIONS = 100  # without a budget, as in Kernel Tuner's Bayesian strategy
@@ -37,7 +37,7 @@ class KernelTunerStrategy:
         trust: After a tuning, the weight of each earlier one, from 0 to 1.
     """
 
-    earlier: Sequence[Any] = ()
+    earlier: Sequence[Any] = ()  # a stored strategy may lack it
 
     def __init__(self, seed: Any = None, *, earlier: Any = None) -> None:
         self.seed = None if seed is None else Solver([(0, 1)], seed=seed).seed
@@ -58,9 +58,8 @@ class KernelTunerStrategy:
             raise InvalidValue(f"x0={x0!r:.200} is no allowed configuration. Give one value for each of tune_params.")
         seed = tuning.seed if self.seed is None else self.seed
         earlier = [levels.translated(_earlier_study(study, tuning)) for study in self.earlier]
-        solver = Solver(
-            levels.space(), x0 and levels.point(x0), seed=seed, objectives=tuning.objectives, earlier=earlier
-        )
+        start = None if x0 is None else levels.point(x0)
+        solver = Solver(levels.space(), start, seed=seed, objectives=tuning.objectives, earlier=earlier)
         for configuration, values in tuning.cached().items():
             solver.tell(levels.point(configuration), values)
         if solver.nfev >= budget and solver.can_ask:
@@ -106,13 +105,16 @@ class Levels:
 
     def __init__(self, tuning: Tuning) -> None:
         self._allowed, self._names = tuning.allowed, tuning.names
-        self._codes = [_codes(column) for column in zip(*tuning.allowed, strict=True)]
+        columns = [set(column) for column in zip(*tuning.allowed, strict=True)]
+        self._ordered = [all(isinstance(value, numbers.Real) for value in column) for column in columns]
+        self._codes = list(map(_codes, columns, self._ordered))
         self._values = [{code: value for value, code in codes.items()} for codes in self._codes]
 
     def space(self) -> Any:
         if len(self._allowed) < math.prod(map(len, self._codes)):
             return Candidates(map(self.point, self._allowed))
-        return [Integer(0, len(own) - 1) if 0 in own else Categorical(list(own)) for own in self._values]
+        pairs = zip(self._values, self._ordered, strict=True)
+        return [Integer(0, len(own) - 1) if ordered else Categorical(list(own)) for own, ordered in pairs]
 
     def point(self, configuration: Iterable[Any]) -> list[Any]:
         return [codes[value] for codes, value in zip(self._codes, configuration, strict=True)]
@@ -126,15 +128,15 @@ class Levels:
             scale = Ordinal(list(codes))
             for settings, own in zip(study.settings, translated, strict=True):
                 if name in settings and not math.isnan(rank := place(scale, settings[name])[0]):
-                    own[f"x[{i}]"] = rank if 0 in self._values[i] else f"choice {rank}"
+                    own[f"x[{i}]"] = rank if self._ordered[i] else f"choice {rank}"
         return study._replace(settings=translated)
 
-    def configuration(self, x: Iterable[Any]) -> Configuration:
+    def configuration(self, x: Iterable[Any]) -> ParameterValues:
         return tuple(values[code] for values, code in zip(self._values, x, strict=True))
 
 
-def _codes(column: Sequence[Any]) -> dict[Any, Any]:
-    values = set(column)
-    if all(isinstance(value, numbers.Real) for value in values):
+def _codes(values: set[Any], ordered: bool) -> dict[Any, Any]:
+    """What stands for each of a parameter's values in the solver: its rank, or a label."""
+    if ordered:
         return {value: rank for rank, value in enumerate(sorted(values))}
     return {value: f"choice {k}" for k, value in enumerate(sorted(values, key=repr))}

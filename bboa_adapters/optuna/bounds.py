@@ -1,4 +1,4 @@
-"""Text rules for the range that a parameter has, given the values before it."""
+"""Text rules for the range that a parameter has, given its parents: the parameters suggested before it."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from bboa.space.configuration import takes
 from bboa.space.language.text import MOST_CHARACTERS
 from bboa.space.variables import Listed, Variable
-from bboa_adapters.values import ends, takes
+from bboa_adapters.values import ends
 
 DIGITS = 9  # to which a weight is rounded, and a bound has to agree
 
@@ -37,21 +38,24 @@ def within(name: str, declared: Variable, offered: Variable) -> list[str]:
     return [f"{low!r} <= {quoted(name)} <= {high!r}"] if least < low or high < most else []
 
 
-def bound_rules(name: str, whole: Variable, bounds: np.ndarray, causes: Mapping[str, np.ndarray]) -> list[str]:
-    """Rules for those of some trials' bounds, of shape (N, 2), that are linear in earlier values.
+def bound_rules(name: str, whole: Variable, bounds: np.ndarray, parents: Mapping[str, np.ndarray]) -> list[str]:
+    """A rule for each side of N trials' `bounds` (N, 2) that is linear in the values of their `parents` (N,).
 
-    Where the lines would leave no value in the hull `whole`, they leave one: only a trial shows what is there.
+    The rules always leave at least one value of the hull `whole`, since the objective may bend a bound there.
     """
-    (least, most), low, high = ends(whole), _line(bounds[:, 0], causes, -1), _line(bounds[:, 1], causes, 1)
+    (least, most), low, high = ends(whole), _line(bounds[:, 0], parents, -1), _line(bounds[:, 1], parents, 1)
     floor = f"min({low}, {most!r})" if low else repr(least)
     rules = [low and f"{quoted(name)} >= {floor}", high and f"{quoted(name)} <= max({high}, {floor})"]
     return [rule for rule in rules if rule and len(rule) <= MOST_CHARACTERS]
 
 
-def _line(bounds: np.ndarray, causes: Mapping[str, np.ndarray], side: int) -> str | None:
-    """The line through all bounds, in one cause or else in all. Some trial must be left over to confirm it."""
-    for names in [*([name] for name in causes), list(causes)] if np.ptp(bounds) else ():
-        rows = np.column_stack([np.ones(len(bounds)), *map(causes.__getitem__, names)])
+def _line(bounds: np.ndarray, parents: Mapping[str, np.ndarray], side: int) -> str | None:
+    """The text of b = w0 + w · parents, if least squares fits every bound exactly; one parent is tried before all.
+
+    The rows must outnumber the weights, so that a trial confirms the fit. `side` is -1 for a lower bound, else 1.
+    """
+    for names in [*([name] for name in parents), list(parents)] if np.ptp(bounds) else ():
+        rows = np.column_stack([np.ones(len(bounds)), *map(parents.__getitem__, names)])
         weights, _, rank, _ = np.linalg.lstsq(rows, bounds, rcond=None)
         weights = weights.round(DIGITS)
         slack = 10.0**-DIGITS * abs(bounds).max()

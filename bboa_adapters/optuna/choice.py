@@ -8,20 +8,24 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
-from bboa.space.configuration import Configuration
+from bboa.space.configuration import Configuration, takes
 from bboa.space.variables import Variable
 from bboa_adapters.optuna.mirror import Mirror
 from bboa_adapters.optuna.paths import Paths, inside
 from bboa_adapters.optuna.trials import Record, own_value
-from bboa_adapters.values import fit, middle, takes
+from bboa_adapters.values import middle, nearest_or_first
 
-# How many proposals a trial looks at for a new one, before it steps aside from the first. In a rigid space it cannot
-# step aside. In a LONG study, where the solver may keep wishing for dead ends, it looks at one.
+# The solver's space is a guess, so a point that is new to it can still repeat a trial. A trial looks at PROPOSALS
+# points, and then steps aside: it takes the new values nearest to the first. After LONG trials it looks at one, to save
+# time. In a rigid space it cannot step aside, and looks at more.
 PROPOSALS, RIGID_PROPOSALS, LONG = 3, 200, 300
 
 
 class Choice:
-    """The values of a trial in flight. It claims a whole point at its first call, and leaves that only if it must.
+    """Chooses the values of one trial in flight.
+
+    At the first `suggest` call it asks the solver for a whole point, its claim. Each call then gets the claimed value,
+    unless that is not on offer or would repeat a trial.
 
     Attributes:
         is_new: Whether the claimed point repeats no trial.
@@ -39,15 +43,16 @@ class Choice:
         self.is_new = False
         paths = next((paths for paths in self._paths() if not paths.is_used_up()), None)
         most = RIGID_PROPOSALS if mirror.rigid else PROPOSALS if len(mirror.log.finished) < LONG else 1
-        most = most if paths or mirror.link.solver.noisy else 0
+        used_up = paths is None and not mirror.link.solver.noisy
         try:
-            for values in itertools.islice(self._proposals(asked), skip, skip + most):
+            for values in () if used_up else itertools.islice(self._proposals(asked), skip, skip + most):
                 if paths is None or paths.is_open(values):
                     self.is_new = True
                     break
                 mirror.turn_down(asked[-1])
             self.has_strayed = not self.is_new
-            mirror.hold(record.number, point := mirror.link.point(values) if self.is_new else self._fallback(asked))
+            point = mirror.link.point(values) if self.is_new else self._fallback(asked)
+            mirror.hold(record.number, point)
         finally:
             for other in asked:
                 mirror.release(other)
@@ -72,7 +77,7 @@ class Choice:
         self.has_strayed = self.has_strayed or not (kept and takes(variable, wanted))
         if name == mirror.link.case:
             return offered_case(name, own, variable, wanted)
-        value = fit(variable, wanted)
+        value = nearest_or_first(variable, wanted)
         if self.has_strayed and mirror.may_step_aside(name, variable):
             steps = (paths.open_values(record, name, variable, value) for paths in self._paths())
             value = next(itertools.chain.from_iterable(steps), value)
@@ -83,7 +88,10 @@ class Choice:
         return moved
 
     def _paths(self) -> Iterator[Paths]:
-        """First as if each trial in flight ended where it stands, then without that care. Under noise all is open."""
+        """The trees to find a new path in: first with all trials in flight, then with those that look whole.
+
+        There are none under noise, where a repeat is allowed.
+        """
         for certain in () if self._mirror.link.solver.noisy else (False, True):
             yield self._mirror.paths(self.fixed, self.record, certain=certain)
 
@@ -94,7 +102,7 @@ class Choice:
         """
         link = self._mirror.link
         known = {name: link.variables[name] for name in self.fixed.keys() & link.variables.keys()}
-        fixed = {name: fit(own, own_value(own, self.fixed[name])) for name, own in known.items()}
+        fixed = {name: nearest_or_first(own, own_value(own, self.fixed[name])) for name, own in known.items()}
         given = fixed.keys() - (link.conditional() - self.record.params.keys())
 
         def ask(names: set[str]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What is known of a study's trials: which have finished, which are in flight, and which say nothing."""
+"""What is known of a study's trials: which have finished, and which are in flight."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from bboa_adapters.optuna.trials import FEW, Reader, Record, claim_of, conclude
 PATIENCE = 10  # a trial that stands between two `suggest` calls while so many later ones finish may have been killed
 
 
-class Log:
+class TrialLog:
     """The records of a study's trials. Each is read until it has finished.
 
     Attributes:
-        finished: Those that say something about the objective, in the order that they came in.
+        finished: In the order that they came in, without those that have no values or may have been interrupted.
         running: Those in flight, here and elsewhere, by number.
-        moved: The numbers of those in flight that have shown more, until someone clears it.
+        changed: The numbers of those in flight that have news for the solver. `Mirror.settle` clears it.
         local: When each of those that run in this process began.
     """
 
@@ -27,16 +27,16 @@ class Log:
         self.reader = Reader()
         self.finished: list[Record] = []
         self.running: dict[int, Record] = {}
-        self.moved: set[int] = set()
+        self.changed: set[int] = set()
         self.local: dict[int, Any] = {}
         self._count, self._latest = 0, -1  # how many have been looked at, and the highest number of a finished one
         self._open: set[int] = set()
         self._done: set[int] = set()
-        self._began: dict[int, Any] = {}  # for the first and the last that were looked at
+        self._began: dict[int, Any] = {}  # the start times of the first and the last that were looked at
         self._stops: set[frozenset[Any]] = set()  # the values after which a trial may have been interrupted
 
     def is_of(self, trials: list[FrozenTrial]) -> bool:
-        """Whether these are the same study's. When trials began tells a study from another of the same name."""
+        """Whether these are the trials of the logged study. Start times tell it from another of the same name."""
         return len(trials) >= self._count and all(trials[k].datetime_start == at for k, at in self._began.items())
 
     def read(self, trials: list[FrozenTrial]) -> bool:
@@ -59,7 +59,7 @@ class Log:
 
     def update(self, record: Record) -> None:
         self.running[record.number] = record
-        self.moved.add(record.number)
+        self.changed.add(record.number)
 
     def finish(self, record: Record) -> None:
         """A trial that may have been interrupted counts only if another has stopped after the same values."""
@@ -76,17 +76,19 @@ class Log:
             self.finished.append(record)
 
     def is_overdue(self, record: Record) -> bool:
+        """Whether so many later trials have finished that this one's worker may have been killed."""
         return self._latest - record.number >= PATIENCE + len(self.running)
 
     def may_be_interrupted(self, record: Record) -> bool:
-        """Whether a trial has no value, may have had a further call to make, and stands at a large branch.
+        """Whether a trial without a value may have been cut off, where taking it for a failure would rule out much.
 
-        Pruning is the objective's own verdict, unless it comes after the first call.
+        That is so if it stopped after its first call, a choice; or where another trial went on, after calls that have
+        at most FEW combinations. Pruning after two or more calls is taken as the objective's own verdict.
         """
         if record.complete or record.value is not None or (record.reason == "pruned" and len(record.codes) > 1):
             return False
         name, variable = next(reversed(record.variables.items()))
         if len(record.codes) == 1 and isinstance(variable, Listed):
             return True
-        large = math.prod(own.size for own in record.variables.values()) <= FEW
-        return large and any(name in other.codes and name != next(reversed(other.codes)) for other in self.finished)
+        few = math.prod(own.size for own in record.variables.values()) <= FEW
+        return few and any(name in other.codes and name != next(reversed(other.codes)) for other in self.finished)

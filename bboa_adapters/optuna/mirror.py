@@ -11,18 +11,18 @@ from typing import Any
 
 from bboa import Auto, DirectionSet, Solver, Space
 from bboa.errors import InvalidValue
-from bboa.space.configuration import Configuration
+from bboa.space.configuration import Configuration, takes
 from bboa.space.variables import Cases, Integer, Listed, Real, Variable
 from bboa_adapters.link import checked
-from bboa_adapters.optuna.log import Log
+from bboa_adapters.optuna.log import TrialLog
 from bboa_adapters.optuna.paths import Paths
 from bboa_adapters.optuna.points import NamedLink
 from bboa_adapters.optuna.shape import Shape
 from bboa_adapters.optuna.trials import Record
-from bboa_adapters.values import hull, same_values, takes
+from bboa_adapters.values import hull, same_values
 
-# Learning the shape takes time in proportion to the trials. Unless a trial does not fit, it is done BURST times in a
-# row at most, and then once in every 1/PACE of the study's length.
+# Learning the shape takes time in proportion to the N trials, so a token bucket limits it: BURST times in a row, and
+# then once in N / PACE trials. A trial that does not fit the solver's space never waits.
 BURST, PACE = 10, 40
 NUMBER = operator.attrgetter("number")
 
@@ -44,13 +44,15 @@ class Mirror:
         self._declared, self._settings, self._handed = declared, settings, solver is not None
         self.rigid = self._handed or bool(settings["constraints"]) or bool(declared and not declared.is_box)
         self.is_given = self.rigid or bool(declared and declared.lower)  # Cases alone have no column
-        self.log, self.shape = Log(), Shape([], {}, {})
+        self.log, self.shape = TrialLog(), Shape([], {}, {})
         self.held: dict[int, Configuration] = {}
         self._told = 0  # how many of the finished trials the solver has
-        self._extra: dict[str, Variable] = {}  # what the space holds for the sake of one trial
-        self._statement: Any = None  # all that the solver was made from
-        self._paid = 0.0  # the study's length at which all learning so far has been paid for
-        self._stale, self._shared, self._unchecked = False, False, settings["earlier"]
+        self._extra: dict[str, Variable] = {}  # variables that `prepare` has added or widened for one trial
+        self._made_from: Any = None  # what the solver was made from, to see whether it needs making again
+        self._refilled_at = 0.0  # the number of trials at which the token bucket is full again
+        self._stale = False  # whether a trial has shown something that the shape lacks
+        self._shared = False  # whether the solver was made with the user's directions at hand
+        self._unchecked = settings["earlier"]  # until a complete trial shows that they share a variable with this study
         if self.rigid:
             self.link = NamedLink(declared or checked(solver, **settings).space, solver, **settings)
         elif declared:
@@ -64,13 +66,13 @@ class Mirror:
     def settle(self) -> None:
         """Bring the solver up to date with the log."""
         log = self.log
-        news = [*log.finished[self._told :], *(log.running[k] for k in sorted(log.moved & log.running.keys()))]
+        news = [*log.finished[self._told :], *(log.running[k] for k in sorted(log.changed & log.running.keys()))]
         if self.rigid:
             self.link.name(name for record in news for name in record.params)
         elif (
             not all(map(self._fits, news))
             or self._shared != self._may_share
-            or (self._stale and self._paid <= len(log.finished) * (1 + BURST / PACE))
+            or (self._stale and self._refilled_at <= len(log.finished) * (1 + BURST / PACE))
         ):
             self._learn()
         if self.solver is None:
@@ -81,11 +83,11 @@ class Mirror:
         for number in self.held.keys() - log.running.keys():
             self.hold(number, None)
         for number, record in log.running.items():
-            if number in log.moved and (record.params or record.claim or record.fixed):
+            if number in log.changed and (record.params or record.claim or record.fixed):
                 self.hold(number, self._point_of(record))
             if log.is_overdue(record) and not self._looks_whole(record):
                 self.hold(number, None)
-        log.moved.clear()
+        log.changed.clear()
 
     def offer(self, record: Record, name: str, variable: Variable) -> None:
         """Take note of a `suggest` call, and refuse one that a rigid space does not have."""
@@ -107,7 +109,7 @@ class Mirror:
                 f"{self.link.case} holds the Cases, but the objective has not suggested it. Add that call."
             )
         if self._unchecked:
-            Solver(self.solver.space, earlier=self._unchecked)  # they must have a variable in common
+            Solver(self.solver.space, earlier=self._unchecked)
             self._unchecked = []
 
     def may_step_aside(self, name: str, variable: Variable) -> bool:
@@ -129,7 +131,7 @@ class Mirror:
         self.settle()
 
     def paths(self, fixed: Mapping[str, Any], own: Record | None, *, certain: bool) -> Paths:
-        """The ways of all trials but one's own. Unless only the `certain` are wanted, a trial in flight may end now."""
+        """The other trials' prefix tree. One in flight ends where it is; if `certain`, it must look whole to count."""
         others = (record for record in self.log.running.values() if record is not own)
         running = [other for other in others if not (certain or self.log.is_overdue(other)) or self._looks_whole(other)]
         records = sorted([*self.log.finished, *(other for other in running if other.codes)], key=NUMBER)
@@ -159,7 +161,7 @@ class Mirror:
             self.link.solver.tell(point, None, reason="it would repeat a trial")
 
     def _point_of(self, record: Record) -> Configuration | None:
-        """None also where it would be a guess, if others use the solver."""
+        """A trial as a point. A solver that was handed in is shared, so it gets no point with values made up."""
         if (point := self.link.point_of(record)) is None or not self._handed or record.claim:
             return point
         return None if self.link.values(point).keys() - {*record.params, *record.fixed} else point
@@ -199,10 +201,10 @@ class Mirror:
         log, count = self.log, len(self.log.finished)
         records = sorted((r for r in [*log.finished, *log.running.values()] if r.codes), key=NUMBER)
         self.shape = shape = Shape(records, self._declared.given if self._declared else {}, log.reader.choices)
-        self._stale, self._paid = False, max(self._paid, count) + count / PACE
+        self._stale, self._refilled_at = False, max(self._refilled_at, count) + count / PACE
         variables = shape.variables | self._extra
-        statement = repr(variables), shape.rules, shape.outdated, self._may_share
-        if all(isinstance(own, Cases) for own in variables.values()) or statement == self._statement:
+        made_from = repr(variables), shape.rules, shape.outdated, self._may_share
+        if all(isinstance(own, Cases) for own in variables.values()) or made_from == self._made_from:
             return
         space = Space(variables)
         settings: dict[str, Any] = self._settings | {"directions": self._directions_for(space), "earlier": None}
@@ -211,8 +213,8 @@ class Mirror:
         except InvalidValue:  # the objective offers none of the declared values, so it gets the nearest
             self.link = NamedLink(space, None, **settings)
         self.link.solver.state.add_earlier(self._settings["earlier"], stored=True)  # the space may not be whole yet
-        self._statement, self._shared, self._told = statement, self._may_share, 0
-        log.moved.update(log.running)
+        self._made_from, self._shared, self._told = made_from, self._may_share, 0
+        log.changed.update(log.running)
         self.held.clear()
 
     @property

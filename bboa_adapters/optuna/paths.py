@@ -12,13 +12,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from typing import Any
 
+from bboa.space.configuration import takes
 from bboa.space.variables import Variable
 from bboa_adapters.optuna.trials import Record, code, own_value
-from bboa_adapters.values import ends, fit, takes
+from bboa_adapters.values import ends, nearest_or_first
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 
-Node = list[Record]
+Subtree = list[Record]
 """The trials that share some first values, oldest first."""
 
 
@@ -28,14 +29,15 @@ class Paths:
     `offered(record, name)` gives the range that a recorded call has today.
     """
 
-    def __init__(self, root: Node, fixed: Mapping[str, Any], offered: Callable[[Record, str], Variable]) -> None:
+    def __init__(self, root: Subtree, fixed: Mapping[str, Any], offered: Callable[[Record, str], Variable]) -> None:
         self._root, self._fixed, self._offered = root, fixed, offered
 
     def is_used_up(self) -> bool:
+        """Whether any further trial would repeat one."""
         return self._is_full(self._root, set())
 
     def is_open(self, values: Mapping[str, Any]) -> bool:
-        """Whether a trial that takes these values, or the nearest on offer, may leave all known paths."""
+        """Whether a trial that takes these values, or the nearest on offer, can still be a new one."""
         node, taken = self._root, set[str]()
         while node and (call := self._next_call(node, taken)) and call[0] in values:
             name, variable = call
@@ -56,10 +58,11 @@ class Paths:
     def _values(self, name: str, variable: Variable, wanted: Any) -> Iterable[Any]:
         return [own_value(variable, self._fixed[name])] if name in self._fixed else _nearby(variable, wanted)
 
-    def _next_call(self, node: Node, taken: Set[str]) -> tuple[str, Variable] | None:
-        """None if the objective ends here. Where trials disagree it was edited, and the latest is right.
+    def _next_call(self, node: Subtree, taken: Set[str]) -> tuple[str, Variable] | None:
+        """The name and range of the `suggest` call that follows the `taken` ones; None if the objective ends here.
 
-        A trial that stopped where another went on may have been interrupted, so it takes two of those.
+        Where trials disagree the objective was edited, and the latest is right. But a trial that failed where an
+        older one went on may have been interrupted, so it takes two such trials to end the path.
         """
         going = next((record for record in reversed(node) if len(record.codes) > len(taken)), None)
         later = [record for record in node[-2:] if going and record.number > going.number]
@@ -68,7 +71,7 @@ class Paths:
         name = next(name for name in going.codes if name not in taken)
         return name, self._offered(going, name)
 
-    def _is_full(self, node: Node, taken: Set[str]) -> bool:
+    def _is_full(self, node: Subtree, taken: Set[str]) -> bool:
         """Whether every way on from a node has been taken. The smallest branches go first, being the likeliest open."""
         stack = [(node, taken)]
         while stack:
@@ -84,14 +87,14 @@ class Paths:
                 stack += [(child, taken) for child in sorted((children.get(c, []) for c in codes), key=len)[::-1]]
         return True
 
-    def _has_room(self, node: Node, taken: Set[str]) -> bool:
+    def _has_room(self, node: Subtree, taken: Set[str]) -> bool:
         """A shortcut: whether the latest trial went on freely to a call with more values than there are trials."""
         ahead = [name for name in node[-1].codes if name not in taken]
         sizes = (self._offered(node[-1], name).size for name in ahead)
         return self._fixed.keys().isdisjoint(ahead) and max(sizes, default=0) > len(node)
 
 
-def _children(node: Node, name: str) -> dict[Any, Node]:
+def _children(node: Subtree, name: str) -> dict[Any, Subtree]:
     children = defaultdict(list)
     for record in node:
         children[record.codes.get(name)].append(record)
@@ -99,8 +102,8 @@ def _children(node: Node, name: str) -> dict[Any, Node]:
 
 
 def _nearby(variable: Variable, wanted: Any) -> Iterator[Any]:
-    """A variable's values, the nearest first. A continuous one has no next value, so the others are spread out."""
-    first = inside(variable, fit(variable, wanted))
+    """A variable's values, the nearest first. A continuous one has no next value, so it jumps by the golden ratio."""
+    first = inside(variable, nearest_or_first(variable, wanted))
     yield first
     at = variable.index(first)
     if variable.continuous:

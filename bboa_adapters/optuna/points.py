@@ -7,11 +7,11 @@ from typing import Any
 
 from bboa import Solver, Space
 from bboa.errors import InvalidValue
-from bboa.space.configuration import Configuration
+from bboa.space.configuration import Configuration, takes
 from bboa.space.variables import Listed, Variable
 from bboa_adapters.link import Link
 from bboa_adapters.optuna.trials import Record, own_value
-from bboa_adapters.values import covers, middle, nearest, plain, same_values, takes
+from bboa_adapters.values import covers, middle, nearest, ordinary, same_values
 
 
 class NamedLink(Link):
@@ -21,7 +21,7 @@ class NamedLink(Link):
         if space.permutations:
             raise InvalidValue("Optuna has no distribution for a Permutation. Use bboa.minimize, or ask and tell.")
         super().__init__(space, solver, **settings)
-        self.variables: dict[str, Variable] = dict(zip(space.labels, map(plain, space.variables), strict=True))
+        self.variables: dict[str, Variable] = dict(zip(space.labels, map(ordinary, space.variables), strict=True))
         self._labels = {label: label for label in space.labels}  # what claims call each name
         self._middle = list(map(middle, self.variables.values()))
         self._has_candidates = bool(self.solver.space.candidates or self.solver.state.domain.rules.candidates)
@@ -33,6 +33,7 @@ class NamedLink(Link):
         return list(self.variables)[self.positions.index(own.case_position)] if own.cases else None
 
     def name(self, names: Iterable[str]) -> None:
+        """Give the next positions of a space without names those of these names that are new."""
         if self.space.names is None:
             labels = self.space.labels
             named = dict.fromkeys([*(name for name in self.variables if name not in labels), *names])
@@ -48,10 +49,12 @@ class NamedLink(Link):
             raise InvalidValue(f"The parameter {name} is {variable}, but {own!r:.500} in {where}. Use the same space.")
 
     def propose(self, fixed: Mapping[str, Any]) -> Configuration:
+        """`Solver.ask` for one point, with some values fixed by name."""
         (x,) = self.ask(1, {i: fixed[name] for i, name in enumerate(self.variables) if name in fixed})
         return self.solver.state.locate(self.to_solver(x))
 
     def conditional(self) -> set[str]:
+        """The names that have a condition."""
         conditions = self.solver.space.conditions.of
         return {name for name, i in zip(self.variables, self.positions, strict=True) if i in conditions}
 

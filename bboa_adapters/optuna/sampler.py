@@ -23,14 +23,14 @@ from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
 from bboa import Candidates, Certificate, DirectionSet, Result, Solver, Space, Status
 from bboa.earlier import result_of
-from bboa.space.configuration import Configuration
+from bboa.space.configuration import Configuration, takes
 from bboa.strategies.base import Strategy
 from bboa_adapters.link import HostCertificate, as_list, earlier_studies, in_host_order
 from bboa_adapters.optuna import private
 from bboa_adapters.optuna.choice import Choice, offered_case
 from bboa_adapters.optuna.mirror import Mirror
 from bboa_adapters.optuna.trials import CLAIM, Record, as_space, as_variable, callers_object, conclude, constraints_of
-from bboa_adapters.values import middle, plain, takes
+from bboa_adapters.values import middle, ordinary
 
 CLAIM_TRIES = 10
 
@@ -109,7 +109,7 @@ class BBOASampler(BaseSampler):
         return HostCertificate.of(solver.result().certificate, adapt)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        """None: Optuna takes a relative value without showing the range that is on offer."""
+        """Always empty, since only `sample_independent` is shown the range that a call offers."""
         with self._lock:
             self._enter(study, trial)
             return {}
@@ -132,7 +132,7 @@ class BBOASampler(BaseSampler):
                 choice = Choice(mirror, record, private.pinned(study))
                 mirror.prepare(param_name, variable, choice.fixed)
                 if mirror.solver is None:  # only the Cases are known, and a search starts with the first
-                    first = offered_case(param_name, plain(mirror.shape.variables[param_name]), variable)
+                    first = offered_case(param_name, ordinary(mirror.shape.variables[param_name]), variable)
                     return callers_object(param_distribution, variable, first)
                 self._claim(study, trial, choice)
             record.add(param_name, variable, value := choice.value(param_name, variable))
@@ -155,8 +155,9 @@ class BBOASampler(BaseSampler):
             mirror.log.finish(record)
             mirror.settle()
             mirror.check(record)
-            may_end = mirror.log.running or self._end(study, repeated)
-            if may_end and not self._read(study) and (why := self._end(study, repeated)):
+            # Reading the storage is costly, so it is done only if the study might stop.
+            may_end = mirror.log.running or self._why_stop(study, repeated)
+            if may_end and not self._read(study) and (why := self._why_stop(study, repeated)):
                 with contextlib.suppress(RuntimeError):  # under ask and tell there is no loop to stop
                     study.stop()
                     logger.info("BBOASampler stops the study: %s.", why)
@@ -165,10 +166,11 @@ class BBOASampler(BaseSampler):
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A sampler that lacks some of today's state has no goal, so it shows its solver until it reads its study."""
+        """A sampler that was stored with another layout keeps its solver until its next trial rebuilds it."""
         vars(self).update(state, _lock=threading.RLock(), _goal=state["_goal"] if "_choices" in state else {})
 
     def _start(self, goal: dict[str, Any]) -> None:
+        """Forget all trials. `goal` is the solver's `maximize` or `objectives`."""
         if self._handed is None:  # as in __init__, what cannot go together is refused before a parameter is known
             cases = self._declared.cases if self._declared else None
             settings = {name: self._settings[name] for name in ("strategy", "target")}
@@ -197,6 +199,7 @@ class BBOASampler(BaseSampler):
         return {"objectives": _objectives(study)}
 
     def _attach(self, study: Study) -> None:
+        """Start anew if the study's name or directions are not those of the last call."""
         goal = self._goal_for(_senses(study), study)
         if goal != self._goal or self._study_name not in (None, study.study_name):
             self._start(goal)
@@ -240,7 +243,7 @@ class BBOASampler(BaseSampler):
                 return
             skip = sum(0 <= rival < trial.number for rival in rivals)  # or two that both give way would meet again
 
-    def _end(self, study: Study, repeated: bool) -> str | None:
+    def _why_stop(self, study: Study, repeated: bool) -> str | None:
         """Why no further trial should start, if that is so."""
         mirror = self._mirror
         if (solver := mirror.solver) is None:

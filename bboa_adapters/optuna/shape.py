@@ -1,4 +1,9 @@
-"""The shape of a define-by-run objective, as its trials show it: which parameters exist where, and in what ranges.
+"""Learns the space of a define-by-run objective from its trials: which parameters exist where, and in what ranges.
+
+A parameter's condition is a conjunction of splits on its parents, the parameters that are suggested before it. It is
+grown greedily, as one rule is in sequential covering. Its range is the hull of the ranges on offer, with a rule for a
+bound that is linear in the parents. A difference that goes with time and not with the parents is an edit of the
+objective, and the trials before it do not count.
 
 The shape is a guess that guides the solver. It holds every trial of today's objective, and may hold more than the
 objective does; `paths` has what is certain.
@@ -20,25 +25,28 @@ from bboa_adapters.optuna.bounds import among, bound_rules, quoted, within
 from bboa_adapters.optuna.trials import FEW, Record, code
 from bboa_adapters.values import hull
 
-MOST_TESTS = 6  # in one condition
-# A change is put down to an edit if PLAIN tests on the values do not explain it, WITNESSES trials have come since, and
-# chance would put the trials in that order less than once in ODDS times.
+MOST_SPLITS = 6  # in one condition
+# A change is put down to an edit if PLAIN splits do not explain it, m >= WITNESSES trials have come since, and chance
+# would hardly put all of those after the k older ones: C(k + m, m) >= ODDS. Trials with the same parents' values must
+# make the same call, so they count as one.
 PLAIN, WITNESSES, ODDS = 2, 4, 200
 
-Mask = np.ndarray
-"""Some of the trials."""
+Rows = np.ndarray
+"""A boolean mask over the trials of a table."""
 
 
-class Test(NamedTuple):
+class Split(NamedTuple):
+    """A comparison on one parameter, as a text rule, and the trials that pass it."""
+
     text: str
-    passed: Mask
+    passed: Rows
 
 
 class Shape:
     """What some trials, oldest first, show.
 
     Args:
-        declared: Variables that keep their own values, whatever the trials offer. `Cases` are no cause of anything.
+        declared: Variables that keep their own values, whatever the trials offer. `Cases` are nobody's parent.
         choices: The objects to use for the choices of a name.
 
     Attributes:
@@ -55,7 +63,7 @@ class Shape:
         self.outdated = {record.number for record in records if case and record.complete and case not in record.codes}
         while True:
             self.unsettled: set[str] = set()
-            table = Table([record for record in records if record.number not in self.outdated], choices, case)
+            table = TrialTable([record for record in records if record.number not in self.outdated], choices, case)
             conditions = {name: self._condition(table, name) for name in table.latest if name != case}
             if self.outdated.isdisjoint(record.number for record in table.records):
                 break
@@ -85,51 +93,50 @@ class Shape:
             not isinstance(known.get(name), Listed) for name in changed
         )
 
-    def _condition(self, table: Table, name: str) -> str | None:
-        """Tests that every trial with the name passes, and as few as can be of those without it."""
+    def _condition(self, table: TrialTable, name: str) -> str | None:
+        """A text that holds in every trial with the name, and in as few as can be of those without it."""
         has = table.has(name)
         lacks = ~has & table.complete
         # A trial that ended early shows that a name is absent only if it has got past the name's place.
         if len(early := np.flatnonzero(~has & ~table.complete)):
-            before = {other for names in table.orders if name in names for other in names[: names.index(name)]}
+            before = table.preceding(name)
             lacks[early] = [not table.records[row].codes.keys() <= before for row in early]
         if not lacks.any():
             return None
-        tests = table.tests(has, lacks, table.causes(name, has))
-        self.outdated.update(table.numbers[table.outdated(name, has, lacks, tests)].tolist())
-        if _passing(lacks, tests).any():
+        splits = table.separate(has, lacks, table.parents(name, has))
+        self.outdated.update(table.numbers[table.before_edit(name, has, lacks, splits)].tolist())
+        if _passing(lacks, splits).any():
             self.unsettled.add(name)
-        text = " and ".join(test.text for test in tests)
+        text = " and ".join(split.text for split in splits)
         return text if 0 < len(text) <= MOST_CHARACTERS else None
 
-    def _range(self, table: Table, name: str) -> Variable:
+    def _range(self, table: TrialTable, name: str) -> Variable:
         """The hull of a name's ranges, but for those that an edit has replaced. It adds the rules for the name."""
         latest, rows = table.latest[name], table.has(name)
         ranges: list[Any] = [record.variables.get(name, latest) for record in table.records]
         if isinstance(latest, Listed) or all(own is latest or own == latest for own in ranges):
             return latest
         marks = np.array([(own.low, own.high, own.step or 0) for own in ranges], float)
-        causes = table.causes(name, rows)
+        parents = table.parents(name, rows)
         for column in marks.T:
             for mark in found if len(found := np.unique(column[rows])) <= FEW else ():
                 same, other = rows & (column == mark), rows & (column != mark)
-                if other.any() and table.has_ended(name, same, other, table.tests(same, other, causes)):
+                if other.any() and table.has_ended(name, same, other, table.separate(same, other, parents)):
                     rows = other
         self._edited[name] = set(table.numbers[~rows].tolist())
         current = list(dict.fromkeys(ranges[row] for row in np.flatnonzero(rows)))
         whole = functools.reduce(hull, current)
         if len(current) > 1:
             self.unsettled.add(name)
-            numbers = {cause: table.column(cause)[rows] for cause in causes if table.latest[cause].ordered}
+            numbers = {parent: table.column(parent)[rows] for parent in parents if table.latest[parent].ordered}
             self.rules += bound_rules(name, whole, marks[rows, :2], numbers)
         return whole
 
 
-class Table:
+class TrialTable:
     """Trials as rows, oldest first, and parameters as columns.
 
     Attributes:
-        orders: The sequences of names that the trials have.
         latest: The last range of each name.
     """
 
@@ -139,7 +146,7 @@ class Table:
         self.complete = np.array([record.complete for record in records], bool)
         kinds: dict[tuple[str, ...], int] = {}
         self._kinds = np.array([kinds.setdefault(tuple(record.codes), len(kinds)) for record in records], int)
-        self.orders = list(kinds)
+        self._orders = list(kinds)
         self._names = list(map(frozenset, kinds))
         self.latest: dict[str, Variable] = {}
         for record in records:
@@ -147,7 +154,7 @@ class Table:
         self.latest.update({name: own for name, own in choices.items() if name in self.latest})
         self._columns: dict[str, np.ndarray] = {}
 
-    def has(self, name: str) -> Mask:
+    def has(self, name: str) -> Rows:
         return np.array([name in names for names in self._names])[self._kinds]
 
     def column(self, name: str) -> np.ndarray:
@@ -159,7 +166,11 @@ class Table:
             self._columns[name] = np.array(codes, float)
         return self._columns[name]
 
-    def causes(self, name: str, rows: Mask) -> list[str]:
+    def preceding(self, name: str) -> set[str]:
+        """The names that any trial suggested before this one."""
+        return {other for names in self._orders if name in names for other in names[: names.index(name)]}
+
+    def parents(self, name: str, rows: Rows) -> list[str]:
         """The names that all these trials suggested before this one; those with few values first."""
         last = self.records[np.flatnonzero(rows)[-1]]
         names = last.before(name)
@@ -170,58 +181,64 @@ class Table:
         shared = [other for other in names if other != self._case and not np.isnan(self.column(other)[rows]).any()]
         return sorted(shared, key=lambda other: self.latest[other].size > FEW)
 
-    def tests(self, keep: Mask, drop: Mask, causes: Iterable[str]) -> list[Test]:
-        """A conjunction that the trials to keep pass, grown greedily by the test that drops the most of the others."""
-        found: list[Test] = []
-        while drop.any() and len(found) < MOST_TESTS:
-            tests = filter(None, (self._test(cause, keep, drop) for cause in causes))
-            best = min(tests, key=lambda test: (drop & test.passed).sum(), default=None)
+    def separate(self, keep: Rows, drop: Rows, parents: Iterable[str]) -> list[Split]:
+        """A conjunction that the trials to keep pass, grown greedily by the split that drops the most of the others."""
+        found: list[Split] = []
+        while drop.any() and len(found) < MOST_SPLITS:
+            splits = filter(None, (self._split(parent, keep, drop) for parent in parents))
+            best = min(splits, key=lambda split: (drop & split.passed).sum(), default=None)
             if best is None or best.passed[drop].all():
                 break
             found.append(best)
             drop = drop & best.passed
         return found
 
-    def outdated(self, name: str, has: Mask, lacks: Mask, tests: list[Test]) -> Mask:
+    def before_edit(self, name: str, has: Rows, lacks: Rows, splits: list[Split]) -> Rows:
         """The trials from before the name was removed or added, if it was."""
-        if self.has_ended(name, has, lacks, tests):
+        if self.has_ended(name, has, lacks, splits):
             return has
-        alike = _passing(lacks, tests[:PLAIN])
+        alike = _passing(lacks, splits[:PLAIN])
         older = np.isin(self._kinds, self._kinds[alike]) & (self.numbers < self.numbers[has][0])
-        return older & (alike.any() and self._follows(name, has, alike, older.sum()))
+        return older & (alike.any() and self._is_edit(name, has, alike, older))
 
-    def has_ended(self, name: str, old: Mask, others: Mask, tests: list[Test]) -> bool:
+    def has_ended(self, name: str, old: Rows, others: Rows, splits: list[Split]) -> bool:
         """Whether the objective no longer does about a name what it did in the old trials."""
-        alike = _passing(others, tests[:PLAIN]) & (self.numbers > self.numbers[old][0])
-        return alike.any() and self._follows(name, alike, old, old.sum())
+        alike = _passing(others, splits[:PLAIN]) & (self.numbers > self.numbers[old][0])
+        return alike.any() and self._is_edit(name, alike, old, old)
 
-    def _follows(self, name: str, new: Mask, old: Mask, count: int) -> bool:
-        """Whether an edit lies between two sets of trials that differ about a name. `count` trials came before it."""
+    def _is_edit(self, name: str, new: Rows, old: Rows, before: Rows) -> bool:
+        """Whether an edit lies between two sets of trials that differ about a name. It would outdate `before`."""
         if self.numbers[new][0] < self.numbers[old][-1]:
             return False
-        if (since := int(new.sum())) >= WITNESSES and math.comb(since + count, since) >= ODDS:
+        olds, news = self._distinct(name, old), self._distinct(name, new)
+        if len(news) >= WITNESSES and math.comb(len(news) + len(self._distinct(name, before)), len(news)) >= ODDS:
             return True
         # The same values have led to different calls, which nothing but an edit explains.
-        olds, news = ([self.records[row] for row in np.flatnonzero(rows)] for rows in (old, new))
         having, others = (olds, news[:WITNESSES]) if name in olds[0].codes else (news[:WITNESSES], olds)
-        prefixes = ({cause: record.codes[cause] for cause in record.before(name)}.items() for record in having)
+        prefixes = ({parent: record.codes[parent] for parent in record.before(name)}.items() for record in having)
         return any(prefix <= other.codes.items() for prefix in prefixes for other in others)
 
-    def _test(self, name: str, keep: Mask, drop: Mask) -> Test | None:
-        """The test on one name. A choice that no trial has taken fails it, and an interval ends halfway to the next."""
+    def _distinct(self, name: str, rows: Rows) -> list[Record]:
+        """One of these trials for each combination of the values that can come before a name."""
+        parents = self.preceding(name)
+        records = (self.records[row] for row in np.flatnonzero(rows))
+        return list({tuple(map(record.codes.get, parents)): record for record in records}.values())
+
+    def _split(self, name: str, keep: Rows, drop: Rows) -> Split | None:
+        """The split on one name. An untried choice fails it, and an interval ends halfway to the next value seen."""
         variable, column = self.latest[name], self.column(name)
         if isinstance(variable, Listed):
             text = among(name, [variable.value(int(k)) for k in np.unique(column[keep])])
-            return Test(text, np.isin(column, column[keep])) if text else None
+            return Split(text, np.isin(column, column[keep])) if text else None
         least, most, others = column[keep].min(), column[keep].max(), column[drop]
         low = (least + others[others < least].max(initial=-math.inf)) / 2
         high = (most + others[others > most].min(initial=math.inf)) / 2
         sides = [
             f"{quoted(name)} {sign} {float(end)!r}" for sign, end in ((">=", low), ("<=", high)) if abs(end) < math.inf
         ]
-        # Any test on an inactive variable fails, even one that every value passes.
-        return Test(" and ".join(sides) or f"{quoted(name)} == {quoted(name)}", (low <= column) & (column <= high))
+        # Any comparison on an inactive variable fails, even one that every value passes.
+        return Split(" and ".join(sides) or f"{quoted(name)} == {quoted(name)}", (low <= column) & (column <= high))
 
 
-def _passing(rows: Mask, tests: Iterable[Test]) -> Mask:
-    return functools.reduce(np.logical_and, (test.passed for test in tests), rows)
+def _passing(rows: Rows, splits: Iterable[Split]) -> Rows:
+    return functools.reduce(np.logical_and, (split.passed for split in splits), rows)

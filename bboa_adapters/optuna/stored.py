@@ -6,8 +6,9 @@ from collections import namedtuple
 from collections.abc import Mapping
 from typing import Any
 
+from bboa.space.configuration import takes
 from bboa.space.variables import Listed
-from bboa_adapters.values import ends, takes
+from bboa_adapters.values import ends
 
 Line = namedtuple("Line", "offset weights")
 Test = namedtuple("Test", "name among limit")

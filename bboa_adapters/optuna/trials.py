@@ -14,9 +14,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from bboa import Candidates, Categorical, Integer, Real, Space
 from bboa.errors import InvalidType, InvalidValue
+from bboa.space.configuration import takes
 from bboa.space.variables import WIDEST, Listed, Variable
 from bboa_adapters.optuna import private
-from bboa_adapters.values import distinct, takes
+from bboa_adapters.values import distinct
 
 CLAIM = "bboa:v1:claim"  # the system attr in which a trial publishes its whole point, before it has suggested any of it
 FEW = 10  # a parameter with at most so many values may well be one that chooses a branch

@@ -7,18 +7,18 @@ import functools
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint, OptimizeResult, OptimizeWarning
+from scipy.optimize import NonlinearConstraint, OptimizeResult, OptimizeWarning
 
 from bboa import Result, Solver, Status
 from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.running.loop import drive
 from bboa.running.portable import PortableSolver, SolverWithoutRules, carry
 from bboa.space.rules import Rules
-from bboa_adapters.link import Link, checked
+from bboa_adapters.link import Link, as_rules, checked, tell_again
 from bboa_adapters.scipy.certificate import Calling, ScipyCertificate
 from bboa_adapters.scipy.private import without_cache
 from bboa_adapters.scipy.problem import SEVERAL, Objective, as_array, read_space, read_start
@@ -99,7 +99,7 @@ def bboa_method(
 
     given = {name: options[name] for name in ("workers", "catch", "progress") if options.get(name) is not None}
     run: Callable[..., Result] = functools.partial(drive, f=objective, **given)
-    if solver is not None and _visit(solver, start, run) and should_stop(solver.result()):
+    if solver is not None and _evaluate_start(solver, start, run) and should_stop(solver.result()):
         result = dataclasses.replace(solver.result(), status=Status.STOPPED)
     else:
         result = run(link.solver, maxfev=before + budget, callback=None if notify is None else should_stop)
@@ -127,20 +127,24 @@ def _verdict(result: Result) -> dict[str, Any]:
     return {"success": result.feasible, "status": status, "message": result.message}
 
 
-def _visit(solver: Solver, x0: list[Any], run: Callable[..., Result]) -> bool:
-    """Evaluate x0 for a solver that was handed in, if it is new to it. A solver of one point takes it to a worker."""
+def _evaluate_start(solver: Solver, x0: list[Any], run: Callable[..., Result]) -> bool:
+    """Evaluate x0 for a solver that was handed in, and return whether it was new to it.
+
+    `run` evaluates only what a solver proposes, so x0 goes through a solver of its own, which starts there.
+    """
     if solver.status is Status.TARGET or x0 in solver or not solver.allows(x0):
         return False
-    courier = Solver(solver.space, x0, strategy="m-fs")
+    single = Solver(solver.space, x0, strategy="m-fs")
     try:
-        run(courier, maxfev=1, progress=False)
+        run(single, maxfev=1, progress=False)
     except BaseException as error:
         if hasattr(error, "solver"):
             carry(error, solver, solver.result())
         raise
     finally:
-        for done in courier.result().history:
-            solver.tell(x0, done.value, done.constraints or None, reason=done.reason, notes=done.notes)
+        result = single.result()
+        for done in result.history:
+            tell_again(solver, done, result.constraint_names)
     return True
 
 
@@ -174,14 +178,8 @@ def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _split(constraints: Any, costly: bool) -> tuple[list[Any], list[Any]]:
     """The constraints that are checked first, and those that are measured with the objective."""
-    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
-        constraints = [] if constraints is None else [constraints]
-    parts: tuple[list[Any], list[Any]] = [], []
-    for constraint in constraints:
-        parts[bool(costly) and not (isinstance(constraint, LinearConstraint | str) or callable(constraint))].append(
-            constraint
-        )
-    return parts
+    rules, kinds = as_rules(constraints), (Mapping, NonlinearConstraint) if costly else ()
+    return [rule for rule in rules if not isinstance(rule, kinds)], [rule for rule in rules if isinstance(rule, kinds)]
 
 
 def _notifier(callback: Callable[..., Any] | None) -> Callable[[OptimizeResult], bool] | None:

@@ -16,11 +16,12 @@ from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.evidence.objectives import Objectives
 from bboa.running.workers import Outcome
+from bboa.space.configuration import takes
 from bboa.space.language.text import EQUALITY_TOLERANCE
 from bboa.space.rules import Bounded, Rules
 from bboa.space.variables import WIDEST, Listed, Variable
 from bboa_adapters.link import Unusable, as_list, enforce
-from bboa_adapters.values import ends, nearest, takes, unconditional
+from bboa_adapters.values import ends, nearest, unconditional
 
 SEVERAL = "For several objectives, use bboa.minimize(f, space, objectives={'time': 'min', 'yield': 'max'})."
 
@@ -56,7 +57,7 @@ class Objective:
         return None if any(excess != excess for excess in measured) else (value, measured)
 
     def around(self, fun: Callable[..., Any]) -> Objective:
-        """The pickled results of release 0.1 call this."""
+        """The certificates in some stored results call this."""
         return replace(self, fun=fun)
 
 
@@ -99,17 +100,14 @@ def read_space(n: int, bounds: Any, options: Mapping[str, Any], own: Space | Non
     if any(flag not in (None, 0, 1) for flag in flags):
         raise InvalidValue(f"integrality must hold True or False for each variable, not {options['integrality']!r}.")
     variables: list[Variable] = []
-    for i, ((low, high), step, flag) in enumerate(zip(_pairs(bounds, n), steps, flags, strict=True)):
+    for i, (pair, step, flag) in enumerate(zip(_pairs(bounds, n), steps, flags, strict=True)):
         whole = bool(flag) if "integrality" in options else None
         try:
             if own is None:
-                variables.append(_variable(low, high, step or None, whole))
+                variables.append(_variable(*pair, step or None, whole))
             else:
-                variables.append(
-                    _restated(
-                        unconditional(own.variables[i]), None if bounds is None else (low, high), step or None, whole
-                    )
-                )
+                stated = None if bounds is None else pair
+                variables.append(_restated(unconditional(own.variables[i]), stated, step or None, whole))
         except BBOAError as error:
             raise type(error)(f"bounds, step and integrality do not fit for x[{i}]: {error}") from None
     return Space(variables)
@@ -171,9 +169,8 @@ def _restated(own: Variable, pair: tuple[Any, Any] | None, step: Any, whole: boo
     low, high = pair or ends(own)
     if isinstance(own, Listed) and (low, high) == ends(own):
         return own
-    return _variable(
-        low, high, step or getattr(own, "step", None), not isinstance(own, Real) if whole is None else whole
-    )
+    whole = not isinstance(own, Real) if whole is None else whole
+    return _variable(low, high, step or getattr(own, "step", None), whole)
 
 
 def _pairs(bounds: Any, n: int) -> list[tuple[Any, Any]]:

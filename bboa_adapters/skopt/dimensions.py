@@ -9,7 +9,7 @@ from bboa import Candidates, Categorical, Integer, Permutation, Real, Solver, Sp
 from bboa.errors import InvalidType, InvalidValue, require
 from bboa.space.variables import Listed, Variable, lookup_key
 from bboa_adapters.link import checked
-from bboa_adapters.values import distinct, plain
+from bboa_adapters.values import distinct, ordinary
 
 skopt = require("skopt", "skopt")
 
@@ -60,7 +60,7 @@ def _variable(dimension: Any) -> Variable:
 
 def _dimension(variable: Any, name: str | None = None) -> Any:
     """The skopt dimension that holds a variable's values. skopt has no steps, open sides or ranges of one value."""
-    variable = plain(variable)
+    variable = ordinary(variable)
     if isinstance(variable, Permutation):  # a stand-in: skopt has no such dimension
         return skopt.space.Categorical([repr(variable)], name=name)
     if isinstance(variable, Listed) or variable.first == variable.last:

@@ -43,16 +43,16 @@ class Log:
                 )
             return
         if self.is_edited:
-            current = self._history and self._history() is link.solver.state.history and self._seen == link.solver.nfev
+            current = self._is_of(link.solver.state.history) and self._seen == link.solver.nfev
             self._apply(link)
             self._history = None
             if current:  # the lists keep the user's order
                 read = link.solver.state.history.objectives.read
-                self.values[:] = [_plain(read(value)) for value in self.values]
+                self.values[:] = [_entry(read(value)) for value in self.values]
                 self._shown = list(map(list, self.points)), copy.deepcopy(self.values)
                 self._history, self._seen = weakref.ref(link.solver.state.history), link.solver.nfev
         count, history = link.solver.nfev, link.solver.state.history
-        if self._history is None or self._history() is not history:  # the solver was edited
+        if not self._is_of(history):  # the solver was edited
             self._history, self._seen, self._shown = weakref.ref(history), 0, ([], [])
             del self.points[:], self.values[:]
         for evaluation in history.evaluations[self._seen : count]:
@@ -62,8 +62,12 @@ class Log:
                     values.append(_value(evaluation))
         self._seen = count
 
+    def _is_of(self, history: History) -> bool:
+        return self._history is not None and self._history() is history
+
     def _apply(self, link: Link) -> None:
-        solver = link.solver
+        """Tell the solver, point by point, how the lists differ from those that were handed out."""
+        solver, names = link.solver, link.solver.result().constraint_names
         rehearse(solver, [(link.read(x), value, None) for x, value in zip(self.points, self.values, strict=True)])
         before: dict[Configuration, list[Any]] = defaultdict(list)
         after: dict[Configuration, list[Any]] = defaultdict(list)
@@ -84,13 +88,14 @@ class Log:
                 if (kept := told.get(repr(value))) is None:
                     solver.tell(config.x, value)
                 else:
-                    tell_again(solver, kept)
+                    tell_again(solver, kept, names)
 
 
 def _value(evaluation: Evaluation) -> Any:
-    return _plain(evaluation.vector if evaluation.stopped_at is None else [math.nan] * len(evaluation.vector))
+    return _entry(evaluation.vector if evaluation.stopped_at is None else [math.nan] * len(evaluation.vector))
 
 
-def _plain(vector: Sequence[float]) -> Any:
+def _entry(vector: Sequence[float]) -> Any:
+    """The objectives' values as an entry of `yi`."""
     values = list(vector) if all(map(math.isfinite, vector)) else [math.nan] * len(vector)
     return values if len(values) > 1 else values[0]

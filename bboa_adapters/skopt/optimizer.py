@@ -18,13 +18,13 @@ from scipy.optimize import OptimizeResult
 from bboa import Candidates, DirectionSet, Exhausted, Result, Solver, Space, Status, Study
 from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.strategies.base import Strategy
-from bboa_adapters.link import HostCertificate, Link, Unusable, as_list, in_host_order, rehearse, retell
+from bboa_adapters.link import HostCertificate, Link, Unusable, as_list, as_rules, in_host_order, rehearse, retell
 from bboa_adapters.skopt.dimensions import has_unhashable, read_dimensions, skopt
 from bboa_adapters.skopt.log import Log
 from bboa_adapters.skopt.result import SkoptResult, Surrogate
 
 BATCH_STRATEGIES = ("cl_min", "cl_mean", "cl_max")
-UNSPECIFIED = ("self", "solver", "directions", "earlier")  # `specs` is pickled with each result
+NOT_IN_SPECS = ("self", "solver", "directions", "earlier")  # too large: `specs` is pickled with each result
 
 
 @contextlib.contextmanager
@@ -92,7 +92,7 @@ class Optimizer:
         allow_repeats: bool = False,
         earlier: Any = None,
     ) -> None:
-        arguments = {name: value for name, value in locals().items() if name not in UNSPECIFIED}
+        arguments = {name: value for name, value in locals().items() if name not in NOT_IN_SPECS}
         if acq_func in ("EIps", "PIps"):
             raise InvalidValue(f"acq_func={acq_func!r} weighs values by their time, which bboa does not. Leave it out.")
         if space_constraint is None and isinstance(dimensions, skopt.Space):
@@ -100,9 +100,9 @@ class Optimizer:
         if space_constraint is not None and not callable(space_constraint):
             raise InvalidType(f"space_constraint must be a function of a point, not {space_constraint!r:.200}.")
         space, native = read_dimensions(dimensions, solver)
-        single = isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable)
-        rules = [] if constraints is None else [constraints] if single else list(constraints)
-        rules += [] if space_constraint is None else [functools.partial(_allows, space_constraint, names=space.names)]
+        rules = as_rules(constraints)
+        if space_constraint is not None:
+            rules.append(functools.partial(_allows, space_constraint, names=space.names))
         settings: dict[str, Any] = {"strategy": strategy, "noisy": noisy, "target": target, "directions": directions}
         settings.update(seed=random_state, constraints=rules, objectives=objectives, earlier=earlier)
         self._link = Link(space, solver, **settings)
@@ -114,7 +114,7 @@ class Optimizer:
         self._log, self._allow_repeats = Log(), allow_repeats
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_log": Log(), "_allow_repeats": False, **state})  # release 0.1 had neither
+        vars(self).update({"_log": Log(), "_allow_repeats": False, **state})  # a stored optimizer may lack them
 
     @property
     def solver(self) -> Solver:
@@ -204,7 +204,7 @@ class Optimizer:
     def run(self, func: Callable[[list[Any]], Any], n_iter: int = 1) -> OptimizeResult:
         """Evaluate up to `n_iter` points, fewer if it is `done`. `func` may return `(value, constraints)`."""
         for _ in range(whole_number(n_iter, "n_iter", 0)):
-            if self.solver.status is Status.TARGET if self._allow_repeats else self.done:
+            if self.solver.status is Status.TARGET or not (self._allow_repeats or self.solver.can_ask):
                 break
             x = self.ask()
             try:

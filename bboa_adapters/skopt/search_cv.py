@@ -12,7 +12,7 @@ import numpy as np
 
 from bboa.errors import InvalidValue
 from bboa.space.variables import Cases, Variable
-from bboa_adapters.link import earlier_studies
+from bboa_adapters.link import as_rules, earlier_studies
 from bboa_adapters.skopt.dimensions import has_unhashable, read_dimensions, skopt
 from bboa_adapters.skopt.optimizer import Optimizer
 
@@ -41,9 +41,8 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
         if any(isinstance(given, Cases) for given in dimensions):
             raise InvalidValue("Cases cannot go with BayesSearchCV, whose best_params_ would be one run. Widen cv.")
         earlier = earlier_studies(self.optimizer_kwargs_.get("earlier"))
-        rules = self.optimizer_kwargs_.get("constraints")
         texts = [getattr(given, "when", None) for given in dimensions]
-        texts += rules if isinstance(rules, list | tuple) else [rules]
+        texts += as_rules(self.optimizer_kwargs_.get("constraints"))
         # Texts and earlier studies speak of names. Otherwise the points stay lists, which is what predicates get here.
         named = any(isinstance(text, str) for text in texts)
         named = named or any(not study.settings[0].keys().isdisjoint(names) for study in earlier)
