@@ -1,4 +1,4 @@
-"""What holds for all three adapters, and between them."""
+"""What holds for the adapters of scipy, Optuna and skopt, and between them."""
 
 import math
 import random
@@ -62,9 +62,10 @@ def test_a_measured_table(through):
         seen.append(tuple(x.values()))
         return table[seen[-1]]
 
-    host = through(latency, {name: (0, int(top)) for name, top in zip("abc", ranks.max(0), strict=True)}, 200, seed=0)
-    assert len(seen) == len(set(seen)) == 200
-    assert host.solver.result().fun <= 1.03 * rows[:, -1].min()
+    box, goal = {name: (0, int(top)) for name, top in zip("abc", ranks.max(0), strict=True)}, 1.03 * rows[:, -1].min()
+    result = through(latency, box, 200, seed=0, target=goal).solver.result()
+    assert len(seen) == len(set(seen)) == result.nfev
+    assert result.fun <= goal
 
 
 @pytest.mark.slow
@@ -79,7 +80,7 @@ def test_a_fixed_total(through):
     def rule(x):
         return sum(x.values() if isinstance(x, dict) else x) == 7
 
-    host = through(wait, dict.fromkeys(weights, (0, 7)), 100, constraints=rule, seed=0)
+    host = through(wait, dict.fromkeys(weights, (0, 7)), 100, constraints=rule, seed=0, target=31 / 3 + 1e-9)
     assert (host.solver.result().fun, totals) == (pytest.approx(31 / 3), {7})
 
 

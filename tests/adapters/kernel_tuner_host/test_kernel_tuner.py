@@ -88,6 +88,10 @@ def test_a_metric_is_maximised_and_several_give_a_front(recording):
     assert {1, 128} <= {member["tile"] for member in env["best_config"]}
 
 
+def test_the_start_may_be_an_array(recording):
+    assert tried(simulate(recording, {"max_fevals": 1, "x0": np.array([4, 1, "z"], object)})[0]) == [(4, 1, "z")]
+
+
 def test_bad_input_is_named(recording):
     with pytest.warns(UserWarning, match="does not use .'popsize'."):
         simulate(recording, {"max_fevals": 1, "popsize": 20})

@@ -8,10 +8,10 @@ import random
 import optuna
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna_studies import POLL
 
 from bboa_adapters import BBOASampler
 
-optuna.logging.set_verbosity(optuna.logging.ERROR)
 pytestmark = pytest.mark.filterwarnings("ignore:Choices for a categorical")
 
 
@@ -88,7 +88,8 @@ def test_any_objective_runs_without_a_crash_or_a_repeat(kind, seed, tmp_path):
     for growth in (0, 0, random.Random(seed).choice([-0.5, 2])):
         # Optuna itself refuses tuples as choices once it has read them from a database, so that stays open.
         storage = storage_of(kind, tmp_path / "study") if kind == "journal" else storage
-        study = optuna.create_study(storage=storage, study_name="s", sampler=BBOASampler(seed=0), load_if_exists=True)
+        sampler = BBOASampler(seed=0, strategy="auto" if seed % 4 == 0 else POLL)
+        study = optuna.create_study(storage=storage, study_name="s", sampler=sampler, load_if_exists=True)
         objective.growth, before = growth, len(objective.runs)
         study.optimize(objective, n_trials=14, catch=MemoryError)
         if len(objective.runs) < before + 14:  # the space is used up, and a further trial has to repeat one

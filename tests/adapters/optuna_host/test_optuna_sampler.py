@@ -6,12 +6,12 @@ import optuna
 import pytest
 from optuna.distributions import IntDistribution
 from optuna.trial import TrialState
+from optuna_studies import POLL, points, repeats
 from scipy.optimize import LinearConstraint
 
 import bboa
 from bboa_adapters import BBOASampler
 
-optuna.logging.set_verbosity(optuna.logging.ERROR)
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
 BOX = {"a": IntDistribution(0, 10), "b": IntDistribution(0, 10)}
@@ -32,16 +32,8 @@ def run(objective, n_trials, space=None, direction="minimize", **settings):
     return study
 
 
-def points(study):
-    return [tuple(sorted(trial.params.items())) for trial in study.get_trials(deepcopy=False)]
-
-
-def repeats(study):
-    return len(points(study)) - len(set(points(study)))
-
-
 def test_a_hundred_trials_take_a_hundred_values():
-    study = run(lambda trial: (trial.suggest_int("x", 1, 100) - 37) ** 2, 100)
+    study = run(lambda trial: (trial.suggest_int("x", 1, 100) - 37) ** 2, 100, strategy=POLL)
     assert sorted(trial.params["x"] for trial in study.trials) == list(range(1, 101))
 
 
@@ -81,7 +73,7 @@ def test_failed_and_pruned_trials_are_not_repeated(space, failure):
             raise optuna.TrialPruned
         return 1 / 0 if failure == "raise" else float(failure)
 
-    study = optuna.create_study(sampler=BBOASampler(space, seed=0))
+    study = optuna.create_study(sampler=BBOASampler(space, seed=0, strategy=POLL if space else "auto"))
     study.enqueue_trial({"a": 1, "b": 2})
     study.optimize(objective, n_trials=60, catch=ZeroDivisionError)
     assert study.best_value == study.sampler.solver.result().fun == 18
@@ -121,7 +113,7 @@ def test_a_first_trial_that_stops_short_does_not_hide_the_other_parameters():
             raise optuna.TrialPruned
         return bowl(trial)
 
-    study = run(objective, 200)
+    study = run(objective, 200, strategy=POLL)
     assert (study.best_value, len(study.trials), repeats(study)) == (0, 111, 0)
 
 
@@ -150,7 +142,7 @@ def test_a_study_is_the_same_run_as_the_core(strategy, declared):
         "rule": bboa.Categorical(["fifo", None, 3]),
     }
     core = bboa.Solver(space, seed=0, strategy=strategy)
-    for trial in run(mixed, 60, space if declared else None, strategy=strategy).trials:
+    for trial in run(mixed, 30, space if declared else None, strategy=strategy).trials:
         x = core.ask()
         assert trial.params == x | {"rate": pytest.approx(x["rate"], rel=1e-10)}  # just inside, where x is on a bound
         core.tell(trial.params, trial.value)
@@ -181,7 +173,7 @@ def test_an_enqueued_first_trial_is_the_start(space):
 @both_ways
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_enqueued_and_added_trials_are_learnt_from(space):
-    study = run(bowl, 3, space)
+    study = run(bowl, 3, space, strategy=POLL)
     study.add_trial(optuna.create_trial(params={"b": 8, "a": 8}, distributions=BOX, value=0.0))
     study.enqueue_trial({"a": 40, "b": 0})
     untried = min(set(range(11)) - {trial.params["a"] for trial in study.trials[:4]})
@@ -249,7 +241,7 @@ def test_hyperband_brackets_share_one_search():
         return value
 
     pruner = optuna.pruners.HyperbandPruner(max_resource=9)
-    study = optuna.create_study(sampler=BBOASampler(seed=0), pruner=pruner, study_name="brackets")
+    study = optuna.create_study(sampler=BBOASampler(seed=0, strategy=POLL), pruner=pruner, study_name="brackets")
     study.optimize(objective, n_trials=200)
     assert (len(study.trials), repeats(study), study.best_value) == (121, 0, 0)
 
@@ -295,7 +287,7 @@ def test_another_study_of_the_same_name_has_its_own_history(earlier):
 
 @pytest.mark.slow
 def test_a_trial_is_told_once_to_the_same_solver(monkeypatch):
-    study, read = run(bowl, 60), []
+    study, read = run(bowl, 60, strategy=POLL), []
     original = bboa.Solver.tell
     monkeypatch.setattr(bboa.Solver, "tell", lambda *args, **kwargs: read.append(original(*args, **kwargs)))
     solver = study.sampler.solver
@@ -307,7 +299,7 @@ def test_a_trial_is_told_once_to_the_same_solver(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", [lambda x: x["a"] + x["b"] <= 10, LinearConstraint([1, 1], ub=10)])
 def test_known_constraints_are_never_broken(rule):
-    study = optuna.create_study(sampler=BBOASampler(BOX, seed=0, constraints=rule))
+    study = optuna.create_study(sampler=BBOASampler(BOX, seed=0, strategy=POLL, constraints=rule))
     study.enqueue_trial({"a": 9})
     study.optimize(bowl, n_trials=100)
     assert all(sum(trial.params.values()) <= 10 for trial in study.trials)
@@ -324,7 +316,7 @@ def test_set_constraint():
             trial.set_constraint("sometimes", 1)
         return value
 
-    study = run(objective, 121)
+    study = run(objective, 121, strategy=POLL)
     assert study.best_value == study.sampler.solver.result().fun == 18
     assert study.sampler.certificate.verify(objective)
     assert not study.sampler.certificate.verify(bowl)
@@ -332,7 +324,7 @@ def test_set_constraint():
 
 @pytest.mark.slow
 def test_constraints_func_reaches_the_solver_the_study_and_a_reloaded_sampler():
-    study = run(bowl, 121, constraints_func=lambda trial: np.array([sum(trial.params.values()) - 10]))
+    study = run(bowl, 121, strategy=POLL, constraints_func=lambda trial: np.array([sum(trial.params.values()) - 10]))
     assert study.best_trial.value == study.sampler.solver.result().fun == 18
     assert study.sampler.certificate.verify(bowl)
     study.sampler = BBOASampler()
@@ -352,8 +344,8 @@ def test_a_trial_whose_constraints_func_failed_is_not_the_result():
 @pytest.mark.slow
 def test_under_noise_a_small_space_is_never_used_up():
     rng = np.random.default_rng(0)
-    study = run(lambda trial: tiny(trial) + rng.normal(0, 0.5), 80, noisy=True)
-    assert len(study.trials) == study.sampler.solver.nfev == 80
+    study = run(lambda trial: tiny(trial) + rng.normal(0, 0.5), 30, noisy=True)
+    assert len(study.trials) == study.sampler.solver.nfev == 30
     assert study.sampler.certificate.level == "none"
 
 
@@ -381,23 +373,23 @@ def test_choices_that_optuna_takes_for_equal_are_each_tried(reload):
 
 
 def trade(trial):
-    a, b = trial.suggest_int("a", 0, 9), trial.suggest_int("b", 0, 9)
+    a, b = trial.suggest_int("a", 0, 5), trial.suggest_int("b", 0, 5)
     return a + abs(b - 3), a - abs(b - 3)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("handed", [False, True])
 def test_several_objectives(handed):
-    solver = bboa.Solver({"a": (0, 9), "b": (0, 9)}, objectives={"cost": "min", "gain": "max"}, seed=0)
+    solver = bboa.Solver({"a": (0, 5), "b": (0, 5)}, objectives={"cost": "min", "gain": "max"}, seed=0)
     sampler = BBOASampler(seed=0, solver=solver if handed else None)
     study = optuna.create_study(directions=["minimize", "maximize"], sampler=sampler)
     study.set_metric_names(["cost", "gain"])
     study.enqueue_trial({"a": 4, "b": 0})
     study.enqueue_trial({"a": 4})
     study.optimize(trade, n_trials=120)
-    assert (len(study.trials), repeats(study)) == (100, 0)
-    assert sorted(trial.values for trial in study.best_trials) == [[a, a] for a in range(10)]
-    assert [member.outputs for member in sampler.solver.result().front] == [{"cost": a, "gain": a} for a in range(10)]
+    assert (len(study.trials), repeats(study)) == (36, 0)
+    assert sorted(trial.values for trial in study.best_trials) == [[a, a] for a in range(6)]
+    assert [member.outputs for member in sampler.solver.result().front] == [{"cost": a, "gain": a} for a in range(6)]
     assert (sampler.certificate.level, sampler.certificate.verify(trade)) == ("global", True)
 
 

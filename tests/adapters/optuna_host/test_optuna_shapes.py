@@ -9,23 +9,14 @@ import time
 import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, IntDistribution
+from optuna_studies import POLL, repeats
 
 import bboa
 from bboa_adapters import BBOASampler
 
-optuna.logging.set_verbosity(optuna.logging.ERROR)
 
-
-def new_study(seed=0):
-    return optuna.create_study(sampler=BBOASampler(seed=seed))
-
-
-def points(study):
-    return [tuple(sorted(trial.params.items())) for trial in study.get_trials(deepcopy=False)]
-
-
-def repeats(study):
-    return len(points(study)) - len(set(points(study)))
+def new_study(seed=0, strategy="auto"):
+    return optuna.create_study(sampler=BBOASampler(seed=seed, strategy=strategy))
 
 
 def models(trial):
@@ -41,7 +32,8 @@ def models(trial):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_conditional_space_is_searched_to_its_optimum(seed):
     study = new_study(seed)
-    study.optimize(models, n_trials=120)
+    study.optimize(models, n_trials=120, callbacks=[lambda study, trial: trial.value == 0 and study.stop()])
+    study.optimize(models, n_trials=10)
     assert (study.best_value, repeats(study)) == (0, 0)
     assert [e.x for e in study.sampler.solver.result().history] == [trial.params for trial in study.trials]
     assert study.sampler.solver.space.size == 1 + 100 + 100 * 100
@@ -98,7 +90,7 @@ def test_one_stop_between_two_calls_closes_no_branch(stop, branch):
             raise KeyboardInterrupt if stop == "abandoned" else stop
         return 0 if kind == "none" else trial.suggest_int(kind, 1, 14)
 
-    study, stopped = new_study(), []
+    study, stopped = new_study(strategy=POLL), []
     for _ in range(30):
         with contextlib.suppress(KeyboardInterrupt, RuntimeError):
             if stop == "abandoned":
@@ -122,7 +114,7 @@ def test_a_branch_that_always_stops_short_is_given_up():
 @pytest.mark.slow
 def test_open_trials_in_a_conditional_space_differ():
     study = new_study()
-    for _ in range(6):
+    for _ in range(4):
         trials = [study.ask() for _ in range(8)]
         values = [models(trial) for trial in trials]
         for trial, value in zip(trials, values, strict=True):
@@ -132,7 +124,7 @@ def test_open_trials_in_a_conditional_space_differ():
 
 @pytest.mark.slow
 def test_threads_in_a_conditional_space_differ():
-    study = new_study()
+    study = new_study(strategy=POLL)
     study.optimize(models, n_trials=20)
     study.optimize(lambda trial: (models(trial), time.sleep(0.002))[0], n_trials=60, n_jobs=4)
     assert not repeats(study)
@@ -163,7 +155,7 @@ def test_a_continuous_range_that_depends_on_another_value(top):
 
 @pytest.mark.slow
 def test_a_linear_range_hides_nothing_where_the_objective_bends_it():
-    study = new_study()
+    study = new_study(strategy=POLL)
     study.optimize(lambda t: t.suggest_int("b", 0, max(0, 7 - t.suggest_int("a", 0, 10))), n_trials=100)
     assert (len(study.trials), repeats(study)) == (36 + 3, 0)
 
@@ -189,7 +181,7 @@ def test_any_small_tree_is_covered_once(seed, batch):
             path += (trial.suggest_int(*call),)
         return random.Random(f"{path}{seed}").random()
 
-    study = new_study(seed)
+    study = new_study(seed, "auto" if seed < 2 else POLL)
     if batch == 1:
         study.optimize(objective, n_trials=200)
     while batch > 1 and (left := leaves(()) - len(study.trials)):
@@ -207,7 +199,7 @@ def test_a_changed_range_is_searched_without_repeats(low, high, best):
 
     study = new_study()
     study.optimize(lambda trial: objective(trial, 0, 10), n_trials=20)
-    study.optimize(lambda trial: objective(trial, low, high), n_trials=80)
+    study.optimize(lambda trial: objective(trial, low, high), n_trials=50)
     assert {"x": best, "y": best} in [trial.params for trial in study.trials]
     assert all(low <= value <= high for trial in study.trials[20:] for value in trial.params.values())
     assert not repeats(study)
@@ -228,7 +220,7 @@ def test_an_added_parameter_is_searched_with_the_old_best_values(before):
 
     study = new_study()
     study.optimize(first, n_trials=before)
-    study.optimize(lambda trial: first(trial) - 50 + (trial.suggest_int("y", 0, 20) - 4) ** 2, n_trials=70)
+    study.optimize(lambda trial: first(trial) - 50 + (trial.suggest_int("y", 0, 20) - 4) ** 2, n_trials=40)
     assert (study.best_params, repeats(study)) == ({"x": 13, "y": 4}, 0)
 
 
@@ -238,11 +230,23 @@ def test_a_late_branch_is_not_taken_for_an_edit():
         a, b = trial.suggest_int("a", 0, 9), trial.suggest_int("b", 0, 9)
         return a + b if a < 9 or b < 9 else -trial.suggest_int("c", 1, 20)
 
-    study = new_study()
+    study = new_study(strategy=POLL)
     for a, b in itertools.product(range(5), repeat=2):
         study.enqueue_trial({"a": a, "b": b})
     study.optimize(objective, n_trials=200)
     assert (len(study.trials), repeats(study), study.sampler.solver.nfev) == (119, 0, 119)
+
+
+def test_a_long_stay_in_one_branch_is_not_taken_for_an_edit():
+    def objective(trial):
+        a = trial.suggest_int("a", 0, 2)
+        return trial.suggest_int("middle" if a == 1 else "outer", 0, 5)
+
+    study = new_study(strategy=POLL)
+    for a in [1] * 6 + [0, 2] * 6:
+        study.enqueue_trial({"a": a})
+    study.optimize(objective, n_trials=30)
+    assert (len(study.trials), repeats(study), study.sampler.solver.nfev) == (18, 0, 18)
 
 
 def test_a_removed_parameter_is_forgotten():

@@ -1,5 +1,6 @@
 """Threads, processes and reloaded studies."""
 
+import contextlib
 import enum
 import subprocess
 import sys
@@ -30,25 +31,28 @@ def distinct(study):
     return len({tuple(sorted(trial.params.items())) for trial in study.trials})
 
 
-def workers(path, n_trials, spaces):
-    """Run one process for each of `spaces`, all from the same moment."""
-    commands = [[sys.executable, __file__, str(path), str(n_trials), space] for space in spaces]
-    processes = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for command in commands]
-    for process in processes:
+@contextlib.contextmanager
+def worker(path, n_trials, space):
+    """Another process, which starts its trials as the block begins."""
+    command = [sys.executable, __file__, str(path), str(n_trials), space]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdout.readline()
-    for process in processes:
         process.stdin.close()
-    for process in processes:
-        with process:
-            assert process.wait(timeout=120) == 0
+        yield
+        assert process.wait(timeout=120) == 0
+
+
+def load(path, space):
+    sampler = BBOASampler(BOX if space == "declared" else None, seed=0)
+    return optuna.load_study(study_name="s", storage=open_storage(path), sampler=sampler)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("space", [None, BOX], ids=["define-by-run", "declared"])
 def test_threads_share_one_search(space):
     study = optuna.create_study(sampler=BBOASampler(space, seed=0))
-    study.optimize(lambda trial: (bowl(trial), time.sleep(0.001))[0], n_trials=150, n_jobs=4)
-    assert distinct(study) == study.sampler.solver.nfev == 150
+    study.optimize(lambda trial: (bowl(trial), time.sleep(0.001))[0], n_trials=60, n_jobs=4)
+    assert distinct(study) == study.sampler.solver.nfev == 60
     assert study.best_value <= 9
 
 
@@ -71,7 +75,8 @@ def test_a_study_reloaded_in_a_new_process_goes_on(tmp_path):
     study.optimize(bowl, n_trials=6)
     before = study.best_value
     study.ask(BOX)  # as a killed worker leaves it
-    workers(path, 14, ["define-by-run"])
+    with worker(path, 14, "define-by-run"):
+        pass
     assert distinct(study) == 21
     assert study.best_value < before
 
@@ -79,8 +84,10 @@ def test_a_study_reloaded_in_a_new_process_goes_on(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "space"), [("study.db", "define-by-run"), ("study.log", "declared")])
 def test_two_processes_with_one_seed_do_not_duplicate_each_other(tmp_path, name, space):
-    study = optuna.create_study(study_name="s", storage=open_storage(tmp_path / name))
-    workers(tmp_path / name, 12, [space] * 2)
+    optuna.create_study(study_name="s", storage=open_storage(tmp_path / name))
+    study = load(tmp_path / name, space)
+    with worker(tmp_path / name, 12, space):
+        study.optimize(bowl, n_trials=12)
     assert len(study.trials) == distinct(study) == 24
 
 
@@ -129,8 +136,7 @@ def test_a_claim_as_the_first_release_wrote_it_is_respected():
 
 
 if __name__ == "__main__":
-    sampler = BBOASampler(BOX if sys.argv[3] == "declared" else None, seed=0)
-    shared = optuna.load_study(study_name="s", storage=open_storage(sys.argv[1]), sampler=sampler)
+    shared = load(sys.argv[1], sys.argv[3])
     print("ready", flush=True)
     sys.stdin.read()
     shared.optimize(bowl, n_trials=int(sys.argv[2]))

@@ -17,6 +17,8 @@ import bboa
 from bboa_adapters import bboa_method
 
 BOX = [(0, 10), (0, 10)]
+# The default without its models, which take most of an evaluation's time. Few of these tests are about the search.
+POLL = bboa.Auto(levels=False, quadratic=False, process=False, pieces=False)
 
 
 def bowl(x, centre=8):
@@ -25,7 +27,8 @@ def bowl(x, centre=8):
 
 def run(f=bowl, x0=(1, 2), *, bounds=BOX, args=(), constraints=(), callback=None, jac=None, **options):
     keywords = {"bounds": bounds, "args": args, "constraints": constraints, "callback": callback, "jac": jac}
-    return optimize.minimize(f, x0, method=bboa_method, options={"seed": 0, "maxfev": 60, **options}, **keywords)
+    options = {"seed": 0, "maxfev": 60, "strategy": None if "solver" in options else POLL, **options}
+    return optimize.minimize(f, x0, method=bboa_method, options=options, **keywords)
 
 
 class Logged(list):
@@ -59,7 +62,7 @@ for name in ["BBOASampler", "Optimizer", "BayesSearchCV"]:
 
 def test_the_result_is_scipys():
     f, x0 = Logged(), np.array([1.2, 2.0])
-    res = run(f, x0, args=(3,))
+    res = run(f, x0, args=(3,), strategy=None)
     assert type(res) is OptimizeResult
     assert (res.x.tolist(), res.x.dtype, res.fun, res.success, res.status) == ([3, 3], float, 0, True, 1)
     assert res.nfev == res.nit == len(f) == len(set(f)) == 60
@@ -93,12 +96,13 @@ def test_a_start_outside_the_bounds_is_moved_with_a_warning():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:x0.3. = 1 is moved")
 def test_integrality_and_steps():
-    res = run(
-        args=(2.34,), x0=[1] * 4, bounds=[(0, 9)] * 4, integrality=[1, 0, 0, 1], step=[1, None, 0.1, 3], maxfev=300
-    )
+    kinds = {"integrality": [1, 0, 0, 1], "step": [1, None, 0.1, 3]}
+    target = bowl(np.array([2, 2.349, 2.3, 3]), 2.34)
+    res = run(args=(2.34,), x0=[1] * 4, bounds=[(0, 9)] * 4, **kinds, maxfev=300, strategy=None, target=target)
     assert res.x == pytest.approx([2, 2.34, 2.3, 3], abs=0.01)
     assert run(x0=[0], bounds=[(0, 0.3)], step=0.1).nfev == 4
-    assert run(args=(2.5,), x0=[0], bounds=[(0, 9)], integrality=None).x == pytest.approx([2.5], abs=0.01)
+    res = run(args=(2.5,), x0=[0], bounds=[(0, 9)], integrality=None, strategy=None, target=1e-5)
+    assert res.x == pytest.approx([2.5], abs=0.01)
 
 
 @pytest.mark.slow
@@ -106,7 +110,7 @@ def test_every_way_to_end():
     used_up = run(bounds=[(0, 1), (1, 2)])
     assert (used_up.nfev <= 4, used_up.success, used_up.status) == (True, True, 0)
     assert run(maxiter=7).nfev == 7
-    assert run(x0=[0], bounds=None, maxfev=None, strategy="auto").nfev <= 200
+    assert run(x0=[0], bounds=None, maxfev=None).nfev == 200
     reached = run(target=5)
     assert (reached.fun <= 5, reached.nfev < 60, reached.status) == (True, True, 0)
     failed = run(lambda x: math.nan, maxfev=5)
@@ -182,10 +186,13 @@ def test_inside_basinhopping():
 
 @pytest.mark.slow
 def test_inside_dual_annealing_and_minimize_scalar():
-    settings = {"method": bboa_method, "bounds": BOX, "options": {"maxfev": 60, "seed": 0}}
+    options = {"maxfev": 60, "seed": 0, "strategy": POLL}
+    settings = {"method": bboa_method, "bounds": BOX, "options": options}
     assert optimize.dual_annealing(bowl, BOX, maxiter=3, minimizer_kwargs=settings, seed=0).fun == 0
     for where in ({"bounds": (0, 50)}, {"bracket": (0, 50)}, {}):
-        assert optimize.minimize_scalar(lambda x: math.fabs(x - 6.8), method=bboa_method, **where).x == 7
+        assert (
+            optimize.minimize_scalar(lambda x: math.fabs(x - 6.8), method=bboa_method, options=options, **where).x == 7
+        )
 
 
 AT_MOST_TEN = [
@@ -384,3 +391,15 @@ def test_a_lambda_constraint_spoils_no_pickle_and_is_never_dropped_in_silence(mo
     else:
         with pytest.raises(bboa.BBOAError, match="Give them again"):
             run(solver=arrived)
+
+
+def test_the_start_of_a_solver_handed_in_keeps_the_names_of_its_constraints():
+    solver = bboa.Solver(BOX)
+    solver.tell([0, 0], 1, {"mass": -1, "heat": -2})
+    run(lambda x: (0, {"heat": 3}), solver=solver, maxfev=1)
+    assert solver.result().history[1].constraints == (0, 3)
+
+
+def test_candidates_stay_a_known_rule_beside_costly_constraints():
+    run(f := Logged(), constraints=bboa.Candidates([[1, 2], [3, 4]]), costly_constraints=True, maxfev=5)
+    assert f == [(1, 2), (3, 4)]

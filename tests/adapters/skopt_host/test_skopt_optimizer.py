@@ -343,3 +343,12 @@ def test_several_objectives():
     assert len(Optimizer(solver=res.solver).get_result().front) == 10
     with pytest.raises(ValueError, match="objectives differs"):
         Optimizer(solver=res.solver, objectives={"cost": "min", "gain": "min"})
+
+
+@pytest.mark.parametrize(("constraints", "names"), [({"mass": -1, "heat": 2}, ["mass", "heat"]), ([-1, 2], [])])
+def test_measured_constraints_keep_their_names_through_an_edit_and_a_copy(constraints, names):
+    opt = new()
+    opt.tell([[1, 1], [1, 1]], [5, 6], constraints=[constraints] * 2)
+    del opt.Xi[0], opt.yi[0]
+    for each in (opt, opt.copy(random_state=1)):
+        assert (told(each), list(each.solver.result().constraint_names)) == ([([1, 1], 6, (-1, 2))], names)
