@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import numbers
+import re
 import sqlite3
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -23,6 +24,7 @@ from bboa.formats.markup import shown
 from bboa.space import Point
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed
+from bboa.views.estimates import Estimates
 from bboa.views.source import result_of
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 MARK = "bboa:v1:exported"  # the system attr of a trial that is only a copy
 ALLOWED = "in the space and allowed by the rules"
 TRUSTED = "ahead of the answer only if the evidence bears that out"
+IN_MEMORY = re.compile(r":memory:|[?&]mode=memory")  # in the URL of a SQLite database
 MOST_ORDERS = 120  # each trial stores all choices
 
 
@@ -84,14 +87,19 @@ def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None
 
 
 def _opened(storage: Any) -> Any:
-    from optuna.storages import BaseStorage, get_storage
+    from optuna.storages import BaseStorage, RDBStorage, get_storage
+    from sqlalchemy import NullPool, make_url
     from sqlalchemy.exc import SQLAlchemyError
 
     advice = "Give a database's URL, such as sqlite:///view.db, or one of Optuna's storages."
     if not isinstance(storage, str | BaseStorage | None):
         raise InvalidType(f"storage cannot be {storage!r:.200}. {advice}")
     try:
-        _refuse_other_files(storage)
+        url = make_url(storage) if isinstance(storage, str) else None
+        if url and url.get_backend_name() == "sqlite" and url.database and not IN_MEMORY.search(str(storage)):
+            _refuse_other_file(url.database)
+            # Optuna never closes a storage, so its pool must keep no connection open.
+            storage = RDBStorage(str(storage), engine_kwargs={"poolclass": NullPool})
         return get_storage(storage)
     except InvalidValue:
         raise
@@ -100,16 +108,13 @@ def _opened(storage: Any) -> Any:
         raise InvalidValue(f"Optuna cannot open the storage: {cause}. {advice}") from None
 
 
-def _refuse_other_files(storage: Any) -> None:
+def _refuse_other_file(path: str) -> None:
     """Optuna would add its tables to any SQLite file, such as the study that is being exported."""
-    from sqlalchemy import make_url
-
-    url = make_url(storage) if isinstance(storage, str) else None
-    if url and url.get_backend_name() == "sqlite" and Path(url.database or "").is_file():
-        with contextlib.closing(sqlite3.connect(str(url.database))) as database:
+    if Path(path).is_file():
+        with contextlib.closing(sqlite3.connect(path)) as database:
             tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
         if tables and "trials" not in tables:
-            raise InvalidValue(f"{url.database} is not one of Optuna's databases. Name a new file, such as view.db.")
+            raise InvalidValue(f"{path} is not one of Optuna's databases. Name a new file, such as view.db.")
 
 
 def _last_export(storage: Any, name: str | None, directions: list[str], trials: list[FrozenTrial]) -> Study | None:
@@ -138,11 +143,9 @@ def _contents(trial: FrozenTrial) -> tuple[Any, ...]:
 
 def _means(result: Result) -> dict[Point, Evaluation]:
     """Under noise or `Cases`, each setting that has a complete run, with its estimated means."""
-    if result.stderr is None:
-        return {}
-    history = result.lessons.history
-    rows = [row for row in range(len(history.rows)) if history.counts[row] and history.stops[row] == math.inf]
-    return {mean.point: mean for mean in [*map(history.summary, rows), *result.front]}
+    estimates = Estimates(result)
+    means = [*map(estimates.summary, estimates.rows), *result.front] if estimates.averaged else []
+    return {mean.point: mean for mean in means}
 
 
 def _with_mean(run: Evaluation, means: Mapping[Point, Evaluation]) -> Evaluation:

@@ -2,6 +2,7 @@ import numpy as np
 import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from sqlalchemy import Pool, event
 
 import bboa
 from bboa_adapters import to_optuna
@@ -90,6 +91,21 @@ def test_an_export_is_brought_up_to_date_and_no_other_study_is_touched(url):
     with pytest.raises(ValueError, match="not just an export"):
         to_optuna(solver, url, study_name="s")
     assert len(study.trials) == 3
+
+
+def test_an_export_to_a_file_leaves_no_connection_open(url):
+    solver, changes = bboa.Solver([(0, 9)]), []
+    solver.tell([1], 1)
+    listeners = {"connect": lambda *_: changes.append(1), "close": lambda *_: changes.append(-1)}
+    for name, listener in listeners.items():
+        event.listen(Pool, name, listener)
+    try:
+        assert to_optuna(solver, url).best_value == 1
+    finally:
+        for name, listener in listeners.items():
+            event.remove(Pool, name, listener)
+    assert changes.count(1) == changes.count(-1) > 0
+    assert to_optuna(solver, "sqlite:///:memory:").best_value == to_optuna(solver, "sqlite://").best_value == 1
 
 
 def test_a_bad_storage_is_refused_and_left_as_it_was(tmp_path):
