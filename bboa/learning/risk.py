@@ -38,7 +38,7 @@ class Risk:
     def likely(self, points: np.ndarray) -> np.ndarray:
         """Whether it is likely to go wrong at each of (M, n) lattice points. One that was evaluated is known."""
         chances = np.full(len(points), self._rate)
-        if self._spread:
+        if self._spread and len(points):
             with one_blas_thread:
                 blocks = np.array_split(points, len(points) // BLOCK + 1)
                 chances += self._spread * np.hstack([self._process.mean(Inputs(self._features(b))) for b in blocks])

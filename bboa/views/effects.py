@@ -83,6 +83,7 @@ class _Section(NamedTuple):
     expected: Prediction  # NaN where it `fails`
     fails: np.ndarray
     feasible: np.ndarray  # by the rules, and probably by the measured constraints
+    failed: np.ndarray  # (K, n) the points that failed, and whose swept settings are likely to fail in this section too
 
 
 class Effects:
@@ -128,7 +129,7 @@ class Effects:
             figure.axes[0].set(ylim=(np.min(limits), np.max(limits)), ylabel=self._name)
 
     def draw_map(self, pair: tuple[int, int], figure: Figure) -> None:
-        (across, up), _, expected, _, feasible = self._section(pair)
+        (across, up), _, expected, _, feasible, failed = self._section(pair)
         axes, places = figure.subplots(), (across.places, up.places)
         colours = "viridis_r" if self._sign > 0 else "viridis"
         mesh = axes.pcolormesh(*places, expected.value.T, cmap=colours, shading="nearest")
@@ -140,7 +141,7 @@ class Effects:
         axes.scatter(
             dots[:, 0], dots[:, 1], s=14 if len(dots) < 500 else 3, color="white", edgecolor="black", linewidth=0.5
         )
-        if len(failed := self._failures(pair)):
+        if len(failed):
             axes.plot(
                 across.place(failed), up.place(failed), "x", color=RED, markersize=5, clip_on=False, label="failed"
             )
@@ -149,7 +150,7 @@ class Effects:
         up.label(axes, "y")
 
     def _draw_one(self, position: int, axes: Any) -> None:
-        (sweep,), row, (value, low, high), fails, feasible = self._section([position])
+        (sweep,), row, (value, low, high), fails, feasible, failed = self._section([position])
         if sweep.joined:
             axes.fill_between(sweep.places, low, high, color=BLUE, alpha=0.18, linewidth=0)
             axes.plot(sweep.places, value, ":", color=GREY)
@@ -158,18 +159,12 @@ class Effects:
             colours = np.where(feasible, BLUE, GREY)
             axes.vlines(sweep.places, low, high, colors=colours, alpha=0.25, linewidth=8)
             axes.scatter(sweep.places, value, c=colours, marker="_", s=150, label="expected")
-
-        def differ_in_it_alone(points: np.ndarray) -> np.ndarray:
-            differs = (points != self._points[row]) & self._lessons.domain.space.active(points) & self._active[row]
-            return ~np.delete(differs, sweep.columns, axis=1).any(axis=1)
-
         if fails.any():
             shade = {"color": RED, "alpha": 0.12, "linewidth": 0, "transform": axes.get_xaxis_transform()}
             axes.fill_between(sweep.places, fails, step="mid", **shade)
-        # A failure with other settings of the rest is shown only where it bears on this figure.
-        alone, failed = self._rows([position]) & differ_in_it_alone(self._points), self._failures([position])
-        in_shade = np.interp(sweep.place(failed), sweep.places, fails) > 0.5
-        mark_failures(axes, sweep.place(failed[in_shade | differ_in_it_alone(failed)]), maximize=self._sign < 0)
+        mark_failures(axes, sweep.place(failed), maximize=self._sign < 0)
+        differs = (self._points != self._points[row]) & self._active & self._active[row]
+        alone = self._rows([position]) & ~np.delete(differs, sweep.columns, axis=1).any(axis=1)
         axes.scatter(sweep.place(self._points[alone]), self._values[alone], s=12, color="black", zorder=4)
         axes.scatter(sweep.place(self._points[[row]]), self._values[row], clip_on=False, **STAR)
         axes.update_datalim([(place, self._values[row]) for place in sweep.places[[0, -1]]])
@@ -182,11 +177,6 @@ class Effects:
         columns = self._lessons.domain.space.columns
         return np.logical_and.reduce([self._active[:, columns[position][0]] for position in positions])
 
-    def _failures(self, positions: Sequence[int]) -> np.ndarray:
-        """The failed points that have these variables active."""
-        space = self._lessons.domain.space
-        return self._failed[space.active(self._failed)[:, [space.columns[i][0] for i in positions]].all(axis=1)]
-
     def _section(self, positions: Sequence[int]) -> _Section:
         domain, rows = self._lessons.domain, self._rows(positions)
         tried, labels = np.vstack([self._points[np.argsort(~rows, kind="stable")], self._failed]), domain.space.labels
@@ -194,13 +184,16 @@ class Effects:
         row, shape = int(rows.argmax()), [len(sweep.settings) for sweep in sweeps]
         # A variable that a sweep makes active takes the value that it has in its own best point.
         own_best = self._points[self._active.argmax(axis=0), np.arange(self._points.shape[1])]
-        grid = np.tile(np.where(self._active[row], self._points[row], own_best), (math.prod(shape), 1))
+        through = np.where(self._active[row], self._points[row], own_best)
+        grid = np.tile(through, (math.prod(shape), 1))
         for sweep, steps in zip(sweeps, np.indices(shape), strict=True):
             grid[:, sweep.columns] = sweep.settings[steps.ravel()]
         grid = domain.space.canonical(grid)
         fails = self._lessons.failure.likely(grid)
         values = np.clip(np.where(fails, np.nan, self._model.predict(grid)), -LARGEST, LARGEST)
         feasible = ~self._lessons.infeasibility.likely(grid) & [domain.allows(as_point(point)) for point in grid]
-        return _Section(
-            sweeps, row, Prediction(*values.reshape(3, *shape)), fails.reshape(shape), feasible.reshape(shape)
-        )
+        expected = Prediction(*values.reshape(3, *shape))
+        swept = np.isin(range(len(through)), [column for sweep in sweeps for column in sweep.columns])
+        failed = self._failed[domain.space.active(self._failed)[:, swept].all(axis=1)]
+        failed = failed[self._lessons.failure.likely(domain.space.canonical(np.where(swept, failed, through)))]
+        return _Section(sweeps, row, expected, fails.reshape(shape), feasible.reshape(shape), failed)

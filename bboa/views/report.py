@@ -241,7 +241,7 @@ class _Report:
         if failures and not explained:
             yield paragraph(
                 "In a red area an evaluation is likely to fail, so no value is drawn. Crosses mark failures there, "
-                "some of them with other settings of the other variables."
+                "some of them with other settings of the other variables. The percentages leave failures out."
             )
         yield paragraph(
             f"Tested on results that it had not seen, the model explained {percent(effects.skill)} of their variation.",
@@ -262,7 +262,7 @@ class _Report:
                 figure,
                 f"What to expect if these two are changed in {centre}. Yellow is better, and faded settings "
                 f"{forbidden}. Dots show the pairs that were tried, with any settings of the other variables."
-                + " Crosses failed. Where a failure is likely, the map is left white."
+                + " Where a failure is likely, the map is white, with a cross for each failure there."
                 * failures,
             )
 

@@ -166,6 +166,8 @@ def test_no_value_is_drawn_where_two_variables_fail_together():
     effects.draw_map((0, 1), figure := Figure())
     blank = figure.axes[0].collections[0].get_array().mask.reshape(10, 8)
     assert blank[7:, 7].all() and not blank[:5].any() and not blank[:, :6].any()
+    effects.draw_map((1, 2), figure := Figure())
+    assert not figure.axes[0].lines  # at the best temperature nothing fails
 
 
 def test_what_probably_breaks_a_measured_constraint_is_grey():
