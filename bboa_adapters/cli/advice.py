@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 # Whole phrases, so that a user's own text in a message is left alone.
-PHRASES = {
+PHRASES: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"satisfies constraints\b": "keeps the rules",
     r"as the start \(x0\)": "with `bboa init --start`",
     r"has the values of (fixed|x), ": "has the settings ",
+    # A point as a dict, in the two messages that have one.
+    r"(?<=No allowed point )(with|has the settings) \{(.*?)\}(?=\. Check| is left)": lambda match: (
+        f"{match[1]} " + re.sub(r"'([^']*)': ", r"\1=", match[2])
+    ),
     r"the known constraints, the candidates": "the rules, the candidates",
     r"was=\{(['\"])(.*?)\1: VALUE\} in Python, or --was on the command line": r"--was \2=VALUE",
     r"(Integer|Real) bounds are reversed: low=(\S+) is above high=": r"The bounds are reversed: \2 is above ",

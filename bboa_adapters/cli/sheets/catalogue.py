@@ -46,7 +46,9 @@ class Catalogue:
         self._numeric = [k for k in named if 2 * sum(_is_amount(line.at(k)) for line in top) >= max(len(top), 1)]
         table.take_rows(named, self._is_data, self._holds_units)
         if not table.rows or any(cells.readings(table.header.at(position)) for position in named):
-            raise InvalidValue("This is no header of names with a row for each candidate under it. Make it one.")
+            raise InvalidValue(
+                "The file has no header, or no rows. It needs a row of names, then one for each candidate."
+            )
         self._positions: dict[str, int] = {}
         self._columns: dict[str, list[Cell]] = {}
         for position in range(max(len(line.cells) for line in [table.header, *table.rows])):
@@ -156,18 +158,18 @@ class Catalogue:
         return [kind(meaning.get(cell, 0)) for cell in column]
 
     def _choices(self, name: str) -> list[str]:
-        """Spellings that differ only in case or spacing are one choice: the study's, or else the commonest."""
+        """Spellings that differ in case, spacing or a full stop are one choice: the study's, or the commonest."""
         column, known = self._columns[name], self._spellings.get(name, ())
         for index in (index for index, cell in enumerate(column) if cell == ""):
             with self._at(name, index):
                 _given("")
-        usual = {fold(text): text for text in known}
+        usual = {fold(text).rstrip("."): text for text in known}
         meaning: dict[Cell, str] = {}
         for cell, _ in sorted(Counter(column).items(), key=lambda pair: (-pair[1], not str(pair[0]).isascii())):
             text = _unquoted(cell)
             # Co is not CO, nor -o2 -O2.
             exact = text in known or text != cell or text.startswith("-") or sum(map(str.isalpha, text)) < 3
-            meaning[cell] = text if exact else usual.setdefault(fold(text), text)
+            meaning[cell] = text if exact else usual.setdefault(fold(text).rstrip("."), text)
             if meaning[cell] != text:
                 self.remarks.append(
                     f"In {name}, {text!r:.80} is read as {meaning[cell]!r:.80}. To keep them apart, put ' before it."

@@ -58,7 +58,7 @@ class Sheet:
         words = [str(word) for v in self.variables.values() for word in getattr(v, "levels", getattr(v, "items", ()))]
         self.table = table = Table(source, columns.header_score, [*columns.variables, *words])
         if not table.header.cells:
-            raise InvalidValue("The file is empty. Give a sheet that `bboa ask` wrote, with its values filled in.")
+            raise InvalidValue("The file is empty. Give a sheet with a header, and a row for each point.")
         header = Header(columns, table, notes, ignore_ids=ignore_ids)
         self._positions, self.constraints, self.exported = header.positions, header.constraints, header.exported
         self.problems = table.problems

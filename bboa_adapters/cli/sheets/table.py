@@ -22,6 +22,7 @@ TOTAL = re.compile(
     r"|(median|m(in|ax)(imum)?|best|count|std?\.? ?dev|std|sd)\W*"
 )
 COMMENT = re.compile(r"(#|//|\*+|†)\s|#{2,}|```|~~~|sep=|[-=_*]{3,}$|\*\w.* ")
+DASHES = re.compile(r"[-=:\u2013\u2014]+")  # a line across the table, or a row of units that has none
 LABEL = re.compile(r"[^\W\d][^:]{0,40}:([\s,;]|$)")  # Owner: lab 3
 # A label that often has no colon.
 KEYWORD = re.compile(
@@ -162,6 +163,8 @@ class Table:
 
     def _is_remark(self, line: Line, *, apart: bool) -> bool:
         own = self._own(line)
+        if all(DASHES.fullmatch(str(cell)) for cell in own):
+            return True
         sentence = len(own) == 1 and not cells.readings(own[0]) and (apart or len(str(own[0]).split()) > 2)
         return not TOTAL.fullmatch(str(own[0])) and (sentence or is_labelled(own) or _has_keyword(own))
 

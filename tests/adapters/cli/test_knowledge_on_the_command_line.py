@@ -180,5 +180,5 @@ def test_an_option_that_has_no_effect_is_named(cli):
 )
 def test_no_error_advises_what_only_python_has(cli, line):
     cli("init s.db --var a=0..9 --rule a!=7"), cli("ask s.db")
-    python = r"x0|None|True|Python|\w\(|Integer|Real|Ordinal|Permutation|Cases|\w=\{|\w=[.,]|constraints|of (x|fixed)\b"
+    python = r"x0|None|True|Python|\w\(|Integer|Real|Ordinal|Permutation|Cases|\{|\w=[.,]|constraints|of (x|fixed)\b"
     assert not re.search(python, said := cli(line, code=2).err), said

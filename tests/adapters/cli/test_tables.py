@@ -20,6 +20,7 @@ SURROUNDED = {
     "a wide label": "Owner:,lab 3,Date:,May\n" + TABLE,
     "comments": "# one, two\n" + TABLE.replace("CsF", "# skipped, 3\nCsF") + "# end\n",
     "units": TABLE.replace("KOH", ",(g)\nKOH"),
+    "dashes": TABLE.replace("KOH", "-,-\nKOH").replace("DBU", "---,---\nDBU"),
     "totals": TABLE + "Total,49.5\nMean,16.5\n",
     "a footnote": TABLE + "* weighed twice\n",
     "a signature": TABLE + "\nChecked by:,Ann\nDate:,3\n",
@@ -64,7 +65,7 @@ def test_both_readers_find_the_table(cli, form):
 
 @pytest.mark.parametrize("above", ["Owner:,lab 3\n", "Owner,lab 3\n", "Group,lab 3\n\n", "Owner: lab 3\n"])
 def test_a_table_of_words_is_told_from_a_line_above_it(cli, above):
-    Path("t.csv").write_text(above + "ligand,base\nXPhos,KOH\nSPhos,koh\nXPhos,CsF\nXPhos,KOH\n")
+    Path("t.csv").write_text(above + "ligand,base\nXPhos,KOH\nSPhos,koh\nXPhos,CsF\nXPhos,KOH\nXPhos,KOH.\n")
     said = cli("init c.db --candidates t.csv").err
     assert "Row 1 stands above" in said and "'koh' is read as 'KOH'" in said
     assert listed() == [("SPhos", "KOH"), ("XPhos", "CsF"), ("XPhos", "KOH")]
