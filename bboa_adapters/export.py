@@ -25,7 +25,7 @@ from bboa.space import Point
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed
 from bboa.views.estimates import Estimates
-from bboa.views.source import result_of
+from bboa.views.source import find_result
 
 if TYPE_CHECKING:
     from optuna import Study
@@ -58,7 +58,7 @@ def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None
         study_name: An earlier export of this name is brought up to date. Any other study of this name is refused.
     """
     optuna = require("optuna", "optuna")
-    if (found := result_of(result)) is None:
+    if (found := find_result(result)) is None:
         raise InvalidValue("There is nothing to export yet. Evaluate at least one point first.")
     if not isinstance(study_name, str | None):
         raise InvalidType(f"study_name must be a text, not {study_name!r:.200}.")

@@ -22,7 +22,7 @@ from bboa.result import Result
 from bboa.space.variables import Listed, Permutation
 from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted, mark_failures, slant
 from bboa.views.estimates import Estimates
-from bboa.views.source import result_of
+from bboa.views.source import find_result
 from bboa.views.words import balanced, improvements
 
 if TYPE_CHECKING:
@@ -207,7 +207,7 @@ def _value_name(result: Result) -> str:
 
 
 def _result(source: Any) -> Result:
-    result = result_of(source)
+    result = find_result(source)
     if result is None or not result.history:
         raise InvalidValue("There is nothing to draw yet. Evaluate at least one point first.")
     return result

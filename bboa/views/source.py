@@ -9,7 +9,7 @@ from bboa.result import Result
 from bboa.solver import Solver
 
 
-def result_of(source: Any) -> Result | None:
+def find_result(source: Any) -> Result | None:
     """That of a solver, or of an adapter's result, optimiser, sampler or Optuna study. None if it has not begun."""
     for name in ("sampler", "solver"):
         source = getattr(source, name, source)
