@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.front import dominates
 from bboa.evidence.history import History, front_of
 from bboa.evidence.objectives import Objectives
-from bboa.space import Point
+from bboa.space import Point, Space
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import moved
 
@@ -147,67 +147,65 @@ def _certify(
     members: dict[Point, Evaluation] = {}
     for member in front_of(evaluations, objectives) if several else [best]:
         members.setdefault(member.point, member)
-    active = {point: space.active(np.array(point)) for point in members}
-    if any((space.continuous & own).any() for own in active.values()):
+    if (space.continuous & space.active(np.array(list(members)))).any():
         return Certificate("none", "Nothing is proved, because a continuous variable has no next value.", directions)
-
-    def covered(groups: Iterable[Iterable[Point]]) -> list[Evaluation] | None:
-        found = []
-        for points in groups:
-            for point in points:
-                if point not in seen:
-                    return None
-                found += [seen[point]] * (point not in members)
-            if not getattr(points, "complete", True):
-                return None
-        return found
-
-    near = {point: domain.neighbours(point) for point in members}
-
-    around, activated = functools.cache(domain.around), False
-
-    def activates(groups: Iterable[Iterable[Point]]) -> bool:
-        """Whether a member's points have an active variable that the member lacks."""
-        pairs = zip(active.values(), map(list, groups), strict=True) if space.conditions else ()
-        return any((space.active(np.array(points)) & ~own).any() for own, points in pairs if points)
-
-    reached: dict[Level, Callable[[], Iterable[Iterable[Point]]]] = {
-        "coordinate": near.values,
-        "neighbourhood": lambda: map(around, members),
-        "global": lambda: [domain],
-    }
+    near, around = {point: domain.neighbours(point) for point in members}, functools.cache(domain.around)
     gap = "were cut short" if any(map(cut.intersection, near.values())) else "were not evaluated"
     sentence = f"Nothing is proved: some points one step away {gap}."
     if several:
         sentence = f"Nothing is proved of the front as a whole: some points one step from a member {gap}."
-        if settled := sum(covered([points]) is not None for points in near.values()):
+        if settled := sum(_all_seen([points], seen) is not None for points in near.values()):
             sentence += f" Members that no such step dominates: {settled} of {len(members)}."
-    certificate = Certificate("none", sentence, directions)
-    for level, groups in reached.items():
-        others = covered(groups())
-        if others is None:
+    certificate, activates = Certificate("none", sentence, directions), False
+    kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
+    levels: dict[Level, Callable[[], Iterable[Iterable[Point]]]] = {
+        "coordinate": near.values,
+        "neighbourhood": lambda: map(around, members),
+        "global": lambda: [domain],
+    }
+    for level, groups in levels.items():
+        if (points := _all_seen(groups(), seen)) is None:
             break
-        # The next allowed value can lie beyond the neighbourhood.
-        others = list({other.point: other for other in (*others, *certificate.evidence[len(members) :])}.values())
+        # The level below counts too, since the next allowed value can lie beyond the neighbourhood.
+        points += [evaluation.point for evaluation in certificate.evidence]
+        others = [seen[point] for point in dict.fromkeys(points) if point not in members]
         failures = sum(other.failed for other in others)
         counts = f"members: {len(members)}; " * several + f"other points evaluated: {len(others)}"
         counts += f", of which {failures} failed" if failures else ""
-        kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
-        activated = level != "global" and (activated or activates(groups()))
-        claim = CLAIMS[level][several] + ", with a variable that becomes active tried at one value" * activated
-        if failures and level == "global":
-            claim = DESPITE_FAILURES[several]
+        if level == "global":
+            claim = (DESPITE_FAILURES if failures else CLAIMS[level])[several]
+        else:
+            activates = activates or any(map(functools.partial(_activates, space), members, groups()))
+            claim = CLAIMS[level][several] + ", with a variable that becomes active tried at one value" * activates
         sentence = f"{claim.format(kind)} ({counts})."
         # As under a fixed total, where no variable can change alone.
         if not others and level != "global" and all({*g} <= {own} for own, g in zip(members, groups(), strict=True)):
             limits = "candidates" if space.candidates else "known constraints"
             sentence = f"{claim.format(kind)}, but only because the {limits} allow none."
-        evidence = (*members.values(), *others)
-        certificate = Certificate(
-            level, sentence, directions, evidence, objectives.signs[0] < 0, objectives.senses, len(members)
-        )
+        evidence, maximize = (*members.values(), *others), objectives.signs[0] < 0
+        certificate = Certificate(level, sentence, directions, evidence, maximize, objectives.senses, len(members))
     caveats = _caveats(evaluations, members.values(), cut, objectives)
     return dataclasses.replace(certificate, sentence=certificate.sentence + caveats)
+
+
+def _all_seen(groups: Iterable[Iterable[Point]], seen: Container[Point]) -> list[Point] | None:
+    """The groups' points; None at the first that was not evaluated, or if a group's listing gave up."""
+    found = []
+    for points in groups:
+        for point in points:
+            if point not in seen:
+                return None
+            found.append(point)
+        if not getattr(points, "complete", True):
+            return None
+    return found
+
+
+def _activates(space: Space, origin: Point, points: Iterable[Point]) -> bool:
+    """Whether some of the points have an active variable that the origin lacks."""
+    if not (space.conditions and (points := list(points))):
+        return False
+    return bool((space.active(np.array(points)) & ~space.active(np.array(origin))).any())
 
 
 def _seen_and_cut(evaluations: Sequence[Evaluation]) -> tuple[dict[Point, Evaluation], set[Point]]:

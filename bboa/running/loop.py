@@ -17,7 +17,7 @@ from bboa.running.claims import Claims, SharedClaims
 from bboa.running.limits import Limits
 from bboa.running.portable import carry
 from bboa.running.progress import Progress
-from bboa.running.workers import Call, Ended, Job, hire
+from bboa.running.workers import Call, Ended, Evaluator, hire
 from bboa.solver import Solver
 from bboa.storage.study import Study
 
@@ -66,7 +66,7 @@ def minimize(
 
 def drive(
     solver: Solver,
-    f: Callable[[Any], Any] | Job,
+    f: Callable[[Any], Any] | Evaluator,
     *,
     maxfev: int,
     workers: Any = 1,
@@ -150,7 +150,7 @@ class _Run:
     def _start(self, numbers: list[int]) -> None:
         try:
             while numbers:
-                f = functools.partial(self._f, numbers[0]) if isinstance(self._f, Job) else self._f
+                f = functools.partial(self._f, numbers[0]) if isinstance(self._f, Evaluator) else self._f
                 self._workers.start(numbers[0], Call(f, self._claims.held[numbers[0]], self._catch))
                 numbers.pop(0)
         finally:

@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     stopped_at: float | None = None
 
 
-class Job(ABC):
+class Evaluator(ABC):
     """An objective of bboa's own, which knows the id of each evaluation and can say more than its answer."""
 
     @abstractmethod

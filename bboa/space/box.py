@@ -1,19 +1,23 @@
-"""The bounds of a search, and the map between them and the unit cube."""
+"""The bounds and the rules of a search: the one test of whether a point is allowed, and the map to the unit cube."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Any, overload
 
 import numpy as np
 
-from bboa.space.space import Point, Space
+from bboa.space.lattice import as_point
+from bboa.space.rules import Rules
+from bboa.space.space import Point
 from bboa.space.variables import FINE, OPEN, extrapolate
 
 OPEN_SPAN = 20  # the least width, in the variable's own steps or units, at which an open side is first explored
 
 
 class Box:
-    """Bounds on the lattice coordinates of a space.
+    """Bounds on the lattice coordinates of a space, and the rules that forbid some points within them.
 
     Args:
         centre: Where the window lies on an open side; by default at 0.
@@ -22,8 +26,11 @@ class Box:
         low, span: The window that samples are drawn from, in warped coordinates. It is the box, except on open sides.
     """
 
-    def __init__(self, space: Space, lower: np.ndarray, upper: np.ndarray, centre: Point | None) -> None:
-        self.space, self.lower, self.upper = space, lower, upper
+    def __init__(self, rules: Rules, lower: np.ndarray, upper: np.ndarray, centre: Point | None) -> None:
+        space = self.space = rules.space
+        self.rules, self.lower, self.upper = rules, lower, upper
+        # The bounds for a single point. A told value may keep a rule while its lattice point is just beyond `upper`.
+        self._limits = space.lower, space.upper
         bounds = [(getattr(v, "low", 0) is None, getattr(v, "high", 0) is None) for v in space.variables]
         sides = np.repeat(bounds, list(map(len, space.columns)), axis=0).T
         self.open_below, self.open_above = sides & (abs(np.array([lower, upper])) > OPEN / 2**16)
@@ -38,7 +45,46 @@ class Box:
         """The values of each column that has wide gaps between them. The unit cube spaces them evenly."""
         return {}
 
-    def contains(self, points: np.ndarray) -> np.ndarray:
+    @overload
+    def allows(self, points: Point, values: Iterable[Any] | None = None) -> bool: ...
+
+    @overload
+    def allows(self, points: np.ndarray) -> np.ndarray: ...
+
+    def allows(self, points: Any, values: Iterable[Any] | None = None) -> Any:
+        """Whether a point, or each of an array, is in the set, whatever its inactive coordinates are.
+
+        `values` are those of a told point, where a continuous one can lie between lattice points.
+        """
+        if isinstance(points, np.ndarray) and points.ndim > 1:
+            allowed = self.mask(points)
+            allowed[allowed] = self.rules.violations(points[allowed]) == 0
+            return allowed
+        point, space = as_point(points) if isinstance(points, np.ndarray) else points, self.space
+        lower, upper = self._limits
+        if not all(low <= x <= high for x, low, high in zip(point, lower, upper, strict=True)):
+            return False
+        ordered = all(sorted(point[own[0] : own[-1] + 1]) == list(range(len(own))) for own in space.permutations)
+        if not (ordered or self._are_orders(np.array([point]))[0]):  # an inactive order may hold anything
+            return False
+        has_rules = self.rules.clauses or self.rules.holds_code
+        return not has_rules or self.rules.holds(space.values(point) if values is None else values)
+
+    def __contains__(self, point: Point) -> bool:
+        return self.allows(point)
+
+    def mask(self, points: np.ndarray) -> np.ndarray:
+        """`allows` for an array, with the rules that are functions taken to hold."""
+        inside = self.clip(points)
+        return (inside == points).all(axis=1) & self._are_orders(inside) & self.rules.mask(inside)
+
+    def _are_orders(self, points: np.ndarray) -> np.ndarray:
+        valid, points = np.ones(len(points), bool), self.space.canonical(points) if self.space.permutations else points
+        for own in self.space.permutations:
+            valid &= (np.sort(points[:, own], axis=1) == np.arange(len(own))).all(axis=1)
+        return valid
+
+    def within_bounds(self, points: np.ndarray) -> np.ndarray:
         return np.logical_and.reduce((points >= self.lower) & (points <= self.upper), axis=-1)
 
     def clip(self, points: np.ndarray) -> np.ndarray:

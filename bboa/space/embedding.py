@@ -34,8 +34,3 @@ class Embedding:
         active = self._space.active(points)
         choices = np.where(active, points, -1)[..., self._space.categories]
         return np.concatenate([choices, active[..., self._switched]], axis=-1)
-
-    def variances(self, points: np.ndarray) -> np.ndarray:
-        """Of each column, in shares of its range, over the points in which it is active."""
-        shares, active = self._domain.to_unit(points), self._space.active(points)
-        return np.where(active, shares, 0.0).var(axis=0, where=active | ~active.any(axis=0))

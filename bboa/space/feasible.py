@@ -6,7 +6,7 @@ import itertools
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -40,40 +40,12 @@ class FeasibleSet(Box):
     """
 
     def __init__(self, space: Space, constraints: Any = (), start: Point | None = None) -> None:
-        self.rules, self._given_start, self.has_start = Rules(space, constraints), start, start is not None
-        self._linears = [clause.linear for clause in self.rules.clauses if clause.linear]
+        rules, self._given_start, self.has_start = Rules(space, constraints), start, start is not None
+        self._linears = [clause.linear for clause in rules.clauses if clause.linear]
         bounds = narrowed(self._linears, np.array(space.lower, float), np.array(space.upper, float))
-        super().__init__(space, *bounds, start)
+        super().__init__(rules, *bounds, start)
         self.is_plain = space.is_box and len(self._linears) == len(self.rules.clauses)
         self._whole: FeasibleSet | None = None  # the set that it is a view of
-
-    @overload
-    def allows(self, points: Point, values: Iterable[Any] | None = None) -> bool: ...
-
-    @overload
-    def allows(self, points: np.ndarray) -> np.ndarray: ...
-
-    def allows(self, points: Any, values: Iterable[Any] | None = None) -> Any:
-        """Whether a point, or each of an array, is in the set, whatever its inactive coordinates are.
-
-        `values` are those of a told point, where a continuous one can lie between lattice points.
-        """
-        if isinstance(points, np.ndarray) and points.ndim > 1:
-            allowed = self._mask(points)
-            allowed[allowed] = self.rules.violations(points[allowed]) == 0
-            return allowed
-        point, space = as_point(points) if isinstance(points, np.ndarray) else points, self.space
-        lower, upper = self._limits
-        if not all(low <= x <= high for x, low, high in zip(point, lower, upper, strict=True)):
-            return False
-        ordered = all(sorted(point[own[0] : own[-1] + 1]) == list(range(len(own))) for own in space.permutations)
-        if not (ordered or self._are_orders(np.array([point]))[0]):  # an inactive order may hold anything
-            return False
-        has_rules = self.rules.clauses or self.rules.holds_code
-        return not has_rules or self.rules.holds(space.values(point) if values is None else values)
-
-    def __contains__(self, point: Point) -> bool:
-        return self.allows(point)
 
     @cached_property
     def is_empty(self) -> bool:
@@ -170,7 +142,7 @@ class FeasibleSet(Box):
         relations = [relation for relation in self._relations if active[list(relation.columns)].all()]
 
         def settled(near: Point) -> Point | None:
-            if inactive and not self._mask(np.array([near]))[0]:
+            if inactive and not self.mask(np.array([near]))[0]:
                 activated = self._stepper.activate(x, np.array(near))
                 return near if activated is not None and self.allows(near := as_point(activated)) else None
             return near if self.allows(near) else None
@@ -263,11 +235,6 @@ class FeasibleSet(Box):
         return {column for clause in self.rules.clauses if isinstance(clause, Membership) for column in clause.columns}
 
     @cached_property
-    def _limits(self) -> tuple[Point, Point]:
-        """For one point. A told value may keep a rule although its lattice point is beyond the narrowed bounds."""
-        return (as_point(self.lower), as_point(self.upper)) if self._whole else (self.space.lower, self.space.upper)
-
-    @cached_property
     def _middle(self) -> Point:
         middle = self.clip(np.floor(self.space.unwarp(self.low + self.span / 2) + 1e-9))
         return as_point(self.space.canonical(self.ordered(middle, middle)))
@@ -275,17 +242,6 @@ class FeasibleSet(Box):
     def _listed(self, most: int) -> np.ndarray | None:
         points = list(itertools.islice(self, most + 1))
         return np.array(points, float).reshape(-1, len(self.lower)) if len(points) <= most and self.complete else None
-
-    def _mask(self, points: np.ndarray) -> np.ndarray:
-        """`allows` for an array, with the rules that are functions taken to hold."""
-        inside = self.clip(points)
-        return (inside == points).all(axis=1) & self._are_orders(inside) & self.rules.mask(inside)
-
-    def _are_orders(self, points: np.ndarray) -> np.ndarray:
-        valid, points = np.ones(len(points), bool), self.space.canonical(points) if self.space.permutations else points
-        for own in self.space.permutations:
-            valid &= (np.sort(points[:, own], axis=1) == np.arange(len(own))).all(axis=1)
-        return valid
 
     @cached_property
     def _relations(self) -> list[Relation]:
@@ -311,12 +267,12 @@ class FeasibleSet(Box):
             def hints() -> Iterable[Point]:
                 return itertools.chain(filter(self.allows, known), self)
 
-            return Sampler(self, self.rules, Polytope(self, linears), self._relations, hints)
+            return Sampler(self, Polytope(self, linears), self._relations, hints)
 
         known = [self._given_start or self._middle]
         if self._whole:
             return sampler(self._whole._sampler.polytope.linears, known)  # noqa: SLF001
-        first = sampler([*self._linears, *fitted_linears(self, self.rules)], known)
+        first = sampler([*self._linears, *fitted_linears(self)], known)
         if self.rules.holds_code and not self.space.candidates:
             points = first.sample(2 * len(self.lower) + 32, np.random.default_rng(0))
             if len(hidden := hidden_equalities(self, points)):
@@ -326,11 +282,11 @@ class FeasibleSet(Box):
 
     @cached_property
     def _projection(self) -> Projection:
-        return Projection(self, self.rules, self._sampler.polytope, self._components)
+        return Projection(self, self._sampler.polytope, self._components)
 
     @cached_property
     def _stepper(self) -> Stepper:
-        return Stepper(self, self.rules, self._components, self._mask)
+        return Stepper(self, self._components)
 
     @cached_property
     def _detour(self) -> Callable[[Point, Point], Point | None]:
@@ -344,7 +300,7 @@ class FeasibleSet(Box):
         lower, upper, columns = self.lower.copy(), self.upper.copy(), [column for column, _ in fixed]
         lower[columns] = upper[columns] = [coordinate for _, coordinate in fixed]
         rules = self.rules
-        if not self.contains(lower):
+        if not self.within_bounds(lower):
             lower, upper, rules = self.lower, self.upper, Rules(self.space, "False")
         elif conditional := [i for i in self.space.conditions.of if set(columns).intersection(self.space.columns[i])]:
             rules = rules.with_clause(Clause(self.space, conditional))
@@ -354,11 +310,11 @@ class FeasibleSet(Box):
         view.lower, view.upper = narrowed(self._linears, lower, upper)
         wanted = self._given_start and as_point(self.space.canonical(view.clip(np.array(self._given_start))))
         view.rules, view.levels, view.gapped_levels = rules, self.levels, self.gapped_levels
-        vars(view).update(_whole=self, _given_start=wanted)
+        vars(view).update(_whole=self, _given_start=wanted, _limits=(as_point(view.lower), as_point(view.upper)))
         return view
 
     # Released strategies call these.
-    snap, allowed = nearest, _mask
+    snap, allowed = nearest, Box.mask
 
     def samples(self, rng: np.random.Generator, tries: int) -> Iterator[Point]:
         return map(as_point, self.sample(tries, rng))

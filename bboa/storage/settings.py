@@ -15,7 +15,7 @@ from bboa.storage.study_file import StudyFile
 RULES = ("rules_hold_code", "text_rules", "linear_rules", "listed_rules")
 
 
-class _Revision(NamedTuple):
+class _Version(NamedTuple):
     arguments: dict[str, Any]
     rules_stamp: str | None  # new whenever the rules are given, since a change of functions does not show otherwise
     lacks_code: bool
@@ -34,8 +34,8 @@ class StoredSettings:
             (self.text,) = db.execute("SELECT settings FROM settings").fetchone()
             stored = json.loads(self.text)
             arguments = plain.read_settings(stored, plain.read_rules(stored) if without_code else constraints)
-            first = _Revision(arguments, stored.get("rules_stamp"), without_code and stored["rules_hold_code"])
-        self._versions: dict[str, _Revision] = {self.text: first}
+            first = _Version(arguments, stored.get("rules_stamp"), without_code and stored["rules_hold_code"])
+        self._versions: dict[str, _Version] = {self.text: first}
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -62,14 +62,14 @@ class StoredSettings:
                     stored, same.arguments["constraints"] if same else plain.read_rules(stored)
                 )
                 lacks_code = same.lacks_code if same else stored["rules_hold_code"]
-            self._versions[text] = _Revision(arguments | {"target": self.arguments["target"]}, stamp, lacks_code)
+            self._versions[text] = _Version(arguments | {"target": self.arguments["target"]}, stamp, lacks_code)
         self.text = text
 
     def change(self, state: State, *, new_rules: bool) -> None:
         """Become the settings of a changed search. The file keeps its own target."""
         stamp = uuid.uuid4().hex if new_rules else self._versions[self.text].rules_stamp
         text = plain.as_json(state.settings() | {"target": json.loads(self.text)["target"], "rules_stamp": stamp})
-        self._versions[text], self.text = _Revision(state.arguments(), stamp, False), text
+        self._versions[text], self.text = _Version(state.arguments(), stamp, False), text
 
     def rules_to_pass_on(self, state: State) -> list[Any] | None:
         """What a copy must be given as `constraints`. With None it reads the file's, which may change meanwhile."""

@@ -18,9 +18,9 @@ PROBES = 12
 FLAT = 1e-7  # a singular value below this share of the largest counts as zero
 
 
-def fitted_linears(box: Box, rules: Rules) -> Iterator[Linear]:
+def fitted_linears(box: Box) -> Iterator[Linear]:
     """Each entry of scipy's functions that is linear on random points of the box and its two corners."""
-    if rules.functions and box.space.is_box:
+    if (rules := box.rules).functions and box.space.is_box:
         size, rng = len(box.lower), np.random.default_rng(0)
         probes = box.from_unit(np.vstack([[0.5] * size, rng.random((PROBES, size)), [0] * size, [1] * size]))
         for rule in rules.functions:

@@ -12,7 +12,6 @@ from bboa.space.algorithms.polytope import Polytope
 from bboa.space.box import Box
 from bboa.space.clauses import Statement
 from bboa.space.language.formula import Node
-from bboa.space.rules import Rules
 
 RETREATS = [0.6, 0.1]  # shares of the way from the origin to a target
 SPARSE_RETREATS = [1, 0.35]  # the same, with as many columns on their lower bounds as the origin has
@@ -24,10 +23,10 @@ class Projection:
     Where a nonlinear rule still forbids the point, the target retreats towards an allowed origin.
     """
 
-    def __init__(self, box: Box, rules: Rules, polytope: Polytope, components: Sequence[Component]) -> None:
-        self._box, self._rules, self._polytope = box, rules, polytope
+    def __init__(self, box: Box, polytope: Polytope, components: Sequence[Component]) -> None:
+        self._box, self._rules, self._polytope = box, box.rules, polytope
         self._components = [component for component in components if len(component.columns) > 1]
-        self._is_nonlinear = not all(clause.linear for clause in rules.clauses)
+        self._is_nonlinear = not all(clause.linear for clause in box.rules.clauses)
         self._intervals = dict(self._probed_intervals())
         for single in (component for component in components if len(component.columns) == 1 and len(component.rows)):
             values = single.rows[:, 0].astype(float)
@@ -63,7 +62,7 @@ class Projection:
 
     def _fits(self, points: np.ndarray) -> np.ndarray:
         guessed = ~self._polytope.residuals(points).any(axis=1) if self._rules.holds_code else True
-        return self._box.contains(points) & self._rules.mask(self._box.clip(points)) & guessed
+        return self._box.mask(points) & guessed
 
     def _attempt(self, targets: np.ndarray, origin: np.ndarray, held: np.ndarray) -> np.ndarray:
         """Projects the targets, with the `held` columns on their lower bounds. Nonlinear rules may still fail."""

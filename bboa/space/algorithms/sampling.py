@@ -16,7 +16,6 @@ import numpy as np
 from bboa.space.algorithms.listing import Relation
 from bboa.space.algorithms.polytope import Polytope, chord
 from bboa.space.box import Box
-from bboa.space.rules import Rules
 from bboa.space.space import Point
 
 CHAINS, CALLING_CHAINS = 256, 24  # the second where each step calls a rule that is a function
@@ -41,14 +40,10 @@ class Sampler:
     """
 
     def __init__(
-        self,
-        box: Box,
-        rules: Rules,
-        polytope: Polytope,
-        relations: Sequence[Relation],
-        hints: Callable[[], Iterable[Point]],
+        self, box: Box, polytope: Polytope, relations: Sequence[Relation], hints: Callable[[], Iterable[Point]]
     ) -> None:
-        self._box, self._rules, self.polytope, self._relations, self._hints = box, rules, polytope, relations, hints
+        self._box, self.polytope, self._relations, self._hints = box, polytope, relations, hints
+        rules = self._rules = box.rules
         self._nonlinear = [clause for clause in rules.clauses if not clause.linear]
         # The chains need only move the columns of the rules that no relation keeps.
         self._tied = np.full(len(box.lower), rules.holds_code)
@@ -69,7 +64,7 @@ class Sampler:
         elif count and len(pool := self._pool):
             starts = pool[rng.choice(len(pool), count, replace=count > len(pool))]
             *_, found = self._walk(starts, REFRESH, rng)
-            found = np.where(self._keeps(found)[:, None], found, starts)
+            found = np.where(self._box.allows(found)[:, None], found, starts)
             found = np.where(self._tied, found, self._draws(count, rng))
         return self._box.space.canonical(found[:count])
 
@@ -155,14 +150,9 @@ class Sampler:
         lower, upper = (np.where(held, points, side) for side in (self._box.lower, self._box.upper))
         return self._box.clip(self.polytope.nearest(points, lower, upper, None))
 
-    def _keeps(self, points: np.ndarray) -> np.ndarray:
-        """Where the rules themselves hold. The chains go by the polytope, which rounds and may be a guess."""
-        keeps = self._box.contains(points) & self._rules.mask(points)
-        keeps[keeps] = self._rules.violations(points[keeps]) == 0
-        return keeps
-
     def _allowed(self, points: np.ndarray) -> np.ndarray:
-        return points[self._keeps(points)]
+        """Those that the rules themselves allow. The chains go by the polytope, which rounds and may be a guess."""
+        return points[self._box.allows(points)]
 
     def _walk(self, points: np.ndarray, steps: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """The states of the chains after each step."""
@@ -190,7 +180,7 @@ class Sampler:
             if (violations == 0).mean() >= 1 / 2 or (idle := idle + 1) > PATIENCE:
                 break
             trials = propose(points, rng)
-            rows = np.flatnonzero(self._box.contains(trials) & (trials != points).any(axis=1) & (violations > 0))
+            rows = np.flatnonzero(self._box.within_bounds(trials) & (trials != points).any(axis=1) & (violations > 0))
             new = self._violations(trials[rows])
             idle *= not (new < violations[rows]).any()
             taken = new <= violations[rows]

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bboa.space.algorithms.components import Component
 from bboa.space.box import Box
 from bboa.space.lattice import as_point
-from bboa.space.rules import Rules
 from bboa.space.space import Point
 
 REACH = 4096  # steps within which the next allowed value is looked for, where the settings are not listed
@@ -17,16 +16,11 @@ ACTIVATION_TRIES = 64  # settings tried for variables that a step makes active, 
 
 
 class Stepper:
-    """Steps between the points that the readable rules allow. No guess enters, since the certificate rests on them.
+    """Steps between the points that the readable rules allow. No guess enters, since the certificate rests on them."""
 
-    Args:
-        mask: Which rows of an array those rules allow.
-    """
-
-    def __init__(
-        self, box: Box, rules: Rules, components: Sequence[Component], mask: Callable[[np.ndarray], np.ndarray]
-    ) -> None:
-        self._box, self._space, self._components, self._mask = box, (space := box.space), components, mask
+    def __init__(self, box: Box, components: Sequence[Component]) -> None:
+        space, rules = box.space, box.rules
+        self._box, self._space, self._components = box, space, components
         # The columns along which an allowed value can follow a forbidden one.
         self._gapped = {j for c in rules.clauses if not c.linear for i in c.positions for j in space.columns[i]}
         self._gapped.difference_update(np.flatnonzero(space.continuous).tolist())
@@ -35,14 +29,14 @@ class Stepper:
     def step(self, x: np.ndarray, column: int, value: int) -> np.ndarray | None:
         """x with one column at `value` or, if that is forbidden, at the next allowed value beyond it."""
         point = self._along(x, column, np.array([value]))
-        if self._mask(point)[0]:
+        if self._box.mask(point)[0]:
             return point[0]
         activated = self.activate(x, point[0])
         if activated is not None or column in self._space.categories or column not in self._gapped:
             return activated
         for values in self._values_beyond(x, column, value):
             points = self._along(x, column, values)
-            if (allowed := self._mask(points)).any():
+            if (allowed := self._box.mask(points)).any():
                 return points[allowed.argmax()]
         return None
 
@@ -53,12 +47,12 @@ class Stepper:
         if len(columns := np.flatnonzero(wanted - x).tolist()) == 1 and (found != x).any():
             stepped = self.step(x, columns[0], target[columns[0]])
             found = found if stepped is None else stepped
-        if not self._mask(found[None])[0]:
+        if not self._box.mask(found[None])[0]:
             for component in self._components:
                 if (ahead := component.ahead(found, x)) is None:
                     return None
                 found = self._space.canonical(ahead)
-            found = found if self._mask(found[None])[0] else x
+            found = found if self._box.mask(found[None])[0] else x
         return as_point(found) if (found != x).any() else None
 
     def choices(self, x: np.ndarray, column: int) -> list[int]:
@@ -76,10 +70,10 @@ class Stepper:
         ends = np.where(rng.random(shares.shape) < 0.5, self._box.lower, self._box.upper)
         keys = np.where(activated, point + shares * (ends - point), point)
         trials = self._canonical(np.rint(keys).astype(np.int64), keys)
-        for component in self._components if (forbidden := ~self._mask(trials)).any() else ():
+        for component in self._components if (forbidden := ~self._box.mask(trials)).any() else ():
             trials[forbidden] = component.nearest(trials[forbidden], point)
         trials = space.canonical(trials)
-        fits = self._mask(trials) & (trials == point)[:, before].all(axis=1)
+        fits = self._box.mask(trials) & (trials == point)[:, before].all(axis=1)
         return trials[fits.argmax()] if fits.any() else None
 
     def _canonical(self, points: np.ndarray, keys: np.ndarray) -> np.ndarray:

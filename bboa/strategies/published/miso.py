@@ -11,7 +11,7 @@ import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.strategies.base import Context, Proposal, Search, Strategy
-from bboa.strategies.published.surrogate import WEIGHTS, CandidateSampler, Surrogate, best_row
+from bboa.strategies.published.surrogate import WEIGHTS, CandidateSampler, RBFSurrogate, best_row
 
 FIRST_SIGMA = 0.2  # of each range
 LEAST_SIGMA = 1e-4
@@ -62,7 +62,7 @@ class MISOSearch(Search):
         candidates = sampler.perturbed(centre, min(100 * size, 1000), sampler.free, chance, phase.sigma)
         weight = WEIGHTS[phase.chosen % len(WEIGHTS)]
         phase.chosen += 1
-        point = Surrogate(self._context, centre).choose(candidates, weight, self._context.is_open)
+        point = RBFSurrogate(self._context, centre).choose(candidates, weight, self._context.is_open)
         if point is None:
             self._restart()
         return None if point is None else Proposal(point, "surrogate")

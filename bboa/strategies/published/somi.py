@@ -11,7 +11,7 @@ import numpy as np
 from bboa.evidence.evaluation import Evaluation
 from bboa.space import Point
 from bboa.strategies.base import Context, Proposal, Search, Strategy
-from bboa.strategies.published.surrogate import WEIGHTS, CandidateSampler, Surrogate, best_row
+from bboa.strategies.published.surrogate import WEIGHTS, CandidateSampler, RBFSurrogate, best_row
 
 SIGMAS = (0.1, 0.01, 0.001)  # large, medium and small perturbations, as shares of each range
 
@@ -57,7 +57,7 @@ class SOMISearch(Search):
 
     def _round(self) -> list[Proposal]:
         best = self._history.points[best_row(self._history)]
-        surrogate, weight = Surrogate(self._context, best), WEIGHTS[self._rounds % len(WEIGHTS)]
+        surrogate, weight = RBFSurrogate(self._context, best), WEIGHTS[self._rounds % len(WEIGHTS)]
         chosen: dict[Point, str] = {}
         for group, candidates in self._groups(best):
             point = surrogate.choose(candidates, weight, lambda p: p not in chosen and self._context.is_open(p))

@@ -68,7 +68,7 @@ class CandidateSampler:
         return domain.nearest(centre, np.where(chosen, targets, centre))
 
 
-class Surrogate:
+class RBFSurrogate:
     """The RBF through the evaluated points near a centre, and the choice among candidates that it guides."""
 
     def __init__(self, context: Context, centre: np.ndarray) -> None:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from bboa.errors import InvalidValue
-from bboa.running.workers import TICK, Job, Outcome
+from bboa.running.workers import TICK, Evaluator, Outcome
 from bboa.storage.study import Study
 from bboa_adapters.cli.programs import processes
 from bboa_adapters.cli.programs.invocation import LOGS, Invocation
@@ -25,7 +25,7 @@ from bboa_adapters.cli.programs.outage import FailureStreak
 from bboa_adapters.cli.programs.outputs import Failed, OutputReader, last_lines
 
 
-class Program(Job):
+class Program(Evaluator):
     """Runs a command without a shell, and reads its answer.
 
     Attributes:

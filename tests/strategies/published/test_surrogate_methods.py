@@ -10,7 +10,7 @@ from bboa import Categorical, Real, Solver
 from bboa.evidence.evaluation import Request
 from bboa.space.configuration import Configuration
 from bboa.strategies.published import surrogate
-from bboa.strategies.published.surrogate import Surrogate, penalised
+from bboa.strategies.published.surrogate import RBFSurrogate, penalised
 
 MIXED = [Real(0, 1), Real(0, 1), (0, 999), (0, 999)]
 
@@ -57,19 +57,19 @@ def test_enough_told_points_replace_the_design(strategy):
 def test_the_weight_moves_the_choice_from_far_to_low():
     context = told([(0, 100)], [([x], (x - 21) ** 2) for x in (0, 10, 15, 20, 25, 30, 40)])
     centre, candidates = np.array([20.0]), np.arange(101.0)[:, None]
-    assert Surrogate(context, centre).choose(candidates[:41], 1, context.is_open) == (21,)
-    assert Surrogate(context, centre).choose(candidates, 0, context.is_open) == (100,)
+    assert RBFSurrogate(context, centre).choose(candidates[:41], 1, context.is_open) == (21,)
+    assert RBFSurrogate(context, centre).choose(candidates, 0, context.is_open) == (100,)
     context.history.hold(
         Request("surrogate", 0, Configuration.at(context.domain.space, (100,)))
     )  # a pending point repels as an evaluated one does
-    assert Surrogate(context, centre).choose(candidates, 0, context.is_open) == (70,)
+    assert RBFSurrogate(context, centre).choose(candidates, 0, context.is_open) == (70,)
 
 
 def test_the_model_reads_no_order_into_a_category():
     def chosen(choices):
         answers = [([x, kind], (x - 4) ** 2 + "abcd".index(kind)) for x in (0, 3, 9) for kind in "abcd"]
         context = told([(0, 9), Categorical(choices)], answers)
-        model = Surrogate(context, np.array([3.0, choices.index("a")]))
+        model = RBFSurrogate(context, np.array([3.0, choices.index("a")]))
         candidates = np.array([[x, choices.index(kind)] for x in range(10) for kind in "abcd"], float)
         return [context.domain.space.decode(model.choose(candidates, 0.8, context.is_open)) for _ in range(6)]
 
