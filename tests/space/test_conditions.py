@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from bboa import BBOAError, Categorical, Integer, Ordinal, Permutation, Real, Solver, Space, Status, minimize
 from bboa.space.configuration import Configuration
-from bboa.strategies.published.surrogate import Surrogate
+from bboa.strategies.published.surrogate import RBFSurrogate
 
 SPACE = {
     "width": Ordinal([16, 32], when="layers > 1"),
@@ -120,7 +120,7 @@ def test_no_model_reads_an_inactive_coordinate():
     assert (scrambled != points).any()
     assert np.array_equal(context.noise.model.features(scrambled), context.noise.model.features(points))
     features = (
-        Surrogate(context, centre[0])._features(own) for centre, own in ((points, points), (scrambled, scrambled))
+        RBFSurrogate(context, centre[0])._features(own) for centre, own in ((points, points), (scrambled, scrambled))
     )
     assert np.array_equal(*features)
 
