@@ -32,6 +32,8 @@ def main():
         venv.create(folder, with_pip=True)
     print(f"Installing bboa[{extra}] into {folder}", file=sys.stderr)
     install = subprocess.call([python, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"], cwd=ROOT)
+    # Where Python is told to write no bytecode, each of the tests' many processes would compile the packages again.
+    subprocess.call([python, "-m", "compileall", "-q", "bboa", "bboa_adapters"], cwd=ROOT)
     sys.exit(install or subprocess.call([python, *command, *sys.argv[2:]], cwd=ROOT))
 
 
