@@ -11,7 +11,6 @@ import numpy as np
 from bboa.evidence.history import History
 from bboa.models import priors
 from bboa.models.ard import fit_hyperparameters
-from bboa.models.case_effects import CaseEffects
 from bboa.models.columns import Columns
 from bboa.models.features import Features
 from bboa.models.gp import GaussianProcess, Hyperparameters, Inputs
@@ -41,7 +40,7 @@ class Training:
         self.cases, cases, scales, alone = np.zeros(1, int), np.zeros(len(rows), int), np.ones(1), 1
         if history.space.cases:
             self.cases, cases = np.unique(runs.cases[:count], return_inverse=True)
-            self.effects = CaseEffects(rows, cases, values)
+            self.effects = history.case_effects(count)
             values, scales, alone = self.effects.adjusted, self.effects.scales, priors.SEPARATE_CASES
         groups = rows * (alone + 1) + np.minimum(_ordinals(rows), alone)
         if history.space.cases and history.noisy:  # replicates of one run are one observation
@@ -60,14 +59,14 @@ class Training:
             np.add.at(self.shares, (groups, cases), weights)
 
     def inputs(self, features: Features) -> Inputs:
-        return Inputs(features(self.points), 1 / self.counts, 1e-8 + slack(self.scores), self.shares, self.rows)
+        """A wild value has a variance of its own, or else it would pass all other differences off as noise."""
+        slacks = 1e-8 + slack(self.scores) + priors.ROUGH * np.maximum(self.scores - 1, 0) ** 2
+        return Inputs(features(self.points), 1 / self.counts, slacks, self.shares, self.rows)
 
     def replicate_variance(self) -> float:
         """Of the scores of one setting's runs; NaN while there are too few to tell."""
-        rows, scores = np.unique(self._runs, return_inverse=True)[1], self._run_scores
-        residuals = scores - (np.bincount(rows, scores) / np.bincount(rows))[rows]
-        freedom = len(rows) - rows.max() - (1 if self.shares is None else self.shares.any(axis=0).sum())
-        return residuals @ residuals / freedom if freedom > 1 else math.nan
+        fitted = 0 if self.shares is None else self.shares.any(axis=0).sum() - 1  # the cases' levels
+        return pooled_variance(self._runs, self._run_scores, fitted)
 
 
 class _Fit(NamedTuple):
@@ -121,7 +120,7 @@ class MeanModel:
         if self.training.shares is not None:
             noise = np.nan_to_num(self.training.replicate_variance())
         lead = means[min(self.training.points.shape[1] + 1, len(means) - 1)] - means[0]
-        return noise / (noise + (lead / 2) ** 2 + 1e-300)
+        return noise / (noise + (lead / priors.MARGIN) ** 2 + 1e-300)
 
     def means_at(self, points: np.ndarray, rows: np.ndarray | None = None) -> Inputs:
         """The inputs for the mean at lattice points. The cases that have not been run share the last column."""
@@ -149,7 +148,9 @@ class MeanModel:
 
     def with_pending(self) -> GaussianProcess:
         """The process, to which the latest pending runs have lowered the uncertainty."""
-        requests = [request.config for request in self._history.requests() if request.config.point][-32:]
+        requests = [request.config for request in self._history.requests() if request.config.point][
+            -priors.MOST_PENDING :
+        ]
         if not requests:
             return self.process
         points, known = np.array([config.point for config in requests], float), self._inputs
@@ -178,11 +179,11 @@ class Judge:
 
     @property
     def model(self) -> MeanModel:
-        """Its hyperparameters are fitted anew each time the history has grown by a seventh."""
+        """Its hyperparameters are fitted anew each time the history has grown by `REFIT_GROWTH`."""
         history = self._history
         if self._model is None or self._model[0] != len(history):
             count = 1
-            while (following := count + 1 + count // 7) <= len(history.runs.rows):
+            while (following := count + 1 + int(count * priors.REFIT_GROWTH)) <= len(history.runs.rows):
                 count = following
             with one_blas_thread:
                 if self._fit is None or self._fit.runs != count:
@@ -198,8 +199,16 @@ class Judge:
         training = Training(self._domain, self._history, count)
         features = Features(self._domain, self._columns, training.points, of_mean=True)
         medians = features.prior.medians._replace(deviation=priors.CASE_VARIANCE, offset=priors.CASE_VARIANCE)
-        prior = features.prior._replace(medians=medians, variance_spread=2, steps=priors.THOROUGH_STEPS)
+        prior = features.prior._replace(medians=medians, variance_spread=2, steps=2 * priors.STEPS)
         return _Fit(count, features, fit_hyperparameters(prior, training.inputs(features), training.scores))
+
+
+def pooled_variance(groups: np.ndarray, values: np.ndarray, fitted: int = 0) -> float:
+    """Of values about their group's mean, after `fitted` more parameters; NaN with under two degrees of freedom."""
+    groups = np.unique(groups, return_inverse=True)[1]
+    residuals = values - (np.bincount(groups, values) / np.bincount(groups))[groups]
+    freedom = len(groups) - groups.max() - 1 - fitted
+    return float(residuals @ residuals / freedom) if freedom > 1 else math.nan
 
 
 def _ordinals(rows: np.ndarray) -> np.ndarray:

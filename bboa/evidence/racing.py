@@ -11,15 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
-from bboa.evidence.mean_model import Judge
-from bboa.evidence.noise import ENOUGH
+from bboa.evidence.mean_model import Judge, pooled_variance
 from bboa.models import priors
 from bboa.models.warping import HUGE
 from bboa.space import Point
 
-LEAST_RUNS = 4  # of a setting, before it can lose or win a race that has no other end
-
-Run = tuple[Point, int]
+Pairing = tuple[Point, int]
 """A setting, and the index of a case."""
 
 
@@ -54,6 +51,10 @@ class Race(Judge):
             effect, low, high = training.warp.inverse(posterior.mean + np.sqrt(posterior.variance) * [0, -2, 2])
             values = np.where(tries, values, training.effects.levels + missing * effect)
             variance = (missing.sum() / count * (high - low) / 4 * priors.IMPUTATION_DOUBT) ** 2
+            # A case that only poorer settings have had may gain half as much again as the others did, or half less.
+            least = np.full(count, np.inf)
+            np.minimum.at(least, training.cases.searchsorted(runs.cases), training.effects.adjusted)
+            variance += np.square(missing * np.maximum(least - effect, 0) / 2 / count).sum()
         if count < history.case_count:
             spread = values.var(ddof=1) * (1 + 3 / (count - 1)) if count > 1 else math.nan
             variance += spread * (1 - count / history.case_count) / count
@@ -61,7 +62,7 @@ class Race(Judge):
             variance += self._replicate_variance() * (1 / tries[tries > 0]).sum() / count / history.case_count
         return float(values.mean()), math.sqrt(variance)
 
-    def next_run(self) -> Run | None:
+    def next_run(self) -> Pairing | None:
         """The incumbent on a new case if one is due, on the deadliest, or on a further one if it has had too few.
 
         A short list comes into play sooner than a long one. Where the cases' sizes differ it does so sooner still,
@@ -110,26 +111,25 @@ class Race(Judge):
         stride = next(k for k in itertools.count(int(count * 2 / (1 + math.sqrt(5)))) if math.gcd(k, int(count)) == 1)
         return (k * stride % int(count) for k in range(int(count)))
 
-    def undecided(self) -> Run | None:
+    def undecided(self) -> Pairing | None:
         """For when no new setting is left: the least tried of those that may still be the best, unless one is alone."""
         history, model, leader = self._history, self.model, self.leader
         rows = np.r_[leader, model.rows[model.rows != leader]]
         posterior = model.process.predict(model.means_at(history.points[rows], rows))
         covariance = posterior.covariance(posterior)
-        margins = 3 * np.sqrt(abs(posterior.variance + covariance[0, 0] - 2 * covariance[0]))
-        racing = rows[(posterior.mean - margins <= posterior.mean[0]) | (history.counts[rows] < LEAST_RUNS)]
-        if len(racing) == 1 and history.counts[leader] >= LEAST_RUNS:
+        margins = priors.MARGIN * np.sqrt(abs(posterior.variance + covariance[0, 0] - 2 * covariance[0]))
+        racing = rows[(posterior.mean - margins <= posterior.mean[0]) | (history.counts[rows] < priors.LEAST_RUNS)]
+        if len(racing) == 1 and history.counts[leader] >= priors.LEAST_RUNS:
             return None
         points = (history.answers[row][0].point for row in sorted(racing, key=history.counts.__getitem__))
         point = next(filter(history.may_propose, points), None)
-        return (point, self.case_for(point)) if point and history.counts[history.rows[point]] < ENOUGH else None
+        return (point, self.case_for(point)) if point and history.counts[history.rows[point]] < priors.ENOUGH else None
 
     def _replicate_variance(self) -> float:
         """Of the runs that share their setting and their case; if none do, the model's noise stands in."""
         runs, model = self._history.runs, self.model
-        pairs = np.unique(runs.rows * (runs.cases.max() + 1) + runs.cases, return_inverse=True)[1]
-        values = np.clip(runs.outputs[:, 0], -HUGE, HUGE)
-        if (freedom := len(pairs) - pairs.max() - 1) > 1:
-            return float(np.square(values - (np.bincount(pairs, values) / np.bincount(pairs))[pairs]).sum() / freedom)
+        pairs = runs.rows * (runs.cases.max() + 1) + runs.cases
+        if not math.isnan(variance := pooled_variance(pairs, np.clip(runs.outputs[:, 0], -HUGE, HUGE))):
+            return variance
         low, high = model.training.warp.inverse(model.mean.min() + np.array([0, math.sqrt(model.noise)]))
         return float((high - low) ** 2)

@@ -32,7 +32,7 @@ class Risk:
             self._features = features = Features(domain, Columns(domain), points)
             with one_blas_thread:
                 kept = subset(features, points, np.arange(len(points))[::-1], MOST_POINTS // 4)
-                prior = features.prior._replace(steps=priors.THOROUGH_STEPS)
+                prior = features.prior._replace(steps=2 * priors.STEPS)
                 self._process = fit_process(prior, features(points[kept]), (wrong[kept] - self._rate) / self._spread)
 
     def likely(self, points: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-NODES = np.linspace(-2.8, 2.8, 11)  # of a standard normal distribution
+NODES = 2.8 * np.linspace(-1, 1, 11)  # of a standard normal distribution
 _MASSES = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 MOST_CELLS, MOST_EDGES = 1000, 60
 

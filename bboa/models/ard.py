@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bboa.models import priors
+from bboa.models.columns import MANY
 from bboa.models.gp import GaussianProcess, Hyperparameters, Inputs, Kernel
 
 
@@ -18,7 +19,11 @@ class Prior(NamedTuple):
     medians: Hyperparameters
     groups: np.ndarray  # (F,) the number of each feature's group
     variance_spread: float = 1.0  # the standard deviation of the logarithm of the noise and of the cases' variances
-    steps: int = priors.QUICK_STEPS
+    steps: int = priors.STEPS
+
+    def scaled(self, factors: np.ndarray) -> Prior:
+        """With each feature's median weight multiplied by a factor."""
+        return self._replace(medians=self.medians._replace(weights=self.medians.weights * factors))
 
 
 def fit_hyperparameters(
@@ -29,23 +34,23 @@ def fit_hyperparameters(
     With `rng` the result is perturbed, as in Thompson sampling, so that successive fits do not share their mistakes.
     """
     size, groups = len(prior.groups), int(prior.groups.max(initial=0)) + 1
-    group_spread = math.sqrt(max(1, groups / priors.MANY_GROUPS))
-    spreads = np.repeat([priors.FEATURE_SPREAD, group_spread, prior.variance_spread], [size, groups, 3])
+    group_spread = math.sqrt(max(1, groups / (2 * MANY)))  # few of many variables tend to matter
+    variances = prior.medians[1:]
+    spreads = np.repeat([priors.FEATURE_SPREAD, group_spread, prior.variance_spread], [size, groups, len(variances)])
 
     def at(logs: np.ndarray) -> Hyperparameters:
-        weights = prior.medians.weights * np.exp(logs[:size] + logs[size:-3][prior.groups])
-        return Hyperparameters(weights, *(prior.medians[1:] * np.exp(logs[-3:])))
+        weights = prior.medians.weights * np.exp(logs[:size] + logs[size + prior.groups])
+        return Hyperparameters(weights, *(variances * np.exp(logs[size + groups :])))
 
-    logs, mean, square = np.zeros(len(spreads)), 0.0, 0.0
+    logs, momentum, squares = np.zeros(len(spreads)), 0.0, 0.0
     for step in range(1, prior.steps + 1):
-        metric, *variances = GaussianProcess(prior.kernel, at(logs), inputs).fit(targets).gradient()
-        slope = np.concatenate([metric, np.bincount(prior.groups, metric, groups), variances])
-        slope = slope * spreads - logs / spreads
-        mean, square = 0.6 * mean + 0.4 * slope, 0.95 * square + 0.05 * slope**2
-        rate = priors.LEARNING_RATE * min(1, priors.QUICK_STEPS / step)
-        logs = logs + rate * spreads * mean / (np.sqrt(square / (1 - 0.95**step)) + 0.3)
+        by_weights, *by_variances = GaussianProcess(prior.kernel, at(logs), inputs).fit(targets).gradient()
+        slope = np.concatenate([by_weights, np.bincount(prior.groups, by_weights, groups), by_variances])
+        slope = slope * spreads - logs / spreads  # of the log posterior, in units of the prior's spread
+        momentum, squares = (momentum + slope) / 2, squares + slope**2
+        logs = logs + min(1, priors.STEPS / step) * spreads * momentum / (2 * np.sqrt(squares / step) + 1)
     if rng is not None:
-        logs += priors.JITTER * math.sqrt(10 / (10 + len(targets))) * spreads * rng.standard_normal(len(logs))
+        logs += spreads * rng.standard_normal(len(logs)) / math.sqrt(len(targets) + MANY)
     return at(logs)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from bboa.models import priors
 from bboa.models.warping import HUGE, typical_gaps
 
+SWEEPS = 20
+
 
 class CaseEffects:
     """A two-way layout, fitted by weighted least squares to the settings that have had more than one case.
@@ -51,10 +53,22 @@ class CaseEffects:
             weights = 1 / (1 + typical_gaps(_least_squares(table, had, weights, scales)[1])) ** 2
             # Sizes differ as levels do, if all values have one sign, as times and yields have.
             if scaled and table.any() and not table.min() < 0 < table.max():
-                sizes = (weights @ abs(table)) / (weights @ had)
-                scales = (sizes / sizes.mean() + priors.LEAST_SCALE) / (1 + priors.LEAST_SCALE)
+                scales = (_sizes(abs(table), had, weights) + priors.LEAST_SCALE) / (1 + priors.LEAST_SCALE)
         levels = _least_squares(table, had, weights, scales)[0]
         self.levels[:], self.levels[linked], self.scales[linked] = levels.mean(), levels, scales
+
+
+def _sizes(table: np.ndarray, had: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The s of table ≈ factor[setting] · s[case], with mean 1, by iterative proportional fitting.
+
+    A case's plain mean would take one that only poor settings have had for a large one.
+    """
+    table, factors = table / table.max(), np.ones(len(table))
+    by_case, by_setting, had = weights @ table, table.sum(axis=1), had.astype(float)
+    for _ in range(SWEEPS):
+        sizes = by_case / ((weights * factors) @ had + 1 / HUGE)
+        factors = by_setting / (had @ sizes + 1 / HUGE)
+    return sizes / sizes.mean() if sizes.any() else np.ones(len(sizes))
 
 
 def _least_squares(

@@ -34,26 +34,24 @@ class Features:
         self._gapped = {column: levels for column, levels in columns.levels.items() if len(levels) <= FEW_LEVELS}
         marks: list[tuple[int, np.ndarray, np.ndarray]] = []  # a column, the values with a feature, their weights
         ramps: list[tuple[int, np.ndarray, float]] = []  # a column, the ramps' edges, their weight in all
+        across = np.array([0.0, 1.0])
         for column in np.flatnonzero(columns.counts > 1).tolist():
             count = int(columns.counts[column])
             if column in columns.places:
-                ramps.append((column, np.array([0.0, 1.0]), 1 / math.sqrt(count)))
+                ramps.append((column, across, 1 / math.sqrt(count)))
             elif count == 2:
-                ramps.append((column, np.array([0.0, 1.0]), priors.SWITCH))
+                ramps.append((column, across, priors.CHANGE))
             elif column in space.categories:
                 choices = np.unique(known[:, column]) if count > priors.MOST_CHOICES else self._levels(column, columns)
-                marks.append((column, choices, np.full(len(choices), priors.CHOICE * (min(count, 20) / 4) ** 0.4 / 2)))
+                weight = priors.CHANGE * math.log2(min(count, priors.MOST_CHOICES))
+                marks.append((column, choices, np.full(len(choices), weight / 2)))  # a change alters two marks
             elif count <= FEW_LEVELS and not (of_mean and column in columns.smooth):
-                ramps += [
-                    (column, np.linspace(0, 1, count), priors.RAMPS),
-                    (column, np.array([0.0, 1.0]), priors.TREND),
-                ]
-                marks.append(
-                    (column, self._levels(column, columns), np.r_[2, np.ones(count - 2), 2] * priors.LEVEL / 2)
-                )
+                ramps += [(column, np.linspace(0, 1, count), priors.CHANGE), (column, across, priors.TREND)]
+                shares = np.r_[1, np.full(count - 2, 1 / 2), 1]  # the first and the last level are more often special
+                marks.append((column, self._levels(column, columns), shares * priors.CHANGE / 2))
             else:
                 edges = np.linspace(0, 1, priors.RAMP_COUNT + 1)
-                ramps += [(column, edges, priors.WIDE_RAMPS), (column, np.array([0.0, 1.0]), priors.WIDE_TREND)]
+                ramps += [(column, edges, priors.CHANGE), (column, across, priors.WIDE_TREND)]
         self._marked = np.array([column for column, values, _ in marks for _ in values], int)
         self._marks = np.concatenate([[], *(values for _, values, _ in marks)])
         self._ramped = np.array([column for column, edges, _ in ramps for _ in edges[1:]], int)
@@ -88,7 +86,7 @@ class Features:
         marks = points[:, self._marked] == self._marks
         ramps = (shares[:, self._ramped] - self._feet) / self._widths
         # The trend goes on beyond the window, where the range is open or a result lies outside.
-        beyond = 3.0 * (self._widths == 1)
+        beyond = 2.0 * (self._widths == 1)
         np.minimum(np.maximum(ramps, -beyond, out=ramps), 1 + beyond, out=ramps)
         if space.conditions or lacking is not None:
             active = space.active(points) if lacking is None else space.active(points) & ~lacking

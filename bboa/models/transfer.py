@@ -31,38 +31,45 @@ class Transfer:
         orders = [np.r_[order[:half], rng.permutation(order[half:])[:half]] for order in orders]
         known = [points[order] for (points, _), order in zip(studies, orders, strict=True)]
         filled = [np.where(np.isnan(points), start, points) for points in known]
-        self.best = np.stack([np.resize(points, (4, len(start))) for points in filled], axis=1).reshape(-1, len(start))
+        best = [np.resize(points, (priors.EARLIER_POINTS // len(filled) + 1, len(start))) for points in filled]
+        self.best = np.stack(best, axis=1).reshape(-1, len(start))
         self._features = features = Features(domain, Columns(domain), np.vstack(filled))
         self.count, self._processes = len(studies), []
+        self._latest = np.empty(0), np.empty(0)
         for (_, values), order, points, whole in zip(studies, orders, known, filled, strict=True):
             # A variable that a study lacks is at one value in it, and must not make its points seem far away.
             said = ~np.isnan(points).all(axis=0)[features.columns]
-            prior = features.prior._replace(
-                medians=features.prior.medians._replace(weights=features.prior.medians.weights * said)
-            )
-            scores = Warp(values[order], priors.KNEE, priors.RANK_SHARE).scores
+            prior = features.prior.scaled(said)._replace(steps=2 * priors.STEPS)
+            scores = Warp(values[order], priors.KNEE).scores
             self._processes.append(fit_process(prior, features(whole, lacking=np.isnan(points)), scores))
 
     def inform(self, features: Features) -> None:
-        """Give today's features the studies' mean log weights as their prior, and each m_j as one more (stacking)."""
-        medians, own = features.prior.medians, self._features.prior.medians.weights
-        if len(own) == len(medians.weights):  # of very many choices, each model has features for its own
+        """Give today's features the studies' mean log weights as their prior, and each m_j as one more (stacking).
+
+        The weights are halved, since what the studies leave unexplained is smoother than the objective.
+        """
+        own = self._features.prior.medians.weights
+        if len(own) == len(features.prior.groups):  # of very many choices, each model has features for its own
             ratios = np.array([process.hyperparameters.weights for process in self._processes]) / own
-            factors = np.exp(np.log(np.where(ratios > 0, ratios, 1)).mean(axis=0))
-            features.prior = features.prior._replace(medians=medians._replace(weights=medians.weights * factors))
+            features.prior = features.prior.scaled(np.exp(np.log(np.where(ratios > 0, ratios, 1)).mean(axis=0)) / 2)
         features.extend(self.means, np.full(self.count, priors.STACKED / self.count))
 
     def means(self, points: np.ndarray) -> np.ndarray:
         """m_j at lattice points (M, n), of shape (M, J)."""
-        inputs = Inputs(self._features(points))
-        return np.column_stack([process.mean(inputs) for process in self._processes])
+        if not np.array_equal(points, self._latest[0]):  # they are asked for as features, and then as the prior mean
+            inputs = Inputs(self._features(points))
+            self._latest = points.copy(), np.column_stack([process.mean(inputs) for process in self._processes])
+        return self._latest[1]
 
     def weights(self, points: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """w >= 0, by ridge regression of today's standardised scores on the m_j, towards equal weights."""
+        """w >= 0, by ridge regression of today's standardised scores on the m_j, towards equal weights.
+
+        A study that would get no weight by itself gets none beside the others, whose errors it might happen to offset.
+        """
         from scipy.optimize import nnls
 
         means, count = self.means(points), self.count
-        ridge = np.sqrt(priors.TRUST_PRIOR * count) * np.eye(count)
-        centred = means - means.mean(axis=0) if len(points) else means
+        ridge = np.sqrt(count) * np.eye(count)
+        design = np.vstack([means - means.mean(axis=0) if len(points) else means, ridge])
         wanted = np.r_[scores, ridge @ np.full(count, priors.FIRST_TRUST / count)]
-        return nnls(np.vstack([centred, ridge]), wanted)[0]
+        return nnls(design * (wanted @ design > 0), wanted)[0]

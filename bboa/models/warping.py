@@ -72,8 +72,8 @@ def likeliest_knee(values: np.ndarray, precision: Callable[[np.ndarray], np.ndar
 
 
 def slack(values: np.ndarray) -> np.ndarray:
-    """The variance that a model may allow each value: near 0 for most, and `SLACK` for the worst."""
-    return priors.SLACK * (values.argsort(kind="stable").argsort() / len(values)) ** 4
+    """The variance that a model may allow each value: near 0 for most, and half of `NOISE` for the worst."""
+    return priors.NOISE / 2 * (values.argsort(kind="stable").argsort() / len(values)) ** 4
 
 
 def typical_gaps(values: np.ndarray) -> np.ndarray:

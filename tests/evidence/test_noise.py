@@ -82,3 +82,13 @@ def test_good_points_that_lie_very_close_in_a_huge_range():
         solver.tell([7 * 10**11 + step, 9 * 10**11], 100 + rng.normal())
     assert solver.result().x[0] < 20
     assert len(solver.ask(3)) == 3
+
+
+@pytest.mark.parametrize("wild", [911, 9111, 1e9])
+def test_one_wild_value_does_not_pass_all_differences_off_as_noise(wild):
+    solver = Solver([(0, 30), (0, 20)])
+    told = {(5, 3): 65, (9, 9): 41, (13, 5): 1, (20, 4): 49, (14, 0): 17, (13, 3): 1, (15, 11): 53, (1, 1): 911}
+    for x, value in (told | {(11, 1): wild}).items():
+        solver.tell(list(x), value)
+    solver.change(noisy=True)
+    assert solver.result().fun == 1

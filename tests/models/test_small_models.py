@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bboa.models.acquisition import NODES, expected_hypervolume_improvement
+from bboa.models.case_effects import CaseEffects
 from bboa.models.quadratic import lattice_steps
 
 
@@ -32,3 +33,11 @@ def test_the_volume_that_a_certain_point_adds_is_that_of_the_cells_it_wins(size)
     won = (points[:, None] <= free).all(axis=2).sum(axis=1)
     assert won.any()
     assert expected_hypervolume_improvement(front, np.full(size, 8.0), draws, rng) == pytest.approx(won)
+
+
+def test_a_case_that_only_a_poor_setting_has_had_is_not_taken_for_a_large_one():
+    sizes, factors = np.array([10.0, 10, 10, 30]), np.array([3, 1, 1.1, 1.2])
+    settings, cases = np.array([(0, 0), (0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 2), (2, 3), (3, 2), (3, 3)]).T
+    effects = CaseEffects(settings, cases, factors[settings] * sizes[cases])
+    assert effects.scales == pytest.approx(sizes / sizes.mean(), rel=0.05)
+    assert effects.means(4) == pytest.approx(factors * sizes.mean(), rel=0.05)

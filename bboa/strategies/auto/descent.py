@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bboa.evidence.evaluation import TOLD
+from bboa.evidence.ranking import Rank
 from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.cache import Cache
 from bboa.strategies.auto.trust_region import TrustRegion
@@ -32,28 +33,34 @@ class Descent(Cache):
         opening: How many rows the global GP chooses before the first descent begins.
 
     Attributes:
-        opening: The same, but fewer if its first points show that the start is good.
+        opening: The same, but half of it if none of those points beats the start.
         seen: How many evaluations have been taken in.
         incumbent: The best row of all; None until one has succeeded.
         idle: How many evaluations this descent has had since it last made progress.
         resumed: The incumbent that has had its second descent.
+        accepted: The latest centres of this descent: W of Alg 13.
         ends: The best rows of the latest descents, and the restarts that failed.
     """
 
-    kept = ("opening", "seen", "incumbent", "idle", "resumed", "ends")
+    kept = ("opening", "seen", "incumbent", "idle", "resumed", "ends", "accepted")
 
     def __init__(self, region: TrustRegion, opening: int, *, restarts: bool) -> None:
         self._region, self._history, self.opening, self._restarts = region, region.history, opening, restarts
-        self._pace, self._unit = 9 / (region.size + 3), len(region.domain.start) + 1
+        self._growth, self._unit = math.exp(1 / (region.size + tuned.DAMPING)), len(region.domain.start) + 1
         self.seen, self.idle = 0, 0
         self.incumbent: int | None = None
         self.resumed: int | None = None
         self.ends: list[int] = []
+        self.accepted: list[int] = []
 
     @property
     def stalled(self) -> bool:
-        patience = tuned.PATIENCE if self._region.centre == self.incumbent else tuned.SHORT_PATIENCE
-        return self.idle >= patience * self._unit
+        return self.idle >= tuned.PATIENCE * self._unit / (1 if self._region.centre == self.incumbent else 2)
+
+    @property
+    def reference(self) -> Rank:
+        """f_ref of Alg 13: the worst of the latest centres."""
+        return max(map(self._history.rank_of, [*self.accepted, self._region.centre]))
 
     def catch_up(self) -> Iterator[Step]:
         history = self._history
@@ -69,13 +76,13 @@ class Descent(Cache):
                 yield Step(evaluation.source, origin, row, self._take(evaluation.source, row))
 
     def _take(self, source: str, row: int) -> bool:
-        """Whether the row improves on the descent."""
+        """Update the incumbent, then restart, succeed or fail. Return whether the row improves on the descent."""
         region, history, own = self._region, self._history, self._history.rank_of(row)
         if own[1] < math.inf and own < history.rank_of(self.incumbent):
             if self.incumbent is None:
                 region.begin(row, 0)
             self.incumbent = row
-        if self.incumbent == 0 and row >= tuned.GOOD_START + self._unit // 2:
+        if self.incumbent == 0 and row >= self.opening / 2:
             self.opening = min(self.opening, row)
         if self.incumbent is None or row == region.centre:
             return False
@@ -102,16 +109,17 @@ class Descent(Cache):
         if self._is_progress(row):
             self.idle = 0
         if near:
-            region.radius = min(tuned.WIDEST_RADIUS, region.radius * tuned.GROWTH**self._pace)
+            region.radius = min(tuned.RADIUS, region.radius * self._growth**2)
         else:
-            region.radius = max(region.radius, min(tuned.FIRST_RADIUS, length / tuned.REACH))
+            region.radius = max(region.radius, min(tuned.RADIUS, length / tuned.REACH))
+        self.accepted = [*self.accepted, region.centre][1 - tuned.MEMORY :]
         region.move(row)
 
     def _fail(self, row: int, length: float) -> None:
         region = self._region
-        settled = row > max(region.first + tuned.QUIET * region.size, self.opening)
+        settled = row > max(region.first + tuned.SWEEP_LENGTH * region.size, self.opening)
         if settled and length <= tuned.REACH * (region.radius + region.shortest_step):
-            region.radius = max(region.radius * tuned.SHRINKAGE**self._pace, region.shortest_step / tuned.REACH)
+            region.radius = max(region.radius / self._growth, region.shortest_step / tuned.REACH)
 
     def _is_progress(self, row: int) -> bool:
         region, history, domain = self._region, self._history, self._region.domain
@@ -124,11 +132,11 @@ class Descent(Cache):
     def _restart(self, row: int, succeeded: bool) -> None:
         self.ends = [*self.ends, self._region.centre if succeeded else row][-REMEMBERED_ENDS:]
         if succeeded:
-            self.idle = 0
+            self.idle, self.accepted = 0, []
             self._region.begin(row, row)
 
     def _resume(self, incumbent: int) -> None:
         """Go back to the incumbent, once. What the last descent saw on its way often shows the models a way on."""
         self.ends = [*self.ends, self._region.centre][-REMEMBERED_ENDS:]
-        self.resumed, self.idle = incumbent, (tuned.PATIENCE - tuned.SHORT_PATIENCE) * self._unit
+        self.resumed, self.idle, self.accepted = incumbent, tuned.PATIENCE * self._unit // 2, []
         self._region.begin(incumbent, 0)

@@ -31,13 +31,11 @@ def excess_risk(region: TrustRegion) -> Arrays | None:
         return None
     squares = squared_distances((z := offsets @ whitening)[failed], z)
     squares[np.arange(len(squares)), np.flatnonzero(failed)] = np.inf
-    # Failures that strike at random are no more often next to each other than any two points are.
-    if failed[squares.argmin(axis=1)].mean() < min(failed.mean() + 0.1, 0.35):
+    if failed[squares.argmin(axis=1)].mean() < min(2 * failed.mean(), tuned.CLUSTERED):
         return None
     hyperparameters = Hyperparameters(1 / (squared_lengths(z)[failed].mean() + 1e-100), 1e-6)
     process = GaussianProcess(Kernel(matern32), hyperparameters, Inputs(z)).fit(failed.astype(float))
-    # The models lead to wherever this one is wrong, so each recent failure lowers what is tolerated.
-    recent = (region.history.counts[-LATEST:] == 0).mean()
-    bold = region.rng.random() < tuned.TOLERATED_RISK * (1 - 2 * recent)
-    tolerated = 1 - tuned.TOLERATED_RISK if bold else tuned.TOLERATED_RISK * max(1 - 3 * recent, 1 / 3)
+    # An optimum often borders on failures, so some points are bold. But the models lead to wherever this one is
+    # wrong, so each recent failure lowers what is tolerated.
+    tolerated = region.rng.random() * (region.history.counts[-LATEST:] > 0).mean() ** 3
     return lambda offsets: np.maximum(process.mean(Inputs(offsets @ whitening)) - tolerated, 0)

@@ -23,10 +23,10 @@ def by_front(model: GlobalGP, rng: np.random.Generator) -> Point | None:
     observations = model.observations
     front = np.flatnonzero(np.isin(observations.rows, model.context.history.front))
     outputs = _normalised(observations.outputs, front, rng)
-    if len(outputs) < tuned.DESIGN_POINTS or rng.random() < tuned.SCALARISED_SHARE:
+    if len(outputs) < tuned.DESIGN_POINTS or rng.random() < 0.5:
         # Augmented Chebyshev, as in ParEGO. What brings a point nearer to the front in all outputs at once shows here.
         weighted = outputs * rng.dirichlet(np.full(outputs.shape[1], 2))
-        observations.outputs = (weighted.max(axis=1) + weighted.mean(axis=1) * 2 / 3)[:, None]
+        observations.outputs = (weighted.max(axis=1) + weighted.mean(axis=1) / 2)[:, None]
         return model.by_expected_improvement()
     front = rng.permutation(front)
     model.order = np.r_[front, rng.permutation(np.setdiff1d(np.arange(len(outputs)), front))]
@@ -44,7 +44,7 @@ def by_front(model: GlobalGP, rng: np.random.Generator) -> Point | None:
         features, draws = model.features(points), []
         for warp, process in models:
             posterior = process.predict(Inputs(features))
-            deviation = tuned.EXPLORATION * np.sqrt(posterior.variance + posterior.noise)
+            deviation = model.exploration * np.sqrt(posterior.variance + posterior.noise)
             draws.append(warp.inverse(posterior.mean[:, None] + deviation[:, None] * NODES))
         volumes = expected_hypervolume_improvement(members, reference, np.array(draws), rng)
         return (volumes + 1e-30 * deviation) * feasibility(points)

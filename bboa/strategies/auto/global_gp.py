@@ -63,8 +63,14 @@ class GlobalGP:
             self._transfer.inform(features)
         return features
 
+    @property
+    def exploration(self) -> float:
+        """The weight on a process's deviation."""
+        weight = tuned.EXPLORATION * (tuned.SETTLED / len(self.known)) ** tuned.SETTLING
+        return weight * (tuned.WARM_EXPLORATION if self._transfer else 1)
+
     def fit(
-        self, scores: np.ndarray, among: np.ndarray | slice = slice(None), steps: int = priors.QUICK_STEPS
+        self, scores: np.ndarray, among: np.ndarray | slice = slice(None), steps: int = priors.STEPS
     ) -> GaussianProcess:
         """A process through a score for each observation, or through those of the training points in a mask."""
         known, features = self.known[among], self.features
@@ -77,7 +83,7 @@ class GlobalGP:
         if transfer and len(taken) <= transfer.count:
             weights = np.eye(transfer.count)[len(taken) - 1] if len(taken) else np.ones(transfer.count)
             return self.maximise(lambda points: -transfer.means(points) @ weights, self.parents(taken))
-        points, roots = self.context.domain.sample(30, self._rng), np.sqrt(self.features.prior.medians.weights)
+        points, roots = self.context.domain.sample(tuned.DRAWS, self._rng), np.sqrt(self.features.prior.medians.weights)
         likeness = np.exp(-2 * squared_distances(self.features(points) * roots, self.features(taken) * roots))
         return next(open_points(self.context, points, likeness.sum(axis=1)), (None,))[0]
 
@@ -96,16 +102,15 @@ class GlobalGP:
         succeeded = ~observations.failed[known]
         apart = succeeded.sum() >= tuned.DESIGN_POINTS
         prior_mean = self.prior_mean(observations.points[known[succeeded]], scores[known[succeeded]])
-        steps = priors.THOROUGH_STEPS if given else priors.QUICK_STEPS
+        steps = priors.STEPS * (2 if given else 1)
         process = self.fit(scores - prior_mean(observations.points), succeeded | ~apart, steps)
         success = self.chance_of_success(observations.failed & apart)
         best = order[observations.allowed[order]]
         parents, reference = self.parents(observations.points[best]), scores[best[0]]
         if self.is_narrowed:
             reference = (process.mean(Inputs(self.features(parents))) + prior_mean(parents)).min()
-        youth, coarseness = tuned.SETTLED / len(known), 1 if given else self.columns.coarseness
-        exploration = tuned.EXPLORATION**coarseness * tuned.WIDE_EXPLORATION ** (1 - coarseness) * youth**0.2
-        exploration *= min(1, youth) if given else tuned.WARM_EXPLORATION if self._transfer else 1
+        # Under given conditions every point is lived with, so exploring must soon end.
+        exploration = self.exploration * (min(1, tuned.SETTLED / len(known)) if given else 1)
 
         def acquisition(points: np.ndarray) -> np.ndarray:
             posterior = process.predict(Inputs(self.features(points)))
@@ -126,7 +131,9 @@ class GlobalGP:
         if not failed.any() or not (spread := failed[self.known].std()):
             return lambda points: np.ones(len(points))
         process = self.fit((failed - (rate := failed[self.known].mean())) / spread)
-        return lambda points: np.clip(1 - rate - spread * process.mean(Inputs(self.features(points))), 0.02, 1)
+        return lambda points: np.clip(
+            1 - rate - spread * process.mean(Inputs(self.features(points))), tuned.LEAST_CHANCE, 1
+        )
 
     def chance_of_feasibility(self) -> Arrays:
         """At points, by a process through the ranks of each observation's worst measured constraint."""
@@ -165,6 +172,6 @@ class GlobalGP:
         # Among many variables or levels, one change to a good point is too little.
         for _ in range(1, tuned.ROUNDS if len(domain.space) > MANY or columns.coarseness < 1 / 2 else 1):
             best = points[np.argsort(-gains, kind="stable")[: tuned.PARENTS]]
-            more = variants(domain, columns, best, self._rng, tuned.CANDIDATES // 3)
+            more = variants(domain, columns, best, self._rng, tuned.CANDIDATES // tuned.ROUNDS)
             points, gains = np.vstack([points, more]), np.r_[gains, acquisition(more)]
         return next(open_points(self.context, points, -gains), (None,))[0]

@@ -17,16 +17,18 @@ def line_search(
     is_worth_trying: Callable[[Point], bool],
     first_step: int,
     steps: tuple[int, int],
+    reference: Rank = (),
 ) -> Point | None:
     """Double the step until the best point is bracketed (Alg 14), then interpolate once. None when that is done.
 
     Args:
         rows: The results on the line by step, the oldest first. Step 0 is among them.
         steps: The least and the largest step.
+        reference: f_ref. A trial that beats it is doubled too, even if it is not the best: the search is nonmonotone.
     """
     ranks = {step: history.rank_of(row) for step, row in rows.items()}
     best = 0
-    while (step := _next_step(ranks, best, first_step, *steps)) is not None:
+    while (step := _next_step(ranks, best, first_step, reference, *steps)) is not None:
         if is_worth_trying(point := point_at(step)):
             return point
         ranks[step] = history.rank_of(history.rows.get(point))
@@ -34,13 +36,14 @@ def line_search(
     return None
 
 
-def _next_step(ranks: dict[int, Rank], best: int, first_step: int, low: int, high: int) -> int | None:
-    steps = sorted(ranks)
-    if steps[-1] == best < high:
-        return min(best + (best - steps[0] or first_step), high)
-    if steps[0] == best > low:
-        return max(best - (steps[-1] - best or first_step), low)
-    if best in (steps[0], steps[-1]) or next(reversed(ranks)) not in (steps[0], steps[-1]):
+def _next_step(ranks: dict[int, Rank], best: int, first_step: int, reference: Rank, low: int, high: int) -> int | None:
+    steps, latest = sorted(ranks), next(reversed(ranks))
+    first, last, accepted = steps[0], steps[-1], (best, latest if ranks[latest] < reference else best)
+    if last in accepted and last < high:
+        return min(last + (last - first or first_step), high)
+    if first in accepted and first > low:
+        return max(first - (last - first or first_step), low)
+    if best in (first, last) or latest not in (first, last):
         return None
     left, right = steps[steps.index(best) - 1] - best, steps[steps.index(best) + 1] - best
     (stage, violation, least, *_), below, above = ranks[best], ranks[best + left], ranks[best + right]

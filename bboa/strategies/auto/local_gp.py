@@ -18,19 +18,20 @@ from bboa.strategies.auto.observations import Arrays
 from bboa.strategies.auto.trust_region import TrustRegion
 
 KERNEL = Kernel(matern32)
+LOG_SCALES, LEAST_NOISE = (-4, 7), 1e-8  # within which the kernel's matrix can be factorised
 WARM_UP = 12  # steps before the first pick, so that a solver rebuilt from a log has a metric too
 
 
 class LocalGP(Cache):
     """A Matérn 3/2 process on z = offset @ M, whose full metric M and noise take one gradient step with each fit.
 
-    Its acquisition is the probability of improvement on a goal beyond the centre.
+    Its acquisition is the probability of improvement on a goal: the centre's value, less its mean lead over the next two.
     """
 
     kept = ("log_noise", "climbs")
 
     def __init__(self, region: TrustRegion) -> None:
-        self.region, self.log_noise, self.climbs = region, math.log(1e-3), 0
+        self.region, self.log_noise, self.climbs = region, math.log(LEAST_NOISE) / 2, 0
 
     def propose(self) -> Point | None:
         model = self._fit()
@@ -54,13 +55,14 @@ class LocalGP(Cache):
         """From offsets to asinh((mean - goal) / deviation), bounded so that penalties outweigh it, and constraints."""
         region, observations = self.region, self.region.observations
         count = min(
-            tuned.LOCAL_POINTS + tuned.LOCAL_POINTS_EACH * region.size, max(priors.MOST_POINTS, 3 * region.size)
+            tuned.LOCAL_POINTS + tuned.LOCAL_POINTS_EACH * region.size,
+            max(priors.MOST_POINTS, tuned.SWEEP_LENGTH * region.size),
         )
         chosen, offsets = region.nearest(count, other_kinds=True)
-        if len(chosen) < 3 or not (spread := float(np.vdot(offsets, offsets)) / len(chosen)):
+        if len(chosen) <= 2 or not (spread := float(np.vdot(offsets, offsets)) / len(chosen)):
             return None
         # Lengths are relative to the spread of the points, so the metric holds as the search closes in.
-        metric = (region.axes * np.exp(region.log_scales)) @ region.axes.T * (0.4 / math.sqrt(spread))
+        metric = (region.axes * np.exp(region.log_scales)) @ region.axes.T * (tuned.LOCAL_SCALE / math.sqrt(spread))
         points = np.concatenate([observations.points[chosen], region.pending])
         z = np.hstack([region.offsets(points) @ metric, math.sqrt(0.5) * region.changed_kinds(points)])
         inputs = Inputs(z, slack=np.concatenate([slack(observations.values[chosen]), np.zeros(len(region.pending))]))
@@ -73,7 +75,7 @@ class LocalGP(Cache):
             return None
         self._climb(process.fit(targets), len(chosen))
         centre = targets[0, 0]
-        goal = centre - tuned.AMBITION * np.sort(abs(targets[1:, 0] - centre))[:2].sum() / 2
+        goal = centre - np.sort(abs(targets[1:, 0] - centre))[:2].sum() / 2
         padded = np.hstack([metric, np.zeros((region.size, len(region.kinds)))])
 
         def model(offsets: np.ndarray) -> np.ndarray:
@@ -92,12 +94,13 @@ class LocalGP(Cache):
         step = (slope - tuned.TILT_PRIOR * logs) / (information + tuned.TILT_PRIOR)
         along_axes = slope.diagonal() - overall / size - tuned.AXIS_PRIOR * (logs.diagonal() - level)
         step.flat[:: size + 1] = along_axes / information
-        step *= min(tuned.METRIC_RATE, tuned.LONGEST_CLIMB / math.sqrt(np.vdot(step, step) / size + 1e-300))
+        step *= min(tuned.METRIC_RATE, tuned.METRIC_RATE / 2 / math.sqrt(np.vdot(step, step) / size + 1e-300))
         step.flat[:: size + 1] += tuned.METRIC_RATE * _within((2 * overall + 1 - level) / count)
         log_scales, region.axes = np.linalg.eigh(logs + step)
-        region.log_scales = np.minimum(np.maximum(log_scales, -4), 7)
+        region.log_scales = np.clip(log_scales, *LOG_SCALES)
         region.derive()
-        self.log_noise = min(max(self.log_noise + _within(gradient.noise - 0.1) / 2, math.log(1e-8)), 0.0)
+        # Unless the data call for noise, it drifts down.
+        self.log_noise = min(max(self.log_noise + _within(gradient.noise - 0.1) / 2, math.log(LEAST_NOISE)), 0.0)
         self.climbs += 1
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bboa.models.columns import MANY
 from bboa.models.gp import squared_distances, squared_lengths
 from bboa.space import Point
 from bboa.space.lattice import as_point
@@ -18,6 +19,7 @@ from bboa.strategies.auto.trust_region import TrustRegion
 from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
+MARGIN = 10  # more than scores differ by, unless a penalty parts them
 FINE = 300  # lattice steps in a radius, from which the lattice does not matter
 
 
@@ -35,7 +37,7 @@ class LocalSearch:
         # On a fine lattice the search closes in faster than the radius shrinks, so it follows the nearest points.
         spread = math.sqrt(np.sort(squared_lengths(region.known @ region.whitening))[: region.size + 2][-1])
         self.radius = share * min(region.radius, max(spread, FINE * region.shortest_step))
-        self._reach = reach * (self.radius + 1.5 * region.longest_step)
+        self._reach = reach * (self.radius + 2 * region.longest_step)
         self._pending = region.offsets(region.pending) @ region.whitening
         self._points: list[np.ndarray] = []
         self._scores: list[np.ndarray] = []
@@ -45,7 +47,7 @@ class LocalSearch:
         region, domain = self._region, self._region.domain
         offsets = region.offsets(points)
         z, scores = offsets @ region.whitening, penalised(self._model(offsets))
-        scores += PENALTY / 10 * (squared_lengths(z) > self._reach**2)
+        scores += PENALTY / 2 * (squared_lengths(z) > self._reach**2)
         if self._risk is not None:
             scores += PENALTY * self._risk(offsets)
         if len(self._pending):
@@ -63,14 +65,14 @@ class LocalSearch:
     def sample(self) -> LocalSearch:
         """An evolution strategy: rounds of ever closer Gaussian draws, each about the best of the one before."""
         region, size = self._region, self._region.size
-        count, middle = min(max(tuned.DRAWS, 4 * size), 3 * tuned.DRAWS), np.zeros(size)
+        count, middle = int(tuned.DRAWS * math.sqrt(max(1, size / MANY))), np.zeros(size)
         radius = max(self.radius, region.shortest_step)
         for draws in region.rng.standard_normal((tuned.ROUNDS, 2 * count, size + 1)):
             moves = draws[:count, 1:] * (radius / math.sqrt(size) * np.exp(draws[:count, :1] / 2)) @ region.colouring
             # Where a lattice step is longer than the radius, half of the draws still get the chance to take one.
             moves[1::2] += draws[count + 1 :: 2, 1:] * (0.5 + 0.5 / math.sqrt(size)) / region.span
-            middle = region.offsets(self.add(region.place(middle + moves), 3)[0]).mean(axis=0)
-            radius *= 0.6
+            middle = region.offsets(self.add(region.place(middle + moves), tuned.ELITE)[0]).mean(axis=0)
+            radius /= 2
         return self
 
     def polish(self) -> LocalSearch:
@@ -91,7 +93,7 @@ class LocalSearch:
         found: dict[Point, float] = {}
         points, scores = np.concatenate(self._points), np.concatenate(self._scores)
         for point, score in open_points(self._region.context, points, scores, below):
-            if len(found) == count or (found and score > min(found.values()) + 10):
+            if len(found) == count or (found and score > min(found.values()) + MARGIN):
                 break
             found[point] = score
         return list(found)

@@ -31,8 +31,11 @@ class MeanSearch:
         self._context, self._columns, self._rng = surrogates.context, surrogates.columns, rng
         self._history, self._domain, self._model = self._context.history, self._context.domain, judge.model
         model, observations = self._model, surrogates.observations
-        self._prior_mean = surrogates.prior_mean(model.training.points, model.training.scores)
-        residuals = model.training.scores - self._prior_mean(model.training.points)
+        points, scores = model.training.points, model.training.scores
+        earlier = surrogates.prior_mean(points, scores)
+        bowl = self._bowl(scores - earlier(points))
+        self._prior_mean = lambda points: earlier(points) + bowl(points)
+        residuals = scores - self._prior_mean(points)
         self._process = copy.copy(model.with_pending()).fit(residuals)
         self._success = surrogates.chance_of_success(observations.failed | np.isfinite(observations.stops))
         self._feasibility = surrogates.chance_of_feasibility()
@@ -42,12 +45,29 @@ class MeanSearch:
 
     def propose(self, greedy: bool = False) -> Proposal | None:
         """By expected improvement; or at the least mean, since only a point that was run can be the answer."""
-        greedy = greedy or self._rng.random() < tuned.GREEDY_SHARE / (1 if self._context.race else 3)
+        greedy = greedy or self._rng.random() < tuned.GREEDY_SHARE
         points = variants(self._domain, self._columns, self._parents, self._rng, tuned.CANDIDATES // 2)
         points = self._ranked(self._mean_gain if greedy else self._improvement, np.vstack([self._parents, points]))
         if (challenger := next(filter(self._may_run, map(as_point, points)), None)) is None:
             return None
         return self._most_telling_run(challenger) if self._context.race else Proposal(challenger, "smooth")
+
+    def _bowl(self, scores: np.ndarray) -> Arrays:
+        """The prior mean β · |x - c|² over the smooth columns, with β >= 0 by least squares.
+
+        A stationary process does not expect values to rise away from the good points, so noise would scatter its
+        minimum. c is their centroid, with the weights exp(-mean / deviation of the noise).
+        """
+        model, smooth = self._model, self._columns.smooth
+        weights = np.exp((model.mean.min() - model.mean) / np.sqrt(model.noise + 1e-300))
+        centre = weights @ self._domain.to_unit(self._history.points[model.rows]) / weights.sum()
+
+        def squares(points: np.ndarray) -> np.ndarray:
+            return squared_lengths((self._domain.to_unit(points) - centre)[:, smooth])
+
+        known = squares(model.training.points)
+        slope = max(0, (known - known.mean()) @ scores / (len(known) * known.var() + 1e-12))
+        return lambda points: slope * squares(points)
 
     def _means(self, points: np.ndarray) -> Posterior:
         posterior = self._process.predict(self._model.means_at(points))
@@ -61,10 +81,13 @@ class MeanSearch:
         return np.log(self._chance(points) + 1e-300) - self._means(points).mean
 
     def _improvement(self, points: np.ndarray) -> np.ndarray:
-        """The expected one, damped where one more run would say little, much as in Huang et al. (2006)."""
+        """The expected one, damped where one more run would say little, much as in Huang et al. (2006).
+
+        Along wide ranges a run informs many neighbours too, so the damping goes by how coarse the space is.
+        """
         posterior, reference = self._means(points), self._reference
         variance = abs(posterior.variance + reference.variance - 2 * posterior.covariance(reference)[:, 0]) + 1e-18
-        deviation = tuned.WIDE_EXPLORATION * variance / np.sqrt(variance + self._model.noise)
+        deviation = tuned.EXPLORATION * variance / np.sqrt(variance + self._columns.coarseness * self._model.noise)
         return expected_improvement(reference.mean - posterior.mean, deviation) * self._chance(points)
 
     def _moved(self, point: np.ndarray, moves: np.ndarray) -> np.ndarray:
@@ -72,25 +95,16 @@ class MeanSearch:
         return space.unwarp(np.maximum(space.warp(point) + moves * self._domain.span, self._domain.lower))
 
     def _ranked(self, acquisition: Arrays, points: np.ndarray) -> np.ndarray:
-        """The candidates from the best on, with some from Newton steps on the acquisition's central differences.
-
-        Those beyond `FIRST_RADIUS` on average come last, since the model would lead to the corners.
-        """
-        smooth, centre = self._columns.smooth, self._domain.to_unit(self._incumbent)
-
-        def trusted(points: np.ndarray) -> np.ndarray:
-            squares = squared_lengths((self._domain.to_unit(points) - centre)[:, smooth])
-            return acquisition(points) - 1e3 * (squares > tuned.FIRST_RADIUS**2 * len(smooth))
-
-        gains = trusted(points)
-        for width in tuned.FIRST_STEP * tuned.NARROWING ** np.array([1, 2]) if len(smooth) else ():
+        """The candidates from the best on, with some from Newton steps on the acquisition's central differences."""
+        smooth, gains = self._columns.smooth, acquisition(points)
+        for width in tuned.RADIUS / tuned.BACKOFF ** np.array([1, 2]) if len(smooth) else ():
             x = points[gains.argmax()]
             steps = np.eye(len(x))[smooth] * np.maximum(1 / np.maximum(self._domain.span, 1), width)
             own, *sides = acquisition(self._moved(x, np.vstack([0 * x, -steps, steps])))
             below, above = np.reshape(sides, (2, -1))
             lengths = (above - below) / (np.maximum(4 * own - 2 * (above + below), abs(above - below) / 2) + 1e-300)
             more = self._domain.nearest(x, self._moved(x, np.outer([1, 1 / 2, 1 / 4], lengths @ steps)))
-            points, gains = np.vstack([points, more]), np.r_[gains, trusted(more)]
+            points, gains = np.vstack([points, more]), np.r_[gains, acquisition(more)]
         return points[np.argsort(-gains, kind="stable")]
 
     def _most_telling_run(self, challenger: Point) -> Proposal:

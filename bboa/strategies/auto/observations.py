@@ -8,11 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from bboa.evidence.history import History
+from bboa.evidence.ranking import rank_keys
 from bboa.models import priors
 from bboa.models.warping import HUGE, Warp, likeliest_knee, mean_ranks
 from bboa.strategies.auto import constants as tuned
 
 Arrays = Callable[[np.ndarray], np.ndarray]
+
+LARGEST = 50  # of a measured constraint, over its median size: a larger one would spoil the fit
 
 
 class Observations:
@@ -40,7 +43,7 @@ class Observations:
     @cached_property
     def ranks(self) -> np.ndarray:
         """From 0 for the best entry. Ties share their mean rank, and failures come last."""
-        return mean_ranks(self.outputs[:, 0], self.excess, np.where(self.failed, np.inf, -self.stops))
+        return mean_ranks(*rank_keys(self.stops, np.where(self.failed, np.inf, self.excess), self.outputs[:, :1]))
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -57,9 +60,9 @@ class Observations:
         if not self.constraints.shape[1]:
             return scores[:, None] if scores.any() else None
         measured = np.clip(np.nan_to_num(self.constraints[chosen]), -HUGE, HUGE)
-        sizes = np.sort(abs(measured), axis=0)[3 * len(chosen) // 4]
-        return np.column_stack([scores, np.clip(measured / np.where(sizes > 1 / HUGE, sizes, 1), -30, 30)])
+        sizes = np.sort(abs(measured), axis=0)[len(chosen) // 2]
+        return np.column_stack([scores, np.clip(measured / np.where(sizes > 1 / HUGE, sizes, 1), -LARGEST, LARGEST)])
 
 
 def latest_pending(history: History) -> np.ndarray:
-    return np.array(list(history.pending)[-32:], float).reshape(-1, len(history.space.lower))
+    return np.array(list(history.pending)[-priors.MOST_PENDING :], float).reshape(-1, len(history.space.lower))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from bboa.evidence.directions import Direction
 from bboa.evidence.evaluation import TOLD
+from bboa.evidence.ranking import Rank
 from bboa.models.columns import FEW_LEVELS, MANY, Columns
 from bboa.space import Point
 from bboa.space.lattice import as_point, direction_between, moved, negated, unsigned
@@ -40,7 +42,7 @@ class Poll(Cache):
         self._region, self._domain = region, region.domain
         self._directions, self._history = region.context.directions, region.history
         self._generator = Generator(self._domain)
-        axes = add_first_directions(self._directions, self._domain, tuned.FIRST_STEP)
+        axes = add_first_directions(self._directions, self._domain, tuned.RADIUS)
         self._axes, size = [unsigned(axis.vector) for axis in axes], len(self._domain.basis)
         # Among wide variables, models that only look nearby take over, so short ranges need a look too.
         is_local = len(columns.long) > len(columns.free) / 3
@@ -90,9 +92,9 @@ class Poll(Cache):
             elif vector in self._directions:
                 self._directions.failed(self._directions.record(vector))
 
-    def unfinished(self) -> Point | None:
-        """The next trial of the latest line search."""
-        if self.line and (point := self._trial(tuple(self.line), 0)):
+    def unfinished(self, reference: Rank) -> Point | None:
+        """The next trial of the latest line search, given f_ref."""
+        if self.line and (point := self._trial(tuple(self.line), 0, reference)):
             self._count(tuple(self.line))
             return point
         self.line = None
@@ -104,7 +106,7 @@ class Poll(Cache):
             vector = self.opening[position]
             if self.trials[position] < 2:
                 self.trials[position] += 1
-                step = max(1, int(tuned.FIRST_STEP * self._domain.steps_across(vector)))
+                step = max(1, int(tuned.RADIUS * self._domain.steps_across(vector)))
                 if point := self._trial(self._directions.record(vector).vector, step):
                     self.line = list(vector)
                     return point
@@ -143,7 +145,7 @@ class Poll(Cache):
     def _between(self, step: Step) -> tuple[Point, int]:
         return direction_between(*map(as_point, self._history.points[[step.origin, step.row]]))
 
-    def _trial(self, vector: Point, first_step: int) -> Point | None:
+    def _trial(self, vector: Point, first_step: int, reference: Rank = ()) -> Point | None:
         """Without a first step, only a line that has been begun goes on."""
         region, x = self._region, self._region.point
         rows, awaited = self._on_line(vector)
@@ -153,10 +155,11 @@ class Poll(Cache):
         risk = excess_risk(region)
 
         def is_worth_trying(point: Point) -> bool:
-            risky = risk and risk(region.offsets(np.array([point], float)))[0] > tuned.TOLERATED_RISK
+            risky = risk and risk(region.offsets(np.array([point], float)))[0] > 0
             return not risky and region.context.is_open(point)
 
-        return line_search(self._history, rows, lambda step: moved(x, vector, step), is_worth_trying, first_step, steps)
+        point_at = functools.partial(moved, x, vector)
+        return line_search(self._history, rows, point_at, is_worth_trying, first_step, steps, reference)
 
     def _on_line(self, vector: Point) -> tuple[dict[int, int | None], bool]:
         """The rows on the line through the centre, by step, the oldest first; and whether a point there is pending."""

@@ -8,17 +8,16 @@ import numpy as np
 
 from bboa.models.gp import squared_distances
 from bboa.space import Point
+from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.failures import excess_risk
 from bboa.strategies.auto.local_search import PENALTY, open_points
 from bboa.strategies.auto.trust_region import TrustRegion
 
-TRIES = 8  # with more, the furthest point would always be a corner
-
 
 def far_point(region: TrustRegion, ends: list[int]) -> Point | None:
     """Of a few random points, one that looks safe and is far from the rows `ends`, in other kinds than theirs."""
-    points = region.domain.sample(TRIES**2, region.rng)
-    found = itertools.islice(open_points(region.context, points, np.zeros(len(points))), TRIES)
+    points = region.domain.sample(tuned.RESTART_DRAWS**2, region.rng)
+    found = itertools.islice(open_points(region.context, points, np.zeros(len(points))), tuned.RESTART_DRAWS)
     if not len(points := np.array([point for point, _ in found], float)):
         return region.context.unvisited.spread()
     ended, offsets, risk = region.history.points[ends], region.offsets(points), excess_risk(region)

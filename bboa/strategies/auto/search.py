@@ -22,10 +22,9 @@ from bboa.strategies.auto.descent import Descent, Step
 from bboa.strategies.auto.front import by_front, seeks_front
 from bboa.strategies.auto.global_gp import GlobalGP
 from bboa.strategies.auto.local_gp import LocalGP
+from bboa.strategies.auto.local_models import by_pieces, by_quadratic
 from bboa.strategies.auto.noisy import MeanSearch
-from bboa.strategies.auto.pieces import by_pieces
 from bboa.strategies.auto.poll import Poll
-from bboa.strategies.auto.quadratic import by_quadratic
 from bboa.strategies.auto.restart import far_point
 from bboa.strategies.auto.stencil import Stencil
 from bboa.strategies.auto.trust_region import TrustRegion
@@ -44,7 +43,8 @@ class Auto(Strategy):
         metric: Shape the trust region by the local Gaussian process's length scales.
         restarts: After a long stall, begin a new descent far away.
         stencil: In many variables, answer slow progress with a step to each side on every axis, and their joint move.
-        rbf, corners, nonmonotone: Accepted for older programs and files. They do nothing.
+        nonmonotone: Let a line search go on past points that are worse than the centre, if they beat a recent one.
+        rbf, corners: Accepted for older programs and files. They do nothing.
     """
 
     quadratic: bool = True
@@ -58,7 +58,7 @@ class Auto(Strategy):
     corners: bool = True
     stencil: bool = True
 
-    revision = 6
+    revision = 7
 
     several_objectives = True
 
@@ -74,9 +74,9 @@ class AutoSearch(Search):
         self._columns = columns = Columns(context.domain)
         self._region = region = TrustRegion(context, columns, settings.metric)
         # A user's start is a place to search round, and under noise a sweep's long steps say most of the slopes. Where
-        # no variable is wide, the global GP leads throughout.
+        # no variable is wide, the global GP has most of the draws anyway. Only it learns from earlier studies.
         uncertain, wide = bool(context.noise or context.race), len(columns.long) > 0
-        opens = settings.levels and wide and bool(context.earlier or not (context.domain.has_start or uncertain))
+        opens = settings.levels and bool(context.earlier or (wide and not context.domain.has_start and not uncertain))
         self._opening = (tuned.GLOBAL_OPENING + len(columns.counts)) * opens
         self._descent = Descent(region, self._opening, restarts=settings.restarts)
         self._poll, self._local_gp = Poll(region, columns), LocalGP(region)
@@ -164,8 +164,8 @@ class AutoSearch(Search):
         polls = not self._settings.levels or rng.random() < min(tuned.FRONT_POLL * idle, 0.5)
         if not polls and (point := self._by_global_gp(rng)):
             return Proposal(point, "levels")
-        members = list(map(as_point, history.points[rng.permutation(history.front)[:30]]))
-        point = next(filter(None, map(poll.unit_step, members)), None) if rng.random() < 2 / 3 else None
+        members = list(map(as_point, history.points[rng.permutation(history.front)[: tuned.DRAWS]]))
+        point = next(filter(None, map(poll.unit_step, members)), None) if rng.random() < 0.5 else None
         return _named(point or poll.propose(members[0], 1.0, rng), "poll")
 
     def _smooth(self, rng: np.random.Generator, greedy: bool = False) -> Proposal | None:
@@ -201,8 +201,10 @@ class AutoSearch(Search):
         count = len(self._history.rows) + len(self._history.pending)
         if count < self._descent.opening and (point := self._by_global_gp(rng)):
             return Proposal(point, "levels")
-        point = self._poll.unfinished()
-        if point is None and self._is_opening(count):
+        is_opening = self._is_opening(count)
+        # The first centres are so poor that every trial would beat them.
+        point = self._poll.unfinished(self._descent.reference if self._settings.nonmonotone and not is_opening else ())
+        if point is None and is_opening:
             point = self._poll.sweep()
         return _named(point, "poll")
 
@@ -219,11 +221,11 @@ class AutoSearch(Search):
 
     def _draw(self, rng: np.random.Generator) -> Proposal | None:
         """One of the models or the poll, by their shares."""
-        region, shares = self._region, dict(tuned.SHARES)
+        region, shares = self._region, {"poll": tuned.LEAST_SHARE, "levels": tuned.LEAST_SHARE}
         shares["levels"] += tuned.COARSE_SHARE * self._columns.coarseness**2
-        shares["levels"] += tuned.EARLY_SHARE * min(1, self._opening / len(self._history.rows))
+        shares["levels"] += min(1, self._opening / len(self._history.rows))  # its lead fades after its opening
         # Sorting exponential waits orders the proposers as drawing them one by one, by share, would.
-        for name in sorted(self._proposers, key=lambda name: rng.exponential() / shares[name]):
+        for name in sorted(self._proposers, key=lambda name: rng.exponential() / shares.get(name, 1)):
             if name == "levels":
                 point = self._by_global_gp(rng)
             elif name == "poll":  # an old step may be far too long for where the search is now

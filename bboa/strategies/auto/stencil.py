@@ -37,24 +37,24 @@ class Stencil(Cache):
         self._region, self._domain, self._history = region, region.domain, region.history
         self._enabled = enabled and region.size >= MANY and not region.domain.has_equalities
         self.origin: int | None = None
-        self.mark, self.since, self.rate, self.width, self.wait = 0, 0, 0.0, tuned.FIRST_STEP, 1
+        self.mark, self.since, self.rate, self.width, self.wait = 0, 0, 0.0, tuned.RADIUS, 1
 
     def take(self, row: int, opening: bool) -> None:
         if not self._enabled:
             return
         region, spent = self._region, row - self.since
         if opening or row == region.first:
-            self.origin, self.width, self.wait = None, tuned.FIRST_STEP, 1
+            self.origin, self.width, self.wait = None, tuned.RADIUS, 1
         elif spent < (self.wait * (region.size + 1) if self.origin is None else 2 * region.size + SEARCH):
             return
         elif self.origin is None:
             gain = self._rise(self.mark, region.centre)
-            if gain <= tuned.SLOW * self._rise(region.first, region.centre) < HUGE:
+            if gain <= tuned.SLIGHT * self._rise(region.first, region.centre) < HUGE:
                 self.origin, self.rate = region.centre, gain / spent
         elif self._rise(self.origin, region.centre) > self.rate * spent:
             self.origin = region.centre
         else:
-            self.origin, self.width, self.wait = None, tuned.NARROWING * self.width, 4 * self.wait
+            self.origin, self.width, self.wait = None, self.width / tuned.BACKOFF, self.wait * tuned.BACKOFF
         self.mark, self.since = region.centre, row
 
     def propose(self) -> Point | None:

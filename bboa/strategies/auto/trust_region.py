@@ -38,7 +38,7 @@ class TrustRegion(Cache):
         self.span, self.size = self.domain.span[self.free], len(self.free)
         self._all_free = self.size == len(self.domain.span)
         self.centre = self.first = self.sorted_at = 0
-        self.radius, self.older = tuned.FIRST_RADIUS, np.zeros(0, int)
+        self.radius, self.older = tuned.RADIUS, np.zeros(0, int)
         self.axes, self.log_scales = np.eye(self.size), np.zeros(self.size)
         self.derive()
 
@@ -53,7 +53,7 @@ class TrustRegion(Cache):
             self.move(self.centre)
 
     def begin(self, row: int, first: int) -> None:
-        self.first, self.radius, self.sorted_at = first, tuned.FIRST_RADIUS, 0
+        self.first, self.radius, self.sorted_at = first, tuned.RADIUS, 0
         self.move(row)
 
     def move(self, row: int) -> None:
@@ -67,7 +67,7 @@ class TrustRegion(Cache):
     def gather(self, context: Context, rng: np.random.Generator) -> None:
         """Get ready for a proposal. The whole history is sorted only now and then, so a step's cost stays flat."""
         self.context, self.domain, self.rng = context, context.domain, rng
-        end, window = len(self.history.rows), max(tuned.RECENT, 20 * (self.size + 1))
+        end, window = len(self.history.rows), max(tuned.RECENT, 2 * tuned.PATIENCE * (self.size + 1))
         if end - self.sorted_at > window:
             distances = abs(self.offsets(self.history.points)).sum(axis=1)
             self.older, self.sorted_at = np.sort(distances.argsort(kind="stable")[: tuned.RECENT // 2]), end
@@ -109,7 +109,7 @@ class TrustRegion(Cache):
         if self.kinds:
             changes, furthest = self.changed_kinds(observations.points).sum(axis=1), squares[squares < np.inf].max()
             squares = squares + (changes * (furthest + 1e-300) if other_kinds else np.where(changes, np.inf, 0))
-        most = min(max(tuned.RECENT // 2, 3 * self.size), 2 * tuned.RECENT)
+        most = min(max(tuned.RECENT // 2, tuned.SWEEP_LENGTH * self.size), 2 * tuned.RECENT)
         chosen = squares.argsort(kind="stable")[: min(round(count), most)]
         chosen = chosen[squares[chosen] < np.inf]
         return chosen, self.known[chosen]

@@ -6,14 +6,11 @@ import numpy as np
 
 from bboa.models.columns import FEW_LEVELS, Columns
 from bboa.space.feasible import FeasibleSet
-
-RANDOM_SHARE = 0.3  # of those that change several variables
-NUDGED_SHARE = 0.5  # of the changes to a variable with many levels, which stay near its value
-UNIFORM_SHARE, EXCHANGED_SHARE = 0.15, 0.6  # under rules: of the variants, and of the others
+from bboa.strategies.auto import constants as tuned
 
 
 def variants(
-    domain: FeasibleSet, columns: Columns, parents: np.ndarray, rng: np.random.Generator, count: int = 600
+    domain: FeasibleSet, columns: Columns, parents: np.ndarray, rng: np.random.Generator, count: int = tuned.CANDIDATES
 ) -> np.ndarray:
     """About `count` canonical points that the readable rules allow, most of them near a parent, mostly an early one.
 
@@ -29,15 +26,15 @@ def variants(
     if not has_rules:
         return domain.space.canonical(_mutated(domain, columns, origins, rng))
     # Each sample costs many calls of a rule that is a function.
-    found = [domain.sample(int(UNIFORM_SHARE * count / (4 if domain.rules.holds_code else 1)), rng)]
+    found = [domain.sample(int(count / 2 * tuned.BOLD_SHARE ** (2 if domain.rules.holds_code else 1)), rng)]
     origins, totals = origins[len(found[0]) :], (domain.upper > domain.lower).sum() - len(domain.basis)
     if totals > 1 and len(domain.moves) and not domain.rules.holds_code:
         # A change of one or two columns breaks some total, and is dear to mend.
         found.append(_cycled(domain, np.tile(origins, (4, 1)), rng)[:count])
         origins = origins[: 2 * len(origins) // (totals + 1)]
-    exchanged = int(EXCHANGED_SHARE * len(origins) * domain.coupled.mean() * (domain.coupled.sum() > 1))
+    exchanged = int(len(origins) / 2 * domain.coupled.mean() * (domain.coupled.sum() > 1))
     once = _exchanged(domain, origins[:exchanged], rng)
-    twice = np.where(rng.random((exchanged, 1)) < 0.3, _exchanged(domain, once, rng), once)
+    twice = np.where(rng.random((exchanged, 1)) < tuned.BOLD_SHARE, _exchanged(domain, once, rng), once)
     targets = np.vstack([twice, _mutated(domain, columns, origins[exchanged:], rng)])
     return np.vstack([domain.nearest(parents[0] if domain.allows(parents[0]) else domain.start, targets), *found])
 
@@ -46,14 +43,14 @@ def _cycled(domain: FeasibleSet, origins: np.ndarray, rng: np.random.Generator) 
     """The allowed ones of random multiples of the short moves that keep every total."""
     moves = domain.moves[rng.integers(len(domain.moves), size=len(origins))] * rng.choice([-1, 1], (len(origins), 1))
     across = 1 / (abs(moves) / np.maximum(domain.span, 1)).max(axis=1, keepdims=True)
-    points = origins + moves * np.ceil(across * np.exp(rng.uniform(-4, -1, across.shape)))
+    points = origins + moves * np.ceil(across * np.exp(rng.uniform(*tuned.LOG_NUDGES, across.shape)))
     return domain.space.canonical(points[domain.allows(points)])
 
 
 def _mutated(domain: FeasibleSet, columns: Columns, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Half of them differ from their origin in one place, and the others in several."""
     (count, size), odds = origins.shape, np.minimum(columns.counts - 1, FEW_LEVELS) * (domain.upper > domain.lower)
-    chances = np.where(rng.random(count) < RANDOM_SHARE, 1.0, rng.random(count) ** 2 / 2 + 1 / size)
+    chances = np.where(rng.random(count) < tuned.BOLD_SHARE, 1.0, rng.random(count) ** 2 / 2 + 1 / size)
     chances[: count // 2] = 0
     changed = rng.random((count, size)) < chances[:, None]
     changed[np.arange(count), rng.choice(size, count, p=odds / odds.sum() if odds.any() else None)] = True
@@ -74,9 +71,9 @@ def _exchanged(domain: FeasibleSet, origins: np.ndarray, rng: np.random.Generato
     odds += 2 * (abs(sizes - sizes[giver, None]) < 5) + 4 * domain.coupled
     odds[rows, giver] = 0
     given, had = stock[rows, giver], stock[rows, taker := odds.argmax(axis=1)]
-    amounts = np.ceil(given * np.minimum(np.exp(rng.uniform(-3.5, 0.5, len(rows))), 1))
+    amounts = np.ceil(given * np.minimum(np.exp(rng.uniform(tuned.LOG_NUDGES[0], 1, len(rows))), 1))
     amounts = np.minimum(amounts, domain.upper[taker] - origins[rows, taker])
-    swaps = (rng.random(len(rows)) < 0.3) | np.isin(giver, domain.space.categories)
+    swaps = (rng.random(len(rows)) < tuned.BOLD_SHARE) | np.isin(giver, domain.space.categories)
     points, amounts = origins.copy(), np.where(swaps, given - had, amounts)
     points[rows, giver] -= amounts
     points[rows, taker] += amounts
@@ -88,9 +85,9 @@ def _values(domain: FeasibleSet, columns: Columns, origins: np.ndarray, rng: np.
     shares = rng.random(origins.shape)
     if (many := columns.counts > FEW_LEVELS).any():
         many[domain.space.categories] = False
-        widths = 0.3 * np.exp(-3 * rng.random((len(origins), 1)))
+        widths = np.exp(rng.uniform(*tuned.LOG_NUDGES, (len(origins), 1)))
         nudged = domain.to_unit(origins) + widths * rng.standard_normal(shares.shape)
-        nudged = np.where(rng.random((len(origins), 1)) < NUDGED_SHARE, nudged, 1.2 * shares - 0.1)
+        nudged = np.where(rng.random((len(origins), 1)) < 0.5, nudged, 1.2 * (shares - 0.5) + 0.5)
         shares = np.where(many, nudged, shares)
     values = domain.from_unit(shares, canonical=False)
     for column, levels in columns.levels.items():

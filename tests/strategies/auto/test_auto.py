@@ -5,8 +5,9 @@ import pytest
 
 from bboa import Auto, Categorical, Integer, Real, Solver, Status, minimize
 from bboa.benchmark import box_problems, constrained_problems
+from bboa.models.pieces import fit_pieces
 from bboa.models.rbf import CubicRBF
-from bboa.strategies.auto.pieces import fit_pieces
+from bboa.strategies.auto.line_search import line_search
 
 
 def evaluations(f, space, x0=None, *, target, most, seed=0, **options):
@@ -250,3 +251,27 @@ def test_a_stencil_on_values_near_the_smallest_float():
 
 def test_a_huge_value_beside_the_best_point_of_a_line():
     assert minimize(lambda x: abs(x[0] - 4) if x[0] else 1e308, [(0, 100)], [1], maxfev=20, seed=0).x == [4]
+
+
+def test_the_nonmonotone_line_search_doubles_its_step_past_a_worse_point():
+    def next_trial(reference):
+        solver = Solver([(0, 100)])
+        solver.tell([10], 5.0)
+        solver.tell([14], 6.0)
+        rows, point_at = {0: 0, 4: 1}, lambda step: (10 + step,)
+        return line_search(solver.state.history, rows, point_at, bool, 4, (-10, 90), reference)
+
+    complete_and_feasible = -math.inf, 0.0
+    assert next_trial((*complete_and_feasible, 7.0)) == (18,)
+    assert next_trial((*complete_and_feasible, 5.5)) == next_trial(()) == (6,)
+
+
+def test_the_switch_makes_the_poll_monotone():
+    def run(nonmonotone):
+        def f(x):
+            return sum(abs(v - 70) + 9 * (v % 4) for v in x)
+
+        poll = Auto(levels=False, quadratic=False, process=False, pieces=False, nonmonotone=nonmonotone)
+        return [e.point for e in minimize(f, [(0, 100)] * 3, maxfev=60, seed=0, strategy=poll).history]
+
+    assert run(True)[:8] == run(False)[:8] and run(True) != run(False)

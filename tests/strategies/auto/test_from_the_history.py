@@ -108,9 +108,11 @@ def test_a_hundred_switches_with_uneven_weights():
     assert result.fun < 0.25 * weights.sum() / 2
 
 
-# The stencil waits for many variables, and has tests of its own.
+# The stencil waits for many variables, and the poll seldom has a turn beside the models. Both have tests of their own.
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted({field.name for field in dataclasses.fields(Auto)} - {"stencil"}))
+@pytest.mark.parametrize(
+    "name", sorted({field.name for field in dataclasses.fields(Auto)} - {"stencil", "nonmonotone"})
+)
 def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
     def run(strategy):
         def f(x):
@@ -119,4 +121,4 @@ def test_each_switch_changes_the_search_or_is_said_to_do_nothing(name):
         space = [(0, 100), (0, 100), Categorical(list("abc"))]
         return [evaluation.point for evaluation in minimize(f, space, maxfev=90, seed=0, strategy=strategy).history]
 
-    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("rbf", "corners", "nonmonotone"))
+    assert (run(Auto(**{name: False})) == run(Auto())) == (name in ("rbf", "corners"))

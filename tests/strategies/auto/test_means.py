@@ -46,6 +46,7 @@ def test_instances_of_very_different_sizes_end_better_than_the_start():
         least = times(sizes @ best / sizes.sum()).mean()
         left.append((times(result.x).mean() - least) / (times([20] * 4).mean() - least))
         assert result.fun == pytest.approx(times(result.x).mean(), rel=0.1)
+        assert abs(result.fun - times(result.x).mean()) <= 3 * result.stderr + 1e-9
     assert max(left) < 0.3 and np.mean(left) < 0.1
 
 
