@@ -111,6 +111,8 @@ def bboa_method(
         res.maxcv = math.nan if result.x is None else max([0.0, *result.constraints])
     if link.solver.noisy:
         res.stderr = result.stderr
+    if result.trust:
+        res.trust = result.trust
     res.certificate = ScipyCertificate.of(result.certificate, Calling.of(objective))
     res.solver, res.directions = link.solver, result.directions
     return res

@@ -216,7 +216,7 @@ class Optimizer:
         return self.get_result()
 
     def get_result(self) -> OptimizeResult:
-        """The search so far, with skopt's fields and `feasible`, `message`, `stderr`, `certificate`, `solver`."""
+        """The search so far, as skopt's result with the further fields that docs/skopt.md lists."""
         log, result = self._synced(), self._link.solver.result()
         if not result.nfev:
             raise InvalidValue("There is no result yet. Tell at least one point first.")
@@ -230,8 +230,9 @@ class Optimizer:
             and values.ndim == 1
             and not (result.space.conditions or result.space.permutations or result.space.cases or unhashable)
         )
+        positions = self._link.positions
         return SkoptResult(
-            functools.partial(_certificate, result, self._link.positions),
+            {"certificate": lambda: _certificate(result, positions), "trust": lambda: result.trust},
             x=None if result.x is None else self._link.to_host(result.x),
             fun=result.fun,
             x_iters=points,

@@ -47,19 +47,17 @@ class Surrogate:
 
 
 class SkoptResult(OptimizeResult):
-    """Every `tell` returns one, so its `certificate`, which reads the whole history, is worked out on first use."""
+    """Every `tell` returns one, so the `lazy` fields, which read the whole history, are worked out on first use."""
 
-    def __init__(self, certify: Callable[[], Any], **fields: Any) -> None:
+    def __init__(self, lazy: dict[str, Callable[[], Any]], **fields: Any) -> None:
         super().__init__(**fields)
-        self.__dict__["_certify"] = certify  # plain assignment would make it a key
+        self.__dict__["_lazy"] = lazy  # plain assignment would make it a key
 
     def __missing__(self, key: str) -> Any:
-        if key != "certificate":
-            raise KeyError(key)
-        return self.setdefault(key, self._certify())
+        return self.setdefault(key, self._lazy[key]())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = {**self, "certificate": self.certificate}
+        fields = {**self, **{key: self[key] for key in self._lazy}}
         try:
             pickle.dumps(self.solver)
         except (pickle.PicklingError, AttributeError, TypeError):  # a rule that is a lambda must not cost a checkpoint

@@ -64,6 +64,12 @@ def test_an_earlier_study_is_trusted_and_counts_in_no_result(through, space):
     assert len(through(host, 3).solver.result().trust) == 1  # what an adapter returns is an earlier study too
 
 
+def test_the_hosts_own_results_give_the_trust():
+    results = through_scipy([related(list(BOX.values()))], 4), through_skopt([related()], 4).get_result()
+    for res in (*results, *pickle.loads(pickle.dumps(results))):
+        assert res.trust == res.solver.result().trust and len(res.trust) == 1
+
+
 @each_adapter
 def test_what_cannot_go_with_an_earlier_study_is_refused_by_the_first_result(through, space):
     for earlier, more, cause in [
