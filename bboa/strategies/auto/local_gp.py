@@ -25,7 +25,7 @@ WARM_UP = 12  # steps before the first pick, so that a solver rebuilt from a log
 class LocalGP(Cache):
     """A Matérn 3/2 process on z = offset @ M, whose full metric M and noise take one gradient step with each fit.
 
-    Its acquisition is the probability of improvement on a goal: the centre's value, less its mean lead over the next two.
+    Its acquisition is the probability of beating the centre by the centre's mean lead over the next two points.
     """
 
     kept = ("log_noise", "climbs")
