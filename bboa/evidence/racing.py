@@ -27,11 +27,17 @@ class Race(Judge):
     """
 
     def best(self) -> tuple[Evaluation, float]:
-        """The incumbent, with its estimated means in place of one run; and the standard error of its value."""
-        history, (mean, error) = self._history, self.estimate(self.leader)
+        """The answer, with its estimated means in place of one run; and the standard error of its value.
+
+        It is the incumbent, unless that has yet to survive the deadliest case and one as feasible has done so.
+        """
+        history, deadly = self._history, set(self._deadliest())
+        rows = self.model.ranked[history.violations[self.model.ranked] <= history.violations[self.leader]].tolist()
+        row = next((row for row in rows if deadly <= history.cases_of(row).keys()), self.leader)
+        mean, error = self.estimate(row)
         value = history.sign * mean
         outputs = history.objectives.by_name([value])
-        return dataclasses.replace(history.summary(self.leader), value=value, outputs=outputs), error
+        return dataclasses.replace(history.summary(row), value=value, outputs=outputs), error
 
     def estimate(self, row: int) -> tuple[float, float]:
         """A complete row's mean over all cases, to be minimised, and its standard error.

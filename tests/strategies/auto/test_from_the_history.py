@@ -75,10 +75,13 @@ def test_results_outside_the_space_and_its_rules_guide_the_search():
     between = (log + 0.5).tolist()
     assert go_on(told(between, seed=0), 25).fun <= 20
 
-    fixed = Solver(dict(zip("abcd", SPACE, strict=True)), constraints=["a == 17"], seed=0)
-    for x in log.tolist():
-        fixed.tell(dict(zip("abcd", x, strict=True)), bowl(x))
-    assert go_on(fixed, 22, lambda x: bowl(list(x.values()))).fun <= 20
+    def under_a_rule(seed):
+        fixed = Solver(dict(zip("abcd", SPACE, strict=True)), constraints=["a == 17"], seed=seed)
+        for x in log.tolist():
+            fixed.tell(dict(zip("abcd", x, strict=True)), bowl(x))
+        return go_on(fixed, 22, lambda x: bowl(list(x.values()))).fun
+
+    assert np.median(list(map(under_a_rule, range(5)))) <= 20
 
 
 def test_runs_that_were_cut_short_lead_to_complete_ones():

@@ -35,7 +35,7 @@ def test_a_study_whose_space_only_overlaps_still_helps():
         space = {"a": (100, 2000), "b": (0, 900), "c": (0, 1000), "other": (0, 9)}
         return [minimize(lambda x: task(seed, 40)(x) + x["other"] / 9, space, maxfev=40, seed=seed)]
 
-    assert left(range(4), 8, earlier)[0] < left(range(4), 8, lambda _: [])[0] / 2
+    assert left(range(10), 8, earlier)[0] < left(range(10), 8, lambda _: [])[0] / 2
 
 
 @pytest.mark.slow
