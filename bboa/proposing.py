@@ -29,7 +29,7 @@ def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> l
     asked: list[Request] = []
     before = list(state.queue), state.reference
     try:
-        while len(asked) < count and (request := proposer.enqueued() or proposer.propose(leads=bool(shared))):
+        while len(asked) < count and (request := proposer.enqueued() or proposer.propose(shared)):
             state.history.hold(request)
             asked.append(request)
             # A shared variable gets its value from the first point in which it is active.
@@ -151,10 +151,11 @@ class Proposer:
             return Request(ENQUEUED, len(self._history), config)
         return None
 
-    def propose(self, *, leads: bool = False) -> Request | None:
-        """The first proposal that is one of these runs, and open. With `leads`, a batch will share its values."""
+    def propose(self, shared: Iterable[str] = ()) -> Request | None:
+        """The first proposal that is one of these runs, and open. A batch will have its values of `shared`."""
         state, history, race = self._state, self._history, self._context.race
-        for point, source, wish in [Proposal(self._whole.point, "given")] if self._whole else self._proposals(leads):
+        columns = sorted(k for label in shared for k in state.space.columns[state.space.labels.index(label)])
+        for point, source, wish in [Proposal(self._whole.point, "given")] if self._whole else self._proposals(columns):
             point = state.space.canonical_point(point)
             if not (self._has(point) and history.may_propose(point, self.values.case)):
                 continue
@@ -167,18 +168,19 @@ class Proposer:
                 return Request(source, len(history), exact)
         return None
 
-    def _proposals(self, leads: bool) -> Iterator[Proposal]:
+    def _proposals(self, shared: list[int]) -> Iterator[Proposal]:
         """From the most wanted to the last resort. Each is worked out only if those before it were turned down."""
         state, context, history = self._state, self._context, self._history
         start, noise, race, narrowed = state.domain.start, state.noise, state.race, bool(self.values.columns)
         if state.x0 and start not in history:
             yield Proposal(start, "start", state.x0.case)
-        if noise and (point := noise.worth_repeating(context.rng) or (state.search.finished and noise.undecided())):
-            yield Proposal(point, "repeat")
+        if noise and not shared:  # a repeat would hold a whole batch to values that have been tried
+            if point := noise.worth_repeating(context.rng) or (state.search.finished and noise.undecided()):
+                yield Proposal(point, "repeat")
         if race and (run := race.next_run()):
             yield Proposal(run[0], "race", run[1])
         if state.has_succeeded or context.earlier:
-            if (narrowed or leads) and (proposal := state.search.propose_within(self._view)):
+            if (narrowed or shared) and (proposal := state.search.propose_within(self._view, shared)):
                 yield proposal
             if not narrowed and (proposal := state.search.propose()):
                 yield proposal

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -60,8 +61,8 @@ class Search(ABC):
     def propose(self) -> Proposal | None:
         """An open point, which becomes pending; with None the solver picks one. It must not wait for answers."""
 
-    def propose_within(self, view: FeasibleSet) -> Proposal | None:
-        """`propose` among the points of a view, in which some variables are given."""
+    def propose_within(self, view: FeasibleSet, shared: Sequence[int] = ()) -> Proposal | None:
+        """`propose` among the points of a view. A whole batch will have its values in the `shared` columns."""
         return None
 
     @abstractmethod

@@ -21,6 +21,7 @@ LOG_NUDGES = (-4, -1)  # between which the logarithm of a small change is unifor
 EXPLORATION = 2.2  # multiplies its deviation at `SETTLED` results, since ranks hide how much better a point can be
 SETTLED, SETTLING = 20, 0.2  # it falls with this power of the results, and faster under given conditions
 WARM_EXPLORATION = 0.5  # of that, where earlier studies have done some of the exploring
+ALIKE = 0.1  # values of a batch that are this near to an earlier one's tell little more
 LEAST_CHANCE = 0.02  # of success, so that no place is given up for good
 
 # Several objectives.

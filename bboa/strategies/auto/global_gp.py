@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -87,11 +88,12 @@ class GlobalGP:
         likeness = np.exp(-2 * squared_distances(self.features(points) * roots, self.features(taken) * roots))
         return next(open_points(self.context, points, likeness.sum(axis=1)), (None,))[0]
 
-    def by_expected_improvement(self, given: bool = False) -> Point | None:
+    def by_expected_improvement(self, given: bool = False, shared: Sequence[int] = ()) -> Point | None:
         """The largest expected improvement in the warped values, times the chance of success.
 
         Args:
             given: Whether a user gives some variables. Their effect may dwarf the others', which ranks would then bend.
+            shared: The columns whose values a whole batch will have.
         """
         observations, order, known = self.observations, self.order, self.known
         if len(order) < (2 if self._transfer else tuned.DESIGN_POINTS) or not observations.allowed.any():
@@ -115,9 +117,16 @@ class GlobalGP:
         def acquisition(points: np.ndarray) -> np.ndarray:
             posterior = process.predict(Inputs(self.features(points)))
             deviation = exploration * np.sqrt(posterior.variance + posterior.noise)
-            return expected_improvement(reference - posterior.mean - prior_mean(points), deviation) * success(points)
+            gains = expected_improvement(reference - posterior.mean - prior_mean(points), deviation) * success(points)
+            return gains * self._novelty(points, shared) if shared else gains
 
         return self.maximise(acquisition, parents)
+
+    def _novelty(self, points: np.ndarray, shared: Sequence[int]) -> np.ndarray:
+        """1 / (1 + results with about these shared values), since a batch is a rare chance to try others."""
+        domain = self.context.domain
+        wanted, known = (domain.to_unit(own)[:, shared] for own in (points, self.observations.points))
+        return 1 / (1 + np.exp(-squared_distances(wanted, known) / tuned.ALIKE**2).sum(axis=1))
 
     def prior_mean(self, points: np.ndarray, scores: np.ndarray) -> Arrays:
         """At points, from the earlier studies, weighted by how well they predict today's scores."""

@@ -43,9 +43,9 @@ class MeanSearch:
         self._incumbent = self._parents[self._means(self._parents).mean.argmin() if surrogates.is_narrowed else 0]
         self._reference = self._means(self._incumbent[None])
 
-    def propose(self, greedy: bool = False) -> Proposal | None:
+    def propose(self) -> Proposal | None:
         """By expected improvement; or at the least mean, since only a point that was run can be the answer."""
-        greedy = greedy or self._rng.random() < tuned.GREEDY_SHARE
+        greedy = self._rng.random() < tuned.GREEDY_SHARE
         points = variants(self._domain, self._columns, self._parents, self._rng, tuned.CANDIDATES // 2)
         points = self._ranked(self._mean_gain if greedy else self._improvement, np.vstack([self._parents, points]))
         if (challenger := next(filter(self._may_run, map(as_point, points)), None)) is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -85,12 +86,9 @@ class AutoSearch(Search):
         self._proposers = ["poll", *models]
 
     def propose(self) -> Proposal | None:
-        return self._propose(self._context.domain, given=False)
+        return self.propose_within(self._context.domain)
 
-    def propose_within(self, view: FeasibleSet) -> Proposal | None:
-        return self._propose(view, given=True)
-
-    def _propose(self, view: FeasibleSet, given: bool) -> Proposal | None:
+    def propose_within(self, view: FeasibleSet, shared: Sequence[int] = ()) -> Proposal | None:
         context, history = replace(self._context, domain=view), self._history
         if not len(view.basis):
             return None
@@ -101,9 +99,10 @@ class AutoSearch(Search):
             if self._descent.incumbent is None:
                 return _named(self._global_gp(view, rng).design(), "levels") if context.earlier else None
             self._region.gather(context, rng)
-            leads = given and view is self._context.domain  # a whole batch will share some of this point's values
-            if leads or (given and self._region.point not in view):
-                return self._smooth(rng, greedy=leads) or _named(self._by_global_gp(rng, given), "levels")
+            if shared:
+                return _named(self._by_global_gp(rng, True, shared), "levels")
+            if view is not self._context.domain and self._region.point not in view:
+                return self._smooth(rng) or _named(self._by_global_gp(rng, True), "levels")
             steps = (
                 self._widen_front,
                 self._smooth,
@@ -151,9 +150,9 @@ class AutoSearch(Search):
         context = self._context
         return GlobalGP(replace(context, domain=view), self._columns, self._transfer, view is not context.domain, rng)
 
-    def _by_global_gp(self, rng: np.random.Generator, given: bool = False) -> Point | None:
+    def _by_global_gp(self, rng: np.random.Generator, given: bool = False, shared: Sequence[int] = ()) -> Point | None:
         model = self._global_gp(self._region.domain, rng)
-        return by_front(model, rng) if seeks_front(self._history) else model.by_expected_improvement(given)
+        return by_front(model, rng) if seeks_front(self._history) else model.by_expected_improvement(given, shared)
 
     def _widen_front(self, rng: np.random.Generator) -> Proposal | None:
         """The models; and the poll from members, which gets more turns the longer the front has stood still."""
@@ -168,7 +167,7 @@ class AutoSearch(Search):
         point = next(filter(None, map(poll.unit_step, members)), None) if rng.random() < 0.5 else None
         return _named(point or poll.propose(members[0], 1.0, rng), "poll")
 
-    def _smooth(self, rng: np.random.Generator, greedy: bool = False) -> Proposal | None:
+    def _smooth(self, rng: np.random.Generator) -> Proposal | None:
         """The model of the mean: the more often, the more the noise or the cases hide the best points' differences."""
         history, race, best = self._history, self._context.race, self._history.best
         if (
@@ -181,9 +180,9 @@ class AutoSearch(Search):
             return None
         # On few levels no local model gains from one case's exact values.
         share = max(judge.model.weight, tuned.LEAST_SMOOTH, self._columns.coarseness if race else 0)
-        if not greedy and rng.random() > share:
+        if rng.random() > share:
             return None
-        return MeanSearch(self._global_gp(self._region.domain, rng), judge, rng).propose(greedy)
+        return MeanSearch(self._global_gp(self._region.domain, rng), judge, rng).propose()
 
     def _leave(self, rng: np.random.Generator) -> Proposal | None:
         """End a stalled descent: first the unit steps that the incumbent's certificate needs, then a far point."""

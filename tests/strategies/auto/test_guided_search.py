@@ -58,7 +58,7 @@ def test_the_best_setting_follows_the_weather():
             regret = (x["a"] - 5 - (h - 20) / 3) ** 2 + (x["b"] - 22 + (h - 20) / 6) ** 2
             solver.tell(x, 2 * h + regret)
             regrets += [regret] * (day >= 40)
-    assert np.mean(regrets) < 8  # always taking the middle has 52
+    assert np.mean(regrets) < 5  # always taking the middle has 52
 
 
 @pytest.mark.slow
@@ -71,3 +71,13 @@ def test_five_plates_at_one_temperature_each_close_most_of_the_gap():
                 solver.tell(x, f(x))
         gaps.append(solver.result().fun / f({}))
     assert np.median(gaps) < 0.02
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_each_of_the_first_plates_tries_another_temperature(noisy):
+    solver, f, tried = Solver(SPACE, seed=0, noisy=noisy), task(0), set()
+    for _ in range(4):
+        for x in solver.ask(8, same=["a"]):
+            solver.tell(x, f(x))
+        tried.add(x["a"] // 50)
+    assert len(tried) == 4
