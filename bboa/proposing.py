@@ -174,9 +174,8 @@ class Proposer:
         start, noise, race, narrowed = state.domain.start, state.noise, state.race, bool(self.values.columns)
         if state.x0 and start not in history:
             yield Proposal(start, "start", state.x0.case)
-        if noise and not shared:  # a repeat would hold a whole batch to values that have been tried
-            if point := noise.worth_repeating(context.rng) or (state.search.finished and noise.undecided()):
-                yield Proposal(point, "repeat")
+        if noise and (point := noise.worth_repeating(context.rng) or (state.search.finished and noise.undecided())):
+            yield Proposal(point, "repeat")
         if race and (run := race.next_run()):
             yield Proposal(run[0], "race", run[1])
         if state.has_succeeded or context.earlier:
