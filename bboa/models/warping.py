@@ -98,7 +98,8 @@ def _gaps(values: np.ndarray) -> tuple[np.ndarray, float]:
     gaps -= gaps.min()
     above = np.sort(gaps[gaps > 0])
     unit = above[(len(above) - 1) // 2] if len(above) else 1.0
-    return np.minimum(gaps, min(unit, HUGE) * HUGE) / unit, unit
+    with np.errstate(over="ignore"):  # numpy 1.26 warns of any division by a denormal number
+        return np.minimum(gaps, min(unit, HUGE) * HUGE) / unit, unit
 
 
 def _standard(numbers: np.ndarray) -> np.ndarray:
