@@ -120,7 +120,7 @@ class MeanModel:
         if self.training.shares is not None:
             noise = np.nan_to_num(self.training.replicate_variance())
         lead = means[min(self.training.points.shape[1] + 1, len(means) - 1)] - means[0]
-        return noise / (noise + (lead / priors.MARGIN) ** 2 + 1e-300)
+        return noise / (noise + (lead / priors.CLEAR_LEAD) ** 2 + 1e-300)
 
     def means_at(self, points: np.ndarray, rows: np.ndarray | None = None) -> Inputs:
         """The inputs for the mean at lattice points. The cases that have not been run share the last column."""

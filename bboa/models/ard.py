@@ -50,7 +50,7 @@ def fit_hyperparameters(
         momentum, squares = (momentum + slope) / 2, squares + slope**2
         logs = logs + min(1, priors.STEPS / step) * spreads * momentum / (2 * np.sqrt(squares / step) + 1)
     if rng is not None:
-        logs += spreads * rng.standard_normal(len(logs)) / math.sqrt(len(targets) + MANY)
+        logs += spreads * rng.standard_normal(len(logs)) / math.sqrt(len(targets) + priors.PRIOR_POINTS)
     return at(logs)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bboa.models import priors
 from bboa.models.warping import HUGE, typical_gaps
 
-SWEEPS = 20
+ITERATIONS = 20  # of the proportional fitting of the cases' sizes
 
 
 class CaseEffects:
@@ -65,7 +65,7 @@ def _sizes(table: np.ndarray, had: np.ndarray, weights: np.ndarray) -> np.ndarra
     """
     table, factors = table / table.max(), np.ones(len(table))
     by_case, by_setting, had = weights @ table, table.sum(axis=1), had.astype(float)
-    for _ in range(SWEEPS):
+    for _ in range(ITERATIONS):
         sizes = by_case / ((weights * factors) @ had + 1 / HUGE)
         factors = by_setting / (had @ sizes + 1 / HUGE)
     return sizes / sizes.mean() if sizes.any() else np.ones(len(sizes))

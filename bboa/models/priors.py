@@ -15,6 +15,7 @@ CASE_VARIANCE = 0.1  # the same for a case's deviation, and for its offset
 
 # The fit. Stopping early costs nothing on measured tables, but noise and given conditions need twice the steps.
 STEPS = 6
+PRIOR_POINTS = 12  # results that the prior is worth, when a fit is perturbed
 MOST_POINTS = 100  # of a process that is fitted afresh, since that costs their cube. The model of a mean has twice that
 MOST_PENDING = 32  # the latest, which a model takes into account
 
@@ -30,6 +31,7 @@ PLANE = 20  # the variance of a piece's level and slope, over that of its curvat
 
 # The model of a mean.
 SMOOTH_LEVELS = 10  # along an ordered variable with more, a mean is taken to be smooth: it has no `ROUGH` detail
+CLEAR_LEAD = 3  # deviations of the noise: where the best settings differ by so much, it hides half of their order
 REFIT_GROWTH = 1 / 7  # of the history, after which its hyperparameters are fitted anew
 
 # Noise and cases.

@@ -49,6 +49,7 @@ BACKOFF = 3  # by which a stencil narrows, and waits longer, after a round that 
 
 # The local models.
 LOCAL_POINTS, LOCAL_POINTS_EACH = 20, 5  # of the local GP, and more for each variable. The pieces take twice as many
+LEAST_POINTS = 3  # for each variable: the pieces wait for so many, and no cap on a model's points goes below it
 QUADRATIC_POINTS = 1.3  # over the number of a quadratic's coefficients
 QUADRATIC_SHARE = 0.7  # of the radius, since a quadratic has no doubt to hold it back
 LOCAL_SCALE = 0.35  # of the local GP's length scale, over which its points spread at first
@@ -61,4 +62,5 @@ CLUSTERED = 0.35  # failures show a pattern if more than this share of them have
 
 # Under noise and cases.
 LEAST_SMOOTH = 0.3  # the share of the points that the model of the mean chooses, however clear the differences are
-GREEDY_SHARE = 0.4  # of those, at its least mean
+DIFFERENCE_STEPS = (1 / 3, 1 / 9)  # of `RADIUS`, for the Newton steps that refine its best candidate
+GREEDY_SHARE = 0.4  # of its points, at its least mean

@@ -56,7 +56,7 @@ class LocalGP(Cache):
         region, observations = self.region, self.region.observations
         count = min(
             tuned.LOCAL_POINTS + tuned.LOCAL_POINTS_EACH * region.size,
-            max(priors.MOST_POINTS, tuned.SWEEP_LENGTH * region.size),
+            max(priors.MOST_POINTS, tuned.LEAST_POINTS * region.size),
         )
         chosen, offsets = region.nearest(count, other_kinds=True)
         if len(chosen) <= 2 or not (spread := float(np.vdot(offsets, offsets)) / len(chosen)):

@@ -39,7 +39,7 @@ def by_quadratic(adviser: LocalGP) -> Point | None:
 def by_pieces(adviser: LocalGP) -> Point | None:
     region = adviser.region
     chosen, offsets = region.nearest(2 * (tuned.LOCAL_POINTS + tuned.LOCAL_POINTS_EACH * region.size))
-    if len(chosen) < tuned.SWEEP_LENGTH * (region.size + 1) or (targets := region.observations.targets(chosen)) is None:
+    if len(chosen) < tuned.LEAST_POINTS * (region.size + 1) or (targets := region.observations.targets(chosen)) is None:
         return None
     if not (typical := statistics.median_high(squared_lengths(offsets @ region.whitening).tolist())):
         return None

@@ -19,7 +19,7 @@ from bboa.strategies.auto.trust_region import TrustRegion
 from bboa.strategies.base import Context
 
 PENALTY = 1e4  # a predicted violation outweighs any predicted gain
-MARGIN = 10  # more than scores differ by, unless a penalty parts them
+SCORE_RANGE = 10  # more than scores differ by, unless a penalty parts them
 FINE = 300  # lattice steps in a radius, from which the lattice does not matter
 
 
@@ -93,7 +93,7 @@ class LocalSearch:
         found: dict[Point, float] = {}
         points, scores = np.concatenate(self._points), np.concatenate(self._scores)
         for point, score in open_points(self._region.context, points, scores, below):
-            if len(found) == count or (found and score > min(found.values()) + MARGIN):
+            if len(found) == count or (found and score > min(found.values()) + SCORE_RANGE):
                 break
             found[point] = score
         return list(found)

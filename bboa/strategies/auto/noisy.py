@@ -97,7 +97,7 @@ class MeanSearch:
     def _ranked(self, acquisition: Arrays, points: np.ndarray) -> np.ndarray:
         """The candidates from the best on, with some from Newton steps on the acquisition's central differences."""
         smooth, gains = self._columns.smooth, acquisition(points)
-        for width in tuned.RADIUS / tuned.BACKOFF ** np.array([1, 2]) if len(smooth) else ():
+        for width in tuned.RADIUS * np.array(tuned.DIFFERENCE_STEPS) if len(smooth) else ():
             x = points[gains.argmax()]
             steps = np.eye(len(x))[smooth] * np.maximum(1 / np.maximum(self._domain.span, 1), width)
             own, *sides = acquisition(self._moved(x, np.vstack([0 * x, -steps, steps])))

@@ -109,7 +109,7 @@ class TrustRegion(Cache):
         if self.kinds:
             changes, furthest = self.changed_kinds(observations.points).sum(axis=1), squares[squares < np.inf].max()
             squares = squares + (changes * (furthest + 1e-300) if other_kinds else np.where(changes, np.inf, 0))
-        most = min(max(tuned.RECENT // 2, tuned.SWEEP_LENGTH * self.size), 2 * tuned.RECENT)
+        most = min(max(tuned.RECENT // 2, tuned.LEAST_POINTS * self.size), 2 * tuned.RECENT)
         chosen = squares.argsort(kind="stable")[: min(round(count), most)]
         chosen = chosen[squares[chosen] < np.inf]
         return chosen, self.known[chosen]
