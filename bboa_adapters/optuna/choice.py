@@ -61,7 +61,9 @@ class Choice:
     def rivals(self) -> list[int]:
         """The other trials that have taken the trial's point; -1 for one that has finished."""
         mirror, number = self._mirror, self.record.number
-        if (point := mirror.held.get(number)) is None or mirror.link.solver.noisy:
+        # A trial that many others have overtaken is taken for dead, and holds no point. Its claim still names one.
+        point = mirror.held[number] if number in mirror.held else mirror.link.point_of(self.record)
+        if point is None or mirror.link.solver.noisy:
             return []
         if mirror.link.solver.state.history.told_at(point):
             return [-1]

@@ -13,6 +13,7 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import bboa
 from bboa_adapters import BBOASampler
+from bboa_adapters.optuna import private
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -89,6 +90,21 @@ def test_two_processes_with_one_seed_do_not_duplicate_each_other(tmp_path, name,
     with worker(tmp_path / name, 12, space):
         study.optimize(bowl, n_trials=12)
     assert len(study.trials) == distinct(study) == 24
+
+
+def test_a_worker_that_stalls_before_its_claim_repeats_no_trial(tmp_path, monkeypatch):
+    optuna.create_study(study_name="s", storage=open_storage(tmp_path / "study.log"))
+    slow, quick = (load(tmp_path / "study.log", "declared") for _ in range(2))
+    publish = private.set_system_attr
+
+    def publish_late(*arguments):
+        monkeypatch.undo()
+        quick.optimize(bowl, n_trials=12)
+        publish(*arguments)
+
+    monkeypatch.setattr(private, "set_system_attr", publish_late)
+    slow.optimize(bowl, n_trials=1)
+    assert len(slow.trials) == distinct(slow) == 13
 
 
 class Activation(enum.StrEnum):
