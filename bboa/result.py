@@ -17,7 +17,7 @@ from bboa.evidence.history import front_of
 from bboa.evidence.objectives import Objectives
 from bboa.formats import markup
 from bboa.formats.flat import flatten
-from bboa.learning.lessons import Lessons
+from bboa.learning.analysis import Analysis
 from bboa.learning.model import Prediction
 from bboa.learning.trust import trust
 from bboa.space import Point, Space
@@ -134,7 +134,7 @@ class Result:
         """For each earlier study, in the order given, its weight today, from 0 to 1."""
         if not self._earlier:
             return []
-        return trust(self.domain, self.lessons.history, [earlier for _, earlier in self._earlier])
+        return trust(self.domain, self.analysis.history, [earlier for _, earlier in self._earlier])
 
     @property
     def earlier_names(self) -> list[str]:
@@ -159,9 +159,9 @@ class Result:
         return self._domain or FeasibleSet(self.space)
 
     @cached_property
-    def lessons(self) -> Lessons:
+    def analysis(self) -> Analysis:
         """The models behind `predict` and `importance`, for bboa's own views. It is not public."""
-        return Lessons(self.domain, self.history, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
+        return Analysis(self.domain, self.history, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
 
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
         """What a model of the history expects: arrays `value`, and `low` and `high`, which bound an 80% interval.
@@ -173,7 +173,7 @@ class Result:
         Raises:
             BBOAError: If there are too few results, or the model predicts left-out ones no better than their mean.
         """
-        return self.lessons.predict(points, objective)
+        return self.analysis.predict(points, objective)
 
     @property
     def importance(self) -> dict[Any, float]:
@@ -182,7 +182,7 @@ class Result:
 
     def importance_for(self, objective: str | None) -> dict[Any, float]:
         """`importance` for the objective of that name."""
-        shares = zip(self.space.names or range(len(self.space)), self.lessons.shares(objective).tolist(), strict=True)
+        shares = zip(self.space.names or range(len(self.space)), self.analysis.shares(objective).tolist(), strict=True)
         return {name: share for (name, share), own in zip(shares, self.space.columns, strict=True) if own}
 
     def to_frame(self) -> DataFrame:
@@ -248,7 +248,7 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         # The known rules may be functions that do not pickle; the certificate needs them only once.
         state = {**vars(self), "certificate": self.certificate, "_certify": None}
-        for name in ("lessons", "domain"):
+        for name in ("analysis", "domain"):
             state.pop(name, None)
         if self._domain:
             rules = [

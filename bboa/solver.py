@@ -9,17 +9,17 @@ from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from bboa import editing, proposing, snapshot, standing
-from bboa.earlier import read_earlier, result_of
 from bboa.errors import BBOAError, InvalidValue, whole_number
 from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.evaluation import TOLD, Request
 from bboa.formats import document, plain, upgrade
 from bboa.result import Result, Status
+from bboa.search import editing, proposing, snapshot, summary
+from bboa.search.state import Revisions, State
+from bboa.search.warm_start import read_earlier, result_of
 from bboa.space import Space
 from bboa.space.configuration import Configuration
-from bboa.state import Revisions, State
 from bboa.strategies.base import Strategy
 
 T = TypeVar("T")
@@ -121,7 +121,7 @@ class Solver:
     @property
     def status(self) -> Status:
         """`Status.RUNNING`, or why the search is done."""
-        return standing.status(self.state)
+        return summary.status(self.state)
 
     @property
     def done(self) -> bool:
@@ -254,7 +254,7 @@ class Solver:
 
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""
-        return standing.result(self.state)
+        return summary.result(self.state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole search to a JSON file. A crash while writing leaves the old file as it was."""

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from bboa import Certificate, DirectionSet, Evaluation, Solver, Space
-from bboa.earlier import read_earlier
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.objectives import Objectives
+from bboa.search.warm_start import read_earlier
 from bboa.space.configuration import Configuration
 from bboa.space.lattice import as_point
 from bboa.space.rules import Rules

@@ -9,13 +9,13 @@ from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
 from bboa.evidence.evaluation import ENQUEUED
-from bboa.proposing import Proposer
 from bboa.result import Status
 from bboa.running.limits import Limits
-from bboa.running.workers import Outcome
+from bboa.running.workers import Reply
+from bboa.search.proposing import Proposer
+from bboa.search.state import State
 from bboa.solver import Solver
 from bboa.space.partial import Partial
-from bboa.state import State
 from bboa.storage.study import Study
 from bboa.storage.study_file import RunLock
 
@@ -60,7 +60,7 @@ class Claims:
         """A block whose changes are stored at once."""
         return contextlib.nullcontext()
 
-    def tell(self, number: int, outcome: Outcome) -> None:
+    def tell(self, number: int, outcome: Reply) -> None:
         more: dict[str, Any] = {"reason": outcome.reason, "notes": outcome.notes, "stopped_at": outcome.stopped_at}
         self._solver.tell(self.held[number], *self._solver.state.history.objectives.split(outcome.answer), **more)
         del self.held[number]
@@ -124,7 +124,7 @@ class SharedClaims(Claims):
             self.held = before
             raise
 
-    def tell(self, number: int, outcome: Outcome) -> None:
+    def tell(self, number: int, outcome: Reply) -> None:
         with self.together():
             ledger, state = self._study.ledger, self._study.state
             request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning

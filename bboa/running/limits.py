@@ -7,8 +7,8 @@ import time
 from typing import Any
 
 from bboa.errors import InvalidValue, finite_number, whole_number
-from bboa.proposing import has_enqueued
-from bboa.state import State
+from bboa.search.proposing import has_enqueued
+from bboa.search.state import State
 
 
 class Limits:

@@ -22,7 +22,7 @@ from bboa.models.threads import one_blas_thread
 TICK = 1.0  # seconds between looks at the size of a cluster, or for a missed Ctrl-C, while nothing arrives
 
 
-class Outcome(NamedTuple):
+class Reply(NamedTuple):
     answer: Any = None
     reason: str | None = None  # why the evaluation failed
     error: BaseException | None = None  # what ends the run
@@ -34,11 +34,11 @@ class Evaluator(ABC):
     """An objective of bboa's own, which knows the id of each evaluation and can say more than its answer."""
 
     @abstractmethod
-    def __call__(self, number: int, x: Any) -> Outcome:
+    def __call__(self, number: int, x: Any) -> Reply:
         """Evaluate a point."""
 
 
-Ended = dict[int, Outcome]
+Ended = dict[int, Reply]
 
 
 class Call:
@@ -50,21 +50,21 @@ class Call:
     def __init__(self, f: Callable[[Any], Any], x: Any, catch: tuple[type[BaseException], ...]) -> None:
         self.f, self.x, self.catch = f, x, catch
 
-    def __call__(self) -> Outcome:
+    def __call__(self) -> Reply:
         began = time.perf_counter()
         with one_blas_thread.lifted():
             outcome = self._evaluate()
         duration = float(f"{time.perf_counter() - began:.6g}")
         return outcome._replace(notes={"duration": duration, **(outcome.notes or {})})
 
-    def _evaluate(self) -> Outcome:
+    def _evaluate(self) -> Reply:
         try:
             answer = self.f(self.x.copy())
-            return answer if isinstance(answer, Outcome) else Outcome(answer)
+            return answer if isinstance(answer, Reply) else Reply(answer)
         except KeyboardInterrupt:
             raise
         except self.catch as error:
-            return Outcome(reason=f"{type(error).__name__}: {error}".removesuffix(": "))
+            return Reply(reason=f"{type(error).__name__}: {error}".removesuffix(": "))
 
 
 class Workers(ABC):
@@ -115,7 +115,7 @@ class Batches(Workers):
         outcomes = iter(self._map(_attempt, list(calls.values())))
         for number in calls:
             outcome = next(outcomes, None)
-            if not isinstance(outcome, Outcome):
+            if not isinstance(outcome, Reply):
                 raise InvalidValue("workers(function, items) must return function(item) for each item, like map.")
             yield {number: outcome}
 
@@ -129,9 +129,9 @@ class Batches(Workers):
 class Futures(Workers):
     """Calls that run side by side and end in any order."""
 
-    def __init__(self, submit: Callable[[Call], Future[Outcome]], size: int) -> None:
+    def __init__(self, submit: Callable[[Call], Future[Reply]], size: int) -> None:
         self._submit, self._size = submit, size
-        self._futures: dict[int, Future[Outcome]] = {}
+        self._futures: dict[int, Future[Reply]] = {}
 
     def size(self) -> int:
         return self._size
@@ -153,11 +153,11 @@ class Futures(Workers):
     def withdraw(self, number: int) -> bool:
         return self._futures[number].cancel()
 
-    def _outcome(self, future: Future[Outcome]) -> Outcome:
+    def _outcome(self, future: Future[Reply]) -> Reply:
         if future.cancelled():
-            return Outcome(error=concurrent.futures.CancelledError("The executor cancelled an evaluation."))
+            return Reply(error=concurrent.futures.CancelledError("The executor cancelled an evaluation."))
         error = future.exception()
-        return future.result() if error is None else Outcome(error=error)
+        return future.result() if error is None else Reply(error=error)
 
 
 class Cluster(Futures):
@@ -195,10 +195,10 @@ class Cluster(Futures):
     def withdraw(self, number: int) -> bool:
         return False  # Dask would also cancel a call that is running
 
-    def _outcome(self, future: Future[Outcome]) -> Outcome:
+    def _outcome(self, future: Future[Reply]) -> Reply:
         outcome = super()._outcome(future)
         if isinstance(outcome.error, sys.modules["distributed"].KilledWorker):
-            return Outcome(reason="KilledWorker: each Dask worker that tried this point died")
+            return Reply(reason="KilledWorker: each Dask worker that tried this point died")
         return outcome
 
 
@@ -215,7 +215,7 @@ class _Unique:
     def __init__(self, call: Call) -> None:
         self._call, self._token = call, uuid.uuid4().hex
 
-    def __call__(self) -> Outcome:
+    def __call__(self) -> Reply:
         return self._call()
 
     def __dask_tokenize__(self) -> str:
@@ -246,17 +246,17 @@ def hire(workers: Any) -> Workers:
     return Batches(map, 1) if count == 1 else Futures(_in_thread, count)
 
 
-def _attempt(call: Call) -> Outcome:
+def _attempt(call: Call) -> Reply:
     """An exception inside a map would take the rest of the batch with it."""
     try:
         return call()
     except Exception as error:
-        return Outcome(error=error)
+        return Reply(error=error)
 
 
-def _in_thread(call: Callable[[], Outcome]) -> Future[Outcome]:
+def _in_thread(call: Callable[[], Reply]) -> Future[Reply]:
     """ThreadPoolExecutor joins its threads at exit, so Ctrl-C would hang until each evaluation had ended."""
-    future: Future[Outcome] = Future()
+    future: Future[Reply] = Future()
     future.set_running_or_notify_cancel()
 
     def run() -> None:

@@ -9,13 +9,13 @@ import uuid
 from collections.abc import Set
 from typing import Any, NamedTuple
 
-from bboa import proposing
-from bboa.editing import Change, Changes
 from bboa.evidence.answers import Answer
 from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation, Request
 from bboa.formats import plain
+from bboa.search import proposing
+from bboa.search.editing import Change, Changes
+from bboa.search.state import Revisions
 from bboa.space.configuration import Configuration
-from bboa.state import Revisions
 from bboa.storage.replica import Replica, earlier_texts
 
 

@@ -10,12 +10,12 @@ import uuid
 from collections.abc import Iterator
 from typing import Any, cast
 
-from bboa import snapshot
 from bboa.evidence.history import History
 from bboa.formats import plain
+from bboa.search import snapshot
+from bboa.search.state import State
 from bboa.solver import Solver
 from bboa.space import Space
-from bboa.state import State
 from bboa.storage.settings import StoredSettings
 from bboa.storage.study_file import StudyFile
 from bboa.strategies.base import Search

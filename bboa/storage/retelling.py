@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bboa.editing import corrected
 from bboa.evidence.answers import Answer
 from bboa.evidence.evaluation import Evaluation
+from bboa.search.editing import corrected
 from bboa.space.configuration import Configuration, Key
 from bboa.storage.ledger import Ledger, Withdrawn
 

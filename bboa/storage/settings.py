@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
 from bboa.formats import plain
-from bboa.state import State
+from bboa.search.state import State
 from bboa.storage.study_file import StudyFile
 
 RULES = ("rules_hold_code", "text_rules", "linear_rules", "listed_rules")

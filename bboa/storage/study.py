@@ -10,16 +10,16 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
-from bboa.earlier import read_earlier, result_of
-from bboa.editing import Changes
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.objectives import Objectives
 from bboa.result import Result
+from bboa.search.editing import Changes
+from bboa.search.state import Revisions, State
+from bboa.search.warm_start import read_earlier, result_of
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.configuration import Configuration
-from bboa.state import Revisions, State
 from bboa.storage.ledger import Ledger
 from bboa.storage.replica import create
 from bboa.storage.settings import StoredSettings

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bboa.formats.markup import shown
-from bboa.learning.lessons import Lessons
+from bboa.learning.analysis import Analysis
 from bboa.learning.model import Prediction
 from bboa.space.lattice import Point, as_point
 from bboa.space.variables import Integer, Permutation, Real
@@ -35,8 +35,8 @@ class Sweep:
         joined: Whether they have an order.
     """
 
-    def __init__(self, lessons: Lessons, position: int, label: str, points: np.ndarray) -> None:
-        domain, space = lessons.domain, lessons.domain.space
+    def __init__(self, analysis: Analysis, position: int, label: str, points: np.ndarray) -> None:
+        domain, space = analysis.domain, analysis.domain.space
         self._variable: Any = space.variables[position]
         self._label, self.columns = label, list(space.columns[position])
         self._numeric = isinstance(self._variable, Integer | Real)
@@ -90,7 +90,7 @@ class Effects:
     """The model of one objective round its best point.
 
     A variable that is inactive there is shown round the best point in which it is active. The model of the values
-    knows nothing of failures, so it is left out wherever `Lessons.failure` finds one likely.
+    knows nothing of failures, so it is left out wherever `Analysis.failure` finds one likely.
 
     Args:
         centre: The point to go through, in place of the best in this objective.
@@ -102,8 +102,8 @@ class Effects:
 
     def __init__(self, amounts: Amounts, objective: str | None, centre: Point | None = None) -> None:
         estimates, self._heading = amounts.estimates, amounts.heading
-        lessons, history, rows = estimates.result.lessons, estimates.history, estimates.rows
-        self._lessons, self._model, self.shares = lessons, lessons.model(objective), lessons.shares(objective)
+        analysis, history, rows = estimates.result.analysis, estimates.history, estimates.rows
+        self._analysis, self._model, self.shares = analysis, analysis.model(objective), analysis.shares(objective)
         self.skill, self._failed = self._model.skill, estimates.failed
         column = amounts.names.index(objective) if objective else 0
         self._name, self._sign = fitted(amounts.heading(amounts.names[column])), history.objectives.signs[column]
@@ -174,13 +174,13 @@ class Effects:
 
     def _rows(self, positions: Sequence[int]) -> np.ndarray:
         """Which points have these variables active."""
-        columns = self._lessons.domain.space.columns
+        columns = self._analysis.domain.space.columns
         return np.logical_and.reduce([self._active[:, columns[position][0]] for position in positions])
 
     def _section(self, positions: Sequence[int]) -> _Section:
-        domain, rows = self._lessons.domain, self._rows(positions)
+        domain, rows = self._analysis.domain, self._rows(positions)
         tried, labels = np.vstack([self._points[np.argsort(~rows, kind="stable")], self._failed]), domain.space.labels
-        sweeps = [Sweep(self._lessons, position, self._heading(labels[position]), tried) for position in positions]
+        sweeps = [Sweep(self._analysis, position, self._heading(labels[position]), tried) for position in positions]
         row, shape = int(rows.argmax()), [len(sweep.settings) for sweep in sweeps]
         # A variable that a sweep makes active takes the value that it has in its own best point.
         own_best = self._points[self._active.argmax(axis=0), np.arange(self._points.shape[1])]
@@ -189,11 +189,11 @@ class Effects:
         for sweep, steps in zip(sweeps, np.indices(shape), strict=True):
             grid[:, sweep.columns] = sweep.settings[steps.ravel()]
         grid = domain.space.canonical(grid)
-        fails = self._lessons.failure.likely(grid)
+        fails = self._analysis.failure.likely(grid)
         values = np.clip(np.where(fails, np.nan, self._model.predict(grid)), -LARGEST, LARGEST)
-        feasible = ~self._lessons.infeasibility.likely(grid) & [domain.allows(as_point(point)) for point in grid]
+        feasible = ~self._analysis.infeasibility.likely(grid) & [domain.allows(as_point(point)) for point in grid]
         expected = Prediction(*values.reshape(3, *shape))
         swept = np.isin(range(len(through)), [column for sweep in sweeps for column in sweep.columns])
         failed = self._failed[domain.space.active(self._failed)[:, swept].all(axis=1)]
-        failed = failed[self._lessons.failure.likely(domain.space.canonical(np.where(swept, failed, through)))]
+        failed = failed[self._analysis.failure.likely(domain.space.canonical(np.where(swept, failed, through)))]
         return _Section(sweeps, row, expected, fails.reshape(shape), feasible.reshape(shape), failed)

@@ -30,7 +30,7 @@ class Estimates:
 
     @property
     def history(self) -> History:
-        return self.result.lessons.history
+        return self.result.analysis.history
 
     @cached_property
     def best(self) -> Evaluation:

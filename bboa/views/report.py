@@ -43,7 +43,7 @@ def page(result: Result, title: str, ids: Sequence[int] | None = None, units: Ma
         report.front(),
         each_case(amounts),
         report.runners_up(),
-        report.lessons(),
+        report.analysis(),
         background.earlier_studies(result),
     ]
     sections += [background.space_and_rules(result, amounts), report.failures(), report.evaluations()]
@@ -135,7 +135,7 @@ class _Report:
                 "aside",
             )
 
-    def lessons(self) -> Iterator[str]:
+    def analysis(self) -> Iterator[str]:
         result = self._result
         if result.x is None:
             return
@@ -174,7 +174,7 @@ class _Report:
 
     def _distinct(self, rows: np.ndarray, best: Evaluation) -> list[int]:
         """The first few rows of the history that are no near copies of the best point, or of each other."""
-        domain, points = self._result.lessons.domain, self._estimates.history.points
+        domain, points = self._result.analysis.domain, self._estimates.history.points
         widths = np.where(np.isin(range(points.shape[1]), domain.space.categories), 0, ALIKE * domain.span)
         found: list[int] = []
         last = np.array(best.point, float)

@@ -135,7 +135,7 @@ def bound_warning(result: Result) -> str | None:
 
 def untried_warning(result: Result) -> str | None:
     """It names the choices that no complete result has, since a model can only guess at them."""
-    space, points, found = result.space, result.lessons.points, []
+    space, points, found = result.space, result.analysis.points, []
     active = space.active(points)
     for label, variable, columns in zip(space.labels, space.variables, space.columns, strict=True):
         if isinstance(variable, Categorical):

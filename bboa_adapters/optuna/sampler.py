@@ -22,7 +22,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
 from bboa import Candidates, Certificate, DirectionSet, Result, Solver, Space, Status
-from bboa.earlier import result_of
+from bboa.search.warm_start import result_of
 from bboa.space.configuration import Configuration, takes
 from bboa.strategies.base import Strategy
 from bboa_adapters.link import HostCertificate, as_list, earlier_studies, in_host_order

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, OptimizeWarning
 from bboa import Integer, Real, Space
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.evidence.objectives import Objectives
-from bboa.running.workers import Outcome
+from bboa.running.workers import Reply
 from bboa.space.configuration import takes
 from bboa.space.language.text import EQUALITY_TOLERANCE
 from bboa.space.rules import Bounded, Rules
@@ -44,7 +44,7 @@ class Objective:
         array = as_array(values, self.space)
         answer = self.fun(array[0] if self.scalar else array.copy(), *self.args)
         answer = _one_value(answer[0] if self.with_gradient else answer)
-        if not self.costly or isinstance(answer, Outcome):
+        if not self.costly or isinstance(answer, Reply):
             return answer
         value, own = Objectives().split(answer)
         measured = [] if own is None else np.ravel(own).tolist()
@@ -72,7 +72,7 @@ def _one_value(answer: Any) -> Any:
         return _one_value(answer[0]), answer[1]
     if isinstance(answer, list | tuple | Mapping) or (isinstance(answer, np.ndarray) and answer.size != 1):
         # As an outcome, so that `catch` cannot take it for a failed point.
-        return Outcome(error=Unusable(f"fun must return one number, not {answer!r:.200}. {SEVERAL}"))
+        return Reply(error=Unusable(f"fun must return one number, not {answer!r:.200}. {SEVERAL}"))
     return answer
 
 

@@ -8,7 +8,7 @@ import re
 import warnings
 from typing import IO, Any
 
-from bboa.running.workers import Outcome
+from bboa.running.workers import Reply
 from bboa_adapters.cli.programs.outputs import NUMBER, TAIL, Failed, Memory, checked, read_float, tail
 from bboa_adapters.cli.sheets.cells import FAILED
 from bboa_adapters.cli.sheets.columns import constraint_name, fold
@@ -30,7 +30,7 @@ class JsonObject:
     def __init__(self, keys: list[str], memory: Memory) -> None:
         self._keys, self._memory = keys, memory
 
-    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Outcome:
+    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Reply:
         notes = _last_object(tail(output, TAIL))
         shown, keys = json.dumps(notes), self._keys or self._memory.recall("json_keys")
         values = [_take(notes, key) for key in keys or ()]
@@ -52,7 +52,7 @@ class JsonObject:
         if guessed and keys != ["value"]:
             warnings.warn(f"the value is read from {keys[0]!r}, the only number in the output.", stacklevel=1)
         named = {name or "note": note for name, note in (notes | more).items()}
-        return Outcome(answer, None if reason is None else str(reason), notes=named, stopped_at=step)
+        return Reply(answer, None if reason is None else str(reason), notes=named, stopped_at=step)
 
 
 def _take(entries: Any, key: str) -> Any:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from bboa.errors import BBOAError, InvalidValue
-from bboa.running.workers import Outcome
+from bboa.running.workers import Reply
 from bboa.storage.study import Study
 from bboa_adapters.cli.sheets.grid import COLOUR
 from bboa_adapters.cli.sheets.units import usual
@@ -31,7 +31,7 @@ CUT_AFTER = re.compile(
 )
 NEXT_UNIT = re.compile(r" ?([^\W\d]+)\b(?![=:])")
 
-OutputReader = Callable[[IO[bytes], IO[bytes]], Outcome]
+OutputReader = Callable[[IO[bytes], IO[bytes]], Reply]
 """Reads an answer from a program's standard output and standard error."""
 
 
@@ -64,7 +64,7 @@ class LastLine:
     def __init__(self, objectives: list[str]) -> None:
         self._objectives, self._count = objectives, len(objectives) or 1
 
-    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Outcome:
+    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Reply:
         line = last_lines(output, 1)
         if not line:
             raise Failed("no output; the last line must be the value")
@@ -78,7 +78,7 @@ class LastLine:
             raise Failed(
                 f"the last line of output is {line[:200]!r}, and needs a number for each of {self._objectives}"
             )
-        return Outcome(checked(numbers[: self._count], numbers[self._count :], line))
+        return Reply(checked(numbers[: self._count], numbers[self._count :], line))
 
 
 class Patterns:
@@ -102,10 +102,10 @@ class Patterns:
             groups.remove(group)
         self._groups = [named.get(name) or groups.pop(0) for name in objectives] or groups
 
-    def __call__(self, output: IO[bytes], errors: IO[bytes]) -> Outcome:
+    def __call__(self, output: IO[bytes], errors: IO[bytes]) -> Reply:
         found = [(self._last(pattern, output, errors), group) for pattern, group in self._groups]
         shown = " ".join(dict.fromkeys(match[0] for match, _ in found))
-        return Outcome(checked([self._number(match, group) for match, group in found], [], shown))
+        return Reply(checked([self._number(match, group) for match, group in found], [], shown))
 
     @staticmethod
     def _compile(text: str) -> re.Pattern[str]:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from bboa.errors import InvalidValue
-from bboa.running.workers import TICK, Evaluator, Outcome
+from bboa.running.workers import TICK, Evaluator, Reply
 from bboa.storage.study import Study
 from bboa_adapters.cli.programs import processes
 from bboa_adapters.cli.programs.invocation import LOGS, Invocation
@@ -51,7 +51,7 @@ class Program(Evaluator):
             self._closed = True
             self._watchdog.communicate()
 
-    def __call__(self, number: int, x: Any) -> Outcome:
+    def __call__(self, number: int, x: Any) -> Reply:
         self._streak.start(number)
         words, folder = self._invocation.prepare(number, self._study.state.space, x)
         # Files, not pipes: they cannot fill up, and a child that outlives the program cannot keep us waiting.
@@ -62,7 +62,7 @@ class Program(Evaluator):
                 self._check_constraints(outcome.answer[1] or [])
             except Failed as failure:
                 said = last_lines(errors, 3)[-500:]
-                outcome = Outcome(reason=f"{failure}; stderr: {said}" if said else str(failure))
+                outcome = Reply(reason=f"{failure}; stderr: {said}" if said else str(failure))
                 self.failures[number] = f"{shlex.join(words):.300}: {outcome.reason}"
         self._streak.end(number, failed=outcome.answer is None)
         return outcome

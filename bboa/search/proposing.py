@@ -13,12 +13,12 @@ import numpy as np
 from bboa.errors import BBOAError, Exhausted, InvalidType, InvalidValue
 from bboa.evidence.evaluation import ENQUEUED, Request
 from bboa.evidence.unvisited import Unvisited
+from bboa.search.state import State
 from bboa.space import Point
 from bboa.space.configuration import Configuration, alike, by_label, label_of
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 from bboa.space.partial import Partial
-from bboa.state import State
 from bboa.strategies.base import Proposal
 
 

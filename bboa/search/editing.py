@@ -12,10 +12,10 @@ from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation
+from bboa.search.state import Revisions, State
 from bboa.space import Space
 from bboa.space.configuration import Configuration, MissingValue, alike, by_label, takes
 from bboa.space.partial import Partial
-from bboa.state import Revisions, State
 
 
 def corrections(state: State, x: Any, answer: Answer, *, keep_constraints: bool) -> Revisions:

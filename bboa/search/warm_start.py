@@ -55,7 +55,7 @@ def _results(result: Result, objectives: Objectives, column: int) -> tuple[list[
         return complete, objectives.minimised(e.vector for e in complete)[:, column]
     if result.x is None:
         return [], np.empty(0)
-    history = result.lessons.history
+    history = result.analysis.history
     means = history.outputs[:, column]
     rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & np.isfinite(means))
     return list(map(history.summary, rows.tolist())), means[rows]

@@ -6,9 +6,9 @@ import functools
 import math
 
 from bboa.evidence.certificate import certify
-from bboa.proposing import has_enqueued, has_run
 from bboa.result import Result, Status
-from bboa.state import State
+from bboa.search.proposing import has_enqueued, has_run
+from bboa.search.state import State
 
 
 def status(state: State) -> Status:

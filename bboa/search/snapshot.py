@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from bboa.formats import plain
+from bboa.search.state import State
 from bboa.space.configuration import Configuration
 from bboa.space.partial import Partial
-from bboa.state import State
 
 
 def contents(state: State) -> dict[str, Any]:

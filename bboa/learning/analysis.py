@@ -18,7 +18,7 @@ from bboa.space.configuration import Configuration, listed_points
 from bboa.space.feasible import FeasibleSet
 
 
-class Lessons:
+class Analysis:
     """Models learn from every complete result, even an infeasible one or one outside the space, or from means.
 
     Attributes:
