@@ -13,10 +13,11 @@ from typing import Any
 
 from bboa.errors import BBOAError, InvalidType, require
 from bboa.result import Result, Status
-from bboa.running.claims import Claims, SharedClaims
+from bboa.running.claims import Claims
 from bboa.running.limits import Limits
 from bboa.running.portable import carry
 from bboa.running.progress import Progress
+from bboa.running.shared_claims import SharedClaims
 from bboa.running.workers import Call, Ended, Evaluator, hire
 from bboa.solver import Solver
 from bboa.storage.study import Study
