@@ -19,7 +19,11 @@ _EXPERIMENTS = (
     "thesis",
     "workers",
 )
+_SHEETS = "catalogue cells columns grid header reading rows sheet table telling units workbook writing"
 MOVED = {
+    "bboa_adapters.cli.sheets": "bboa.sheets",
+    **{f"bboa_adapters.cli.sheets.{name}": f"bboa.sheets.{name}" for name in _SHEETS.split()},
+    **{f"bboa_adapters.cli.{name}": f"bboa.sheets.{name}" for name in ("lists", "specs")},
     **{f"bboa.{name}": f"bboa.space.{name}" for name in ("lattice", "rules", "variables")},
     **dict.fromkeys(("bboa.domain", "bboa.space.domain"), "bboa.space.feasible"),
     **{f"bboa.space.{name}": f"bboa.space.language.{name}" for name in ("formula", "intervals", "text")},
@@ -65,8 +69,8 @@ class _Redirect:
 
 
 def redirect_old_names() -> None:
-    sys.meta_path.append(_Redirect())
+    sys.meta_path.insert(0, _Redirect())  # first, or a module of a moved package would be loaded a second time
     for old, new in MOVED.items():  # `import bboa` alone gave `bboa.loop` and its like
         package, _, name = old.rpartition(".")
-        if new in sys.modules:
+        if new in sys.modules and package in sys.modules:
             setattr(sys.modules[package], name, sys.modules[new])

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
+from bboa.sheets.columns import column_names, column_variables
+from bboa.sheets.lists import write_list
+from bboa.sheets.specs import read_cases, read_variables, spec_of, with_conditions
 from bboa.space import Space
 from bboa.space.candidates import Candidates
 from bboa.space.variables import Cases, Listed, Permutation, Variable
 from bboa.storage.study import Study
 from bboa.views.words import counted
-from bboa_adapters.cli.lists import write_list
-from bboa_adapters.cli.sheets.columns import column_names, column_variables
-from bboa_adapters.cli.specs import read_cases, read_variables, spec_of, with_conditions
 
 MOST_LINES, MOST_ITEMS = 40, 30  # that are echoed
 

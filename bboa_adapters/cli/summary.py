@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from bboa.evidence.evaluation import Evaluation
+from bboa.sheets.columns import SheetColumns, column_labels
 from bboa.storage.study import Study
 from bboa.views import words
 from bboa.views.amounts import Amounts
-from bboa_adapters.cli.sheets.columns import SheetColumns, column_labels
 
 
 class Summary:

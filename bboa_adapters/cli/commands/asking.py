@@ -5,14 +5,14 @@ from __future__ import annotations
 from argparse import Namespace
 
 from bboa.errors import InvalidValue, whole_number
+from bboa.sheets import cells, writing
+from bboa.sheets.columns import column_names
+from bboa.sheets.sheet import Sheet
+from bboa.sheets.telling import REMARKS, WARNINGS, Telling
 from bboa.views.words import counted
 from bboa_adapters.cli.advice import in_flags
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, option, repeated, say, several
-from bboa_adapters.cli.sheets import cells, writing
-from bboa_adapters.cli.sheets.columns import column_names
-from bboa_adapters.cli.sheets.sheet import Sheet
-from bboa_adapters.cli.sheets.telling import REMARKS, WARNINGS, Telling
 from bboa_adapters.cli.studies import keep_units, open_study, results_by_id
 from bboa_adapters.cli.summary import Summary
 

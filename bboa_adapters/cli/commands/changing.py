@@ -7,6 +7,9 @@ from argparse import Namespace
 from typing import Any
 
 from bboa.errors import InvalidValue
+from bboa.sheets import cells
+from bboa.sheets.columns import SheetColumns, column_names, column_variables, noted_setting
+from bboa.sheets.units import same
 from bboa.space import Space
 from bboa.space.candidates import Candidates
 from bboa.space.configuration import Configuration
@@ -16,9 +19,6 @@ from bboa_adapters.cli import spaces
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, repeated, say, several
 from bboa_adapters.cli.commands.shaping import SPACE, check_names, earlier_paths, read_candidates, read_units
-from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.columns import SheetColumns, column_names, column_variables, noted_setting
-from bboa_adapters.cli.sheets.units import same
 from bboa_adapters.cli.studies import keep_units, open_study
 from bboa_adapters.cli.summary import Summary
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa.formats import plain
+from bboa.sheets.columns import SheetColumns, column_names
+from bboa.sheets.specs import pairs
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.candidates import Candidates
@@ -21,8 +23,6 @@ from bboa.strategies import STRATEGIES
 from bboa_adapters.cli import spaces
 from bboa_adapters.cli.commands import options, shaping
 from bboa_adapters.cli.commands.options import command, option, say, several
-from bboa_adapters.cli.sheets.columns import SheetColumns, column_names
-from bboa_adapters.cli.specs import pairs
 from bboa_adapters.cli.studies import keep_units, open_study
 from bboa_adapters.cli.summary import Summary
 

@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
+from bboa.sheets import cells
+from bboa.sheets.columns import column_labels, column_variables
+from bboa.sheets.reading import Source, read_file
+from bboa.sheets.specs import pairs
 from bboa.space import Space
-from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.columns import column_labels, column_variables
-from bboa_adapters.cli.sheets.reading import Source, read_file
-from bboa_adapters.cli.specs import pairs
 
 
 class Exit(enum.IntEnum):

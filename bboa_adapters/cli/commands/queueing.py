@@ -5,13 +5,13 @@ from __future__ import annotations
 from argparse import Namespace
 
 from bboa.errors import InvalidValue
+from bboa.sheets import cells
+from bboa.sheets.rows import RowReader
+from bboa.sheets.sheet import Sheet
 from bboa.storage.study import Study
 from bboa.views.words import counted
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, option, repeated, say, several
-from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.rows import RowReader
-from bboa_adapters.cli.sheets.sheet import Sheet
 from bboa_adapters.cli.studies import keep_units, open_study, results_by_id
 
 

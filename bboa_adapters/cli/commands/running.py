@@ -16,6 +16,7 @@ from typing import Any
 from bboa.errors import InvalidValue, whole_number
 from bboa.result import Result, Status
 from bboa.running.loop import drive
+from bboa.sheets.telling import WARNINGS
 from bboa.storage.study import Study
 from bboa_adapters.cli.advice import in_flags
 from bboa_adapters.cli.commands import options
@@ -26,7 +27,6 @@ from bboa_adapters.cli.programs.json_output import JsonObject
 from bboa_adapters.cli.programs.log import has_bar, log_latest
 from bboa_adapters.cli.programs.outage import FailureStreak
 from bboa_adapters.cli.programs.program import Program
-from bboa_adapters.cli.sheets.telling import WARNINGS
 from bboa_adapters.cli.studies import open_study
 from bboa_adapters.cli.summary import Summary
 

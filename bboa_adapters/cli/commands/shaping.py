@@ -7,6 +7,9 @@ from argparse import Namespace
 from collections.abc import Collection
 
 from bboa.errors import InvalidValue
+from bboa.sheets.catalogue import Catalogue
+from bboa.sheets.columns import column_names, fold, unit_of
+from bboa.sheets.specs import pairs
 from bboa.space import Space
 from bboa.space.candidates import Candidates
 from bboa.storage.study import Study
@@ -14,9 +17,6 @@ from bboa.storage.study_file import StudyFile
 from bboa_adapters.cli import spaces
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import option, repeated, several
-from bboa_adapters.cli.sheets.catalogue import Catalogue
-from bboa_adapters.cli.sheets.columns import column_names, fold, unit_of
-from bboa_adapters.cli.specs import pairs
 
 SPACE = (
     several("--var", "NAME=SPEC", "a variable; repeat for each"),

@@ -10,13 +10,13 @@ from typing import Any
 
 from bboa.errors import InvalidValue, require
 from bboa.formats.document import write_atomically
+from bboa.sheets import writing
+from bboa.sheets.columns import by_column
 from bboa.storage.study import view
 from bboa.views import words
 from bboa_adapters.cli.advice import in_flags
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, option, say
-from bboa_adapters.cli.sheets import writing
-from bboa_adapters.cli.sheets.columns import by_column
 from bboa_adapters.cli.studies import open_study, results_by_id
 from bboa_adapters.cli.summary import Summary
 

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from bboa.errors import InvalidValue
+from bboa.sheets.columns import by_column, column_names, column_variables
 from bboa.space import Space
 from bboa.space.variables import Integer, Permutation
 from bboa.storage.study_file import RunLock
 from bboa_adapters.cli.programs.placeholders import PlaceholderText, check_format
-from bboa_adapters.cli.sheets.columns import by_column, column_names, column_variables
 
 OPTION = re.compile(r"--?[^\s-]\S*")
 LOGS = ("stdout.txt", "stderr.txt")

@@ -9,9 +9,9 @@ import warnings
 from typing import IO, Any
 
 from bboa.running.workers import Reply
+from bboa.sheets.cells import FAILED
+from bboa.sheets.columns import constraint_name, fold
 from bboa_adapters.cli.programs.outputs import NUMBER, TAIL, Failed, Memory, checked, read_float, tail
-from bboa_adapters.cli.sheets.cells import FAILED
-from bboa_adapters.cli.sheets.columns import constraint_name, fold
 
 OBJECT = re.compile(r'\{\s*"')
 TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[\[\]{}]')

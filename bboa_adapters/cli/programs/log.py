@@ -8,8 +8,8 @@ import sys
 
 from bboa.formats.markup import shown
 from bboa.result import Result, outputs_in_words
+from bboa.sheets.columns import by_column
 from bboa.views.words import has_tradeoff
-from bboa_adapters.cli.sheets.columns import by_column
 
 
 def has_bar() -> bool:

@@ -12,9 +12,9 @@ from typing import IO, Any
 
 from bboa.errors import BBOAError, InvalidValue
 from bboa.running.workers import Reply
+from bboa.sheets.grid import COLOUR
+from bboa.sheets.units import usual
 from bboa.storage.study import Study
-from bboa_adapters.cli.sheets.grid import COLOUR
-from bboa_adapters.cli.sheets.units import usual
 
 TAIL = 1 << 20  # how many bytes of the output's end are read
 SEARCHED = 1 << 26  # by a pattern, whose match may be followed by a long log

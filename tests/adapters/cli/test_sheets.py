@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bboa import Categorical, Study
-from bboa_adapters.cli.sheets import workbook as workbooks
+from bboa.sheets import workbook as workbooks
 
 OLD = "n,größe,rule,value\n1500,0.25,tríage,1250.5\n7,1.0,fifo,-3.125\n12,0.1,fifo,failed\n13,0.1,fifo,\n"
 TOLD = [((1500, 0.25, "tríage"), 1250.5), ((7, 1.0, "fifo"), -3.125), ((12, 0.1, "fifo"), None)]

@@ -8,12 +8,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from bboa.errors import InvalidValue
+from bboa.sheets import cells, units
+from bboa.sheets.columns import fold
+from bboa.sheets.grid import Cell, Line, Quantity, letters
+from bboa.sheets.reading import HEADER_WITHIN, Source
+from bboa.sheets.table import COMMENT, TOTAL, Table, is_labelled
 from bboa.space.candidates import Candidates
-from bboa_adapters.cli.sheets import cells, units
-from bboa_adapters.cli.sheets.columns import fold
-from bboa_adapters.cli.sheets.grid import Cell, Line, Quantity, letters
-from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, Source
-from bboa_adapters.cli.sheets.table import COMMENT, TOTAL, Table, is_labelled
 
 # Beside numbers, these are slips and no choices: a missing value, a spreadsheet's error or formula, a unit.
 SLIP = re.compile(

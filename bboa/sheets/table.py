@@ -10,11 +10,11 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from bboa.errors import BBOAError, InvalidValue
+from bboa.sheets import cells, units
+from bboa.sheets.columns import fold
+from bboa.sheets.grid import Cell, Grid, Line, Struck, letters
+from bboa.sheets.reading import HEADER_WITHIN, HeaderScore, Source, read_grids
 from bboa.views.words import listed
-from bboa_adapters.cli.sheets import cells, units
-from bboa_adapters.cli.sheets.columns import fold
-from bboa_adapters.cli.sheets.grid import Cell, Grid, Line, Struck, letters
-from bboa_adapters.cli.sheets.reading import HEADER_WITHIN, HeaderScore, Source, read_grids
 
 MOST_PROBLEMS = 20  # that an error lists
 TOTAL = re.compile(

@@ -10,11 +10,11 @@ from decimal import Decimal
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
+from bboa.sheets.columns import fold
+from bboa.sheets.grid import Cell
+from bboa.sheets.specs import spec_of
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed, Permutation, Variable
-from bboa_adapters.cli.sheets.columns import fold
-from bboa_adapters.cli.sheets.grid import Cell
-from bboa_adapters.cli.specs import spec_of
 
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
 FAILED = {*FAILURES, "crash", "crashed", "aborted", "timeout", "timed out", "killed", "errored", "invalid"}  # statuses

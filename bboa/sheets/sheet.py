@@ -8,15 +8,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bboa.errors import BBOAError, InvalidValue
+from bboa.sheets import cells, units
+from bboa.sheets.columns import SheetColumns, column_variables, fold
+from bboa.sheets.grid import Cell, Line, letters
+from bboa.sheets.header import Header
+from bboa.sheets.reading import Source
+from bboa.sheets.specs import pairs
+from bboa.sheets.table import TOTAL, Problems, Table
 from bboa.space.variables import Listed, Permutation, Variable
 from bboa.storage.study import Study
-from bboa_adapters.cli.sheets import cells, units
-from bboa_adapters.cli.sheets.columns import SheetColumns, column_variables, fold
-from bboa_adapters.cli.sheets.grid import Cell, Line, letters
-from bboa_adapters.cli.sheets.header import Header
-from bboa_adapters.cli.sheets.reading import Source
-from bboa_adapters.cli.sheets.table import TOTAL, Problems, Table
-from bboa_adapters.cli.specs import pairs
 
 
 class Row(NamedTuple):

@@ -14,7 +14,7 @@ from typing import IO, Any
 from xml.etree import ElementTree
 
 from bboa.errors import BBOAError, InvalidValue, require
-from bboa_adapters.cli.sheets.grid import Cell, Grid, Line, Quantity, Struck, cleaned, numbered, too_large
+from bboa.sheets.grid import Cell, Grid, Line, Quantity, Struck, cleaned, numbered, too_large
 
 MOST_UNPACKED_BYTES = 200_000_000
 # The parts of a number format: quoted text, an escaped letter, a currency, and what shows nothing.

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 
 from bboa.errors import InvalidValue
-from bboa_adapters.cli.sheets.columns import SheetColumns, fold, unit_of
-from bboa_adapters.cli.sheets.grid import letters
-from bboa_adapters.cli.sheets.table import Table
+from bboa.sheets.columns import SheetColumns, fold, unit_of
+from bboa.sheets.grid import letters
+from bboa.sheets.table import Table
 
 # Where a variable's column is missing, any other name in its place may be that of another study's variable.
 USUAL_NOTES = re.compile(

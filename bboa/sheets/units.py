@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 
 from bboa.errors import InvalidValue
-from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.grid import Cell, Quantity
+from bboa.sheets import cells
+from bboa.sheets.grid import Cell, Quantity
 
 SIGNS = "%$€£¥"  # beside a number, these can be nothing but a unit
 AFTER = re.compile(r"(.*\d\.?)(?:\s*([%$€£¥]|°\s?[CFK]?)|\s*([^\W\d][^\s]{0,15}))")

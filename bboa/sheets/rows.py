@@ -8,11 +8,11 @@ from typing import Any
 from bboa.errors import InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.evaluation import Evaluation
+from bboa.sheets import cells
+from bboa.sheets.columns import constraint_name, fold
+from bboa.sheets.sheet import Row, Sheet
 from bboa.space.configuration import Configuration
 from bboa.storage.study import Study
-from bboa_adapters.cli.sheets import cells
-from bboa_adapters.cli.sheets.columns import constraint_name, fold
-from bboa_adapters.cli.sheets.sheet import Row, Sheet
 
 LARGEST_ID = 10**15
 OUTSIDE = "Check it for a slip. If it was really run there, keep it as measured with --keep-outside."

@@ -6,14 +6,14 @@ import warnings
 from collections import Counter
 
 from bboa.errors import InvalidValue
+from bboa.sheets.cells import EMPTY
+from bboa.sheets.rows import RowReader
+from bboa.sheets.sheet import Row, Sheet
+from bboa.sheets.stored import results_by_id
 from bboa.space.configuration import Configuration
 from bboa.storage.retelling import Entry, Fate, Retelling, Verdict
 from bboa.storage.study import Study
 from bboa.views.words import listed
-from bboa_adapters.cli.sheets.cells import EMPTY
-from bboa_adapters.cli.sheets.rows import RowReader
-from bboa_adapters.cli.sheets.sheet import Row, Sheet
-from bboa_adapters.cli.studies import results_by_id
 
 AS_NEW = "To record a row as a result of its own, clear its id; for all rows, pass --ignore-ids."
 REMARKS = {

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue, require
 from bboa.evidence.evaluation import Evaluation
+from bboa.sheets.columns import SheetColumns, column_labels
 from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
 from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
 from bboa.views.estimates import Estimates
-from bboa_adapters.cli.sheets.columns import SheetColumns, column_labels
 
 # A file with one of these endings would be CSV in name only. Any unknown one, such as .txt or .dat, may hold CSV.
 OTHER_FORMATS = (

@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
-from bboa_adapters.cli.sheets.grid import MOST_ROWS, Cell, Grid, cleaned, numbered, too_large
-from bboa_adapters.cli.sheets.workbook import read_workbook
+from bboa.sheets.grid import MOST_ROWS, Cell, Grid, cleaned, numbered, too_large
+from bboa.sheets.workbook import read_workbook
 
 MOST_BYTES = 50_000_000
 HEADER_WITHIN = 200  # rows

@@ -10,8 +10,8 @@ from decimal import Decimal
 from typing import Any
 
 from bboa.errors import BBOAError, InvalidValue
+from bboa.sheets.lists import HOW, Quoted, read_list, write_list
 from bboa.space.variables import Cases, Categorical, Integer, Ordinal, Permutation, Real, Variable
-from bboa_adapters.cli.lists import HOW, Quoted, read_list, write_list
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
