@@ -8,17 +8,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _PUBLISHED = ("axes", "bfo", "dfl", "mads", "miso", "penalty", "primitive", "sequential", "somi", "surrogate")
-_EXPERIMENTS = (
-    "answers",
-    "comparison",
-    "fronts",
-    "in_flight",
-    "noise",
-    "overhead",
-    "pruning",
-    "thesis",
-    "workers",
-)
+_COMMANDS = ("answers", "comparison", "fronts")
+_EXPERIMENTS = ("in_flight", "noise", "overhead", "pruning", "thesis", "workers")
 _SHEETS = "catalogue cells columns grid header reading rows sheet table telling units workbook writing"
 MOVED = {
     "bboa_adapters.cli.sheets": "bboa.sheets",
@@ -40,13 +31,19 @@ MOVED = {
         }.items()
         for name in names
     },
-    **{f"bboa.benchmark.{name}": f"bboa.benchmark.experiments.{name}" for name in _EXPERIMENTS},
+    **{f"bboa.benchmark.{name}": f"bboa_experiments.{name}" for name in _EXPERIMENTS},
+    "bboa.benchmark.experiments": "bboa_experiments",
+    **{f"bboa.benchmark.experiments.{name}": f"bboa.benchmark.{name}" for name in _COMMANDS},
+    **{
+        f"bboa.benchmark.experiments.{name}": f"bboa_experiments.{name}"
+        for name in (*_EXPERIMENTS, "feasible_sets", "picture", "sampler_overhead")
+    },
     **{f"bboa.benchmark.{name}": f"bboa.benchmark.problems.{name}" for name in ("formulas", "tradeoffs")},
     **{f"bboa.{name}": f"bboa.search.{name}" for name in ("editing", "proposing", "snapshot", "state")},
     "bboa.earlier": "bboa.search.warm_start",
     "bboa.standing": "bboa.search.summary",
     "bboa.learning.lessons": "bboa.learning.analysis",
-    "bboa.benchmark.measured": "bboa.benchmark.experiments.comparison",
+    "bboa.benchmark.measured": "bboa.benchmark.comparison",
     "bboa.benchmark.tables": "bboa.benchmark.problems.table_file",
     "bboa.benchmark.peers": "bboa.benchmark.solvers.peers",
     "bboa.space.spots": "bboa.space.configuration",

@@ -42,4 +42,5 @@ def test_the_wheel_works_outside_the_checkout_with_numpy_and_scipy_alone(tmp_pat
         wheel.extractall(tmp_path / "unpacked")
     done = subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert not [path for path in (tmp_path / "unpacked").rglob("*") if "experiments" in path.name]
     assert all(f"pip install {name}\n" in done.stdout for name in ("optuna", "scikit-optimize", "matplotlib"))

@@ -1,4 +1,4 @@
-"""Test problems, profiles and every experiment (`python -m bboa.benchmark`). It may import all of the core."""
+"""Test problems, profiles and comparisons of solvers (`python -m bboa.benchmark`). It may import all of the core."""
 
 from bboa.benchmark.figures import plot_data_profiles, plot_performance_profiles
 from bboa.benchmark.meter import Run, record

@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from bboa.benchmark.__main__ import main
-from bboa.benchmark.experiments.answers import main_effects
+from bboa.benchmark.answers import main_effects
 from bboa.benchmark.problems.table_file import read_table
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from bboa import BBOAError
-from bboa.benchmark import Run
+from bboa.benchmark import Run, comparison
 from bboa.benchmark.__main__ import main
-from bboa.benchmark.experiments import comparison, in_flight
-from bboa.benchmark.experiments.overhead import FUNCTIONS
 from bboa.benchmark.runner import Job, run_all, select
+from bboa_experiments import in_flight
+from bboa_experiments.overhead import FUNCTIONS
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("tqdm")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from bboa import Solver
-from bboa.benchmark.experiments.feasible_sets import measure_feasible_sets
 from bboa.benchmark.problems.feasible_sets import KINDS
+from bboa_experiments.feasible_sets import measure_feasible_sets
 
 
 @pytest.mark.slow
@@ -25,6 +25,6 @@ def test_drawing_by_counting_gives_the_known_chances():
 
 def test_the_summary_has_a_row_for_each_kind(tmp_path, monkeypatch):
     kinds = {name: KINDS[name] for name in ("shares", "rising")}  # tests/space searches every kind
-    monkeypatch.setattr("bboa.benchmark.experiments.feasible_sets.KINDS", kinds)
+    monkeypatch.setattr("bboa_experiments.feasible_sets.KINDS", kinds)
     rows = measure_feasible_sets(out=tmp_path, seeds=1, budget=3, strategy="m-fs").splitlines()[4:]
     assert [row.split()[1] for row in rows] == list(kinds)

@@ -212,7 +212,7 @@ class TestFronts:
 
     @pytest.mark.slow
     def test_the_command_on_lattices(self, tmp_path, capsys, monkeypatch):
-        monkeypatch.setattr("bboa.benchmark.experiments.fronts.TRADEOFFS", ["zdt1", "dtlz2-4"])
+        monkeypatch.setattr("bboa.benchmark.fronts.TRADEOFFS", ["zdt1", "dtlz2-4"])
         command = ["fronts", "--out", str(tmp_path), "--budgets", "14", "5", "--workers", "1", "--solvers"]
         assert main([*command, "auto", "nsga2", "tpe", "random"]) == 0
         runs = rows(tmp_path / "fronts.csv")

@@ -6,8 +6,8 @@ import pytest
 
 from bboa import Solver
 from bboa.benchmark.__main__ import main
-from bboa.benchmark.experiments import noise
 from bboa.benchmark.problems.simulations import SIMULATIONS, Simulation
+from bboa_experiments import noise
 
 for module in ("matplotlib", "tqdm", "optuna"):
     pytest.importorskip(module)

@@ -14,7 +14,7 @@ from bboa.benchmark import (
     plot_performance_profiles,
     score,
 )
-from bboa.benchmark.experiments.thesis import interval, lead
+from bboa_experiments.thesis import interval, lead
 
 # On p the goals are 1 (tau = 0.1) and 0.01 (tau = 0.001); on q they are -80 and -99.8.
 RUNS = [

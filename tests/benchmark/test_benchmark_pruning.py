@@ -5,7 +5,7 @@ import optuna
 import pytest
 
 from bboa.benchmark.__main__ import main
-from bboa.benchmark.experiments import pruning
+from bboa_experiments import pruning
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 

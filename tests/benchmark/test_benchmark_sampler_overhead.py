@@ -1,6 +1,6 @@
 import pytest
 
-from bboa.benchmark.experiments.sampler_overhead import SHAPES, measure_sampler
+from bboa_experiments.sampler_overhead import SHAPES, measure_sampler
 
 
 @pytest.mark.slow

@@ -12,8 +12,8 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 import pytest
 
 import bboa
-from bboa.benchmark.experiments.workers import measure_workers
 from bboa.running.loop import drive
+from bboa_experiments.workers import measure_workers
 
 SPACE = [(0, 30)] * 4
 CHEAP = "nm-bboa"  # where the search is not what is tested
