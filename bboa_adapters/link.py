@@ -10,9 +10,8 @@ import numpy as np
 
 from bboa import Certificate, DirectionSet, Evaluation, Solver, Space
 from bboa.errors import InvalidType, InvalidValue
-from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.objectives import Objectives
-from bboa.search.warm_start import read_earlier
+from bboa.search.warm_start import read_findings
 from bboa.space.configuration import Configuration
 from bboa.space.lattice import as_point
 from bboa.space.rules import Rules
@@ -40,7 +39,6 @@ class Link:
         """Use `solver` in place if it agrees with `space` and `settings`; with None, make one from them."""
         self.space = space
         self.rules: Rules | None = None  # the host's rules, where the solver was not made from them
-        settings["earlier"] = earlier_studies(settings.get("earlier"), settings.get("objectives"))
         self.solver = kind(space, x0, **settings) if solver is None else checked(solver, **settings)
         self.positions, self._matched = _match(space, self.solver.space), self.solver.space
         if solver is not None:
@@ -102,13 +100,6 @@ class HostCertificate(Certificate):
 
 class Unusable(InvalidValue, InvalidType):
     """An argument of the wrong type, for which the host raises a ValueError."""
-
-
-def earlier_studies(given: Any, objectives: Any = None) -> list[EarlierStudy]:
-    """Copies of one earlier study or a list. An adapter's result, optimiser or sampler stands for its solver."""
-    studies = given if isinstance(given, list | tuple) and not isinstance(given, EarlierStudy) else [given]
-    held = [getattr(study, "solver", None) or study for study in studies]
-    return [] if given is None else read_earlier(held, Objectives(objectives).senses)
 
 
 def tell_again(solver: Solver, old: Evaluation, constraint_names: Sequence[str]) -> None:
@@ -180,7 +171,7 @@ def checked(
     """A solver that was handed in, if no setting contradicts it. It keeps its own seed; `Link` compares the rules."""
     if not isinstance(solver, Solver):
         raise InvalidType(f"solver must be a bboa.Solver, such as res.solver, not {solver!r:.200}.")
-    if earlier:
+    if read_findings(earlier):
         raise InvalidValue("earlier cannot go with a solver that is handed in. Call solver.change(earlier=...) first.")
     if maximize != solver.maximize and objectives is None and len(solver.objectives or ()) < 2:
         ours, theirs = ("maximises", "minimises") if solver.maximize else ("minimises", "maximises")

@@ -1,10 +1,12 @@
-"""Reads what a user gives as `earlier`: results, solvers and the paths of studies."""
+"""Reads what a user gives as `earlier`. Whatever holds a study becomes `Findings`, in which all goes by name."""
 
 from __future__ import annotations
 
 import functools
+import importlib
 import os
 from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,47 +17,83 @@ from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.objectives import Objectives
 from bboa.result import Result
 
+HOSTS = "bboa_adapters.earlier"  # reads other tools' studies; loaded by name, since the core does not depend on it
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The N complete results of an earlier study, before it is known which of its K objectives is today's.
+
+    Attributes:
+        name: Its path as given, or empty.
+        settings: Of the active variables. They need not all have the same names.
+        objectives: Their names; empty if there is one that has none.
+        values: (N, K), all to be minimised.
+        broken: (N,), whether a result breaks a measured constraint.
+    """
+
+    name: str
+    settings: list[dict[str, Any]]
+    objectives: list[str]
+    values: np.ndarray
+    broken: np.ndarray
+
+    @classmethod
+    def of(cls, result: Result, name: str = "") -> Findings:
+        objectives = Objectives(result.objectives, result.maximize)
+        found, values = _results(result, objectives)
+        settings = [evaluation.config.with_case(None).active for evaluation in found]
+        broken = np.array([evaluation.excess > 0 for evaluation in found], bool)
+        return cls(name, settings, list(objectives.names), values, broken)
+
+    def about(self, objective: str) -> EarlierStudy:
+        """The results for the objective of this name, or else for the first."""
+        values = self.values[:, self.objectives.index(objective) if objective in self.objectives else 0]
+        if not self.broken.all():  # a result that breaks a measured constraint must not look attractive
+            values = np.where(self.broken, values.max(), values)
+        return EarlierStudy(self.name, self.settings, values.tolist())
+
 
 @functools.singledispatch
-def result_of(study: Any) -> Result:
-    """The layers above register solvers and paths."""
-    raise InvalidType(f"earlier must list results, solvers or the paths of studies, not {study!r:.200}.")
-
-
-result_of.register(Result, lambda result: result)
+def result_of(study: Any) -> Result | None:
+    """That of one of bboa's own studies. The layers above register solvers and paths."""
+    return study if isinstance(study, Result) else None
 
 
 def read_earlier(given: Any, objectives: Mapping[str, str] | None) -> list[EarlierStudy]:
-    """A copy of what each study found. Of several objectives, the one with today's name counts, or else the first."""
+    """A copy of what each study found about today's objective."""
+    objective = next(iter(objectives or [""]))
+    return [own.about(objective) if isinstance(own, Findings) else own for own in read_findings(given)]
+
+
+def read_findings(given: Any) -> list[Findings | EarlierStudy]:
+    """One study or several. What has been read before stays as it is."""
     single = isinstance(given, str | bytes | Set | EarlierStudy) or hasattr(given, "keys")
     studies = [] if given is None else [given] if single or not isinstance(given, Iterable) else list(given)
-    return [_copy(study, number, next(iter(objectives or [""]))) for number, study in enumerate(studies)]
+    found = [study if isinstance(study, Findings | EarlierStudy) else _read(study) for study in studies]
+    for number, own in enumerate(found, 1):
+        if not own.settings:
+            raise InvalidValue(f"The earlier study {own.name or number} has no complete result. Leave it out.")
+    return found
 
 
-def _copy(study: Any, number: int, objective: str) -> EarlierStudy:
-    if isinstance(study, EarlierStudy):
-        return study
-    path = study if isinstance(study, str | os.PathLike) else getattr(study, "path", "")
-    name, result = os.fspath(path), result_of(study)
-    objectives = Objectives(result.objectives, result.maximize)
-    column = objectives.names.index(objective) if objective in objectives.names else 0
-    found, values = _results(result, objectives, column)
-    if not found:
-        raise InvalidValue(f"The earlier study {name or number + 1} has no complete result. Leave it out.")
-    # A result that breaks a measured constraint must not look attractive.
-    if not (broken := np.array([evaluation.excess > 0 for evaluation in found])).all():
-        values = np.where(broken, values.max(), values)
-    return EarlierStudy(name, [evaluation.config.with_case(None).active for evaluation in found], values.tolist())
+def _read(study: Any) -> Findings:
+    if (result := result_of(study)) is not None:
+        path = study if isinstance(study, str | os.PathLike) else getattr(study, "path", "")
+        return Findings.of(result, os.fspath(path))
+    if (found := importlib.import_module(HOSTS).findings_of(study)) is None:
+        raise InvalidType(f"earlier must list results, solvers or the paths of studies, not {study!r:.200}.")
+    return found
 
 
-def _results(result: Result, objectives: Objectives, column: int) -> tuple[list[Evaluation], np.ndarray]:
+def _results(result: Result, objectives: Objectives) -> tuple[list[Evaluation], np.ndarray]:
     """The complete results with their values to minimise; under noise or `Cases`, each point once, with its mean."""
     complete = [e for e in result.history if not e.failed and e.stopped_at is None]
     if result.stderr is None and not result.space.cases:
-        return complete, objectives.minimised(e.vector for e in complete)[:, column]
+        return complete, objectives.minimised(e.vector for e in complete)
     if result.x is None:
-        return [], np.empty(0)
+        return [], np.empty((0, len(objectives)))
     history = result.analysis.history
-    means = history.outputs[:, column]
-    rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & np.isfinite(means))
+    means = history.outputs
+    rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & np.isfinite(means).all(axis=1))
     return list(map(history.summary, rows.tolist())), means[rows]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from typing import Any
@@ -47,8 +48,10 @@ class Tuning:
 
     def stored_values(self, result: dict[str, Any]) -> list[Any] | None:
         """The objectives' values in a result of another run, which may lack the metrics."""
-        if self._metrics and "__error__" not in result:
-            result = util.process_metrics(dict(result), self._metrics)
+        result = dict(result)
+        for name, metric in (self._metrics or {}).items():
+            with contextlib.suppress(Exception):  # it may read what that run did not measure
+                util.process_metrics(result, {name: metric})
         return self._values(result)
 
     def run(self, configuration: ParameterValues) -> list[Any] | None:

@@ -17,9 +17,10 @@ require("kernel_tuner", "kernel-tuner")
 # ruff: noqa: E402
 from bboa import Candidates, Categorical, Integer, Ordinal, Solver
 from bboa.evidence.earlier import EarlierStudy
+from bboa.search.warm_start import read_earlier
 from bboa.space.configuration import place
+from bboa_adapters.earlier import Trial, findings
 from bboa_adapters.kernel_tuner.private import ParameterValues, Spent, Tuning, read_cache
-from bboa_adapters.link import earlier_studies
 
 EVALUATIONS = 100  # without a budget, as in Kernel Tuner's Bayesian strategy
 OPTIONS = ("max_fevals", "time_limit", "x0", "searchspace_construction_options")
@@ -57,7 +58,8 @@ class KernelTunerStrategy:
         if x0 is not None and tuple(x0) not in tuning.allowed:
             raise InvalidValue(f"x0={x0!r:.200} is no allowed configuration. Give one value for each of tune_params.")
         seed = tuning.seed if self.seed is None else self.seed
-        earlier = [levels.translated(_earlier_study(study, tuning)) for study in self.earlier]
+        studies = read_earlier([_as_study(study, tuning) for study in self.earlier], tuning.objectives)
+        earlier = list(map(levels.translated, studies))
         start = None if x0 is None else levels.point(x0)
         solver = Solver(levels.space(), start, seed=seed, objectives=tuning.objectives, earlier=earlier)
         for configuration, values in tuning.cached().items():
@@ -84,20 +86,20 @@ def _is_results(given: Any) -> bool:
     return isinstance(given, list) and bool(given) and all(type(result) is dict for result in given)
 
 
-def _earlier_study(given: Any, tuning: Tuning) -> EarlierStudy:
+def _as_study(given: Any, tuning: Tuning) -> Any:
+    """Kernel Tuner's own results need today's metrics to be read. Any other study stays as it is."""
     name = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
     if not name.endswith(".json") and not _is_results(given):
-        return earlier_studies([given], tuning.objectives)[0]
+        return given
     try:
         results = read_cache(name) if name else given
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InvalidValue(f"The earlier study {name} cannot be read as Kernel Tuner's cache: {error!r}") from None
-    sign = -1 if next(iter(tuning.objectives.values())) == "max" else 1
-    found = [(result, values[0]) for result in results if (values := tuning.stored_values(result))]
-    found = [(result, sign * value) for result, value in found if math.isfinite(value)]
-    if not found:
+    trials = (Trial(result, values) for result in results if (values := tuning.stored_values(result)))
+    found = findings(trials, tuning.objectives, name)
+    if not found.settings:
         raise InvalidValue(f"An earlier study has no complete result for {list(tuning.objectives)}. Leave it out.")
-    return EarlierStudy(name, [result for result, _ in found], [value for _, value in found])
+    return found
 
 
 class Levels:

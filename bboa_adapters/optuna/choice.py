@@ -12,7 +12,7 @@ from bboa.space.configuration import Configuration, takes
 from bboa.space.variables import Variable
 from bboa_adapters.optuna.mirror import Mirror
 from bboa_adapters.optuna.paths import Paths, inside
-from bboa_adapters.optuna.trials import Record, own_value
+from bboa_adapters.optuna.trials import Record, own_value, usable
 from bboa_adapters.values import middle, nearest_or_first
 
 # The solver's space is a guess, so a point that is new to it can still repeat a trial. A trial looks at PROPOSALS
@@ -33,15 +33,23 @@ class Choice:
     """
 
     def __init__(self, mirror: Mirror, record: Record, pinned: Mapping[str, Any]) -> None:
-        self._mirror, self.record, self.fixed = mirror, record, {**pinned, **record.fixed, **record.params}
+        self._mirror, self.record = mirror, record
+        self._given, self._before = {**pinned, **record.fixed}, dict(record.params)
         self.is_new, self.has_strayed, self._checked = False, False, len(record.params)
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """The values that the sampler cannot choose."""
+        return usable(self._given, self._mirror.link.variables if self._mirror.solver else {}) | self._before
 
     def claim(self, skip: int) -> None:
         """Give the trial a point and a claim, passing over `skip` proposals."""
         mirror, record, asked = self._mirror, self.record, list[Configuration]()
         mirror.hold(record.number, None)
         self.is_new = False
-        paths = next((paths for paths in self._paths() if not paths.is_used_up()), None)
+        paths = self._open_paths()
+        if paths is None and not mirror.link.solver.noisy and mirror.reopen():
+            paths = self._open_paths()
         most = RIGID_PROPOSALS if mirror.rigid else PROPOSALS if len(mirror.log.finished) < LONG else 1
         used_up = paths is None and not mirror.link.solver.noisy
         try:
@@ -88,6 +96,9 @@ class Choice:
             values = {**mirror.link.claimed(record, mirror.link.variables), **record.params, name: moved}
             return moved if mirror.link.solver.state.allows(mirror.link.point(values)) else value
         return moved
+
+    def _open_paths(self) -> Paths | None:
+        return next((paths for paths in self._paths() if not paths.is_used_up()), None)
 
     def _paths(self) -> Iterator[Paths]:
         """The trees to find a new path in: first with all trials in flight, then with those that look whole.

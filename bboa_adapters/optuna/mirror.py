@@ -47,6 +47,7 @@ class Mirror:
         self.log, self.shape = TrialLog(), Shape([], {}, {})
         self.held: dict[int, Configuration] = {}
         self._told = 0  # how many of the finished trials the solver has
+        self._withdrawn = 0  # how many of the excused failures it is known not to have
         self._extra: dict[str, Variable] = {}  # variables that `prepare` has added or widened for one trial
         self._made_from: Any = None  # what the solver was made from, to see whether it needs making again
         self._refilled_at = 0.0  # the number of trials at which the token bucket is full again
@@ -77,6 +78,7 @@ class Mirror:
             self._learn()
         if self.solver is None:
             return
+        self._withdraw_excused()
         for record in log.finished[self._told :]:
             self._told += 1
             self._tell(record)
@@ -89,14 +91,29 @@ class Mirror:
                 self.hold(number, None)
         log.changed.clear()
 
+    def reopen(self) -> bool:
+        """For a space that is used up: free the values of trials that may only have been interrupted, if any were."""
+        if reopened := self.log.retries.reopen():
+            self.settle()
+        return reopened
+
+    def is_used_up(self, fixed: Mapping[str, Any]) -> bool:
+        """Whether every further trial would repeat one, or run a case that the solver has no use for."""
+        if self.paths(fixed, None, certain=True).is_used_up():
+            return True
+        if self.link.solver.can_ask:
+            return False
+        case = self.link.case
+        return self.is_given or bool(case and self.paths(fixed, None, certain=True, ignoring=case).is_used_up())
+
     def offer(self, record: Record, name: str, variable: Variable) -> None:
         """Take note of a `suggest` call, and refuse one that a rigid space does not have."""
         self.log.update(record)
         if self.rigid:
             self.link.name([*record.params, name])
-            record.refused = True  # unless the check passes
+            refused, record.refused = record.refused, True  # unless the check passes
             self.link.check(name, variable, "the solver handed in" if self._handed else "search_space")
-            record.refused = False
+            record.refused = refused
         elif isinstance(own := self.shape.variables.get(name), Listed) and isinstance(variable, Listed):
             self._stale = self._stale or list(map(type, own.levels)) != list(map(type, variable.levels))
 
@@ -130,15 +147,14 @@ class Mirror:
             self._learn()
         self.settle()
 
-    def paths(self, fixed: Mapping[str, Any], own: Record | None, *, certain: bool) -> Paths:
+    def paths(self, fixed: Mapping[str, Any], own: Record | None, *, certain: bool, ignoring: str = "") -> Paths:
         """The other trials' prefix tree. One in flight ends where it is; if `certain`, it must look whole to count."""
         others = (record for record in self.log.running.values() if record is not own)
         running = [other for other in others if not (certain or self.log.is_overdue(other)) or self._looks_whole(other)]
         records = sorted([*self.log.finished, *(other for other in running if other.codes)], key=NUMBER)
-        outdated = self.shape.outdated
-        return Paths(
-            [r for r in records if r.number not in outdated] if outdated else records, fixed, self.shape.offered
-        )
+        if void := self.shape.outdated | self.log.retries.excused.keys():
+            records = [record for record in records if record.number not in void]
+        return Paths([r.without(ignoring) for r in records] if ignoring else records, fixed, self.shape.offered)
 
     def hold(self, number: int, point: Configuration | None) -> None:
         """Keep a point for a trial in flight, or give it back."""
@@ -171,10 +187,19 @@ class Mirror:
         if (point := self.held.get(record.number)) is None or self.link.values(point).keys() - record.codes.keys():
             return False
         alike = (other for other in reversed(self.log.finished) if other.codes.keys() == record.codes.keys())
-        return any(alike) and not self.log.may_be_interrupted(record)
+        return any(alike) and not self.log.retries.may_be_interrupted(record)
+
+    def _withdraw_excused(self) -> None:
+        """Take back the failures that no longer count. Under noise a point can be run again as it is."""
+        solver, excused = self.link.solver, self.log.retries.excused
+        news, self._withdrawn = list(excused.values())[self._withdrawn :], len(excused)
+        for point in () if solver.noisy else filter(None, map(self._point_of, news)):
+            if (told := solver.state.history.told_at(point)) and all(evaluation.failed for evaluation in told):
+                solver.forget(point)
 
     def _tell(self, record: Record) -> None:
-        if record.number in self.shape.outdated or (point := self._point_of(record)) is None:
+        excused = record.number in self.log.retries.excused and not self.link.solver.noisy
+        if excused or record.number in self.shape.outdated or (point := self._point_of(record)) is None:
             return
         solver = self.link.solver
         if self._told_before[point.key]:  # the solver that was handed in had been told this trial already

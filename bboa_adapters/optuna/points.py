@@ -10,7 +10,7 @@ from bboa.errors import InvalidValue
 from bboa.space.configuration import Configuration, takes
 from bboa.space.variables import Listed, Variable
 from bboa_adapters.link import Link
-from bboa_adapters.optuna.trials import Record, own_value
+from bboa_adapters.optuna.trials import Record, own_value, usable
 from bboa_adapters.values import covers, middle, nearest, ordinary, same_values
 
 
@@ -93,4 +93,4 @@ class NamedLink(Link):
         if record.complete and self.case and self.case not in record.params:
             return None
         claimed = self.claimed(record, self.variables.keys() - record.params.keys())
-        return self.point({**claimed, **record.fixed, **record.params})
+        return self.point({**claimed, **usable(record.fixed, self.variables), **record.params})

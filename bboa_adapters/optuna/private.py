@@ -15,6 +15,11 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._get_trials(deepcopy=False)
 
 
+def whole(study: Study) -> Study:
+    """The study itself, for the stand-in that Hyperband shows a sampler."""
+    return getattr(study, "_study", study)
+
+
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 

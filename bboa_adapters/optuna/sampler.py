@@ -10,6 +10,8 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from bboa.errors import InvalidType, InvalidValue, require
 
 require("optuna", "optuna")
@@ -18,21 +20,22 @@ require("optuna", "optuna")
 from optuna import Study, TrialPruned
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
-from optuna.study import StudyDirection
 from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
-from bboa import Candidates, Certificate, DirectionSet, Result, Solver, Space, Status
-from bboa.search.warm_start import result_of
+from bboa import Candidates, Certificate, DirectionSet, Solver, Space, Status
+from bboa.search.warm_start import Findings, read_earlier, read_findings
 from bboa.space.configuration import Configuration, takes
 from bboa.strategies.base import Strategy
-from bboa_adapters.link import HostCertificate, as_list, earlier_studies, in_host_order
+from bboa_adapters.earlier import Trial, optuna_constraints, optuna_objectives, optuna_senses, with_means
+from bboa_adapters.link import HostCertificate, as_list, in_host_order
 from bboa_adapters.optuna import private
 from bboa_adapters.optuna.choice import Choice, offered_case
 from bboa_adapters.optuna.mirror import Mirror
-from bboa_adapters.optuna.trials import CLAIM, Record, as_space, as_variable, callers_object, conclude, constraints_of
+from bboa_adapters.optuna.trials import CLAIM, Record, as_space, as_variable, callers_object, conclude
 from bboa_adapters.values import middle, ordinary
 
 CLAIM_TRIES = 10
+LAYOUT = 2  # of what a pickled sampler holds
 
 logger = logging.getLogger("optuna.bboa")  # so that optuna.logging.set_verbosity applies
 
@@ -53,7 +56,7 @@ class BBOASampler(BaseSampler):
         constraints_func: Takes a finished trial and returns measured constraints, each satisfied when <= 0.
             With Optuna 5 the objective can call `trial.set_constraint` instead.
         solver: A `bboa.Solver` to go on with, in place.
-        earlier: As for `bboa.Solver`, and also Optuna's studies.
+        earlier: As for `bboa.Solver`, which also takes Optuna's studies.
     """
 
     def __init__(
@@ -79,7 +82,7 @@ class BBOASampler(BaseSampler):
             raise InvalidType(f"directions must be a DirectionSet, such as res.directions, not {directions!r:.200}.")
         # The real solver may be made only inside a trial, where `catch` could swallow an error in these settings.
         settings["seed"] = Solver([(0, 1)], seed=seed, **settings).seed
-        settings.update(constraints=constraints, directions=directions, earlier=earlier_studies(earlier))
+        settings.update(constraints=constraints, directions=directions, earlier=read_findings(earlier))
         self._settings = settings
         self._declared = None if search_space is None else as_space(search_space)
         self._handed, self._constraints_func = solver, constraints_func
@@ -107,6 +110,19 @@ class BBOASampler(BaseSampler):
         names = vars(self._mirror).get("names") or list(link.variables)  # a stored sampler may have them there
         adapt = functools.partial(_as_function, names, link.positions, self._constraints_func, space=solver.space)
         return HostCertificate.of(solver.result().certificate, adapt)
+
+    def _findings(self) -> Findings:
+        """What it gives as an earlier study: also the trials from before an edit, which its solver has set aside."""
+        solver = self.solver
+        if solver and (self._handed or not self._goal):  # a stored sampler has no goal until it reads its study again
+            return Findings.of(solver.result())
+        trials = [
+            Trial(own.params, np.atleast_1d(own.value).tolist(), max((own.constraints or {}).values(), default=0) > 0)
+            for own in self._mirror.log.finished
+            if own.complete and own.value is not None
+        ]
+        objectives = self._goal.get("objectives") or {"value": "max" if solver and solver.maximize else "min"}
+        return with_means(trials, objectives, solver)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         """Always empty, since only `sample_independent` is shown the range that a call offers."""
@@ -149,10 +165,11 @@ class BBOASampler(BaseSampler):
             record.constraints = {**(record.constraints or {}), **measured} or None
             choice = self._choices.pop(trial.number, None)
             others = () if not choice or choice.is_new else (*mirror.log.finished, *mirror.log.running.values())
-            repeated = not record.fixed and any(other is not record and other.codes == record.codes for other in others)
+            mirror.log.finish(record)
+            same = (other for other in others if other is not record and other.codes == record.codes)
+            repeated = not record.fixed and any(other.number not in mirror.log.retries.excused for other in same)
             if repeated:
                 logger.warning("BBOASampler had no new point left, so it repeated one.")
-            mirror.log.finish(record)
             mirror.settle()
             mirror.check(record)
             # Reading the storage is costly, so it is done only if the study might stop.
@@ -163,22 +180,25 @@ class BBOASampler(BaseSampler):
                     logger.info("BBOASampler stops the study: %s.", why)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        return {name: value for name, value in vars(self).items() if name != "_lock"} | {"_layout": LAYOUT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A sampler that was stored with another layout keeps its solver until its next trial rebuilds it."""
-        vars(self).update(state, _lock=threading.RLock(), _goal=state["_goal"] if "_choices" in state else {})
+        same = state.get("_layout") == LAYOUT
+        vars(self).update(state, _lock=threading.RLock(), _goal=state["_goal"] if same else {})
 
-    def _start(self, goal: dict[str, Any]) -> None:
+    def _start(self, goal: dict[str, Any], study: Study | None = None) -> None:
         """Forget all trials. `goal` is the solver's `maximize` or `objectives`."""
+        given = self._settings.get("earlier")
+        earlier = read_earlier(given, optuna_objectives(private.whole(study)) if given and study else None)
         if self._handed is None:  # as in __init__, what cannot go together is refused before a parameter is known
             cases = self._declared.cases if self._declared else None
             settings = {name: self._settings[name] for name in ("strategy", "target")}
             probe = Solver([(0, 1), *([cases] if cases else [])], **settings, **goal)
-            probe.state.add_earlier(self._settings.get("earlier", ()), stored=True)
-        self._mirror = Mirror(self._declared, self._handed, self._settings | goal)
+            probe.state.add_earlier(earlier, stored=True)
+        self._mirror = Mirror(self._declared, self._handed, self._settings | goal | {"earlier": earlier})
         self._goal = goal
-        self._study_name: str | None = None
+        self._study_name = study.study_name if study else None
         self._choices: dict[int, Choice] = {}  # of the trials in flight here
 
     def _goal_for(self, senses: list[str], study: Study | None = None) -> dict[str, Any]:
@@ -196,13 +216,14 @@ class BBOASampler(BaseSampler):
         if self._goal and list(self._goal.get("objectives", {}).values()) == senses:
             return self._goal  # the names stay, since reading them is a query
         assert study is not None
-        return {"objectives": _objectives(study)}
+        return {"objectives": optuna_objectives(private.whole(study))}
 
     def _attach(self, study: Study) -> None:
         """Start anew if the study's name or directions are not those of the last call."""
-        goal = self._goal_for(_senses(study), study)
-        if goal != self._goal or self._study_name not in (None, study.study_name):
-            self._start(goal)
+        goal = self._goal_for(optuna_senses(study), study)
+        unnamed = self._study_name is None and not self._settings.get("earlier")  # else the metric's name matters
+        if goal != self._goal or not (unnamed or self._study_name == study.study_name):
+            self._start(goal, study)
         self._study_name = study.study_name
 
     def _enter(self, study: Study, trial: FrozenTrial) -> Record:
@@ -219,8 +240,7 @@ class BBOASampler(BaseSampler):
     def _read(self, study: Study) -> bool:
         """Take in the study's news. Return whether some trials are waiting to run."""
         if not self._mirror.log.is_of(trials := private.all_trials(study)):
-            self._start(self._goal)
-            self._attach(study)
+            self._start(self._goal, study)
         waiting = self._mirror.log.read(trials)
         self._mirror.settle()
         return waiting
@@ -253,9 +273,9 @@ class BBOASampler(BaseSampler):
         # Optuna's contract for samplers (optuna.testing) has every trial run where one category is all there is.
         if solver.noisy or (not mirror.is_given and len(solver.space) == 1 and solver.space.categories):
             return None
-        used_up = mirror.paths(private.pinned(study), None, certain=True).is_used_up()
-        used_up = used_up or (mirror.is_given and (repeated or not solver.can_ask))
-        return "every allowed point has been tried" if used_up else None
+        pinned = private.pinned(study)
+        used_up = mirror.is_used_up(pinned) or (repeated and (mirror.is_given or bool(mirror.link.case)))
+        return "every allowed point has been tried" if used_up and not mirror.reopen() else None
 
     def _measure(self, study: Study, trial: FrozenTrial) -> dict[str, float]:
         """Call constraints_func, and store its values where Optuna's `best_trial` looks for them."""
@@ -270,30 +290,6 @@ class BBOASampler(BaseSampler):
         finally:
             private.set_system_attr(study, trial, private.CONSTRAINTS, stored)
         return {str(i): value for i, value in enumerate(measured)}
-
-
-@result_of.register
-def _result_of_study(study: Study) -> Result:
-    """An earlier study, whichever sampler ran it. Where that was this one, its `Cases` and its noise count."""
-    solver = getattr(study.sampler, "solver", None)
-    space = solver and solver.space
-    cases = Space({space.labels[space.case_position]: space.cases}) if space and space.cases and space.names else None
-    mirror = Mirror(cases, None, {"noisy": bool(solver and solver.noisy), "objectives": _objectives(study)})
-    mirror.log.read(private.all_trials(study))
-    mirror.settle()
-    if mirror.solver is None:
-        raise InvalidValue(f"The earlier study {study.study_name} has no complete result. Leave it out.")
-    return mirror.solver.result()
-
-
-def _objectives(study: Study) -> dict[str, str]:
-    senses, names = _senses(study), getattr(study, "metric_names", None) or []
-    names = names if len(set(names) - {""}) == len(senses) else [f"values_{k}" for k in range(len(senses))]
-    return dict(zip(names, senses, strict=True))
-
-
-def _senses(study: Study) -> list[str]:
-    return ["max" if direction is StudyDirection.MAXIMIZE else "min" for direction in study.directions]
 
 
 def _as_function(
@@ -318,6 +314,6 @@ def _as_function(
         if not all(takes(as_variable(name, given), trial.params[name]) for name, given in trial.distributions.items()):
             return None
         measured = enumerate(() if constraints_func is None else constraints_func(trial))
-        return value, constraints_of(trial) | {str(i): excess for i, excess in measured}
+        return value, optuna_constraints(trial) | {str(i): excess for i, excess in measured}
 
     return evaluate

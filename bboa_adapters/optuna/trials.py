@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
+import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -16,10 +18,12 @@ from bboa import Candidates, Categorical, Integer, Real, Space
 from bboa.errors import InvalidType, InvalidValue
 from bboa.space.configuration import takes
 from bboa.space.variables import WIDEST, Listed, Variable
+from bboa_adapters.earlier import optuna_constraints
 from bboa_adapters.optuna import private
-from bboa_adapters.values import distinct
+from bboa_adapters.values import distinct, is_numeric, nearest
 
 CLAIM = "bboa:v1:claim"  # the system attr in which a trial publishes its whole point, before it has suggested any of it
+FAILED = "the trial failed"
 FEW = 10  # a parameter with at most so many values may well be one that chooses a branch
 
 
@@ -33,7 +37,7 @@ class Record:
         variables: What it has asked for, in that order.
         params, codes: The values that it got, and the `code` of each.
         complete: Whether it ran to its end. One that failed or was pruned may have stopped short of a parameter.
-        refused: Whether it failed for a conflict of spaces, which says nothing of its values.
+        refused: Whether its end says nothing of its values: the spaces conflict, or it was enqueued with an infinity.
     """
 
     number: int
@@ -56,6 +60,10 @@ class Record:
     def before(self, name: str) -> list[str]:
         """The names that it suggested before this one."""
         return list(itertools.takewhile(name.__ne__, self.codes))
+
+    def without(self, name: str) -> Record:
+        """The same trial, had it not made one call."""
+        return replace(self, codes={other: own for other, own in self.codes.items() if other != name})
 
 
 class Reader:
@@ -92,8 +100,18 @@ class Reader:
             if isinstance(variable, Listed):  # Optuna stores True as 1 if both are choices
                 meant = record.fixed.get(name, variable.value(int(record.claim.get(name, 0)) % variable.size))
                 value = meant if (meant == value) is True else value
+            elif not math.isfinite(number := float(value)):
+                record.refused, value = True, nearest(variable, number)
+            elif not takes(variable, value):  # it was enqueued, and a storage will hold it in this form
+                value = trial.distributions[name].to_external_repr(number)
             record.add(name, variable, value)
         return record
+
+    def may_have_refused(self, record: Record) -> bool:
+        """Whether a failure may be Optuna's refusal of an enqueued value, which the trial then never got."""
+        known = {name: latest[1] for (name, _), latest in self._latest.items()}
+        missed = record.fixed.keys() - record.params.keys()
+        return record.reason == FAILED and not missed <= usable(record.fixed, known, strict=True).keys()
 
     def _variable(self, name: str, distribution: BaseDistribution, stored: bool) -> Variable:
         latest = self._latest.get((name, stored))
@@ -109,12 +127,12 @@ def conclude(record: Record, trial: FrozenTrial, state: TrialState, values: Sequ
         record.reason, record.stopped_at = "pruned", trial.last_step
         values = None if trial.last_step is None else [trial.intermediate_values[trial.last_step]]
     elif not record.complete:
-        record.reason, values = "the trial failed", None
+        record.reason, values = FAILED, None
     if values is not None and trial.system_attrs.get(private.CONSTRAINTS, ()) is None:
         record.reason = "constraints_func failed"
     elif values is not None:
         record.value = values[0] if len(values) == 1 else list(values)
-        record.constraints = constraints_of(trial) or None
+        record.constraints = optuna_constraints(trial) or None
     return record
 
 
@@ -138,6 +156,24 @@ def own_value(variable: Variable, value: Any) -> Any:
     return next((level for level in getattr(variable, "levels", ()) if code(variable, level) == wanted), value)
 
 
+def usable(fixed: Mapping[str, Any], variables: Mapping[str, Variable], *, strict: bool = False) -> dict[str, Any]:
+    """The fixed values that these variables could be given. Optuna checks one only when a trial asks for it.
+
+    Unless `strict`, a list of numbers may stand for a range, and so takes any number.
+    """
+    found = {}
+    for name in fixed.keys() & variables.keys():
+        variable = variables[name]
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if takes(variable, value := own_value(variable, fixed[name])):
+                found[name] = value
+            elif not isinstance(variable, Listed) or (is_numeric(variable) and not strict):
+                number = float(value)
+                if math.isfinite(number) and (number > 0 or not getattr(variable, "log", False)):
+                    found[name] = int(number) if isinstance(variable, Integer) else number
+    return found
+
+
 def callers_object(distribution: Any, variable: Variable, value: Any) -> Any:
     """A value as a `suggest` call returns it: for a choice, the very object that the call has listed."""
     if not isinstance(variable, Listed):
@@ -148,13 +184,6 @@ def callers_object(distribution: Any, variable: Variable, value: Any) -> Any:
 
 def claim_of(trial: FrozenTrial) -> dict[str, Any]:
     return trial.system_attrs.get(CLAIM, {})
-
-
-def constraints_of(trial: Any) -> dict[str, float]:
-    """A trial's measured constraints by name. Optuna 4 has only those of constraints_func."""
-    if hasattr(trial, "constraints"):
-        return dict(trial.constraints)
-    return {str(i): value for i, value in enumerate(trial.system_attrs.get(private.CONSTRAINTS) or ())}
 
 
 def as_variable(name: str, distribution: BaseDistribution) -> Variable:

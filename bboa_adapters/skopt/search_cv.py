@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import re
 import warnings
 from collections.abc import Callable
@@ -10,9 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from bboa import Space
 from bboa.errors import InvalidValue
+from bboa.evidence.earlier import EarlierStudy
+from bboa.search.warm_start import read_earlier
 from bboa.space.variables import Cases, Variable
-from bboa_adapters.link import as_rules, earlier_studies
+from bboa_adapters.link import as_rules
 from bboa_adapters.skopt.dimensions import has_unhashable, read_dimensions, skopt
 from bboa_adapters.skopt.optimizer import Optimizer
 
@@ -40,15 +44,16 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
         dimensions = [params_space[name] for name in names]
         if any(isinstance(given, Cases) for given in dimensions):
             raise InvalidValue("Cases cannot go with BayesSearchCV, whose best_params_ would be one run. Widen cv.")
-        earlier = earlier_studies(self.optimizer_kwargs_.get("earlier"))
-        texts = [getattr(given, "when", None) for given in dimensions]
-        texts += as_rules(self.optimizer_kwargs_.get("constraints"))
-        # Texts and earlier studies speak of names. Otherwise the points stay lists, which is what predicates get here.
-        named = any(isinstance(text, str) for text in texts)
-        named = named or any(not study.settings[0].keys().isdisjoint(names) for study in earlier)
-        space = read_dimensions(dimensions, None, names)[0] if named else dimensions
-        optimizer = Optimizer(space, **self.optimizer_kwargs_ | {"earlier": earlier})
-        optimizer.space.dimensions = [copy.copy(dimension) for dimension in optimizer.space.dimensions]
+        given: dict[str, Any] = dict(self.optimizer_kwargs_)
+        earlier = read_earlier(given.get("earlier"), given.get("objectives"))
+        given["earlier"] = [_by_name(study, names) for study in earlier]
+        rules = as_rules(given.get("constraints"))
+        if not any(isinstance(text, str) for text in [*rules, *(getattr(own, "when", None) for own in dimensions)]):
+            rules = [functools.partial(_on_a_row, rule) if callable(rule) else rule for rule in rules]
+        space, native = read_dimensions(dimensions, None, names)
+        given["constraints"] = rules
+        optimizer = Optimizer(space, **given)
+        optimizer.space = skopt.Space(list(map(copy.copy, native)), constraint=optimizer.space.constraint)
         for dimension, name in zip(optimizer.space.dimensions, names, strict=True):
             dimension.name = dimension.name or name
         return optimizer
@@ -90,6 +95,36 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
                 self._check_refit_for_multimetric(metrics)
             score_name = f"mean_test_{self.refit if len(metrics) > 1 else metrics[0]}"
         return optimizer.tell(points, -np.asarray(results[score_name][-len(points) :])), score_name
+
+
+def _by_name(study: EarlierStudy, names: list[str]) -> EarlierStudy:
+    """A study whose space was a list matches the sorted names by position, if it has as many variables."""
+    known = {label for settings in study.settings for label in settings}
+    labels = Space([(0, 1)] * max(len(known), 1)).labels
+    if known != set(labels):
+        return study
+    if len(labels) != len(names):
+        raise InvalidValue(
+            f"An earlier study has {len(labels)} variables without names, so they cannot be matched with {names}. "
+            "Give one whose variables have names, such as the fitted search itself."
+        )
+    new = dict(zip(labels, names, strict=True))
+    return study._replace(settings=[{new[label]: value for label, value in own.items()} for own in study.settings])
+
+
+class _Row(list[Any]):
+    """A point for a predicate: a list in the order of the sorted names, which can also be read by name."""
+
+    def __init__(self, x: dict[str, Any]) -> None:
+        super().__init__(x.values())
+        self._named, self.get = x, x.get
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._named[key] if isinstance(key, str) else super().__getitem__(key)
+
+
+def _on_a_row(rule: Callable[[Any], Any], x: dict[str, Any]) -> Any:
+    return rule(_Row(x))
 
 
 def _parameters(names: list[str], point: list[Any], optimizer: Optimizer) -> dict[str, Any]:

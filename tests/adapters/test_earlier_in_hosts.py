@@ -1,12 +1,17 @@
 """`earlier=` through each real host. Kernel Tuner's is with its other tests."""
 
 import pickle
+import subprocess
+import sys
 
 import optuna
 import pytest
+import skopt
 from scipy.optimize import minimize
 from sklearn.datasets import load_iris
+from sklearn.model_selection import GridSearchCV
 from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 from skopt.space import Integer
 
 import bboa
@@ -112,3 +117,65 @@ def test_skopts_copy_and_its_search_by_cross_validation_keep_earlier_studies():
     earlier = bboa.minimize(lambda x: -x["C"], {"C": (1, 30)}, maxfev=6, seed=0)
     search = BBOASearchCV(SVC(), {"C": (1, 30)}, n_iter=3, cv=2, optimizer_kwargs={"earlier": [earlier]})
     assert len(search.fit(*load_iris(return_X_y=True)).optimizer_results_[0].solver.result().trust) == 1
+
+
+def random_study(objective, n_trials, **arguments):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0), **arguments)
+    study.optimize(objective, n_trials=n_trials)
+    return study
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize("pruner", [optuna.pruners.NopPruner, optuna.pruners.HyperbandPruner])
+def test_an_objective_is_matched_by_its_name(pruner):
+    old = random_study(lambda trial: (-(error := objective(trial)), error), 9, directions=["minimize"] * 2)
+    old.set_metric_names(["size", "error"])
+    new = optuna.create_study(sampler=BBOASampler(BOX, earlier=old), pruner=pruner())
+    new.set_metric_names(["error"])
+    new.optimize(objective, n_trials=1)
+    named = {"earlier": old, "objectives": {"error": "min"}}
+    for solver in (new.sampler.solver, Optimizer(BOX, **named).solver, bboa.Solver(BOX, **named)):
+        assert solver.state.earlier[0].values == [trial.values[1] for trial in old.trials]
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_the_trials_from_before_a_parameter_was_added_count(noisy):
+    old = random_study(objective, 60)
+    old.sampler = BBOASampler(seed=0, noisy=noisy)
+    old.optimize(lambda trial: objective(trial) + trial.suggest_int("c", 0, 9), n_trials=6)
+    for earlier in (old, old.sampler):
+        (copy,) = bboa.Solver(BOX, earlier=earlier).state.earlier
+        assert all(trial.params in copy.settings for trial in old.trials)
+
+
+@pytest.mark.slow
+def test_a_study_of_optunas_needs_no_import_of_the_sampler():
+    script = """
+import optuna, bboa
+old = optuna.create_study()
+old.optimize(lambda trial: trial.suggest_int("a", 0, 9), n_trials=3)
+assert len(bboa.Solver({"a": (0, 9)}, earlier=old).state.earlier) == 1
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_search_by_cross_validation_matches_parameters_by_name():
+    def fit(space, **more):
+        return BBOASearchCV(DecisionTreeClassifier(), space, n_iter=3, cv=2, optimizer_kwargs=more).fit(*data)
+
+    data, space = load_iris(return_X_y=True), {"ccp_alpha": (0.0, 0.1), "max_depth": (1, 9)}
+    old = fit({"max_depth": (1, 9)})
+    grid = GridSearchCV(DecisionTreeClassifier(), {"max_depth": [1, 2]}, cv=2).fit(*data)
+    forms = [old, old.optimizer_results_[0], old.optimizer_results_[0].solver, grid]
+    new = fit(space, earlier=forms, constraints=lambda x: x[1] == x["max_depth"])
+    for copy, search in zip(new.optimizer_results_[0].solver.state.earlier, [old, old, old, grid], strict=True):
+        assert copy[1:] == (search.cv_results_["params"], (-search.cv_results_["mean_test_score"]).tolist())
+    with pytest.raises(bboa.BBOAError, match="without names"):
+        fit(space, earlier=bboa.minimize(sum, [(1, 9)], maxfev=2))
+
+
+def test_skopts_own_results_can_be_earlier_ones():
+    old = skopt.Optimizer([Integer(*BOX[name], name=name) for name in "ba"])
+    res = old.tell([[1, 2], [3, 4]], [5.0, 6.0])
+    for copy in bboa.Solver(BOX, earlier=[old, res]).state.earlier:
+        assert copy[1:] == ([{"a": 2, "b": 1}, {"a": 4, "b": 3}], [5, 6])

@@ -23,6 +23,8 @@ def test_optuna_still_has_what_optuna_private_uses(tmp_path):
     assert optuna_private.enqueued(stored) == {"a": 1}, "enqueue_trial keeps its values elsewhere"
     assert optuna_private.pinned(study) == {"b": 2}, "PartialFixedSampler keeps its values elsewhere"
     assert not study.best_trials, "the values of constraints_func are looked for elsewhere"
+    bracket = optuna.pruners.HyperbandPruner()._create_bracket_study(study, 0)
+    assert optuna_private.whole(bracket) is study, "Hyperband keeps the study elsewhere"
     journal = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(tmp_path / "log")))
     assert [optuna_private.is_shared(each) for each in (study, optuna.create_study(storage=journal))] == [False, True]
 

@@ -139,3 +139,11 @@ def test_an_earlier_tuning_is_matched_by_name_and_value(recording, form):
 def test_an_unusable_earlier_tuning_is_refused(recording, earlier, cause):
     with pytest.raises(bboa.BBOAError, match=cause):
         simulate(recording, {"max_fevals": 3}, KernelTunerStrategy(earlier=earlier))
+
+
+def test_an_earlier_tuning_need_not_have_what_a_metric_reads(recording):
+    old = [{"tile": tile, "unroll": 9, "layout": "z", "time": time_of(tile, 9, "z")} for tile in (8, 128, 1024)]
+    metrics = {"wait": lambda result: result["compile_time"], "rate": lambda result: 1 / result["time"]}
+    strategy = KernelTunerStrategy(seed=0, earlier=old)
+    simulate(recording, {"max_fevals": 3}, strategy, metrics=metrics, objective="rate", objective_higher_is_better=True)
+    assert len(strategy.trust) == 1
