@@ -106,7 +106,7 @@ def about(argument: str, item: str | None = None) -> Iterator[None]:
 def warn(text: str) -> None:
     """Give a warning to `collecting_warnings`, or else to Python."""
     if (collected := _collected.get(None)) is None:
-        warnings.warn(str(Message(text)), stacklevel=2)
+        warnings.warn(UserWarning(Message(text)), stacklevel=2)
     else:
         collected.append(Message(text))
 

@@ -13,6 +13,7 @@ _EXPERIMENTS = ("in_flight", "noise", "overhead", "pruning", "thesis", "workers"
 _SHEETS = "catalogue cells columns grid header reading rows sheet table telling units workbook writing"
 MOVED = {
     "bboa_adapters.cli.sheets": "bboa.sheets",
+    "bboa_adapters.cli.summary": "bboa.actions.summary",
     **{f"bboa_adapters.cli.sheets.{name}": f"bboa.sheets.{name}" for name in _SHEETS.split()},
     **{f"bboa_adapters.cli.{name}": f"bboa.sheets.{name}" for name in ("lists", "specs")},
     **{f"bboa.{name}": f"bboa.space.{name}" for name in ("lattice", "rules", "variables")},

@@ -1,4 +1,4 @@
-"""The sheet of candidates that `--candidates` reads."""
+"""The sheet of candidates."""
 
 from __future__ import annotations
 

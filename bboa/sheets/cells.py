@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from bboa.errors import BBOAError, InvalidValue
+from bboa.errors import BBOAError, InvalidValue, term
 from bboa.sheets.columns import fold
 from bboa.sheets.grid import Cell
 from bboa.sheets.specs import spec_of
@@ -77,9 +77,7 @@ def number(cell: Cell, mark: str | None) -> Decimal:
     if len(set(found.values())) == 1:
         return next(iter(found.values()))
     if mark is None:
-        raise InvalidValue(
-            f"{cell!r} is ambiguous: {found['.']} or {found[',']}. Say which with --decimal point or --decimal comma."
-        )
+        raise InvalidValue(f"{cell!r} is ambiguous: {found['.']} or {found[',']}. Say which with {term('decimal')}.")
     return found[mark]
 
 

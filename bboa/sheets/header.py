@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, term
 from bboa.sheets.columns import SheetColumns, fold, unit_of
 from bboa.sheets.grid import letters
 from bboa.sheets.table import Table
@@ -35,7 +35,7 @@ class Header:
         self.positions: dict[str, int] = {}
         self.notes: dict[str, int] = {}
         if absent := [name for name in notes if fold(name) not in map(fold, map(str, cells))]:
-            raise InvalidValue(f"row {number}: --note names {absent[0]!r}, and the header has no such column.")
+            raise InvalidValue(f"row {number}: {term('notes')} names {absent[0]!r}, and the header has no such column.")
         self._declared = {k for k, cell in enumerate(cells) if fold(str(cell)) in map(fold, notes)} | table.beside
         self._find_columns()
         self.exported = self.positions.keys() >= {columns.source, columns.told}
@@ -78,7 +78,7 @@ class Header:
             raise InvalidValue(
                 f"row {self._number}, column {letters(position)}: The sheet has {name!r} and lacks "
                 f"{self.missing[0]!r}, so it may be another study's. If it is this one's, give the column its "
-                f"variable's name, or mark it as notes with --note {str(self.cells[position])!r}."
+                f"variable's name, or mark it as notes with {term('notes')} {str(self.cells[position])!r}."
             )
 
     def _find_columns(self) -> None:
@@ -111,7 +111,7 @@ class Header:
         if new and columns.constraints:
             raise InvalidValue(
                 f"row {self._number}, column {new[0]!r}: The study has only {', '.join(columns.constraints)}. "
-                "Rename the column, or mark it as notes with --note."
+                f"Rename the column, or mark it as notes with {term('notes')}."
             )
         numbered = columns.numbered(len(new))
         return columns.constraints or (numbered if set(new) == set(numbered) else new)

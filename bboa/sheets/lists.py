@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection, Iterable
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, warn
 
 QUOTES = {'"': '"', "'": "'", "\u201c": "\u201d", "\u2018": "\u2019"}
 QUOTED = "|".join(f"{left}([^{right}]*){right}" for left, right in QUOTES.items())
@@ -38,7 +37,7 @@ def read_list(text: str, known: Collection[str] = ()) -> list[str]:
         if not isinstance(item, Quoted) and item not in known and len(items) > 1:
             _check(item, last=position == len(items) - 1)
     if (match := LOCANTS.search(text)) and match[1].partition(",")[0] in items:
-        warnings.warn(f"{match[0]}… is read as two items. {HOW}", stacklevel=1)
+        warn(f"{match[0]}… is read as two items. {HOW}")
     return items
 
 

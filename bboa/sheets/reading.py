@@ -10,12 +10,11 @@ import json
 import math
 import re
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, term, warn
 from bboa.sheets.grid import MOST_ROWS, Cell, Grid, cleaned, numbered, too_large
 from bboa.sheets.workbook import read_workbook
 
@@ -62,7 +61,9 @@ def read_file(path: str, encoding: str | None) -> bytes:
     try:
         return content.decode(encoding).encode()
     except (LookupError, UnicodeError) as error:
-        raise InvalidValue(f"--encoding {encoding}: {error}. Give another, such as cp1251 or shift_jis.") from None
+        raise InvalidValue(
+            f"{term('encoding')} {encoding}: {error}. Give another, such as cp1251 or shift_jis."
+        ) from None
 
 
 def read_grids(source: Source, score: HeaderScore | None, words: Sequence[str]) -> dict[str, Grid]:
@@ -125,10 +126,8 @@ def _likeliest_encoding(content: bytes, words: Sequence[str]) -> str:
     letters = re.findall(r"[^\x00-\x7f]", content[:200_000].decode("utf-8", "replace"))
     page = "utf-8" if 3 * letters.count("\ufffd") < len(letters) else page  # with a stray byte
     if not content.startswith(OLD_WORKBOOK):
-        warnings.warn(
-            f"the file is not all UTF-8, and is read as {page}. Check its text; if that is wrong, give --encoding.",
-            stacklevel=1,
-        )
+        remedy = f"Check its text; if that is wrong, give {term('encoding')}."
+        warn(f"the file is not all UTF-8, and is read as {page}. {remedy}")
     return page
 
 

@@ -3,22 +3,54 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, about, term
 from bboa.evidence.answers import Answer
 from bboa.evidence.evaluation import Evaluation
 from bboa.sheets import cells
-from bboa.sheets.columns import constraint_name, fold
+from bboa.sheets.columns import column_labels, column_variables, constraint_name, fold
 from bboa.sheets.sheet import Row, Sheet
+from bboa.space import Space
 from bboa.space.configuration import Configuration
 from bboa.storage.study import Study
 
+T = TypeVar("T")
 LARGEST_ID = 10**15
-OUTSIDE = "Check it for a slip. If it was really run there, keep it as measured with --keep-outside."
+OUTSIDE = f"Check it for a slip. If it was really run there, keep it as measured with {term('keep_outside')}."
 # Words that leave the value as it is. `ask` and `export` write some of them.
 GOOD = {"", "ok", "okay", "done", "complete", "completed", "finished", "success", "successful", "succeeded", "good"}
 GOOD |= {"pass", "passed", "valid", "pending", "outside"}
+
+
+def read_settings(space: Space, given: Mapping[str, Any], argument: str) -> dict[str, Any]:
+    """By label, from settings by column. Each is a value, or its text as typed."""
+    variables, labels, settings = column_variables(space), column_labels(space), {}
+    for name, value in given.items():
+        with about(argument, name):
+            if name not in variables:
+                raise InvalidValue(f"The name must be one of {', '.join(variables):.300}.")
+            is_cell = isinstance(value, str) or (type(value) in (int, float) and math.isfinite(value))
+            try:
+                settings[labels[name]] = cells.setting(value, variables[name], ".") if is_cell else value
+            except InvalidValue as error:
+                raise InvalidValue(error.marked + " Put spaces between the settings." * ("=" in str(value))) from None
+    return settings
+
+
+def read_points(sheet: Sheet, study: Study, take: Callable[[dict[str, Any]], T]) -> list[T]:
+    """What `take` makes of the settings in each row, by label. Its errors are that row's problems."""
+    reader, found = RowReader(sheet, study, keep_outside=False), []
+    for row in sheet.rows:
+        settings = reader.settings(row)
+        if settings and row.number not in sheet.problems.rows:
+            with sheet.problems.at(row.number, "", f"row {row.number}"):
+                found.append(take(settings))
+    sheet.problems.check()
+    if not found:
+        raise InvalidValue("No row has a setting. Give a row for each point under the header.")
+    return found
 
 
 class RowReader:
@@ -104,7 +136,7 @@ class RowReader:
         if outside and not (self._keep_outside or self._is_known_outside(row, config)):
             for name, error in outside.items():
                 with self._sheet.at(row, name):
-                    raise InvalidValue(f"{error} {OUTSIDE}")
+                    raise InvalidValue(f"{error.marked} {OUTSIDE}")
             return None
         return None if bad else config
 
@@ -194,5 +226,5 @@ class RowReader:
             }.get(status, "Write ok or failed")
             raise InvalidValue(
                 f"{row.cells[column]!r:.80} leaves it open whether the value counts. {remedy}, "
-                f"or keep the column as notes with --note {column}."
+                f"or keep the column as notes with {term('notes')} {column}."
             )

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from bboa.errors import BBOAError, InvalidValue
+from bboa.errors import BBOAError, InvalidValue, term
 from bboa.sheets import cells, units
 from bboa.sheets.columns import SheetColumns, column_variables, fold
 from bboa.sheets.grid import Cell, Line, letters
 from bboa.sheets.header import Header
 from bboa.sheets.reading import Source
-from bboa.sheets.specs import pairs
 from bboa.sheets.table import TOTAL, Problems, Table
 from bboa.space.variables import Listed, Permutation, Variable
 from bboa.storage.study import Study
@@ -25,14 +24,25 @@ class Row(NamedTuple):
     notes: dict[str, Cell]
 
 
+class Given(NamedTuple):
+    """One answer without a file. Each part is a value, or its text as typed."""
+
+    id: int | str
+    values: Sequence[Any] | Mapping[str, Any]  # in the order of the objectives, or by column; or just "failed"
+    constraints: Sequence[Any] = ()
+    reason: str = ""
+    notes: Mapping[str, Cell] = {}
+    settings: Mapping[str, Any] = {}  # at which it was really run
+
+
 class Sheet:
-    """The rows under the header, or one answer that was given as options.
+    """The rows under the header, or one `Given` answer.
 
     Args:
         results: False for a sheet of settings alone, whose other columns do not matter.
 
     Attributes:
-        table: None for options.
+        table: None for a `Given` answer.
         constraints, exported: As a `Header` has them.
         struck: The rows that are struck out.
         units: The study's, and those that this sheet adds.
@@ -79,16 +89,17 @@ class Sheet:
                     with self.at(row, name):
                         raise InvalidValue("The cell is merged with the one above. Give each row its own result.")
 
-    def give(
-        self, number: str, values: list[str], constraints: list[str], reason: str, notes: list[str], settings: list[str]
-    ) -> None:
-        """Take one answer from options."""
-        if self.constraints and constraints and len(constraints) != len(self.constraints):
-            raise InvalidValue(f"--constraints needs {len(self.constraints)} numbers, as in earlier answers.")
-        self.constraints = self.constraints or self.columns.numbered(len(constraints))
-        given: dict[str, Cell] = {self.columns.id: number, **self._by_objective(values), self.columns.reason: reason}
-        given |= dict(zip(self.constraints, constraints, strict=False)) | pairs("--at", settings, self.variables)
-        self.rows = [Row(0, given, {name: cells.note(text) for name, text in pairs("--note", notes).items()})]
+    def give(self, answer: Given) -> None:
+        """Take one answer in place of a table."""
+        columns, count = self.columns, len(answer.constraints)
+        if self.constraints and count not in (0, len(self.constraints)):
+            raise InvalidValue(f"{term('measured')} needs {len(self.constraints)} numbers, as in earlier answers.")
+        self.constraints = self.constraints or columns.numbered(count)
+        _check_names(answer.settings, self.variables, "settings")
+        parts = {columns.id: answer.id, **self._by_objective(answer.values), columns.reason: answer.reason}
+        parts |= dict(zip(self.constraints, answer.constraints, strict=False)) | dict(answer.settings)
+        given: dict[str, Cell] = {name: "" if part is None else str(part) for name, part in parts.items()}
+        self.rows = [Row(0, given, {name: cells.note(text) for name, text in answer.notes.items()})]
         for name in self._numeric_columns():
             if name in given:
                 self._take_unit(name, None)
@@ -100,24 +111,25 @@ class Sheet:
     def at(self, row: Row, column: str) -> contextlib.AbstractContextManager[None]:
         """Keep any error as a problem of this cell."""
         if self.table is None:
-            flag = "constraints" if column in self.constraints else "at" if column in self.variables else column
+            argument = "measured" if column in self.constraints else "settings" if column in self.variables else column
             if column in self.columns.values:
-                flag = "value" if len(self.columns.values) == 1 else f"value {column}"
-            return self.problems.at(0, column, f"--{flag}")
+                return self.problems.at(0, column, term("values") + f" {column}" * (len(self.columns.values) > 1))
+            return self.problems.at(0, column, term(argument))
         if column in self._positions:
             return self.table.at(row.number, self._positions[column], column)
         return self.problems.at(row.number, column, f"row {row.number}, column {column!r}")
 
-    def _by_objective(self, values: list[str]) -> dict[str, str]:
+    def _by_objective(self, values: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         """In order or by name. One word of failure stands for them all."""
         names = self.columns.values
-        if any("=" in value for value in values):
-            return dict.fromkeys(names, "") | pairs("--value", values, names)
-        if len(values) == 1 and fold(values[0]) in cells.FAILURES:
+        if isinstance(values, Mapping):
+            _check_names(values, names, "values")
+            return dict.fromkeys(names, "") | dict(values)
+        if len(values) == 1 and fold(str(values[0])) in cells.FAILURES:
             return dict.fromkeys(names, values[0])
         if len(values) != len(names):
             wanted = "one number" if len(names) == 1 else f"a number for each of {', '.join(names):.300}"
-            raise InvalidValue(f"--value needs {wanted}, or 'failed'. It has {len(values)}.")
+            raise InvalidValue(f"{term('values')} needs {wanted}, or 'failed'. It has {len(values)}.")
         return dict(zip(names, values, strict=True))
 
     def _row(self, header: Header, line: Line) -> Row:
@@ -135,10 +147,11 @@ class Sheet:
         """Check the column's unit against the study's, and take it out of the cells."""
         kept = self.units.get(name)
         if self.table and declared and kept and not units.same(declared, kept):
+            relabel = term("label", detail=f"{name}={declared}")
             with self.table.at(self.table.header.number, self._positions[name], name):
                 raise InvalidValue(
                     f"This column is in {declared}, and the study has it in {kept}. Convert the numbers and the "
-                    f"heading; or, if only the study's label is wrong, run `bboa change --unit '{name}={declared}'`."
+                    f"heading; or, if only the study's label is wrong, run {relabel}."
                 )
         rows = [*self.rows, *self.struck]
         if name in self._sizes and not (declared or kept) and self._sizes[name] <= 1:
@@ -184,6 +197,13 @@ class Sheet:
             cells.setting(cell, variable, ".")
             return True
         return False
+
+
+def _check_names(given: Mapping[str, Any], names: Collection[str], argument: str) -> None:
+    for name, part in given.items():
+        if name not in names:
+            place = f"{term(argument)} {name:.80}={part!s:.80}"
+            raise InvalidValue(f"{place}: The name must be one of {', '.join(names):.300}.", argument=argument)
 
 
 def _largest(variable: Variable) -> float | None:

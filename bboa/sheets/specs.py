@@ -1,17 +1,16 @@
-"""Variables as `--var NAME=SPEC` and `--when NAME=TEXT` write them."""
+"""A variable in one line of text, such as 2..40 or fifo,triage."""
 
 from __future__ import annotations
 
-import dataclasses
 import re
-import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from bboa.errors import BBOAError, InvalidValue
+from bboa.errors import BBOAError, InvalidValue, warn
 from bboa.sheets.lists import HOW, Quoted, read_list, write_list
-from bboa.space.variables import Cases, Categorical, Integer, Ordinal, Permutation, Real, Variable
+from bboa.space.variables import Cases, Categorical, Integer, Listed, Ordinal, Permutation, Real, Variable
+from bboa.views.words import counted
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
@@ -21,71 +20,49 @@ SPAN = re.compile(r"\d+\s*(-|\u2013|to)\s*\d+")
 DOTS = r"\.{3,}|\u2026"
 FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16,32, fifo,triage or i,j,k:order."
 MOST_TERMS = 10_000
+MOST_ITEMS = 30  # that are echoed
 
 
-def read_variables(specs: list[str], earlier: Mapping[str, Iterable[Any]], flag: str = "--var") -> dict[str, Variable]:
-    """`earlier` has the values that each variable of a study has had. An item written like one of them is that one."""
-    space: dict[str, Variable] = {}
-    for given in specs:
-        name, _, spec = (part.strip() for part in given.partition("="))
-        try:
-            if not (name and spec and name.isprintable()) or set(name) & set("{}"):
-                raise InvalidValue("Write NAME=SPEC, such as nurses=2..40, with no braces in the name.")
-            if name.casefold() in ("id", "value") and name not in earlier:
-                raise InvalidValue("A sheet has columns of its own called id and value. Choose another name.")
-            if name in space:
-                raise InvalidValue(f"{name} is given twice. Give each variable once.")
-            space[name] = _variable(spec, {str(value): value for value in earlier.get(name, ())})
-        except (BBOAError, ValueError, ArithmeticError) as error:
-            raise InvalidValue(f"{flag} {given:.200}: {error}") from None
-    return space
+def check_name(name: str) -> None:
+    """That of a new variable must suit a sheet's heading and a command's placeholder."""
+    if not (name.strip() and name.isprintable()) or set(name) & set("{}"):
+        raise InvalidValue("A variable needs a name, on one line and with no braces.")
+    if name.casefold() in ("id", "value"):
+        raise InvalidValue("A sheet has columns of its own called id and value. Choose another name.")
 
 
-def read_cases(given: str, earlier: Mapping[str, Iterable[Any]]) -> dict[str, Variable]:
-    """NAME for 0, 1, 2, ... without end; or NAME=SPEC with a list, or a range that has a step."""
-    name, equals, _ = given.partition("=")
-    ((name, variable),) = read_variables([given if equals else f"{name}=0..1"], earlier, "--cases").items()
-    if not equals:
-        return {name: Cases()}
-    if isinstance(variable, Permutation) or variable.size > MOST_TERMS:
-        raise InvalidValue(
-            f"--cases {given:.200}: Give a list, or a range of at most {MOST_TERMS:,} values. For seeds without end, "
-            f"write --cases {name}."
-        )
-    return {name: Cases([variable.value(index) for index in range(variable.size)])}
+def read_variable(spec: str, earlier: Iterable[Any] = ()) -> Variable:
+    """`earlier` has the values that the variable has had in a study. An item written like one of them is that one."""
+    try:
+        return _variable(spec.strip(), {str(value): value for value in earlier})
+    except BBOAError:
+        raise
+    except (ValueError, ArithmeticError) as error:
+        raise InvalidValue(str(error)) from None
 
 
-def with_conditions(space: Mapping[str, Any], conditions: list[str]) -> dict[str, Variable]:
-    """NAME= with no text takes a variable's condition away."""
-    space, seen = dict(space), set()
-    for given in conditions:
-        name, equals, text = (part.strip() for part in given.partition("="))
-        if name not in space or not equals or not (text or space[name].when) or text.startswith("="):
-            raise InvalidValue(
-                f"--when {given:.200}: Write NAME=TEXT with a variable's name, as in \"depth=model == 'tree'\"."
-            )
-        if name in seen:
-            raise InvalidValue(f"--when is given twice for {name}. Join the conditions with `and` or `or`.")
-        seen.add(name)
-        space[name] = dataclasses.replace(space[name], when=text or None)
-    return space
-
-
-def pairs(flag: str, given: list[str], names: Collection[str] | None = None) -> dict[str, str]:
-    """Options of the form NAME=VALUE, where a name may have to be one of `names`."""
-    found: dict[str, str] = {}
-    for pair in given:
-        name, equals, text = (part.strip() for part in pair.partition("="))
-        if not (name and equals) or name in found:
-            raise InvalidValue(f"{flag} {pair:.200}: Write NAME=VALUE, at most once for each name.")
-        if names is not None and name not in names:
-            raise InvalidValue(f"{flag} {pair:.200}: The name must be one of {', '.join(names):.300}.")
-        found[name] = text
-    return found
+def described(variable: Variable) -> str:
+    """In words. Choices are counted and set apart, so that a slip shows."""
+    items: Sequence[Any]
+    where = f", where {variable.when}" if variable.when else ""
+    if isinstance(variable, Cases):
+        if variable.cases is None:
+            return "the cases 0, 1, 2 and so on, over which values are averaged"
+        items = list(variable.cases)
+        kind = f"{counted(len(items), 'case')}, over which values are averaged"
+    elif isinstance(variable, Permutation):
+        kind, items = f"every order of {counted(len(variable.items), 'item')}", variable.items
+    elif isinstance(variable, Listed):
+        items, numeric = variable.levels, all(type(level) in (int, float) for level in variable.levels)
+        kind = counted(len(items), "number" if numeric else "choice")
+    else:
+        return spec_of(variable) + (" (continuous)" if variable.continuous else "") + where
+    texts = [f"{write_list([item]) or '(empty)':.80}" for item in items[:MOST_ITEMS]]
+    return f"{kind}: {' | '.join(texts)}{' | …' * (len(items) > MOST_ITEMS)}{where}"
 
 
 def spec_of(variable: Any) -> str:
-    """A variable as `--var` takes it."""
+    """A variable as `read_variable` takes it."""
     if isinstance(variable, Integer | Real):
         low, high = ("" if bound is None else bound for bound in (variable.low, variable.high))
         plain = variable.step is None or (isinstance(variable, Integer) and variable.step == 1)
@@ -113,9 +90,7 @@ def _variable(spec: str, earlier: Mapping[str, Any]) -> Variable:
         if len(set(values)) < len(values):
             raise InvalidValue("A number is listed twice. List each one once.")
         if item := next(filter(re.compile(r"[1-9]\d*\.[1-9]\d*0").fullmatch, items), None):
-            warnings.warn(
-                f"{item} is taken as {float(item)}. To keep its spelling, end the list with :text.", stacklevel=1
-            )
+            warn(f"{item} is taken as {float(item)}. To keep its spelling, end the list with :text.")
     values = [earlier.get(item, value) for item, value in zip(items, values, strict=True)]
     return (Permutation if suffix == "order" else Ordinal if numeric else Categorical)(values)
 

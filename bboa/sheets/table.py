@@ -1,15 +1,15 @@
-"""Finds the table among the titles, remarks and totals of a sheet, for `tell`, `enqueue` and `--candidates`."""
+"""Finds the table among the titles, remarks and totals of a sheet, for results, points and candidates alike."""
 
 from __future__ import annotations
 
 import contextlib
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import NamedTuple
 
-from bboa.errors import BBOAError, InvalidValue
+from bboa.errors import BBOAError, InvalidValue, Message, term, warn
 from bboa.sheets import cells, units
 from bboa.sheets.columns import fold
 from bboa.sheets.grid import Cell, Grid, Line, Struck, letters
@@ -30,30 +30,45 @@ KEYWORD = re.compile(
 )
 
 
+class Problem(NamedTuple):
+    row: int  # its number in the file
+    column: str  # our name for it; empty if the whole row is meant
+    message: Message  # without the place
+
+
+class BadCells(InvalidValue):
+    """A sheet needs mending. The message lists the first `problems`."""
+
+    problems: Sequence[Problem] = ()
+
+
 class Problems:
     """Collects what is wrong with a sheet, so that its user can mend all of it at once."""
 
     def __init__(self) -> None:
-        self._found: dict[tuple[int, int | str], str] = {}
+        self._found: dict[tuple[int, str], tuple[str, Problem]] = {}
         self.rows: set[int] = set()
 
     @contextlib.contextmanager
-    def at(self, number: int, column: int | str, place: str) -> Iterator[None]:
+    def at(self, number: int, column: str, place: str, position: int | None = None) -> Iterator[None]:
         """An error ends the block, and is kept. A cell keeps only its first."""
         try:
             yield
         except BBOAError as error:
-            self._found.setdefault((number, column), f"{place}: {error}")
+            cell = number, (column if position is None else str(position)).zfill(5)
+            self._found.setdefault(cell, (place, Problem(number, column, Message(error.marked))))
             self.rows.add(number)
 
     def check(self) -> None:
-        found = [self._found[cell] for cell in sorted(self._found, key=lambda cell: (cell[0], str(cell[1]).zfill(5)))]
-        if len(found) == 1:
-            raise InvalidValue(found[0])
-        if found:
-            more = [f"and {len(found) - MOST_PROBLEMS:,} more."] * (len(found) > MOST_PROBLEMS)
-            lines = "".join(f"  {line}\n" for line in [*found[:MOST_PROBLEMS], *more])
-            raise InvalidValue(f"{len(found):,} cells need mending.\n{lines}")
+        found = [self._found[cell] for cell in sorted(self._found)]
+        if not found:
+            return
+        lines = [f"{place}: {problem.message.marked}" for place, problem in found[:MOST_PROBLEMS]]
+        lines += [f"and {len(found) - MOST_PROBLEMS:,} more."] * (len(found) > MOST_PROBLEMS)
+        several = f"{len(found):,} cells need mending.\n" + "".join(f"  {line}\n" for line in lines)
+        error = BadCells(several if len(found) > 1 else lines[0])
+        error.problems = [problem for _, problem in found]
+        raise error
 
 
 class Table:
@@ -126,7 +141,7 @@ class Table:
         for warning in _left_out(self.struck, "is struck out", "are struck out") + _left_out(
             hidden, "is hidden", "are hidden"
         ):
-            warnings.warn(warning, stacklevel=1)
+            warn(warning)
 
     def decimal_marks(self, columns: dict[str, list[Cell]]) -> dict[str, str]:
         """The decimal mark of each column of numbers, where an option or the file leaves no doubt."""
@@ -136,7 +151,8 @@ class Table:
 
     def at(self, number: int, position: int, name: str) -> contextlib.AbstractContextManager[None]:
         """Keep any error as a problem of this cell."""
-        return self.problems.at(number, position, f"row {number}, column {name!r} (cell {letters(position)}{number})")
+        place = f"row {number}, column {name!r} (cell {letters(position)}{number})"
+        return self.problems.at(number, name, place, position)
 
     def _own(self, line: Line) -> list[Cell]:
         return [line.cells[position] for position in line.filled if position not in self.beside]
@@ -182,7 +198,7 @@ class Table:
         for position in reversed(range(1, len(row) if self.grid.separator == "," else 0)):
             suspect = len(row) > len(header.cells) or (header.at(position) == "" and position not in self.beside)
             if suspect and re.fullmatch(r"[+-]?\d+,\d[\d.eE+-]*%?", f"{row[position - 1]},{row[position]}"):
-                with self.problems.at(line.number, position, f"row {line.number}, column {letters(position)}"):
+                with self.problems.at(line.number, "", f"row {line.number}, column {letters(position)}", position):
                     raise InvalidValue(
                         "The row has more cells than the header has names. "
                         "Put a number with a comma in quotation marks, or name the column."
@@ -226,7 +242,7 @@ def _choose(grids: dict[str, Grid], score: HeaderScore | None) -> tuple[Grid, in
             width = len(top[index := _find_names(top)].filled)
             found[title] = (width > 1 and len(top) > index + 1, width), index
     if len(whole := [title for title in found if found[title][0][0]]) > 1:
-        raise InvalidValue(f"The worksheets {whole} each hold a table. Choose one with --sheet.")
+        raise InvalidValue(f"The worksheets {whole} each hold a table. Choose one with {term('worksheet')}.")
     title = max(found, key=lambda title: found[title][0])
     return grids[title], found[title][1]
 

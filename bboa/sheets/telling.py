@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
+from typing import Any, NamedTuple
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, Message, term, warn
 from bboa.sheets.cells import EMPTY
+from bboa.sheets.columns import by_column
 from bboa.sheets.rows import RowReader
 from bboa.sheets.sheet import Row, Sheet
 from bboa.sheets.stored import results_by_id
@@ -15,9 +16,9 @@ from bboa.storage.retelling import Entry, Fate, Retelling, Verdict
 from bboa.storage.study import Study
 from bboa.views.words import listed
 
-AS_NEW = "To record a row as a result of its own, clear its id; for all rows, pass --ignore-ids."
+AS_NEW = f"To record a row as a result of its own, clear its id; for all rows, pass {term('ignore_ids')}."
 REMARKS = {
-    "replaced": "Replaced, and kept for `bboa export --withdrawn`",
+    "replaced": f"Replaced, and kept for {term('withdrawn')}",
     "completed": "Earlier answers that gained a value, constraints or notes",
     "twin": "Results that count as new, as their notes tell them from an earlier one with the same value",
     "pending": "Pending points taken over with their ids",
@@ -28,14 +29,32 @@ REMARKS = {
 WARNINGS = {
     "forbidden": "Results that break a rule or are no candidates, kept as infeasible",
     "by status": "Rows that count as failed by their status, with their value kept as the note 'reading'",
-    "forgotten": "Rows left out, as these answers were forgotten; --replace takes them again",
+    "forgotten": f"Rows left out, as these answers were forgotten; {term('replace')} takes them again",
     "unkept": "Rows with no value, whose notes and constraints are not kept until they have one",
     "unconstrained": "Results that have no measured constraints, and count as keeping them",
 }
 
 
+class ToldRow(NamedTuple):
+    """What became of a row that has an answer."""
+
+    row: int  # its number in the file
+    id: int | None
+    settings: dict[str, Any]  # by column
+    values: dict[str, float]  # by column; NaN if the evaluation failed
+    notes: dict[str, Any]
+    fate: str  # "new", "known", "completed", "replaced" or "forgotten"
+
+
+class Told(NamedTuple):
+    counts: Counter[str]  # of the rows that were "new", "known" and "empty", and of each kind in REMARKS and WARNINGS
+    rows: list[ToldRow]
+    remarks: list[str]
+    warnings: list[str]
+
+
 class Telling:
-    """One `bboa tell`. Use it inside a writing transaction of the study, so that a bad row undoes the others."""
+    """Tells one sheet. Use it inside a writing transaction of the study, so that a bad row undoes the others."""
 
     def __init__(self, study: Study, sheet: Sheet, *, replace: bool, keep_outside: bool, as_run: bool) -> None:
         self._study, self._sheet, self._columns = study, sheet, sheet.columns
@@ -44,8 +63,7 @@ class Telling:
         self._retelling = Retelling(study.ledger, replace=replace, revive=sheet.table is None)
         self._counts: Counter[str] = Counter()
 
-    def tell(self) -> Counter[str]:
-        """Return how many rows were "new", "known" and "empty", and how many of each kind in REMARKS and WARNINGS."""
+    def tell(self) -> Told:
         reader, columns, before = self._reader, self._columns, self._study.nfev
         rows = list(map(self._with_told_value, self._sheet.rows))
         if self._sheet.exported:
@@ -54,7 +72,9 @@ class Telling:
         entries = [(row, self._entry(row)) for row in rows if reader.has_answer(row)]
         self._counts.update(self._leave(row) for row in rows if not reader.has_answer(row))
         sound = [(row, entry) for row, entry in entries if entry and row.number not in self._sheet.problems.rows]
+        told = []
         for (row, entry), verdict in zip(sound, self._retelling.tell([entry for _, entry in sound]), strict=True):
+            told.append(self._told_row(row, entry, verdict))
             self._count(row, verdict)
             self._refuse(row, entry, verdict)
         self._sheet.problems.check()
@@ -64,7 +84,16 @@ class Telling:
         self._counts["forbidden"] = sum(not new.allowed and not new.outside for new in history.evaluations[before:])
         if not columns.constraints and history.constraints.shape[1]:
             self._counts["unconstrained"] = sum(not e.failed and not e.constraints for e in history.evaluations)
-        return self._counts
+        return Told(self._counts, told, self._said(REMARKS) + self._sheet.remarks, self._said(WARNINGS))
+
+    def _said(self, kinds: dict[str, str]) -> list[str]:
+        return [Message(f"{words}: {self._counts[kind]}.") for kind, words in kinds.items() if self._counts[kind]]
+
+    def _told_row(self, row: Row, entry: Entry, verdict: Verdict) -> ToldRow:
+        settings = by_column(entry.config.space, entry.config.x)
+        values = dict(zip(self._columns.values, entry.answer.vector, strict=False))
+        fate = Fate.NEW if verdict.fate is Fate.TWIN else verdict.fate
+        return ToldRow(row.number, verdict.id, settings, values, entry.answer.notes, fate.name.lower())
 
     def _with_told_value(self, row: Row) -> Row:
         """A row that only adds constraints, a reason or notes to an id need not repeat its value."""
@@ -94,7 +123,8 @@ class Telling:
             if asked and self._reader.differing(row, asked):
                 raise InvalidValue(
                     f"id {number} is another point in this study, so the row's late result would land on that one. "
-                    "Go on in the first study with `bboa change`; or leave the pending rows out with --ignore-ids."
+                    f"Go on in the first study with {term('change')}; or leave the pending rows out with "
+                    f"{term('ignore_ids')}."
                 )
             if number is not None and asked is None and (config := self._reader.config(row)):
                 self._retelling.take_over(number, config)
@@ -127,7 +157,7 @@ class Telling:
             with self._sheet.at(row, name):
                 raise InvalidValue(
                     f"id {number} has {name}={value}, not {row.cells[name]!r:.80}. "
-                    f"If it was run at the row's settings, pass --as-run. {AS_NEW}"
+                    f"If it was run at the row's settings, pass {term('as_run')}. {AS_NEW}"
                 )
         return number, config
 
@@ -142,7 +172,7 @@ class Telling:
             return max(known or numbers)
         if self._reader.is_history(row):
             return None
-        remedy = AS_NEW if self._sheet.table else "`bboa ask --pending` lists those that wait."
+        remedy = AS_NEW if self._sheet.table else f"{term('pending')} lists those that wait."
         raise InvalidValue(f"The study has no id {cell!r:.80}. {remedy}")
 
     def _count(self, row: Row, verdict: Verdict) -> None:
@@ -160,7 +190,9 @@ class Telling:
             self._reader.refuse_missing(row, self._columns.constraints[0])
         elif verdict.fate is Fate.AMBIGUOUS:
             with self._sheet.at(row, self._columns.value):
-                raise InvalidValue("Under noise a point has many values, so --replace needs the id of the one to go.")
+                raise InvalidValue(
+                    f"Under noise a point has many values, so {term('replace')} needs the id of the one to go."
+                )
         elif verdict.fate is Fate.UNPLACED:
             with self._sheet.at(row, self._reader.presumed(row, entry.config)[0]):
                 raise InvalidValue(f"{EMPTY} Only rows from before that variable was added may leave it out.")
@@ -179,9 +211,10 @@ class Telling:
         remedy = "Correct or remove this one" + (
             ": the other is in this file too."
             if verdict.fate is Fate.CONTRADICTION
-            else "; or, if the earlier one is wrong, pass --replace (in Python, `correct`)."
+            else f"; or, if the earlier one is wrong, pass {term('replace_earlier', 'replace')}."
         )
-        repeats = " For repeated measurements, first run `bboa change --noisy`." * (entry.id is None)
+        go_noisy = term("change_noisy", "change(noisy=True)")
+        repeats = f" For repeated measurements, first run {go_noisy}." * (entry.id is None)
         with self._sheet.at(row, column):
             cell = row.cells.get(column, "")
             raise InvalidValue(
@@ -196,8 +229,7 @@ class Telling:
             n for n, e in told.items() if n not in live and any(self._reader.tells(r, n, e) for r in self._sheet.struck)
         ]
         if ids:
-            warnings.warn(
+            warn(
                 f"the study still has the struck-out results with the ids {listed(ids)}. Withdraw them with "
-                "`bboa forget --id`.",
-                stacklevel=1,
+                f"{term('withdraw_ids', 'withdraw')}."
             )

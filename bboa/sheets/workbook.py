@@ -13,7 +13,7 @@ from decimal import Decimal
 from typing import IO, Any
 from xml.etree import ElementTree
 
-from bboa.errors import BBOAError, InvalidValue, require
+from bboa.errors import BBOAError, InvalidValue, require, term
 from bboa.sheets.grid import Cell, Grid, Line, Quantity, Struck, cleaned, numbered, too_large
 
 MOST_UNPACKED_BYTES = 200_000_000
@@ -32,7 +32,7 @@ def read_workbook(content: bytes, wanted: str | None) -> dict[str, Grid]:
             reader.read()
             sheets = {sheet.title: sheet for sheet in reader.wb.worksheets}
             if wanted is not None and wanted not in sheets:
-                raise InvalidValue(f"There is no worksheet {wanted!r}. Give --sheet one of {list(sheets)}.")
+                raise InvalidValue(f"There is no worksheet {wanted!r}. Give {term('worksheet')} one of {list(sheets)}.")
             shown = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
             parts = {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
             return {

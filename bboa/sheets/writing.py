@@ -5,14 +5,11 @@ from __future__ import annotations
 import io
 import json
 import math
-import os
 import re
-import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from bboa.errors import InvalidValue, require
+from bboa.errors import InvalidValue, require, term
 from bboa.evidence.evaluation import Evaluation
 from bboa.sheets.columns import SheetColumns, column_labels
 from bboa.space.configuration import Configuration
@@ -20,12 +17,6 @@ from bboa.space.variables import Permutation
 from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
 from bboa.views.estimates import Estimates
-
-# A file with one of these endings would be CSV in name only. Any unknown one, such as .txt or .dat, may hold CSV.
-OTHER_FORMATS = (
-    "xls xlsm xlsb ods numbers parquet feather arrow h5 hdf5 mat npy npz pkl pickle db sqlite jsonl ndjson "
-    "yaml yml toml xml html htm md tex pdf docx png zip gz bz2 xz"
-)
 
 Record = dict[str, Any]
 BLANK = object()  # an empty cell, and null in JSON. None may be a choice
@@ -46,7 +37,7 @@ class NewSheet(NamedTuple):
     headings: list[str] | None = None
 
 
-def blank_sheet(study: Study, requests: list[Ticket]) -> NewSheet:
+def blank_sheet(study: Study, requests: Iterable[Ticket]) -> NewSheet:
     columns = SheetColumns(study)
     answers = dict.fromkeys([*columns.values, *columns.constraints], BLANK)
     records = [{columns.id: request.id, **_settings(request.config), **answers} for request in requests]
@@ -74,7 +65,8 @@ def means_sheet(study: Study) -> NewSheet:
     columns, estimates, records = SheetColumns(study), Estimates(study.result()), []
     if not (study.noisy or study.space.cases):
         raise InvalidValue(
-            "--means needs a study with --noisy or --cases. Here each point has one value, so leave it out."
+            f"{term('means')} needs a study with {term('noisy')} or {term('cases', 'Cases')}. Here each point has one "
+            "value, so leave it out."
         )
     means, runs = [columns.own(f"mean_{name}") for name in columns.values], columns.own("runs")
     errors = [columns.own(f"stderr_{name}") for name in columns.values]
@@ -138,36 +130,17 @@ def _time(stored: str) -> str:
     return stored[:19] + "Z"
 
 
-def output_format(path: str | None, as_json: bool) -> str:
-    """Refuse, before anything is asked for, a file that could not be written or that may hold results."""
-    ending = "" if path is None else Path(path).suffix.lower().removeprefix(".")
-    if ending in OTHER_FORMATS.split() or (as_json and ending in ("csv", "tsv", "xlsx")):
-        wanted = ".json, or leave out --json" if as_json else ".csv, .tsv, .xlsx or .json"
-        raise InvalidValue(f"{path} would not be the .{ending} file that it seems. End the name with {wanted}.")
-    if path is not None:
-        if os.path.lexists(path):
-            raise InvalidValue(f"{path} exists, and may hold results. Choose another name, or delete it first.")
-        if not Path(path).parent.is_dir():
-            raise InvalidValue(f"Cannot write {path}: there is no folder {Path(path).parent}. Create it first.")
-    if ending == "xlsx":
-        require("openpyxl", "sheets")
-    return "json" if as_json else ending if ending in ("json", "tsv", "xlsx") else "csv"
+def text(table: NewSheet, form: str) -> str:
+    """As "csv", "tsv" or "json"."""
+    return _json(table) if form == "json" else _separated(table, "\t" if form == "tsv" else ",")
 
 
-def write(table: NewSheet, path: str | None, form: str) -> None:
-    """To a new file, or as UTF-8 to standard output."""
+def content(table: NewSheet, form: str) -> bytes:
+    """That of a file, which may also be "xlsx"."""
     if form == "xlsx":
-        content = _workbook(_rows(table))
-    else:
-        text = _json(table) if form == "json" else _separated(table, "\t" if form == "tsv" else ",")
-        if path is None:
-            if hasattr(sys.stdout, "reconfigure"):
-                sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-            print(text, end="", flush=True)
-            return
-        content = text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")  # Excel needs the mark
-    with open(str(path), "xb") as file:
-        file.write(content)
+        return _workbook(_rows(table))
+    written = text(table, form)
+    return written.encode("utf-8" if written.isascii() else "utf-8-sig", "backslashreplace")  # Excel needs the mark
 
 
 def _rows(table: NewSheet) -> Iterable[list[Any]]:

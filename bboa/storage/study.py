@@ -8,7 +8,7 @@ import numbers
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.answers import Answer
@@ -24,6 +24,9 @@ from bboa.storage.ledger import Ledger
 from bboa.storage.replica import create
 from bboa.storage.settings import StoredSettings
 from bboa.storage.study_file import StorageError, StudyFile
+
+if TYPE_CHECKING:
+    from bboa.actions import Actions
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 OTHER_SPACE = "Use its space, or a new file; or go on in this one with Study(path).change(space) or `bboa change`."
@@ -79,6 +82,13 @@ class Study(Solver):
     @property
     def state(self) -> State:  # type: ignore[override]
         return self.ledger.solver.state
+
+    @property
+    def actions(self) -> Actions:
+        """What a front end does with a study, by id and in sheets. It is not public."""
+        from bboa.actions import Actions
+
+        return Actions(self)
 
     def __repr__(self) -> str:
         return f"Study({os.fspath(self.path)!r})"

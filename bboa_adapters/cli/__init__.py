@@ -11,10 +11,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from bboa import __version__
-from bboa.errors import BBOAError, Exhausted
-from bboa_adapters.cli.advice import in_flags
+from bboa.errors import BBOAError, Exhausted, Message
 from bboa_adapters.cli.commands import COMMANDS
 from bboa_adapters.cli.commands.options import Command, Exit, say
+from bboa_adapters.cli.wording import in_flags
 
 __all__ = ["main"]
 
@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: say(f"bboa: warning: {message}")
+            warnings.showwarning = lambda message, *_: say(f"bboa: warning: {in_flags(_text_of(message))}")
             code = arguments.function(arguments)
         sys.stdout.flush()
         return int(code or Exit.DONE)
@@ -56,11 +56,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(Exit.INTERRUPTED)
     except (BBOAError, OSError) as error:
         if not isinstance(error, BrokenPipeError):  # as in `bboa export | head`
-            say("\n".join([f"bboa: error: {in_flags(str(error))}", *getattr(error, "__notes__", ())]))
+            say("\n".join([f"bboa: error: {in_flags(error)}", *getattr(error, "__notes__", ())]))
         _drop_unwritable_output()
         if isinstance(error, Exhausted):
             return int(Exit.EXHAUSTED)
         return int(Exit.FAILED if isinstance(error, OSError) else Exit.INPUT)
+
+
+def _text_of(warning: Warning | str) -> str:
+    """With its terms, if it has any."""
+    texts = getattr(warning, "args", ())
+    return texts[0] if texts and isinstance(texts[0], Message) else str(warning)
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

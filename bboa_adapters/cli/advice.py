@@ -41,7 +41,7 @@ PHRASES: dict[str, str | Callable[[re.Match[str]], str]] = {
 }
 
 
-def in_flags(message: str) -> str:
+def rewritten(message: str) -> str:
     for phrase, ours in PHRASES.items():
         message = re.sub(phrase, ours, message)
     return message

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from typing import Any
 
-from bboa.errors import InvalidValue, whole_number
-from bboa.sheets import cells, writing
-from bboa.sheets.columns import column_names
-from bboa.sheets.sheet import Sheet
-from bboa.sheets.telling import REMARKS, WARNINGS, Telling
+from bboa.actions import open_study
+from bboa.errors import InvalidValue
+from bboa.sheets import cells
 from bboa.views.words import counted
-from bboa_adapters.cli.advice import in_flags
+from bboa_adapters.cli import output
 from bboa_adapters.cli.commands import options
-from bboa_adapters.cli.commands.options import command, option, repeated, say, several
-from bboa_adapters.cli.studies import keep_units, open_study, results_by_id
-from bboa_adapters.cli.summary import Summary
-
-MOST_ASKED = 10_000
+from bboa_adapters.cli.commands.options import command, option, pairs, repeated, say, several, text_of
 
 
 @command(
     option("-n", type=int, default=1, help="how many points (default: 1)"),
+    option("--replicates", type=int, default=1, metavar="N", help="run each point N times, in a shuffled order"),
     option("--pending", action="store_true", help="write the points that wait for an answer, and no new ones"),
     options.FIX,
     repeated("--same", "NAME", "a variable of which all points share one value"),
@@ -36,32 +32,26 @@ def ask(arguments: Namespace) -> None:
     --fix is for a condition that you cannot choose, such as today's humidity. --same is for one that a batch shares,
     such as a plate's temperature, and leaves its value to the search.
     """
-    if whole_number(arguments.n, "-n", 1) > MOST_ASKED:
-        raise InvalidValue(f"-n is {arguments.n}; the limit is {MOST_ASKED}. The search learns only from answers.")
-    form = writing.output_format(arguments.output, arguments.json)
-    if arguments.pending and (arguments.fix or arguments.same):
-        raise InvalidValue("--pending asks for no new points, so it takes no --fix or --same.")
+    form = output.output_format(arguments.output, arguments.json)
+    if arguments.pending and (arguments.fix or arguments.same or arguments.replicates != 1):
+        raise InvalidValue("--pending asks for no new points, so it takes no --fix, --same or --replicates.")
     study = open_study(arguments.study)
-    with study.ledger.transaction(write=not arguments.pending):
-        fixed, names = options.settings_of("--fix", arguments.fix, study.space), column_names(study.space)
-        if unknown := [name for name in arguments.same if name not in names]:
-            raise InvalidValue(f"--same {unknown[0]}: Give it once for each name, of {', '.join(names):.300}.")
-        same = list(map(names.index, arguments.same))
-        requests = (
-            study.ledger.pending() if arguments.pending else study.ledger.ask(arguments.n, fixed=fixed, same=same)
-        )
-        table = writing.blank_sheet(study, requests)
+    if arguments.pending:
+        tickets = study.actions.pending()
+    else:
+        fixed = pairs("--fix", arguments.fix)
+        tickets = study.actions.ask(arguments.n, fixed=fixed, same=arguments.same, replicates=arguments.replicates)
     try:
-        writing.write(table, arguments.output, form)
+        output.write(study.actions.sheet(tickets), arguments.output, form)
     except OSError as error:
         error.add_note("The points are pending; `bboa ask --pending` writes them again.")
         raise
-    if not arguments.pending and len(requests) < arguments.n:
-        say(f"The sheet has only {counted(len(requests), 'point')}, as no more were left.")
+    if not arguments.pending and len(tickets) < arguments.n * arguments.replicates:
+        say(f"The sheet has only {counted(len(tickets) // arguments.replicates, 'point')}, as no more were left.")
     if (arguments.fix or arguments.same) and (waiting := len(study.enqueued)):
         say(f"The queue still holds {counted(waiting, 'point')}. One that does not suit --fix or --same waits there.")
     if study.done:
-        say(in_flags(study.result().message))
+        say(text_of(study.result().message))
 
 
 @command(
@@ -94,29 +84,30 @@ def tell(arguments: Namespace) -> None:
         raise InvalidValue("Give either FILE, or both --id and --value.")
     if file is None:
         options.warn_unused(arguments, ["encoding", "sheet", "ignore_ids"], "a FILE")
-    as_run = arguments.as_run or bool(arguments.at)
-    study = open_study(arguments.study)
+    actions = open_study(arguments.study).actions
+    how = {name: getattr(arguments, name) for name in ("replace", "keep_outside", "as_run")}
     with options.naming(file, "Nothing was recorded."):
-        source = None if file is None else options.source_of(file, arguments)
-        with study.ledger.transaction(write=True):
-            sheet = Sheet(study, cells.DECIMAL_MARKS.get(arguments.decimal))
-            if source is None:
-                sheet.give(
-                    arguments.id, arguments.value, arguments.constraints, arguments.reason, arguments.note, arguments.at
-                )
-            else:
-                sheet.load(source, arguments.note, ignore_ids=arguments.ignore_ids)
-            telling = Telling(
-                study, sheet, replace=arguments.replace, keep_outside=arguments.keep_outside, as_run=as_run
-            )
-            counts = telling.tell()
-            keep_units(study, sheet.units)
-    for kind, words in WARNINGS.items():
-        if counts[kind]:
-            say(f"bboa: warning: {words}: {counts[kind]}.")
-    print(f"Results: {counts['new']} new, {counts['known']} known already, {counts['empty']} left empty.")
-    remarks = (f"{words}: {counts[kind]}." for kind, words in REMARKS.items() if counts[kind])
-    print(*remarks, *sheet.remarks, Summary(study), sep="\n")
+        if file is None:
+            told = actions.tell_one(arguments.id, **_one_answer(arguments), **how)
+        else:
+            source = options.source_of(file, arguments)
+            told = actions.tell(source, notes=arguments.note, ignore_ids=arguments.ignore_ids, **how)
+    for warning in told.warnings:
+        say(f"bboa: warning: {text_of(warning)}")
+    print("Results: {new} new, {known} known already, {empty} left empty.".format_map(told.counts))
+    print(text_of(*told.remarks, *actions.summary().lines()))
+
+
+def _one_answer(arguments: Namespace) -> dict[str, Any]:
+    by_name = any("=" in value for value in arguments.value)
+    return {
+        "values": pairs("--value", arguments.value) if by_name else arguments.value,
+        "constraints": arguments.constraints,
+        "reason": arguments.reason,
+        "notes": pairs("--note", arguments.note),
+        "settings": pairs("--at", arguments.at),
+        "decimal": cells.DECIMAL_MARKS.get(arguments.decimal),
+    }
 
 
 @command(
@@ -131,21 +122,11 @@ def cancel(arguments: Namespace) -> None:
     """
     if bool(arguments.id) + arguments.all + arguments.enqueued != 1:
         raise InvalidValue("Give either --id, --all or --enqueued. `bboa ask --pending` lists the ids.")
-    study = open_study(arguments.study)
+    actions = open_study(arguments.study).actions
     if arguments.enqueued:
-        with study.ledger.transaction(write=True):
-            count = len(study.state.queue)
-            study.state.queue.clear()
-        print(f"Took {count} out of the queue.")
-        return
-    with study.ledger.transaction(write=True):
-        unanswered = {request.id for request in study.ledger.unanswered()}
-        if unknown := sorted(set(arguments.id) - unanswered):
-            raise InvalidValue(f"id {unknown[0]} is not pending, so nothing was cancelled. See `bboa ask --pending`.")
-        numbers = set(arguments.id) or {request.id for request in study.ledger.pending()}
-        for number in numbers:
-            study.ledger.withdraw(number, "cancelled")
-    print(f"Cancelled {len(numbers)}; {len(study.pending)} still pending.")
+        print(f"Took {actions.clear_queue()} out of the queue.")
+    else:
+        print(f"Cancelled {actions.cancel(arguments.id or None)}; {len(actions.pending())} still pending.")
 
 
 @command(
@@ -159,15 +140,6 @@ def forget(arguments: Namespace) -> None:
     """
     if bool(arguments.id) == arguments.failed:
         raise InvalidValue("Give either --id or --failed. `bboa export` lists the ids.")
-    study = open_study(arguments.study)
-    with study.ledger.transaction(write=True):
-        results = results_by_id(study)
-        if unknown := sorted(set(arguments.id) - results.keys()):
-            raise InvalidValue(
-                f"id {unknown[0]} has no result, so nothing was forgotten. `bboa export` lists those that have, "
-                "and `bboa cancel` gives a pending point back."
-            )
-        chosen = set(arguments.id) or {number for number, evaluation in results.items() if evaluation.failed}
-        revisions = dict.fromkeys(position for position, number in enumerate(results) if number in chosen)
-        study.ledger.revise(revisions, study.state.history.constraint_names)
-    print(f"Forgot {len(revisions)}.", Summary(study), sep="\n")
+    actions = open_study(arguments.study).actions
+    count = actions.withdraw_failed() if arguments.failed else actions.withdraw(arguments.id)
+    print(text_of(f"Forgot {count}.", *actions.summary().lines()))

@@ -13,10 +13,8 @@ from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
 from bboa.sheets import cells
-from bboa.sheets.columns import column_labels, column_variables
 from bboa.sheets.reading import Source, read_file
-from bboa.sheets.specs import pairs
-from bboa.space import Space
+from bboa_adapters.cli.wording import in_flags
 
 
 class Exit(enum.IntEnum):
@@ -66,6 +64,11 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def text_of(*lines: str | None) -> str:
+    """The lines that are not empty, in the command line's words."""
+    return "\n".join(in_flags(line) for line in lines if line)
+
+
 OUTPUT = option(
     "-o", "--output", metavar="FILE", help="write a new .csv, .tsv, .xlsx or .json file instead of standard output"
 )
@@ -86,12 +89,17 @@ def warn_unused(arguments: Namespace, names: list[str], lacking: str) -> None:
 
 
 @contextlib.contextmanager
-def naming(file: str | None, outcome: str) -> Iterator[None]:
-    """Begin any error about a file with its name, and end it with the `outcome`."""
+def naming(file: str | None, outcome: str, argument: str | None = None) -> Iterator[None]:
+    """Begin any error about a file with its name, and end it with the `outcome`.
+
+    With an `argument`, only the errors about that one are about the file.
+    """
     try:
         yield
     except (InvalidValue, FileNotFoundError, IsADirectoryError) as error:
-        cause = f"{error.strerror}." if isinstance(error, OSError) else error
+        if argument and getattr(error, "argument", None) != argument:
+            raise
+        cause = f"{error.strerror}." if isinstance(error, OSError) else in_flags(error)
         message = f"{'' if file is None else f'{file}: '}{cause} {outcome}"
         raise InvalidValue(message.replace(f"\n {outcome}", f"\n{outcome}").rstrip()) from None
 
@@ -101,10 +109,12 @@ def source_of(path: str, arguments: Namespace) -> Source:
     return Source(read_file(path, arguments.encoding), arguments.sheet, cells.DECIMAL_MARKS.get(arguments.decimal))
 
 
-def settings_of(flag: str, given: list[str], space: Space) -> dict[str, Any]:
-    """Options of the form NAME=VALUE, by the labels of their variables."""
-    variables, labels, values = column_variables(space), column_labels(space), {}
-    for name, text in pairs(flag, given, variables).items():
-        with naming(f"{flag} {name}", "Put spaces between the settings." * ("=" in text)):
-            values[labels[name]] = cells.setting(text, variables[name], ".")
-    return values
+def pairs(flag: str, given: list[str]) -> dict[str, str]:
+    """Options of the form NAME=VALUE."""
+    found: dict[str, str] = {}
+    for pair in given:
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not (name and equals) or name in found:
+            raise InvalidValue(f"{flag} {pair:.200}: Write NAME=VALUE, at most once for each name.")
+        found[name] = text
+    return found

@@ -13,12 +13,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from bboa.actions import open_study
 from bboa.errors import InvalidValue, whole_number
 from bboa.result import Result, Status
 from bboa.running.loop import drive
+from bboa.sheets.rows import read_settings
 from bboa.sheets.telling import WARNINGS
 from bboa.storage.study import Study
-from bboa_adapters.cli.advice import in_flags
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import Exit, command, option, repeated, say
 from bboa_adapters.cli.programs import outputs
@@ -27,8 +28,7 @@ from bboa_adapters.cli.programs.json_output import JsonObject
 from bboa_adapters.cli.programs.log import has_bar, log_latest
 from bboa_adapters.cli.programs.outage import FailureStreak
 from bboa_adapters.cli.programs.program import Program
-from bboa_adapters.cli.studies import open_study
-from bboa_adapters.cli.summary import Summary
+from bboa_adapters.cli.wording import in_flags
 
 MOST_SHOWN = 5  # of the failures
 
@@ -92,7 +92,7 @@ def run(arguments: Namespace) -> Exit:
         "workers": arguments.workers,
         "patience": None if arguments.patience is None else whole_number(arguments.patience, "--patience", 1),
         "max_time": max_time,
-        "fixed": options.settings_of("--fix", arguments.fix, study.space),
+        "fixed": read_settings(study.space, options.pairs("--fix", arguments.fix), "fixed"),
     }
     root = Path(arguments.folder or f"{study.path}.runs")
     invocation = Invocation(arguments.program, arguments.template, study.space, root, arguments.folder is not None)
@@ -102,7 +102,8 @@ def run(arguments: Namespace) -> Exit:
         with _signals_as_ctrl_c(), invocation.holding_root(study.path), program:
             result = _drive(study, program, streak, limits)
     except KeyboardInterrupt:
-        say(f"Interrupted. Every finished evaluation is saved; the same command goes on.\n{Summary(study)}")
+        say("Interrupted. Every finished evaluation is saved; the same command goes on.")
+        say(options.text_of(*study.actions.summary().lines()))
         return Exit.INTERRUPTED
     except Exception as error:  # of the notes, only that on an unrecorded answer is of use outside Python
         error.__notes__ = [note for note in getattr(error, "__notes__", ()) if ".result" not in note]
@@ -178,7 +179,7 @@ def _conclude(study: Study, result: Result, failures: dict[int, str], hopeless: 
     else:
         if failures:
             say(f"{len(failures)} of this run's evaluations failed. The last: {list(failures.values())[-1]}")
-        print(Summary(study))
+        print(options.text_of(*study.actions.summary().lines()))
         elsewhere = result.status is Status.RUNNING
         print("The remaining points are pending elsewhere." if elsewhere else in_flags(result.message))
         return Exit.DONE

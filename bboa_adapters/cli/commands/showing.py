@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import json
-import math
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
+from bboa.actions import open_study
 from bboa.errors import InvalidValue, require
 from bboa.formats.document import write_atomically
-from bboa.sheets import writing
-from bboa.sheets.columns import by_column
-from bboa.storage.study import view
 from bboa.views import words
-from bboa_adapters.cli.advice import in_flags
+from bboa_adapters.cli import output
 from bboa_adapters.cli.commands import options
-from bboa_adapters.cli.commands.options import command, option, say
-from bboa_adapters.cli.studies import open_study, results_by_id
-from bboa_adapters.cli.summary import Summary
+from bboa_adapters.cli.commands.options import command, option, say, text_of
 
 
 @command(option("--json", action="store_true", help="print one JSON object"))
@@ -29,49 +23,27 @@ def status(arguments: Namespace) -> None:
     objectives adds objectives, and front: the x and the outputs of each member. Where they apply, there are also cases
     (how many the best point has had), enqueued, trust and units.
     """
-    study = open_study(arguments.study, view)
-    with study.ledger.transaction():
-        summary, withdrawn = Summary(study), study.ledger.withdrawn()
+    actions = open_study(arguments.study, read_only=True).actions
+    with actions.together():
+        summary, withdrawn = actions.summary(), actions.withdrawn()
     if arguments.json:
-        print(json.dumps(_facts(summary)))
+        print(json.dumps(summary.facts()))
         return
     result = summary.result
     story = [*summary.answer(list_front=True), *words.progress(result, summary.amounts), words.bound_warning(result)]
-    print(*filter(None, story), summary.counts, sep="\n")
+    print(text_of(*story, summary.counts))
     if summary.enqueued:
         points = [f"({summary.settings(settings) or 'any point'})" for settings in summary.enqueued]
         print(f"Next in the queue: {words.listed(points, 4)}.")
     if trusted := words.trusted(result):
         print(f"Trust in earlier studies: {', '.join(f'{name} {weight}' for name, weight in trusted)}.")
-    print(in_flags(result.message))
+    print(text_of(result.message))
     if result.x is not None:
         print(result.certificate)
     if reasons := [evaluation.reason for evaluation in result.history if evaluation.failed and evaluation.reason]:
         print(f"Last failure: {reasons[-1]}")
     if withdrawn:
         print(f"Replaced or withdrawn: {len(withdrawn)}. See `bboa export --withdrawn`.")
-
-
-def _facts(summary: Summary) -> dict[str, Any]:
-    result = summary.result
-    found = result.x is not None
-    facts: dict[str, Any] = {
-        "best": by_column(result.space, result.x) if found else None,
-        "value": result.fun if found else None,
-        "nfev": result.nfev,
-        "pending": summary.pending,
-        "failed": sum(evaluation.failed for evaluation in result.history),
-        "feasible": result.feasible,
-        "stderr": result.stderr if math.isfinite(result.stderr or 0) else None,
-        "status": result.status.value,
-    }
-    if result.objectives:
-        front = [{"x": by_column(result.space, member.x), "outputs": member.outputs} for member in result.front]
-        facts |= {"objectives": result.objectives, "front": front}
-    if result.space.cases:
-        facts["cases"] = result.cases or 0
-    optional = {"enqueued": len(summary.enqueued), "units": summary.units, "trust": result.trust}
-    return facts | {key: fact for key, fact in optional.items() if fact}
 
 
 @command(
@@ -92,12 +64,10 @@ def export(arguments: Namespace) -> None:
     if arguments.optuna is not None:
         _export_to_optuna(arguments)
         return
-    form = writing.output_format(arguments.output, arguments.json)
-    study = open_study(arguments.study, view)
-    with study.ledger.transaction():
-        sheet = writing.withdrawn_sheet if arguments.withdrawn else writing.history_sheet
-        table = writing.means_sheet(study) if arguments.means else sheet(study)
-    writing.write(table, arguments.output, form)
+    form = output.output_format(arguments.output, arguments.json)
+    actions = open_study(arguments.study, read_only=True).actions
+    table = actions.export("means" if arguments.means else "withdrawn" if arguments.withdrawn else "history")
+    output.write(table, arguments.output, form)
 
 
 def _export_to_optuna(arguments: Namespace) -> None:
@@ -105,7 +75,7 @@ def _export_to_optuna(arguments: Namespace) -> None:
 
     if arguments.output or arguments.json or arguments.withdrawn:
         raise InvalidValue("--optuna cannot go with -o, --json or --withdrawn. Export twice instead.")
-    result, name = open_study(arguments.study, view).result(), Path(arguments.study).name
+    result, name = open_study(arguments.study, read_only=True).result(), Path(arguments.study).name
     logging = require("optuna", "optuna").logging
     logging.set_verbosity(logging.WARNING)
     to_optuna(result, arguments.optuna, study_name=name)
@@ -121,14 +91,9 @@ def report(arguments: Namespace) -> None:
 
     The page needs no other file and no network. This command needs: pip install matplotlib
     """
-    from bboa.views.report import page
-
-    study, output = open_study(arguments.study, view), Path(arguments.output)
+    study, file = open_study(arguments.study, read_only=True), Path(arguments.output)
     # Any other file that exists may be a study or a sheet of results.
-    if output.exists() and (output.samefile(study.path) or output.resolve().suffix.lower() not in (".html", ".htm")):
-        raise InvalidValue(f"{output} exists, and is not an older report. Choose another name, such as report.html.")
-    with study.ledger.transaction():
-        summary, ids = Summary(study), list(results_by_id(study))
-        title = arguments.title or study.ledger.remarks().get("title") or Path(arguments.study).name
-    write_atomically(output, page(summary.result, title, ids, summary.units))
-    say(f"Wrote {output}.")
+    if file.exists() and (file.samefile(study.path) or file.resolve().suffix.lower() not in (".html", ".htm")):
+        raise InvalidValue(f"{file} exists, and is not an older report. Choose another name, such as report.html.")
+    write_atomically(file, study.actions.report(arguments.title))
+    say(f"Wrote {file}.")

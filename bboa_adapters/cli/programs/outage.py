@@ -9,10 +9,10 @@ import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.models.gp import squared_distances
+from bboa.sheets.stored import results_by_id
 from bboa.space.embedding import Embedding
 from bboa.space.feasible import FeasibleSet
 from bboa.storage.study import Study
-from bboa_adapters.cli.studies import results_by_id
 
 CHANCE = 1e-6  # of a streak, below which it is taken for an outage
 RECENT = 500  # evaluations, from which that chance is estimated

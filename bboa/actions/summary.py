@@ -1,12 +1,14 @@
-"""The lines with which a command says where a study stands."""
+"""Where a study stands, in lines of text and as data."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from bboa.errors import Message, term
 from bboa.evidence.evaluation import Evaluation
-from bboa.sheets.columns import SheetColumns, column_labels
+from bboa.sheets.columns import SheetColumns, by_column, column_labels
 from bboa.storage.study import Study
 from bboa.views import words
 from bboa.views.amounts import Amounts
@@ -33,8 +35,8 @@ class Summary:
         if self.enqueued:
             self.counts += f" Enqueued: {len(self.enqueued)}."
 
-    def __str__(self) -> str:
-        return "\n".join([*self.answer(), self.counts])
+    def lines(self) -> list[str]:
+        return [*self.answer(), self.counts]
 
     def answer(self, *, list_front: bool = False) -> list[str]:
         """The best point or, with several objectives, the size of the front and a balanced choice."""
@@ -54,10 +56,32 @@ class Summary:
         if list_front:
             lines = [size, *(f"  {self._member(member)}" for member in result.front)]
         else:
-            lines = [f"{size} `bboa status` lists them."]
+            lines = [Message(f"{size} {term('status', 'result().front')} lists them.")]
         if len(result.front) > 1:
             lines.append(f"A balanced choice: {self._member(words.balanced(result))}")
         return lines
+
+    def facts(self) -> dict[str, Any]:
+        """As JSON data."""
+        result = self.result
+        found = result.x is not None
+        facts: dict[str, Any] = {
+            "best": by_column(result.space, result.x) if found else None,
+            "value": result.fun if found else None,
+            "nfev": result.nfev,
+            "pending": self.pending,
+            "failed": sum(evaluation.failed for evaluation in result.history),
+            "feasible": result.feasible,
+            "stderr": result.stderr if math.isfinite(result.stderr or 0) else None,
+            "status": result.status.value,
+        }
+        if result.objectives:
+            front = [{"x": by_column(result.space, member.x), "outputs": member.outputs} for member in result.front]
+            facts |= {"objectives": result.objectives, "front": front}
+        if result.space.cases:
+            facts["cases"] = result.cases or 0
+        optional = {"enqueued": len(self.enqueued), "units": self.units, "trust": result.trust}
+        return facts | {key: fact for key, fact in optional.items() if fact}
 
     def settings(self, by_label: Mapping[str, Any]) -> str:
         return ", ".join(

@@ -1,0 +1,72 @@
+"""The command line's words for the terms in the core's messages."""
+
+from __future__ import annotations
+
+from bboa.errors import worded
+from bboa_adapters.cli.advice import rewritten
+
+# The arguments of the actions and of the solver.
+FLAGS = {
+    "as_run": "--as-run",
+    "candidates": "--candidates",
+    "cases": "--cases",
+    "condition": "NAME=TEXT",
+    "conditions": "--when",
+    "decimal": "--decimal point or --decimal comma",
+    "drop_rules": "--drop-rule",
+    "drop_variables": "--drop-var",
+    "earlier": "--earlier",
+    "encoding": "--encoding",
+    "fixed": "--fix",
+    "id": "--id",
+    "ignore_ids": "--ignore-ids",
+    "keep_outside": "--keep-outside",
+    "max_time": "--max-time",
+    "maximize": "--maximize",
+    "means": "--means",
+    "measured": "--constraints",
+    "n": "-n",
+    "noisy": "--noisy",
+    "notes": "--note",
+    "objectives": "--objective",
+    "replace": "--replace",
+    "replace_earlier": "--replace (in Python, `correct`)",
+    "replicates": "--replicates",
+    "rules": "--rule",
+    "same": "--same",
+    "seed": "--seed",
+    "settings": "--at",
+    "start": "--start",
+    "strategy": "--strategy",
+    "target": "--target",
+    "units": "--unit",
+    "values": "--value",
+    "variables": "--var",
+    "was": "--was",
+    "workers": "--workers",
+    "worksheet": "--sheet",
+}
+ACTIONS = {
+    "cancel": "`bboa cancel`",
+    "change": "`bboa change`",
+    "change_earlier": "`bboa change --earlier`",
+    "change_noisy": "`bboa change --noisy`",
+    "correct_note": "`bboa tell --id ID --value V --note {}=VALUE`",
+    "create": "`bboa init`",
+    "enqueue": "`bboa enqueue`",
+    "export": "`bboa export`",
+    "label": "`bboa change --unit '{}'`",
+    "pending": "`bboa ask --pending`",
+    "status": "`bboa status`",
+    "tell": "`bboa tell`",
+    "withdraw": "`bboa forget`",
+    "withdraw_ids": "`bboa forget --id`",
+    "withdrawn": "`bboa export --withdrawn`",
+}
+
+
+def in_flags(message: str | BaseException) -> str:
+    """An error about one item of an argument begins with that option."""
+    text = rewritten(worded(message, FLAGS | ACTIONS))
+    flag, item = FLAGS.get(getattr(message, "argument", "")), getattr(message, "item", None)
+    return f"{flag} {item:.200}: {text}" if flag and item is not None and repr(item) not in text else text
