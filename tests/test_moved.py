@@ -6,16 +6,21 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.optimize import rosen
 
+import bboa
 from bboa.moved import MOVED
 
-PICKLES = Path(__file__).parent / "data" / "pickles-0.1"
+DATA = Path(__file__).parent / "data"
+# One set was written on the oldest libraries that bboa allows. numpy 1 cannot read the other, which numpy 2 wrote.
+FOLDERS = [DATA / "pickles-0.1-numpy-1", *([] if np.__version__.startswith("1.") else [DATA / "pickles-0.1"])]
 
 
-def load(name):
-    return pickle.loads((PICKLES / f"{name}.pickle").read_bytes())
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def load(request):
+    return lambda name: pickle.loads((request.param / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("old", MOVED)
@@ -36,11 +41,11 @@ for path in sys.argv[1:]:
 
 @pytest.mark.slow
 def test_a_pickle_opens_before_any_of_bboa_is_imported():
-    subprocess.run([sys.executable, "-c", OPEN_EACH, *sorted(PICKLES.iterdir())], check=True)
+    subprocess.run([sys.executable, "-c", OPEN_EACH, *sorted(FOLDERS[-1].iterdir())], check=True)
 
 
 @pytest.mark.parametrize("name", ["solver-auto", "solver-mads"])
-def test_a_pickled_solver_goes_on(name):
+def test_a_pickled_solver_goes_on(name, load):
     solver = load(name)
     assert (solver.nfev, len(solver.pending)) == (8, 1)
     for _ in range(5):
@@ -49,7 +54,7 @@ def test_a_pickled_solver_goes_on(name):
     assert len({evaluation.point for evaluation in solver.result().history}) == 13
 
 
-def test_pickled_results_are_whole():
+def test_pickled_results_are_whole(load):
     result = load("result")
     assert [e.value for e in result.history] == [(e.x["a"] - 11) ** 2 + e.x["b"] + e.x["d"] for e in result.history]
     assert (result.nfev, result.fun) == (8, min(evaluation.value for evaluation in result.history))
@@ -60,12 +65,12 @@ def test_pickled_results_are_whole():
 
 
 @pytest.mark.parametrize("name", ["result", "noisy-result"])
-def test_a_pickled_result_has_its_best_point_as_its_front(name):
+def test_a_pickled_result_has_its_best_point_as_its_front(name, load):
     result = load(name)
     assert [(member.x, member.value) for member in result.front] == [(result.x, result.fun)]
 
 
-def test_a_pickled_optimizer_goes_on():
+def test_a_pickled_optimizer_goes_on(load):
     optimizer = load("optimizer")
     before = list(optimizer.Xi)
     assert optimizer.run(lambda x: x[0], 3).x_iters[:-3] == before
@@ -73,16 +78,26 @@ def test_a_pickled_optimizer_goes_on():
 
 
 def test_a_pickled_sampler_keeps_the_ranges_that_it_had_learned():
-    sampler = pickle.loads((PICKLES.parent / "sampler-with-ranges.pickle").read_bytes())
+    sampler = pickle.loads((DATA / "sampler-with-ranges.pickle").read_bytes())
     assert (sampler.solver.nfev, sampler.certificate.level) == (12, sampler.solver.result().certificate.level)
     assert [sampler.solver.allows({"model": "tree", "a": a, "b": 9}) for a in (4, 5)] == [True, False]
 
 
-def test_a_pickled_sampler_goes_on():
+def test_a_pickled_sampler_goes_on(load):
     import optuna
 
     sampler = load("sampler")
     assert sampler.solver.nfev >= 8
     study = optuna.create_study(sampler=sampler)
+    study.optimize(lambda trial: abs(trial.suggest_int("a", 0, 40) - 11), n_trials=20)
+    assert study.best_value == 0
+
+
+def test_a_sampler_that_was_pickled_with_its_trials_goes_on():
+    import optuna
+
+    sampler = pickle.loads((DATA / "sampler-0.3.pickle").read_bytes())
+    assert sampler.solver.nfev == len(bboa.Solver({"a": (0, 9)}, earlier=sampler).state.earlier[0].values) == 8
+    study = optuna.create_study(sampler=sampler, study_name="old")
     study.optimize(lambda trial: abs(trial.suggest_int("a", 0, 40) - 11), n_trials=20)
     assert study.best_value == 0
