@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bboa_adapters.export import to_optuna as to_optuna
     from bboa_adapters.kernel_tuner.strategy import KernelTunerStrategy as KernelTunerStrategy
     from bboa_adapters.optuna.sampler import BBOASampler as BBOASampler
+    from bboa_adapters.readers.sources import read_space as read_space
     from bboa_adapters.scipy.method import bboa as bboa
     from bboa_adapters.scipy.method import bboa_method as bboa_method
     from bboa_adapters.skopt.optimizer import Optimizer as Optimizer
@@ -26,6 +27,7 @@ _MODULES = {
     "BBOASearchCV": "skopt.search_cv",
     "BayesSearchCV": "skopt.search_cv",
     "KernelTunerStrategy": "kernel_tuner.strategy",
+    "read_space": "readers.sources",
 }
 
 # `import *` must work without the extras, and must not hide the package bboa.

@@ -58,8 +58,17 @@ def _json(file: TextFile) -> Any:
 
 def _yaml(file: TextFile) -> Any:
     yaml = require("yaml", "configspace")
+
+    class Loader(yaml.SafeLoader):  # type: ignore[name-defined]
+        def flatten_mapping(self, node: Any) -> None:
+            super().flatten_mapping(node)
+            if len(node.value) > MOST_ENTRIES // 100:  # each merge of two aliases can double it
+                raise ValueError("a mapping is too long")
+
+    # to_yaml marks the values of an ordinal as a tuple, which from_yaml then refuses.
+    Loader.add_constructor("tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node))
     try:
-        return yaml.safe_load(file.text)
+        return yaml.load(file.text, Loader)
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = file.place._replace(line=mark.line + 1 if mark else 0)
@@ -90,12 +99,13 @@ def read_object(space: Any, place: Place) -> Parameters:
             description.add(name, _variable(parameter))
             description.defaults[name] = _plain(parameter.default_value)
         for condition in space.conditions:
-            child = (condition.get_children() if hasattr(condition, "components") else [condition.child])[0]
-            description.require(child.name, _logic(description, condition), place)
+            description.require(condition.child.name, _logic(description, condition), place)
         for clause in space.forbidden_clauses:
             description.forbid(_logic(description, clause), place)
     if weighted := [name for name, parameter in space.items() if _has_prior(parameter)]:
-        warnings.warn(f"{place}: the weights or distributions of {', '.join(weighted):.200} are not used.", stacklevel=1)
+        warnings.warn(
+            f"{place}: the weights or distributions of {', '.join(weighted):.200} are not used.", stacklevel=1
+        )
     return description.finish()
 
 

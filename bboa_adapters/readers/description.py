@@ -173,5 +173,7 @@ def check_new(name: str, names: Collection[str]) -> None:
 def check_known(name: str, names: Collection[str], kind: str = "parameter") -> None:
     if name not in names:
         close = difflib.get_close_matches(name[:200], names, 1)
-        remedy = f"Did you mean {close[0]}?" if close else "Check its spelling; a word as a value needs quotation marks."
+        remedy = (
+            f"Did you mean {close[0]}?" if close else "Check its spelling; a word as a value needs quotation marks."
+        )
         raise InvalidValue(f"{name:.200} is not a {kind}. {remedy}")

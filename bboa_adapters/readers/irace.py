@@ -124,7 +124,7 @@ def _described(place: Place, entries: dict[str, Entry], digits: int) -> Descript
                 bounds[name] = list(map(meaning.amount, entry.domain))
                 if entry.kind == "i":  # irace drops the fraction of a dependent bound
                     bounds[name] = [rounded("trunc", bound) if bound.names else bound for bound in bounds[name]]
-                variables[name], description.switches[name] = _range(name, entry, *bounds[name], digits)
+                variables[name], description.switches[name] = _range(name, entry, bounds[name], digits)
     for name in entries:
         description.add(name, variables[name])
     for name, entry in entries.items():
@@ -155,8 +155,9 @@ def _bounds_first(entries: dict[str, Entry]) -> list[str]:
         raise entries[circle[0]].place.error(message) from None
 
 
-def _range(name: str, entry: Entry, lower: Amount, upper: Amount, digits: int) -> tuple[Variable, Switch]:
+def _range(name: str, entry: Entry, bounds: list[Amount], digits: int) -> tuple[Variable, Switch]:
     """A range that holds every value of the dependent bounds, which rules then narrow."""
+    lower, upper = bounds
     low, high = lower.low, upper.high
     if not max(abs(low), abs(high)) <= 1e300:
         raise InvalidValue(f"The bounds of {name} have no limit. Give them one with min or max.")
@@ -177,7 +178,9 @@ def _range(name: str, entry: Entry, lower: Amount, upper: Amount, digits: int) -
         return Real(low, high, log=entry.log), Switch(entry.switch)
     if lower.names or upper.names:
         scale = 10**digits
-        low, high = (ends(round(min(x, 1e290) * scale, 6)) / scale for ends, x in ((math.ceil, low), (math.floor, high)))
+        low, high = (
+            ends(round(min(x, 1e290) * scale, 6)) / scale for ends, x in ((math.ceil, low), (math.floor, high))
+        )
     if entry.log or max(abs(low), abs(high)) * 10**digits > MOST_STEPS:  # a log scale has no step
         return Real(low, high, log=entry.log), Switch(entry.switch, digits)
     return Real(low, high, step=float(f"1e-{digits}")), Switch(entry.switch)

@@ -102,8 +102,10 @@ def _forbidden(description: Description, line: str) -> Logic:
     tests = []
     for part in line[1:-1].split(","):
         name, equals, text = part.partition("=")
-        if not equals:
-            raise InvalidValue(f"{part.strip()!r:.80} lacks a value. Write a forbidden clause like {{rule=b, depth=1}}.")
+        if not (equals and name.strip()):
+            raise InvalidValue(
+                f"{part.strip()!r:.80} lacks a name or a value. Write a forbidden clause like {{rule=b, depth=1}}."
+            )
         tests.append(logic.among(_bare(name), [_value(description, _bare(name), text)]))
     return logic.all_of(tests)
 

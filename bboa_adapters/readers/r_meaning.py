@@ -12,6 +12,8 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bboa.errors import InvalidValue
 from bboa.space.language.formula import ARITHMETIC, COMPARISONS
 from bboa.space.language.text import MOST_CHARACTERS
@@ -138,7 +140,9 @@ class Meaning:
             if relation in ("==", "!="):
                 return self._membership(left, [right], wanted == (relation == "=="))
             test = logic.among(left.name, [level for level in levels if _is_ordered(level, relation, right.value)])
-        elif isinstance(left, Name) and isinstance(right, Name) and levels and other_levels and relation in ("==", "!="):
+        elif (
+            isinstance(left, Name) and isinstance(right, Name) and levels and other_levels and relation in ("==", "!=")
+        ):
             names = [left.name, right.name]
             test = logic.compared(logic.spelled(left.name), relation, logic.spelled(right.name), names)
         else:
@@ -158,6 +162,12 @@ class Meaning:
             matches = _matching(levels, item.value)
             if not matches and len(items) == 1:
                 warnings.warn(f"{left.name} is never {item.value!r}. Its values are {levels!r:.200}.", stacklevel=1)
+            elif matches and _spelled_by_r(item.value) not in matches:
+                warnings.warn(
+                    f"{left.name}={matches[0]} counts as equal to {item.value!r}. irace would compare it with the text "
+                    f"{_spelled_by_r(item.value)}, and find no match.",
+                    stacklevel=1,
+                )
             chosen += matches
         test = logic.among(left.name, list(dict.fromkeys(chosen)))
         return test if wanted else ~test
@@ -224,12 +234,17 @@ def _extreme(function: str, amounts: list[Amount]) -> Amount:
 
 
 def _matching(levels: list[Any], value: Any) -> list[Any]:
-    """A number matches a choice by its value, so that 0.0001 finds "0.0001", which R would spell 1e-04."""
+    """A number matches a choice by its value, as the file's author means. R would miss "0.0001", for 1e-04."""
     if value is None:
         raise InvalidValue("A comparison with NA is never true. Use is.na(name).")
-    if isinstance(value, bool):
-        value = str(value).upper()
-    return [level for level in levels if value in (level, as_number(level))]
+    return [level for level in levels if level == _spelled_by_r(value) or value == as_number(level)]
+
+
+def _spelled_by_r(value: Any) -> str:
+    if isinstance(value, bool | str):
+        return value if isinstance(value, str) else str(value).upper()
+    plain = np.format_float_positional(float(value), trim="-")
+    return min(plain, np.format_float_scientific(float(value), trim="-", exp_digits=2), key=len)
 
 
 def _is_ordered(level: str, relation: str, value: Any) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa_adapters.readers import irace, r_syntax
-from bboa_adapters.readers.description import Parameters, check_known
+from bboa_adapters.readers.description import Description, Parameters, check_known
 from bboa_adapters.readers.r_meaning import Meaning
 from bboa_adapters.readers.r_syntax import Call, Constant, Name, Tree
 from bboa_adapters.readers.text_file import MOST_COLUMNS, TYPOGRAPHY, Place, TextFile, as_number
@@ -191,14 +191,14 @@ class Scenario:
             case Call("c" | "paste0" | "file.path" as function, arguments):
                 parts = list(map(self._value, arguments))
                 items = [item for part in parts for item in (part if isinstance(part, list) else [part])]
-                if function != "c" and items != parts or sum(len(str(item)) for item in items) > 10 * MOST_COLUMNS:
+                if (function != "c" and items != parts) or sum(len(str(item)) for item in items) > 10 * MOST_COLUMNS:
                     raise InvalidValue(f"This {function} makes too long a list. List the values in a file.")
                 return items if function == "c" else ("/" * (function == "file.path")).join(map(str, items))
             case Call(":", (Constant(int(first)), Constant(int(last)))) if 0 <= last - first < MOST_COLUMNS:
                 return list(range(first, last + 1))
             case Call(sign, arguments) if not sign[0].isalpha() or sign in ("min", "max", "round", "as.integer"):
                 constants = tuple(Constant(self._value(argument)) for argument in arguments)
-                return Meaning({}.__getitem__).amount(Call(sign, constants, 1)).low
+                return Meaning(Description(self.place).variable).amount(Call(sign, constants, 1)).low
         raise InvalidValue(f"bboa runs no R code, so it cannot call {tree.function:.80}. Write the value itself.")
 
 

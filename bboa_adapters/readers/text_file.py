@@ -107,6 +107,8 @@ def split_list(text: str) -> list[str]:
 
 def as_number(text: object) -> int | float | None:
     """The number that a text spells, if it does."""
-    if not (isinstance(text, str) and re.fullmatch(r"[+-]?(\d{1,99}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", text, re.ASCII)):
+    if not (
+        isinstance(text, str) and re.fullmatch(r"[+-]?(\d{1,99}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", text, re.ASCII)
+    ):
         return None
     return int(text) if text.lstrip("+-").isdigit() else float(text)

@@ -63,9 +63,8 @@ def test_a_file_gives_the_same_space_however_it_was_saved(read, way):
 
 def allowed(arguments):
     """Every point of a small space."""
-    result = bboa.minimize(lambda x: 0, **arguments, maxfev=2000, strategy="random", seed=0)
-    assert result.status is bboa.Status.EXHAUSTED
-    return {frozenset(evaluation.x.items()) for evaluation in result.history}
+    solver = bboa.Solver(**arguments)
+    return {frozenset(solver.space.decode(point).items()) for point in solver.state.domain}
 
 
 def points(*dicts):
@@ -96,6 +95,12 @@ CHAIN = 'a "" c (x, y)\nb "" c (1, 2) | a == "x"\n'
 def test_a_condition_treats_an_inactive_parameter_as_r_does(read, condition, active):
     found = map(dict, allowed(read(f'{CHAIN}c "" c (on) | {condition}')))
     assert {x.get("b") for x in found if "c" in x} == set(active)
+
+
+def test_a_number_finds_its_choice_where_r_would_miss_it(read):
+    with pytest.warns(UserWarning, match="with the text 1e-04"):
+        space = read('a "" o (0, 0.0001, 0.001)\nb "" i (1, 2) | a %in% c(0.0001, 0.001)')["space"]
+    assert space["b"].when == "a in ('0.0001', '0.001')"
 
 
 def test_one_side_of_an_or_forbids_although_the_other_is_inactive(read):
@@ -199,12 +204,17 @@ def random_test(rng, names, depth):
                 (f"is.na({name})", lambda x: name not in x),
             ]
         )
-    (left, f), (right, g), sign = random_test(rng, names, depth - 1), random_test(rng, names, depth - 1), rng.choice("!&|")
+    (left, f), (right, g), sign = (
+        random_test(rng, names, depth - 1),
+        random_test(rng, names, depth - 1),
+        rng.choice("!&|"),
+    )
     if sign == "!":
         return f"!({left})", lambda x: None if f(x) is None else not f(x)
     decisive = sign == "|"
-    return f"({left}) {sign} ({right})", lambda x: (
-        decisive if decisive in (f(x), g(x)) else None if None in (f(x), g(x)) else not decisive
+    return (
+        f"({left}) {sign} ({right})",
+        lambda x: decisive if decisive in (f(x), g(x)) else None if None in (f(x), g(x)) else not decisive,
     )
 
 

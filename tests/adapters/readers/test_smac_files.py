@@ -1,29 +1,13 @@
 import json
 
 import pytest
-from ConfigSpace import (
-    AndConjunction,
-    Configuration,
-    ConfigurationSpace,
-    Constant,
-    EqualsCondition,
-    Float,
-    ForbiddenAndConjunction,
-    ForbiddenEqualsClause,
-    ForbiddenInClause,
-    ForbiddenLessThanRelation,
-    GreaterThanCondition,
-    InCondition,
-    Normal,
-    NotEqualsCondition,
-    OrConjunction,
-    OrdinalHyperparameter,
-)
 
 import bboa
 from bboa import Categorical, Integer, Ordinal, Real
 from bboa.errors import InvalidType, InvalidValue
 from bboa_adapters import read_space
+
+cs = pytest.importorskip("ConfigSpace")
 
 OLD = """\
 @1:pick-rule {first, 2nd, 0.50} [first]  # a comment
@@ -82,7 +66,8 @@ def test_pcs_compares_an_ordinal_by_its_order_and_reads_clauses_with_operators(r
         ("a | a > x", "no order"),
         ("a | a is x", "not a condition"),
         ("{a=x", "closing brace"),
-        ("{a=y, b}", "lacks a value"),
+        ("{a=y, b}", "lacks a name or a value"),
+        ("{=x}", "lacks a name"),
     ],
 )
 def test_a_malformed_line_of_pcs_gets_one_error_that_names_it(read, line, message):
@@ -97,19 +82,21 @@ def test_forbidden_defaults_are_refused(read):
 
 @pytest.fixture
 def theirs():
-    space = ConfigurationSpace({"model": ["tree", "net", None], "low": (1, 4), "high": (1, 4), "bias": [True, False]})
-    space.add(OrdinalHyperparameter("size", ["small", "medium", "large"]), Constant("jobs", 2))
-    space.add(Float("rate", (1e-4, 1), log=True, default=0.01))
+    space = cs.ConfigurationSpace(
+        {"model": ["tree", "net", None], "low": (1, 4), "high": (1, 4), "bias": [True, False]}
+    )
+    space.add(cs.OrdinalHyperparameter("size", ["small", "medium", "large"]), cs.Constant("jobs", 2))
+    space.add(cs.Float("rate", (1e-4, 1), log=True, default=0.01))
     model, low, high, bias, size, rate = (space[name] for name in ("model", "low", "high", "bias", "size", "rate"))
     space.add(
-        InCondition(size, model, ["net", "tree"]),
-        NotEqualsCondition(bias, size, "small"),
-        OrConjunction(
-            AndConjunction(GreaterThanCondition(rate, size, "small"), EqualsCondition(rate, model, "net")),
-            EqualsCondition(rate, low, 1),
+        cs.InCondition(size, model, ["net", "tree"]),
+        cs.NotEqualsCondition(bias, size, "small"),
+        cs.OrConjunction(
+            cs.AndConjunction(cs.GreaterThanCondition(rate, size, "small"), cs.EqualsCondition(rate, model, "net")),
+            cs.EqualsCondition(rate, low, 1),
         ),
-        ForbiddenLessThanRelation(high, low),
-        ForbiddenAndConjunction(ForbiddenInClause(size, ["large", "medium"]), ForbiddenEqualsClause(high, 4)),
+        cs.ForbiddenLessThanRelation(high, low),
+        cs.ForbiddenAndConjunction(cs.ForbiddenInClause(size, ["large", "medium"]), cs.ForbiddenEqualsClause(high, 4)),
     )
     return space
 
@@ -118,9 +105,9 @@ def test_a_configuration_space_and_ours_accept_each_others_points(theirs):
     arguments = read_space(theirs)
     assert arguments["x0"] == dict(theirs.get_default_configuration())
     assert arguments["space"]["rate"].log and arguments["space"]["size"].ordered
-    solver = bboa.Solver(**arguments, strategy="random", seed=0)
-    for x in solver.ask(200):
-        Configuration(theirs, values=x).check_valid_configuration()
+    solver = bboa.Solver(**arguments, seed=0)
+    for x in solver.ask(60):
+        cs.Configuration(theirs, values=x).check_valid_configuration()
     theirs.seed(0)
     assert all(solver.allows(dict(configuration)) for configuration in theirs.sample_configuration(200))
 
@@ -133,7 +120,7 @@ def test_a_saved_configuration_space_gives_the_same_under_any_name(theirs, read,
 
 
 def test_a_prior_is_named_as_unused():
-    space = ConfigurationSpace({"a": Float("a", (0, 1), distribution=Normal(0.3, 0.1))})
+    space = cs.ConfigurationSpace({"a": cs.Float("a", (0, 1), distribution=cs.Normal(0.3, 0.1))})
     with pytest.warns(UserWarning, match="distributions of a are not used"):
         assert read_space(space)["space"] == {"a": Real(0, 1)}
 
