@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import InvalidValue
+from bboa.evidence.evaluation import Request
 from bboa.result import Status
 from bboa.running.claims import Claims
 from bboa.running.limits import Limits
 from bboa.running.workers import Reply
+from bboa.search import proposing, summary
+from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
-from bboa.storage.study_file import RunLock
 
 
 class SharedClaims(Claims):
@@ -20,59 +23,83 @@ class SharedClaims(Claims):
 
     def __init__(self, study: Study, limits: Limits, fixed: Any) -> None:
         super().__init__(study, limits, fixed)
-        self._study, self._labels = study, set(study.state.space.labels)
-        self._lock: RunLock | None = None
+        self._study, self._ledger, self._labels = study, study.ledger, set(study.state.space.labels)
+        self._run = ""
+        self._dead: set[str] = set()
 
     def take(self, most: int) -> list[int]:
-        study, before = self._study, len(self.held)
-        with self.together():
-            if differing := self._labels ^ set(study.space.labels):
-                raise InvalidValue(
-                    f"The study's variables were changed during this run: {', '.join(sorted(differing)):.300}. "
-                    "Start it again with an objective that takes the new ones."
-                )
-            alive = RunLock.alive(study.path)
-            of_runs = study.ledger.of_runs()
-            busy = {request.id for request in of_runs if request.state == "pending" and request.run in alive}
-            left = (request for request in of_runs if request.id not in busy)
-            if self._fixed:
-                left = (request for request in left if self._proposer(study.state).has(request.config))
-            with self._asking():
-                for _ in range(min(most, self._limits.maxfev - study.nfev - len(busy))):
-                    if (status := study.status) is Status.TARGET or not self._limits.are_unspent(study.state):
-                        break
-                    self._lock = self._lock or RunLock(study.path)
-                    request = next((request for request in left if study.ledger.resume(request, self._lock.run)), None)
-                    if request is None and status is not Status.RUNNING:
-                        break
-                    request = request or study.ledger.ask(1, self._lock.run, fixed=self._fixed)[0]
-                    self.held[request.id] = request.x
-        return list(self.held)[before:]
+        ledger = self._ledger
+        self._run = self._run or ledger.store.begin_run()
+        holdings = ledger.holdings()
+        self._dead = ledger.store.dead(holdings.by_run.keys() - {self._run})
+        tickets: list[Ticket] = []
+        if self._dead or holdings.reclaimable:
+            tickets = ledger.atomically(functools.partial(self._take_over, most), write=True)
+        if not tickets:
+            issue = functools.partial(ledger.issue, run=self._run)
+            tickets = ledger.claim(functools.partial(self._room, most), self._propose, issue)
+        self.held |= {ticket.id: ticket.x for ticket in tickets}
+        return [ticket.id for ticket in tickets]
+
+    def _room(self, most: int) -> int:
+        """How many more evaluations this run may start. Inside a transaction."""
+        state = self._study.state
+        if differing := self._labels ^ set(state.space.labels):
+            raise InvalidValue(
+                f"The study's variables were changed during this run: {', '.join(sorted(differing)):.300}. "
+                "Start it again with an objective that takes the new ones."
+            )
+        busy = sum(count for run, count in self._ledger.holdings().by_run.items() if run not in self._dead)
+        room = min(most, self._limits.maxfev - len(state.history) - busy)
+        if room <= 0 or summary.status(state) is Status.TARGET or not self._limits.are_unspent(state):
+            return 0
+        self._ledger.settings.check_rules()
+        return room
+
+    def _take_over(self, most: int) -> list[Ticket]:
+        ledger, room = self._ledger, self._room(most)
+        return (
+            ledger.take_over(ledger.suiting(ledger.left_by(self._dead), self._fixed), room, self._run) if room else []
+        )
+
+    def _propose(self, count: int) -> list[Request]:
+        """One at a time, since each may be the last that the search or the limits allow."""
+        state = self._study.state
+        requests: list[Request] = []
+        with self._asking():
+            while len(requests) < count and summary.status(state) is Status.RUNNING and self._limits.are_unspent(state):
+                requests += proposing.hand_out(state, 1, self._fixed)
+        return requests
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
-        """One transaction, since waiting for the disk is what keeps workers idle."""
+        """One transaction, since waiting for the disk keeps workers idle. But only a single answer can be repeated."""
+        if self._ledger.store.is_remote:
+            yield
+            return
         before = dict(self.held)
         try:
-            with self._study.ledger.transaction(write=True):
+            with self._ledger.transaction(write=True):
                 yield
         except BaseException:
             self.held = before
             raise
 
     def tell(self, number: int, outcome: Reply) -> None:
-        with self.together():
-            ledger, state = self._study.ledger, self._study.state
-            request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
-            config = request.config if request else state.locate(self.held[number], outside=True)
-            value, constraints = state.history.objectives.split(outcome.answer)
-            answer = state.history.read_answer(value, constraints, outcome.reason, outcome.notes, outcome.stopped_at)
-            ledger.tell(number, config, answer)
+        self._ledger.atomically(functools.partial(self._tell, number, outcome), write=True)
         del self.held[number]
+
+    def _tell(self, number: int, outcome: Reply) -> None:
+        ledger, state = self._ledger, self._study.state
+        request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
+        config = request.config if request else state.locate(self.held[number], outside=True)
+        value, constraints = state.history.objectives.split(outcome.answer)
+        answer = state.history.read_answer(value, constraints, outcome.reason, outcome.notes, outcome.stopped_at)
+        ledger.tell(number, config, answer)
 
     def give_back(self, number: int) -> None:
         del self.held[number]
-        self._study.ledger.withdraw(number, "interrupted")
+        self._ledger.give_back(number, self._run)
 
     def close(self) -> None:
         try:
@@ -80,5 +107,5 @@ class SharedClaims(Claims):
                 with self.together():
                     super().close()
         finally:
-            if self._lock is not None:
-                self._lock.release()
+            if self._run:
+                self._ledger.store.end_run(self._run)

@@ -1,1 +1,1 @@
-"""A search in a SQLite file that processes share. It imports `solver` and below."""
+"""A search that processes share, in a SQLite file or on a PostgreSQL server. It imports `solver` and below."""

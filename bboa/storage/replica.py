@@ -1,24 +1,32 @@
-"""A study's search in memory, and the transactions that keep it in step with the file."""
+"""A study's search in memory, and the transactions that keep it in step with the store."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import itertools
 import json
-import sqlite3
 import threading
-import uuid
-from collections.abc import Iterator
-from typing import Any, cast
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
 
+from bboa.errors import Exhausted
+from bboa.evidence.evaluation import Request
 from bboa.evidence.history import History
 from bboa.formats import plain
 from bboa.search import snapshot
 from bboa.search.state import State
 from bboa.solver import Solver
 from bboa.space import Space
+from bboa.storage.draft import Draft
+from bboa.storage.journal import Journal, first_row
 from bboa.storage.settings import StoredSettings
-from bboa.storage.study_file import StudyFile
+from bboa.storage.store import Store, repeating
+from bboa.storage.tables import Row, Tables
 from bboa.strategies.base import Search
+
+T = TypeVar("T")
+UNLOCKED_TRIES = 3  # after so many proposals that others took first, a process proposes with the lock, and so must win
 
 
 class _Dormant:
@@ -29,9 +37,16 @@ class _Dormant:
         self.finished = progress["finished"] and progress["search"]["revision"] == revision
 
 
-def create(file: StudyFile, solver: Solver) -> None:
-    """Make a study that begins as a new solver does, unless the file holds something."""
-    file.create(plain.as_json(solver.state.settings()), _progress(solver.state, None), earlier_texts(solver.state))
+def create(store: Store, solver: Solver) -> None:
+    """Make a study that begins as a new solver does, unless there is one."""
+    state = solver.state
+    contents: dict[str, list[Row]] = {
+        "settings": [(plain.as_json(state.settings()),)],
+        "progress": [first_row(_progress(state, None))],
+        "ids": [(0,)],
+        "earlier": earlier_rows(state),
+    }
+    repeating(functools.partial(store.create, contents))
 
 
 class Replica:
@@ -42,16 +57,17 @@ class Replica:
         told: The id and the time of each of its evaluations.
     """
 
-    def __init__(self, file: StudyFile, settings: StoredSettings) -> None:
-        self._file, self.settings = file, settings
+    def __init__(self, store: Store, settings: StoredSettings) -> None:
+        self.store, self.settings = store, settings
         self._mutex = threading.RLock()
-        self._db: sqlite3.Connection | None = None
-        self._stamp: str | None = None  # of the stored progress that memory holds. Every write makes a new one
+        self._open: Tables | None = None
+        self._journal = Journal()  # the latest stored progress that was seen
+        self._in_step = False  # whether memory holds just that, and the draft
+        self._draft: Draft | None = None
         self._edition: str | None = None  # new after every edit. Within one edition the evaluations only grow
         self.solver, self._built_from = Solver(**settings.arguments), settings.text
         self.told: list[tuple[int, str]] = []
-        with self.transaction():
-            pass
+        self.stamp()
 
     @property
     def _state(self) -> State:
@@ -61,57 +77,170 @@ class Replica:
     def _history(self) -> History:
         return self.solver.state.history
 
+    @property
+    def _tables(self) -> Tables:
+        assert self._open is not None, "outside a transaction"
+        return self._open
+
+    @property
+    def in_transaction(self) -> bool:
+        """Whether this thread is inside one."""
+        with self._mutex:
+            return self._open is not None
+
+    def stamp(self) -> str:
+        """A text that changes with every write, by any process."""
+        return self.atomically(lambda: self._journal.stamp)
+
     @contextlib.contextmanager
-    def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+    def transaction(self, *, write: bool = False) -> Iterator[None]:
         """Memory is up to date inside the block. Blocks nest, and the outermost one decides whether it may write."""
         with self._mutex:
-            if self._db is not None:
-                yield self._db
+            if self._open is not None:
+                yield
                 return
             try:
-                with self._file.transaction(write=write) as self._db:
-                    self._catch_up(self._db)
-                    stamp, self._stamp = self._stamp, None  # memory is trusted again only after the commit
+                with self.store.transaction(write=write) as self._open:
+                    self._catch_up(self._open)
+                    self._in_step = False  # memory is trusted again only after the commit
                     if write:
                         self.wake()
-                    migrated, queue = self._db.total_changes, list(self._state.queue)
-                    yield self._db
-                    if self._db.total_changes > migrated or self._state.queue != queue:
-                        stamp, progress = uuid.uuid4().hex, _progress(self._state, self._edition)
-                        self._db.execute("UPDATE progress SET stamp = ?, progress = ?", [stamp, progress])
-                self._stamp = stamp
+                    journal, queue = self._journal, list(self._state.queue)
+                    yield
+                    if self._open.changed or self._state.queue != queue:
+                        journal = journal.write(self._open, _progress(self._state, self._edition))
+                self._journal, self._in_step = journal, True
             finally:
-                self._db = None
+                self._open = None
 
-    def _catch_up(self, db: sqlite3.Connection) -> None:
-        if self._stamp is not None and db.execute("SELECT stamp FROM progress").fetchone() == (self._stamp,):
-            return
-        self._stamp = None
-        with self._file.reading():
-            stamp, progress = db.execute("SELECT * FROM progress").fetchone()
-            stored = json.loads(progress)
-            edition = stored.get("edition")
-        self.settings.follow(db)
+    def atomically(self, action: Callable[[], T], *, write: bool = False) -> T:
+        """Run an action in a transaction. Unlike a block, it is run again if the connection to a server drops."""
+
+        def attempt() -> T:
+            with self.transaction(write=write):
+                return action()
+
+        return attempt() if self.in_transaction else repeating(attempt)
+
+    def glance(self, table: str, **conditions: Any) -> list[Row]:
+        """Some stored rows. Outside a transaction, memory is not brought up to date for them."""
+        with self._mutex:
+            return (self._open or self.store).select(table, **conditions)
+
+    def claim(
+        self,
+        room: Callable[[], int],
+        propose: Callable[[int], list[Request]],
+        record: Callable[[list[Request]], list[T]],
+        *,
+        divisible: bool = True,
+    ) -> list[T]:
+        """Propose with no lock held, and record the proposals in a short transaction. Replace those that were taken.
+
+        Args:
+            room: How many proposals are wanted. It is asked before they are made, and again before they are recorded.
+            propose: Makes up to so many requests pending in memory. It opens no transaction.
+            record: Stores them. If it returns nothing because no point is left, `Exhausted` is raised.
+            divisible: Whether the rest of a batch can stand if some of it was taken.
+        """
+        proposer = _Proposer(propose)
+
+        def with_lock() -> list[T]:
+            return record(proposer(room()))
+
+        with self._mutex:
+            claimed = None
+            if not self.in_transaction:
+                claimed = repeating(lambda: self._claim_unlocked(room, proposer, record, divisible))
+            if claimed is None:
+                claimed = self.atomically(with_lock, write=True)
+        if proposer.exhausted and not claimed:
+            raise proposer.exhausted
+        return claimed
+
+    def _claim_unlocked(
+        self,
+        room: Callable[[], int],
+        propose: Callable[[int], list[Request]],
+        record: Callable[[list[Request]], list[T]],
+        divisible: bool,
+    ) -> list[T] | None:
+        """None if others were quicker every time."""
+        try:
+            for _ in range(UNLOCKED_TRIES):
+                if self._draft is None:
+                    with self.transaction():
+                        wanted = room()
+                    self._draft = Draft(self._state)
+                draft = self._draft
+                self.wake()
+                draft.requests += propose(wanted - len(draft.requests))
+                proposed = len(draft.requests)
+                with self.transaction(write=True):
+                    before, wanted = wanted, room()
+                    kept = len(draft.requests)
+                    stands = self._draft is draft and kept <= wanted and (divisible or kept == proposed)
+                    complete = kept == wanted or (kept == proposed < before)  # or no more points are left
+                    claimed = record(draft.requests) if stands and complete else None
+                if claimed is not None:
+                    self._draft = None
+                    return claimed
+                if not (stands and divisible):
+                    self._drop_draft()
+            return None
+        finally:
+            self._drop_draft()
+
+    def _drop_draft(self) -> None:
+        if self._draft is not None:
+            self._draft, self._in_step = None, False
+
+    def _catch_up(self, tables: Tables) -> None:
+        with self.store.reading():
+            followed = self._journal.followed(tables)
+            if self._in_step and followed is self._journal:
+                return
+            in_step, self._in_step = self._in_step, False
+            journal = followed or Journal().followed(tables) or Journal()
+            progress = json.loads(journal.text)
+            edition = progress.get("edition")
+        if not (in_step and followed and edition == self._edition):
+            self.settings.follow(tables)
+        rows = self._new_evaluations(tables, edition)
+        with self.store.reading():
+            records = [json.loads(text) for *_, text in rows]
+            if self._draft is not None:
+                self._draft.rebase(progress, records)
+            else:
+                self._restore(tables, progress, records)
+            self.told += [(number, told) for _, number, told, _ in rows]
+        self._journal, self._in_step = journal, True
+        if self._draft is not None and self._draft.is_void:
+            self._drop_draft()
+            self._catch_up(tables)
+
+    def _new_evaluations(self, tables: Tables, edition: str | None) -> list[Row]:
+        """The rows that memory lacks. It is emptied if there was an edit, a write failed, or a copy was put back."""
         known = len(self._history)
-        last = db.execute("SELECT id, told FROM evaluations WHERE position = ?", [known]).fetchall()
-        # There was an edit, or a write failed, or an older copy was put back.
+        rows = tables.select("evaluations", since=known)
+        last = [rows.pop(0)[1:3]] if known and rows else []
         if edition != self._edition or len(self.told) != known or last != self.told[-1:]:
+            rows = tables.select("evaluations") if known else rows
             self._start_anew()
-            self.told, known, self._edition = [], 0, edition
-        rows = db.execute("SELECT * FROM evaluations WHERE position > ? ORDER BY position", [known]).fetchall()
-        with self._file.reading():
-            if rows and rows[-1][0] != known + len(rows):
-                raise self._file.damaged()
-            self._state.lacks_code = self.settings.lacks_code
-            more = db.execute(
-                "SELECT study FROM earlier WHERE position >= ? ORDER BY position", [len(self._state.earlier)]
-            )
-            self._state.add_earlier((plain.read_earlier(json.loads(text)) for (text,) in more), stored=True)
-            snapshot.add_evaluations(self._state, (json.loads(row[3]) for row in rows))
-            self.told += [row[1:3] for row in rows]
-            snapshot.restore_stores(self._state, stored)
-            self._state.search = cast(Search, _Dormant(stored, self.solver.strategy.revision))
-        self._stamp = stamp
+            self.told, self._edition, self._draft = [], edition, None
+        if any(row[0] != position for row, position in zip(rows, itertools.count(len(self.told) + 1))):
+            raise self.store.damaged()
+        return rows
+
+    def _restore(self, tables: Tables, progress: dict[str, Any], evaluations: list[dict[str, Any]]) -> None:
+        state = self._state
+        state.lacks_code = self.settings.lacks_code
+        if not (self.told or state.earlier):  # only an edit adds to them, and that has emptied memory
+            copies = (plain.read_earlier(json.loads(text)) for _, text in tables.select("earlier"))
+            state.add_earlier(copies, stored=True)
+        snapshot.add_evaluations(state, evaluations)
+        snapshot.restore_stores(state, progress)
+        state.search = cast(Search, _Dormant(progress, self.solver.strategy.revision))
 
     def _start_anew(self) -> None:
         """A solver that holds nothing. Laying out a space can take seconds, so only other settings do that again."""
@@ -127,13 +256,29 @@ class Replica:
     def wake(self) -> None:
         """Restore the strategy's own state, which reading a study leaves dormant."""
         if isinstance(self._state.search, _Dormant):
-            with self._file.reading():
+            with self.store.reading():
                 snapshot.restore_progress(self._state, self._state.search.progress)
+
+
+class _Proposer:
+    """Gives no requests where a function raises `Exhausted`, and keeps the error from its latest call."""
+
+    def __init__(self, propose: Callable[[int], list[Request]]) -> None:
+        self._propose = propose
+        self.exhausted: Exhausted | None = None
+
+    def __call__(self, count: int) -> list[Request]:
+        self.exhausted = None
+        try:
+            return self._propose(count)
+        except Exhausted as error:
+            self.exhausted = error
+            return []
 
 
 def _progress(state: State, edition: str | None) -> str:
     return plain.as_json({**snapshot.progress(state), "finished": bool(state.search.finished), "edition": edition})
 
 
-def earlier_texts(state: State) -> list[str]:
-    return [plain.as_json(plain.describe_earlier(study)) for study in state.earlier]
+def earlier_rows(state: State) -> list[Row]:
+    return list(enumerate(plain.as_json(plain.describe_earlier(study)) for study in state.earlier))

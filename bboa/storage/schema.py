@@ -1,4 +1,4 @@
-"""The tables of a study in each format, and the way from each to the next."""
+"""The tables of a study's file in each format, and the way from each to the next. `tables` says what they hold."""
 
 from __future__ import annotations
 
@@ -8,43 +8,49 @@ import sqlite3
 
 from bboa.formats import plain, upgrade
 from bboa.space import Space
+from bboa.storage.tables import VERSION
 
-VERSION = 3
-
-# The text columns that are not times or words hold JSON, as bboa.formats.plain writes it.
-FIRST = (
+RESULTS = (
     "CREATE TABLE settings (settings TEXT NOT NULL)",
-    # The stamp is new after every write, so a process can tell whether it must catch up.
-    "CREATE TABLE progress (stamp TEXT NOT NULL, progress TEXT NOT NULL)",
     "CREATE TABLE evaluations (position INTEGER PRIMARY KEY, id INTEGER NOT NULL UNIQUE, told TEXT NOT NULL, "
     "evaluation TEXT NOT NULL)",
-    # The ids that have no answer. A state is "pending", "cancelled" or "interrupted".
+)
+BY_POINT = "CREATE INDEX requests_by_point ON requests (point)"
+FIRST_PROGRESS = (
+    "CREATE TABLE progress (stamp TEXT NOT NULL, progress TEXT NOT NULL)",
     "CREATE TABLE requests (id INTEGER PRIMARY KEY, point TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL, "
     "run TEXT)",
-    "CREATE INDEX requests_by_point ON requests (point)",
+    BY_POINT,
+)
+PROGRESS = (
+    "CREATE TABLE progress (revision INTEGER PRIMARY KEY, stamp TEXT NOT NULL, progress TEXT NOT NULL)",
+    "CREATE TABLE requests (id INTEGER PRIMARY KEY, point TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL, "
+    "run TEXT, expires REAL)",
+    BY_POINT,
 )
 EDITS = (
     "CREATE TABLE ids (last INTEGER NOT NULL)",
-    # Evaluations as they were before an edit. An action is "replaced", "forgotten" or "given up".
     "CREATE TABLE withdrawn (id INTEGER NOT NULL, told TEXT NOT NULL, withdrawn TEXT NOT NULL, action TEXT NOT NULL, "
     "evaluation TEXT NOT NULL)",
-    # The settings as they were before each change.
     "CREATE TABLE changes (changed TEXT NOT NULL, settings TEXT NOT NULL)",
 )
 KNOWLEDGE = (
-    # The copies of earlier studies, in the order given.
     "CREATE TABLE earlier (position INTEGER PRIMARY KEY, study TEXT NOT NULL)",
     "CREATE TABLE remarks (key TEXT NOT NULL UNIQUE, value TEXT NOT NULL)",
 )
-SCHEMAS = {1: FIRST, 2: FIRST + EDITS, 3: FIRST + EDITS + KNOWLEDGE}
+SCHEMAS = {
+    1: RESULTS + FIRST_PROGRESS,
+    2: RESULTS + FIRST_PROGRESS + EDITS,
+    3: RESULTS + FIRST_PROGRESS + EDITS + KNOWLEDGE,
+    4: RESULTS + PROGRESS + EDITS + KNOWLEDGE,
+}
 
 
 def migrate(db: sqlite3.Connection) -> None:
     """Inside the caller's transaction, so that a kill leaves one format or the other. Ids and times stay."""
-    if db.execute("PRAGMA user_version").fetchone() == (1,):
-        _from_first(db)
-    for statement in KNOWLEDGE:
-        db.execute(statement)
+    (version,) = db.execute("PRAGMA user_version").fetchone()
+    for step in (_from_first, _from_second, _from_third)[version - 1 :]:
+        step(db)
     db.execute(f"PRAGMA user_version = {VERSION}")
 
 
@@ -67,3 +73,17 @@ def _from_first(db: sqlite3.Connection) -> None:
     db.execute(
         "INSERT INTO ids SELECT ifnull(max(id), 0) FROM (SELECT id FROM requests UNION SELECT id FROM evaluations)"
     )
+
+
+def _from_second(db: sqlite3.Connection) -> None:
+    for statement in KNOWLEDGE:
+        db.execute(statement)
+
+
+def _from_third(db: sqlite3.Connection) -> None:
+    progress = db.execute("SELECT * FROM progress").fetchall()
+    requests = db.execute("SELECT * FROM requests").fetchall()
+    for statement in ("DROP TABLE progress", "DROP TABLE requests", *PROGRESS):
+        db.execute(statement)
+    db.executemany("INSERT INTO progress VALUES (1, ?, ?)", progress)
+    db.executemany("INSERT INTO requests VALUES (?, ?, ?, ?, ?, NULL)", requests)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-import sqlite3
 import uuid
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue
 from bboa.formats import plain
 from bboa.search.state import State
-from bboa.storage.study_file import StudyFile
+from bboa.storage.store import Store
+from bboa.storage.tables import Tables
 
 RULES = ("rules_hold_code", "text_rules", "linear_rules", "listed_rules")
 
@@ -28,10 +28,11 @@ class StoredSettings:
         text: The settings as they are stored.
     """
 
-    def __init__(self, file: StudyFile, constraints: Any, *, without_code: bool = False) -> None:
-        self._file = file
-        with file.transaction(write=False) as db, file.reading():
-            (self.text,) = db.execute("SELECT settings FROM settings").fetchone()
+    def __init__(self, store: Store, constraints: Any, *, without_code: bool = False) -> None:
+        self._store = store
+        rows = store.select("settings")
+        with store.reading():
+            ((self.text,),) = rows
             stored = json.loads(self.text)
             arguments = plain.read_settings(stored, plain.read_rules(stored) if without_code else constraints)
             first = _Version(arguments, stored.get("rules_stamp"), without_code and stored["rules_hold_code"])
@@ -47,14 +48,14 @@ class StoredSettings:
         """Whether the study has rules that are functions, which this object was not given."""
         return self._versions[self.text].lacks_code
 
-    def follow(self, db: sqlite3.Connection) -> None:
+    def follow(self, tables: Tables) -> None:
         """Take up the stored settings. Rules that another process has given replace this object's own."""
-        with self._file.reading():
-            (text,) = db.execute("SELECT settings FROM settings").fetchone()
+        with self._store.reading():
+            ((text,),) = tables.select("settings")
         if text not in self._versions:
-            if not db.execute("SELECT 1 FROM changes WHERE settings = ?", [next(iter(self._versions))]).fetchone():
-                raise InvalidValue(f"{self._file.name} was replaced by another study. Open it again.")
-            with self._file.reading():
+            if not tables.select("changes", settings=next(iter(self._versions))):
+                raise InvalidValue(f"{self._store.name} was replaced by another study. Open it again.")
+            with self._store.reading():
                 stored = json.loads(text)
                 stamp = stored["rules_stamp"]
                 same = next((old for old in self._versions.values() if old.rules_stamp == stamp), None)
@@ -84,9 +85,9 @@ class StoredSettings:
         """Refuse to go on without the study's rules; with a state, also if that has others than the file."""
         if self.lacks_code:
             raise InvalidValue(
-                f"The rules of {self._file.name} now include functions. Open it again with constraints=."
+                f"The rules of {self._store.name} now include functions. Open it again with constraints=."
             )
         if stored and self._has_other_rules(stored):
             raise InvalidValue(
-                f"{self._file.name} was opened with other rules than it holds. Give constraints, to say which go on."
+                f"{self._store.name} was opened with other rules than it holds. Give constraints, to say which go on."
             )

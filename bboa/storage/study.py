@@ -1,4 +1,4 @@
-"""A solver that lives in a file, which several processes can share."""
+"""A solver that lives in a file or on a server, which several processes can share."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ import numbers
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
 
-from bboa.errors import InvalidType, InvalidValue
+from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.evidence.answers import Answer
 from bboa.evidence.objectives import Objectives
+from bboa.formats.address import is_url
 from bboa.result import Result
 from bboa.search.editing import Changes
 from bboa.search.state import Revisions, State
@@ -20,10 +22,11 @@ from bboa.search.warm_start import read_earlier, result_of
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.configuration import Configuration
+from bboa.storage.backends import open_store
 from bboa.storage.ledger import Ledger
 from bboa.storage.replica import create
 from bboa.storage.settings import StoredSettings
-from bboa.storage.study_file import StorageError, StudyFile
+from bboa.storage.store import StorageError, Store, repeating
 
 if TYPE_CHECKING:
     from bboa.actions import Actions
@@ -37,8 +40,7 @@ def _inside(method: Method, *, write: bool = False) -> Method:
 
     @functools.wraps(method)
     def call(study: Study, *arguments: Any, **keywords: Any) -> Any:
-        with study.ledger.transaction(write=write):
-            return method(study, *arguments, **keywords)
+        return study.ledger.atomically(lambda: method(study, *arguments, **keywords), write=write)
 
     return cast(Method, call)
 
@@ -63,20 +65,20 @@ class Study(Solver):
     """
 
     def __init__(self, path: str | os.PathLike[str], space: Any = None, x0: Any = None, **solver_arguments: Any):
-        file = StudyFile(path)
-        self.path, self._name = file.path, file.name
+        store = open_store(path)
+        self.path, self._name = store.location, store.name
         if space is None and x0 is not None:
             raise InvalidType("x0 needs space. Give both to create a study, or neither to open one.")
         earlier = solver_arguments.pop("earlier", None)
-        first, earlier = (earlier, None) if file.is_blank() else (None, earlier)
+        first, earlier = (earlier, None) if store.is_blank() else (None, earlier)
         wanted = None if space is None else Solver(space, x0, **solver_arguments, earlier=first)
         if wanted is not None:
-            create(file, wanted)
-        settings = StoredSettings(file, solver_arguments.get("constraints"))
+            create(store, wanted)
+        settings = StoredSettings(store, solver_arguments.get("constraints"))
         if wanted is not None:
             self._check_space(wanted, settings.arguments["space"])
         self._take_up(settings.arguments, {**solver_arguments, "x0": x0}, wanted)
-        self.ledger = Ledger(file, settings)
+        self.ledger = Ledger(store, settings)
         self._check_earlier(earlier)
 
     @property
@@ -91,7 +93,7 @@ class Study(Solver):
         return Actions(self)
 
     def __repr__(self) -> str:
-        return f"Study({os.fspath(self.path)!r})"
+        return f"Study({str(self.path)!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle or a copy opens the same file."""
@@ -103,7 +105,6 @@ class Study(Solver):
     noisy = _fresh(property(lambda study: study.state.noisy))
     pending = _fresh(Solver.pending)
     status = _fresh(Solver.status)
-    can_ask = _fresh(Solver.can_ask)
     space = _fresh(property(lambda study: study.state.space))
     __contains__ = _inside(Solver.__contains__)
     allows = _inside(Solver.allows)
@@ -114,8 +115,41 @@ class Study(Solver):
     correct = _inside(Solver.correct, write=True)
     forget = _inside(Solver.forget, write=True)
 
+    @property
+    @_inside
+    def can_ask(self) -> bool:
+        return super().can_ask or any(map(self.ledger.is_wanted, self.ledger.expired()))
+
+    @overload
+    def ask(self, n: None = None, *, fixed: Any = None, same: Any = None, lease: float | None = None) -> Any: ...
+
+    @overload
+    def ask(self, n: int, *, fixed: Any = None, same: Any = None, lease: float | None = None) -> list[Any]: ...
+
+    def ask(self, n: int | None = None, *, fixed: Any = None, same: Any = None, lease: float | None = None) -> Any:
+        """As `Solver.ask`. Points whose lease is over come first.
+
+        Args:
+            lease: The seconds after which others may take these points, if they are not told. A late answer counts.
+        """
+        count = 1 if n is None else whole_number(n, "n", 0)
+        points = [ticket.x for ticket in self.ledger.ask(count, fixed=fixed, same=same, lease=lease)]
+        return points[0] if n is None else points
+
+    def copy(self, target: str | os.PathLike[str]) -> Study:
+        """Copy the whole study to a file or a URL where there is none yet, and return the copy."""
+        store = open_store(target)
+        contents = self.ledger.contents()
+        if not repeating(lambda: store.create(contents)):
+            raise InvalidValue(f"{store.name} exists, and a copy overwrites nothing. Give a new name.")
+        if self.ledger.settings.lacks_code:
+            return _viewing(store)
+        return Study(store.location, constraints=self.ledger.settings.rules_to_pass_on(self.state), target=self.target)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        if os.path.exists(path) and self.path.samefile(path):
+        if is_url(path):
+            raise InvalidValue("save writes a JSON file. To put the study on a server, use copy.")
+        if isinstance(self.path, Path) and os.path.exists(path) and self.path.samefile(path):
             raise InvalidValue("path is the study itself, which is always saved. For a copy, give another path.")
         with self.ledger.transaction():
             self.ledger.wake()
@@ -129,9 +163,6 @@ class Study(Solver):
 
     def _hold(self, config: Configuration) -> None:
         self.ledger.add_request(config)
-
-    def _ask(self, count: int, fixed: Any, same: Any) -> list[Any]:
-        return [request.x for request in self.ledger.ask(count, fixed=fixed, same=same)]
 
     def _release(self, config: Configuration) -> bool:
         if (number := self.ledger.waiting(config)) is not None:
@@ -194,8 +225,12 @@ class Study(Solver):
 
 def view(path: str | os.PathLike[str]) -> Study:
     """Open a study to read it, without those of its known rules that are functions."""
-    study, file = Study.__new__(Study), StudyFile(path)
-    study.path, study.ledger = file.path, Ledger(file, StoredSettings(file, None, without_code=True))
+    return _viewing(open_store(path))
+
+
+def _viewing(store: Store) -> Study:
+    study = Study.__new__(Study)
+    study.path, study.ledger = store.location, Ledger(store, StoredSettings(store, None, without_code=True))
     return study
 
 
@@ -206,8 +241,9 @@ def _stored_result(path: str | os.PathLike[str]) -> Result:
     try:
         return view(path).result()
     except InvalidValue:
-        with contextlib.suppress(InvalidValue, OSError):
-            return Solver.load(path, constraints=()).result()
+        if not is_url(path):
+            with contextlib.suppress(InvalidValue, OSError):
+                return Solver.load(path, constraints=()).result()
         raise
 
 

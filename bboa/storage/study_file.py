@@ -1,4 +1,4 @@
-"""The SQLite file of a study: its format, its transactions, and the locks that show which runs are alive."""
+"""The store of a study in a SQLite file, and the locks that show which runs are alive."""
 
 from __future__ import annotations
 
@@ -8,21 +8,25 @@ import re
 import sqlite3
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from pathlib import Path
 
-from bboa.errors import BBOAError, InvalidType, InvalidValue
-from bboa.storage.schema import SCHEMAS, VERSION, migrate
+from bboa.errors import InvalidType, InvalidValue
+from bboa.storage.schema import SCHEMAS, migrate
+from bboa.storage.store import PATIENCE, StorageError, Store
+from bboa.storage.tables import VERSION, Contents, Tables
 
 APPLICATION = int.from_bytes(b"bboa")
-PATIENCE = 600.0  # seconds to wait for another process's transaction
+RUN = re.compile("[0-9a-f]{32}")
+SAFETY = (
+    "PRAGMA trusted_schema = OFF",
+    "PRAGMA fullfsync = ON",
+    "PRAGMA synchronous = EXTRA",  # a commit is the journal's removal, which must reach the disk too
+)
+TAKE_READ_LOCK = "PRAGMA schema_version"
 
 
-class StorageError(BBOAError, OSError):
-    """A study's file cannot be read or written."""
-
-
-class StudyFile:
+class StudyFile(Store):
     """A connection lasts for one transaction, so nothing needs closing and a fork inherits none.
 
     The journal is SQLite's classic one: between transactions the study is a single file that can be copied.
@@ -32,15 +36,19 @@ class StudyFile:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InvalidType(f"study must be the path of a file, such as 'study.db', not {path!r:.200}.")
         self.name = os.fspath(path)
-        self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        self.location = self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        self.stem = os.fspath(self.path)
+        self._locks: dict[str, RunLock] = {}
         if self.path.exists() and not self.path.is_file():
             raise InvalidValue(f"{self.name} is not a bboa study, nor a file. Give a file name, such as study.db.")
+
+    def exists(self) -> bool:
+        return self.path.exists()
 
     def is_blank(self) -> bool:
         return not self.path.exists() or not self.path.stat().st_size
 
-    def create(self, settings: str, progress: str, earlier: list[str]) -> bool:
-        """Make the study unless the file holds something. Return whether it was made."""
+    def create(self, contents: Contents) -> bool:
         if not self.path.parent.is_dir():
             raise StorageError(f"Cannot create {self.name}: there is no folder {self.path.parent}. Create it first.")
         existed = self.path.exists()
@@ -49,7 +57,7 @@ class StudyFile:
                 if not self.is_blank():
                     return False
         try:
-            with self._connection("rwc", write=True) as db:
+            with self._connection("rwc", write=True, lock="EXCLUSIVE") as db:
                 if not self.is_blank():  # another process was quicker
                     db.rollback()
                     return False
@@ -57,10 +65,7 @@ class StudyFile:
                 db.execute(f"PRAGMA user_version = {VERSION}")
                 for statement in SCHEMAS[VERSION]:
                     db.execute(statement)
-                db.execute("INSERT INTO ids VALUES (0)")
-                db.execute("INSERT INTO settings VALUES (?)", [settings])
-                db.execute("INSERT INTO progress VALUES (?, ?)", [uuid.uuid4().hex, progress])
-                db.executemany("INSERT INTO earlier VALUES (?, ?)", enumerate(earlier))
+                _tables(db).fill(contents)
         except StorageError:
             if not existed and self.is_blank():
                 with contextlib.suppress(OSError):
@@ -69,43 +74,50 @@ class StudyFile:
         return True
 
     @contextlib.contextmanager
-    def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
-        """All of the block's changes are on disk when it ends, or none if it raises.
-
-        The block sees the newest format. An older file takes that on with its first change, and not by being read.
-        """
-        if not self.path.exists():
-            raise StorageError(f"There is no study at {self.name}. Check the path, or create it with its variables.")
+    def transaction(self, *, write: bool) -> Iterator[Tables]:
+        """The block sees the newest format. An older file takes that on with its first change, not by being read."""
+        self._check_exists()
         with self._connection("rw", write=write) as db:
             if self._checked_version(db) == VERSION:
-                yield db
+                yield _tables(db)
             elif write:
-                yield self._migrated(db)
+                yield _tables(self._migrated(db))
             else:
                 with contextlib.closing(sqlite3.connect(":memory:", check_same_thread=False)) as copy:
                     db.backup(copy)
-                    yield self._migrated(copy)
+                    yield _tables(self._migrated(copy))
+
+    def now(self) -> float:
+        return time.time()
+
+    def begin_run(self) -> str:
+        self._check_exists()
+        with self._connection("rw", write=True):
+            RunLock.alive(self.path)  # which removes the stale locks
+            lock = RunLock(self.path)
+        self._locks[lock.run] = lock
+        return lock.run
+
+    def end_run(self, run: str) -> None:
+        self._locks.pop(run).release()
+
+    def dead(self, runs: Set[str]) -> set[str]:
+        return {run for run in runs if not (RUN.fullmatch(run) and RunLock.is_alive(self.path, run))}
+
+    def _check_exists(self) -> None:
+        if not self.exists():
+            raise StorageError(f"There is no study at {self.name}. Check the path, or create it with its variables.")
 
     @contextlib.contextmanager
-    def reading(self) -> Iterator[None]:
-        """If the block stumbles over what the tables hold, the file is damaged."""
-        try:
-            yield
-        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
-            if isinstance(error, BBOAError):
-                raise InvalidValue(f"{self.name} cannot be opened. {error}") from error
-            raise self.damaged() from error
-
-    def damaged(self) -> InvalidValue:
-        return InvalidValue(f"{self.name} is not a bboa study, or is damaged. Check the path, or restore a copy.")
-
-    @contextlib.contextmanager
-    def _connection(self, mode: str, *, write: bool) -> Iterator[sqlite3.Connection]:
+    def _connection(self, mode: str, *, write: bool, lock: str = "IMMEDIATE") -> Iterator[sqlite3.Connection]:
+        """A writer's immediate lock keeps out other writers, and readers only while it commits."""
         try:
             with contextlib.closing(_connect(self.path, mode, timeout=0.05)) as db:
-                _begin(db, write)
+                for statement in (*SAFETY, f"BEGIN {lock}" if write else "BEGIN", TAKE_READ_LOCK):
+                    _patiently(db, statement)
                 yield db
-                db.commit()
+                if db.in_transaction:
+                    _patiently(db, "COMMIT")
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
             if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT):
@@ -129,11 +141,7 @@ class StudyFile:
         if db.execute("PRAGMA application_id").fetchone() != (APPLICATION,):
             raise self.damaged()
         (version,) = db.execute("PRAGMA user_version").fetchone()
-        if version > VERSION:
-            raise InvalidValue(
-                f"{self.name} has format version {version}, and this bboa reads up to version {VERSION}. "
-                "Upgrade bboa to open a newer format."
-            )
+        self.check_not_newer(version)
         # A trigger, or a view in place of a table, would be code from the file.
         found = dict(db.execute("SELECT sql, lower(type) FROM sqlite_master"))
         if version < 1 or "trigger" in found.values() or not found.keys() >= set(SCHEMAS[version]):
@@ -145,7 +153,8 @@ class RunLock:
     """A lock beside the study, which the system frees when its process ends, however that happens.
 
     Unlike a heartbeat it needs no clock, and unlike a process id it holds across machines and restarts. It is taken
-    through SQLite, so it works wherever the study does. Use it inside a writing transaction of the study.
+    through SQLite, so it works wherever the study does. Make one, and call `alive`, under the study's write lock:
+    a lock that is only half made looks stale.
     """
 
     def __init__(self, study: Path) -> None:
@@ -163,18 +172,34 @@ class RunLock:
     @staticmethod
     def alive(study: Path) -> set[str]:
         """The runs that hold their lock. The files that dead ones left are removed."""
-        runs, prefix = set(), _lock_path(study, "").name
-        for name in os.listdir(study.parent):
-            if name.startswith(prefix) and re.fullmatch("[0-9a-f]{32}", run := name.removeprefix(prefix)):
-                try:
-                    with contextlib.closing(_connect(study.with_name(name), "ro", timeout=0)) as db:
-                        db.execute("PRAGMA schema_version")
-                except sqlite3.Error:
-                    runs.add(run)
-                else:
-                    with contextlib.suppress(OSError):
-                        study.with_name(name).unlink()
-        return runs
+        prefix = _lock_path(study, "").name
+        runs = (name.removeprefix(prefix) for name in os.listdir(study.parent) if name.startswith(prefix))
+        return {run for run in runs if RUN.fullmatch(run) and RunLock.is_alive(study, run)}
+
+    @staticmethod
+    def is_alive(study: Path, run: str) -> bool:
+        path = _lock_path(study, run)
+        try:
+            with contextlib.closing(_connect(path, "ro", timeout=0)) as db:
+                db.execute(TAKE_READ_LOCK)
+        except sqlite3.Error:
+            return path.exists()
+        with contextlib.suppress(OSError):
+            path.unlink()
+        return False
+
+
+def is_study(path: Path) -> bool:
+    """Whether a file says that it is a study. It takes no lock and waits for none, so it suits listing a folder."""
+    with contextlib.suppress(sqlite3.Error):
+        if path.is_file():
+            with contextlib.closing(_connect(path.absolute(), "ro&immutable=1", timeout=0)) as db:
+                return db.execute("PRAGMA application_id").fetchone() == (APPLICATION,)
+    return False
+
+
+def _tables(db: sqlite3.Connection) -> Tables:
+    return Tables(db, "?")
 
 
 def _lock_path(study: Path, run: str) -> Path:
@@ -186,18 +211,13 @@ def _connect(path: Path, mode: str, timeout: float) -> sqlite3.Connection:
     return sqlite3.connect(uri, timeout=timeout, uri=True, isolation_level=None, check_same_thread=False)
 
 
-def _begin(db: sqlite3.Connection, write: bool) -> None:
+def _patiently(db: sqlite3.Connection, statement: str) -> None:
     """SQLite's own waiting is deaf to Ctrl-C and backs off until a busy process starves the rest, so it is short."""
     deadline = time.monotonic() + PATIENCE
     while True:
         try:
-            db.execute("PRAGMA trusted_schema = OFF")
-            db.execute("PRAGMA fullfsync = ON")
-            db.execute("PRAGMA synchronous = EXTRA")  # a commit is the journal's removal, which must reach the disk too
-            db.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
-            db.execute("PRAGMA schema_version")  # a reader takes its lock here
+            db.execute(statement)
             return
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise
-            db.rollback()

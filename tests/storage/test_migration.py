@@ -51,7 +51,7 @@ def test_a_study_of_format_1_is_migrated_by_its_first_change_and_not_before(old)
         study.tell(first.x, "no number")
     assert old.read_bytes() == before
     study.tell(first.x, 1.0, [-1.0])
-    assert version(old) == 3
+    assert version(old) == 4
     for each in (study, other, Study(old)):
         assert repr(each.result().history[:-1]) == repr(known)
         assert (each.ledger.told[-1][0], each.ledger.pending()) == (first.id, [second])
@@ -83,7 +83,7 @@ def test_a_kill_during_the_migration_loses_nothing(old, statements):
     assert subprocess.run([sys.executable, "-c", KILLED, old, str(statements)]).returncode == -signal.SIGKILL
     assert (facts(Study(old)), version(old)) == (before, 1)
     Study(old).ask()
-    assert (version(old), len(Study(old).pending)) == (3, 3)
+    assert (version(old), len(Study(old).pending)) == (4, 3)
 
 
 def test_files_of_format_2_open_whole(tmp_path):

@@ -246,7 +246,7 @@ SPOILERS = {
     "no progress": lambda path: sql(path, "DELETE FROM progress"),
     "a lost row": lambda path: sql(path, "DELETE FROM evaluations WHERE position = 2"),
     "a trigger": lambda path: sql(path, "CREATE TRIGGER t AFTER UPDATE ON progress BEGIN DELETE FROM evaluations; END"),
-    "newer": lambda path: sql(path, "PRAGMA user_version = 4"),
+    "newer": lambda path: sql(path, "PRAGMA user_version = 5"),
 }
 
 
@@ -256,7 +256,7 @@ def test_a_file_that_cannot_be_used_is_refused_and_unchanged(path, kind):
     bboa.minimize(bowl, SPACE, maxfev=3, study=path)
     SPOILERS[kind](path)
     before = path.read_bytes()
-    with pytest.raises(bboa.BBOAError, match="version 4.*Upgrade" if kind == "newer" else "not a bboa study"):
+    with pytest.raises(bboa.BBOAError, match="version 5.*Upgrade" if kind == "newer" else "not a bboa study"):
         bboa.minimize(pytest.fail, SPACE, maxfev=9, study=path)
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
