@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bboa.actions.reading import Reading
 from bboa.errors import InvalidValue, Message, about, term, whole_number
 from bboa.sheets.columns import column_names
@@ -28,7 +26,13 @@ class Enqueued(NamedTuple):
 
 class Asking(Reading):
     def ask(
-        self, n: int = 1, *, fixed: Mapping[str, Any] | None = None, same: Sequence[str] = (), replicates: int = 1
+        self,
+        n: int = 1,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        same: Sequence[str] = (),
+        replicates: int = 1,
+        lease: float | None = None,
     ) -> list[Ticket]:
         """Up to `n` points, each `replicates` times. Replicates come shuffled, so that a drift favours no point."""
         n, replicates = whole_number(n, "n", 1), whole_number(replicates, "replicates", 1)
@@ -51,14 +55,7 @@ class Asking(Reading):
                     f"Give it once for each name, of {', '.join(names):.300}.", argument="same", item=name
                 )
         shared = list(map(names.index, same))
-        if replicates == 1:
-            return self._ledger.ask(n, fixed=settings, same=shared)
-        with self.together(write=True):
-            tickets = self._ledger.ask(n, fixed=settings, same=shared)
-            for ticket in tickets * (replicates - 1):
-                self._ledger.add_request(ticket.config)
-            tickets = [ticket for ticket in self._ledger.pending() if ticket.id >= tickets[0].id]
-            return [tickets[k] for k in np.random.default_rng(tickets[0].id).permutation(len(tickets))]
+        return self._ledger.ask(n, fixed=settings, same=shared, lease=lease, replicates=replicates)
 
     def cancel(self, ids: Collection[int] | None = None) -> int:
         """Give these points back unevaluated, or else all that are pending. Return how many."""

@@ -47,10 +47,7 @@ class Reading:
 
     def stamp(self) -> str:
         """A text that changes with every write, by any process."""
-        with self.together():
-            ledger = self._ledger
-            parts = ledger.told[-1:], ledger.pending(), ledger.remarks(), ledger.settings.text, self._study.enqueued
-            return str(hash(repr([parts, len(ledger.withdrawn())])))
+        return self._ledger.stamp()
 
     def once(self, token: str) -> bool:
         """Whether a token is new. Spend one in the same block as an action, and a request sent twice acts once."""
@@ -114,7 +111,7 @@ class Reading:
 
         with self.together():
             summary, ids = self.summary(), [run.id for run in self.results()]
-            title = title or self.labels().title or os.path.basename(self._study.path)
+            title = title or self.labels().title or os.path.basename(self._ledger.store.stem)
         return page(summary.result, title, ids, summary.units)
 
     def sheet(self, tickets: Sequence[Ticket]) -> writing.NewSheet:

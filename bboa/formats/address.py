@@ -69,6 +69,10 @@ def is_url(given: Any) -> bool:
     return isinstance(path, str) and bool(_START.match(path))
 
 
+def is_postgresql(text: str) -> bool:
+    return is_url(text) and text.lower().startswith("postgres")
+
+
 def hidden(given: Any) -> Any:
     """A URL as an `Address`, also in a list or a tuple. All else stays as it is."""
     if type(given) in (list, tuple):
@@ -78,7 +82,7 @@ def hidden(given: Any) -> Any:
 
 def _read(url: str) -> dict[str, str]:
     """No message repeats the URL, since in a malformed one the password could be anywhere."""
-    if not url.lower().startswith("postgres"):
+    if not is_postgresql(url):
         scheme = url.partition(":")[0]
         raise InvalidValue(f"A study cannot be at a {scheme}:// URL. Give a file's path, or {EXAMPLE}.")
     match = _PARTS.fullmatch(url)

@@ -144,5 +144,5 @@ def _rebuilt(parts: dict[str, Any], rules: Any) -> Solver:
     return solver
 
 
-def _opened(path: Path, target: float | None, rules: Any) -> Solver:
+def _opened(path: str | Path, target: float | None, rules: Any) -> Solver:
     return _PortableStudy(path, constraints=rules, target=target)

@@ -15,6 +15,7 @@ from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.objectives import Objectives
+from bboa.formats.address import hidden
 from bboa.result import Result
 
 HOSTS = "bboa_adapters.earlier"  # reads other tools' studies; loaded by name, since the core does not depend on it
@@ -80,7 +81,7 @@ def read_findings(given: Any) -> list[Findings | EarlierStudy]:
 def _read(study: Any) -> Findings:
     if (result := result_of(study)) is not None:
         path = study if isinstance(study, str | os.PathLike) else getattr(study, "path", "")
-        return Findings.of(result, os.fspath(path))
+        return Findings.of(result, str(os.fspath(hidden(path))))
     if (found := importlib.import_module(HOSTS).findings_of(study)) is None:
         raise InvalidType(f"earlier must list results, solvers or the paths of studies, not {study!r:.200}.")
     return found

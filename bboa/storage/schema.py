@@ -27,6 +27,7 @@ PROGRESS = (
     "CREATE TABLE requests (id INTEGER PRIMARY KEY, point TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL, "
     "run TEXT, expires REAL)",
     BY_POINT,
+    "CREATE TABLE queue (number INTEGER PRIMARY KEY, entry TEXT NOT NULL)",
 )
 EDITS = (
     "CREATE TABLE ids (last INTEGER NOT NULL)",

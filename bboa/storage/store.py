@@ -106,6 +106,13 @@ class Store(ABC):
                 raise InvalidValue(f"{self.name} cannot be opened. {error}") from error
             raise self.damaged() from error
 
+    def absence(self) -> str:
+        """The start of a message for when the study does not exist."""
+        return f"There is no study at {self.name}. Check the path"
+
+    def missing(self) -> StorageError:
+        return StorageError(f"{self.absence()}, or create it with its variables.")
+
     def damaged(self) -> InvalidValue:
         return InvalidValue(f"{self.name} is not a bboa study, or is damaged. Check the path, or restore a copy.")
 

@@ -106,7 +106,7 @@ class StudyFile(Store):
 
     def _check_exists(self) -> None:
         if not self.exists():
-            raise StorageError(f"There is no study at {self.name}. Check the path, or create it with its variables.")
+            raise self.missing()
 
     @contextlib.contextmanager
     def _connection(self, mode: str, *, write: bool, lock: str = "IMMEDIATE") -> Iterator[sqlite3.Connection]:

@@ -15,6 +15,8 @@ COLUMNS = {
     "evaluations": ("position", "id", "told", "evaluation"),
     # The ids that have no answer. A state is "pending", "cancelled" or "interrupted". A lease expires at a Unix time.
     "requests": ("id", "point", "source", "state", "run", "expires"),
+    # The enqueued points, in their order.
+    "queue": ("number", "entry"),
     "ids": ("last",),
     # Evaluations as they were before an edit. An action is "replaced", "forgotten" or "given up".
     "withdrawn": ("id", "told", "withdrawn", "action", "evaluation"),
@@ -90,7 +92,8 @@ class Tables:
             self._cursor.executemany(statement, rows)
 
     def _where(self, table: str, since: int | None, conditions: Mapping[str, Any]) -> tuple[str, list[Any]]:
-        tests, values = [], []
+        tests: list[str] = []
+        values: list[Any] = []
         for column, wanted in {**self._scope, **conditions}.items():
             choices = wanted if isinstance(wanted, tuple) else (wanted,)
             tests.append(f"{column} IN ({self._marks(len(choices))})")

@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 
 from bboa import __version__
 from bboa.errors import BBOAError, Exhausted, Message
+from bboa.formats.address import Address, is_postgresql
 from bboa_adapters.cli.commands import COMMANDS
 from bboa_adapters.cli.commands.options import Command, Exit, say
 from bboa_adapters.cli.wording import in_flags
@@ -29,7 +30,7 @@ Minimise a costly function that lives outside Python. A study is one file that h
   bboa change oven.db --var minutes=10..90:5
 """
 EXIT_CODES = """\
-exit codes: 0 done; 1 the program kept failing, or a file could not be read or written;
+exit codes: 0 done; 1 the program kept failing, or a file or server could not be read or written;
 2 bad input, and nothing was changed; 3 no point is left to ask for; 130 interrupted"""
 
 
@@ -39,7 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     # argparse would drop a second "--", and take options from among the program's own arguments.
     split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
     try:
-        arguments = _parse(words[:split])
+        arguments = _parse(_without_passwords(words[:split]))
+    except BBOAError as error:
+        say(f"bboa: error: {error}")
+        return int(Exit.INPUT)
     except SystemExit as stop:
         return int(stop.code or 0)
     arguments.program = getattr(arguments, "program", []) + words[split + 1 :]
@@ -67,6 +71,15 @@ def _text_of(warning: Warning | str) -> str:
     """With its terms, if it has any."""
     texts = getattr(warning, "args", ())
     return texts[0] if texts and isinstance(texts[0], Message) else str(warning)
+
+
+def _without_passwords(words: list[str]) -> list[str]:
+    """A study's URL becomes an `Address` before any message can repeat it."""
+    safe = []
+    for word in words:
+        flag, _, value = word.partition("=")
+        safe += [flag, value] if flag.startswith("--") and is_postgresql(value) else [word]
+    return [Address(word) if is_postgresql(word) else word for word in safe]
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -114,7 +127,9 @@ def _parsers(commands: list[Command]) -> tuple[argparse.ArgumentParser, Mapping[
         )
         # argparse would take -1e-5 for an option.
         subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # noqa: SLF001
-        subparser.add_argument("study", metavar="STUDY", help="the study's file")
+        subparser.add_argument(
+            "study", metavar="STUDY", help="the study's file, or postgresql://USER@HOST/DATABASE#NAME"
+        )
         for names, settings in command.options:
             subparser.add_argument(*names, **settings)
         subparser.set_defaults(function=command.function)

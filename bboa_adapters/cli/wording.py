@@ -21,6 +21,7 @@ FLAGS = {
     "id": "--id",
     "ignore_ids": "--ignore-ids",
     "keep_outside": "--keep-outside",
+    "lease": "--lease",
     "max_time": "--max-time",
     "maximize": "--maximize",
     "means": "--means",

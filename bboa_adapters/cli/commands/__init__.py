@@ -1,6 +1,6 @@
 """The subcommands, in the order of the help."""
 
-from bboa_adapters.cli.commands import asking, changing, creating, queueing, running, showing
+from bboa_adapters.cli.commands import asking, changing, copying, creating, queueing, running, showing
 
 COMMANDS = [
     creating.init,
@@ -14,4 +14,5 @@ COMMANDS = [
     changing.change,
     showing.export,
     showing.report,
+    copying.copy,
 ]

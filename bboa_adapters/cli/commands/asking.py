@@ -18,6 +18,9 @@ from bboa_adapters.cli.commands.options import command, option, pairs, repeated,
     option("-n", type=int, default=1, help="how many points (default: 1)"),
     option("--replicates", type=int, default=1, metavar="N", help="run each point N times, in a shuffled order"),
     option("--pending", action="store_true", help="write the points that wait for an answer, and no new ones"),
+    option(
+        "--lease", metavar="TIME", help="let others take the points if they are not told in this time: 90, 15m or 2h"
+    ),
     options.FIX,
     repeated("--same", "NAME", "a variable of which all points share one value"),
     options.OUTPUT,
@@ -27,20 +30,23 @@ def ask(arguments: Namespace) -> None:
     """Write a sheet of points to evaluate.
 
     The sheet is CSV with an id, the variables and an empty value column, or one for each objective. Its points stay
-    pending until they are told or cancelled, however long that takes.
+    pending until they are told or cancelled, however long that takes. With --lease, the next ask or run takes them
+    over once the time is up, under new ids. A late result can still be told under its old id.
 
     --fix is for a condition that you cannot choose, such as today's humidity. --same is for one that a batch shares,
     such as a plate's temperature, and leaves its value to the search.
     """
     form = output.output_format(arguments.output, arguments.json)
-    if arguments.pending and (arguments.fix or arguments.same or arguments.replicates != 1):
-        raise InvalidValue("--pending asks for no new points, so it takes no --fix, --same or --replicates.")
+    if arguments.pending and (arguments.fix or arguments.same or arguments.lease or arguments.replicates != 1):
+        raise InvalidValue("--pending asks for no new points, so it takes no --fix, --same, --lease or --replicates.")
     study = open_study(arguments.study)
     if arguments.pending:
         tickets = study.actions.pending()
     else:
-        fixed = pairs("--fix", arguments.fix)
-        tickets = study.actions.ask(arguments.n, fixed=fixed, same=arguments.same, replicates=arguments.replicates)
+        fixed, lease = pairs("--fix", arguments.fix), options.seconds("--lease", arguments.lease)
+        tickets = study.actions.ask(
+            arguments.n, fixed=fixed, same=arguments.same, replicates=arguments.replicates, lease=lease
+        )
     try:
         output.write(study.actions.sheet(tickets), arguments.output, form)
     except OSError as error:

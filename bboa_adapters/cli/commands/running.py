@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import signal
 import threading
 import time
@@ -85,7 +84,8 @@ def run(arguments: Namespace) -> Exit:
       bboa run db.db --budget 60 --template my.cnf --value 'time: (\\S+) ms' -- ./bench --config {dir}/my.cnf
     """
     budget, give_up = whole_number(arguments.budget, "--budget", 1), whole_number(arguments.give_up, "--give-up", 0)
-    timeout, max_time = _seconds("--timeout", arguments.timeout), _seconds("--max-time", arguments.max_time)
+    timeout = options.seconds("--timeout", arguments.timeout)
+    max_time = options.seconds("--max-time", arguments.max_time)
     study = open_study(arguments.study)
     limits = {
         "maxfev": budget,
@@ -94,7 +94,7 @@ def run(arguments: Namespace) -> Exit:
         "max_time": max_time,
         "fixed": read_settings(study.space, options.pairs("--fix", arguments.fix), "fixed"),
     }
-    root = Path(arguments.folder or f"{study.path}.runs")
+    root = Path(arguments.folder or f"{study.ledger.store.stem}.runs")
     invocation = Invocation(arguments.program, arguments.template, study.space, root, arguments.folder is not None)
     streak, constrained = FailureStreak(study, give_up), study.state.history.constraints.shape[1] > 0
     program = Program(study, invocation, _reader(arguments, study), streak, timeout)
@@ -114,16 +114,6 @@ def run(arguments: Namespace) -> Exit:
     if unconstrained and not constrained and study.state.history.constraints.shape[1]:
         say(f"bboa: warning: {WARNINGS['unconstrained']}: {unconstrained}.")
     return _conclude(study, result, program.failures, streak.hopeless())
-
-
-def _seconds(flag: str, text: str | None) -> float | None:
-    if text is None:
-        return None
-    with contextlib.suppress(outputs.Failed):
-        number, unit = outputs.read_amount(text.strip())
-        if 0 < number < math.inf:
-            return number * outputs.SECONDS[unit or "s"]
-    raise InvalidValue(f"{flag} must be a positive number of seconds, or a time such as 15m or 2h, not {text}.")
 
 
 def _reader(arguments: Namespace, study: Study) -> outputs.OutputReader:

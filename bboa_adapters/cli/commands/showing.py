@@ -93,7 +93,8 @@ def report(arguments: Namespace) -> None:
     """
     study, file = open_study(arguments.study, read_only=True), Path(arguments.output)
     # Any other file that exists may be a study or a sheet of results.
-    if file.exists() and (file.samefile(study.path) or file.resolve().suffix.lower() not in (".html", ".htm")):
+    is_study = isinstance(study.path, Path) and file.exists() and file.samefile(study.path)
+    if is_study or (file.exists() and file.resolve().suffix.lower() not in (".html", ".htm")):
         raise InvalidValue(f"{file} exists, and is not an older report. Choose another name, such as report.html.")
     write_atomically(file, study.actions.report(arguments.title))
     say(f"Wrote {file}.")

@@ -47,7 +47,7 @@ class Invocation:
         self.root = root.absolute() if keep or templates or self._dir in in_command else None
 
     @contextlib.contextmanager
-    def holding_root(self, study: Path) -> Iterator[None]:
+    def holding_root(self, study: str | Path) -> Iterator[None]:
         """Keep the runs of any other study out of the folder, since its ids would name the same subfolders."""
         if self.root is None:
             yield
