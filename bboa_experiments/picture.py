@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from collections import defaultdict
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from bboa.benchmark.figures import COLOURS, SHARP
 from bboa.errors import InvalidValue, require
+from bboa.sheets import reading
 
 COLUMNS = ("problems", "solver", "evaluations", "solved", "error")
 BLUES = COLOURS[0], COLOURS[5]
@@ -19,9 +19,10 @@ def draw_scores(*, out: Path, file: Path) -> str:
     """One panel for each set of problems, with a bar for each solver at each budget. The last solver is grey."""
     panels: dict[str, dict[str, list[list[float]]]] = defaultdict(lambda: defaultdict(list))
     try:
-        for row in csv.DictReader(file.read_text("utf-8-sig").splitlines()):
+        header, *lines = filter(any, reading.split(reading.decode(file.read_bytes()), ","))
+        for row in (dict(zip(header, map(str, line), strict=True)) for line in lines):
             panels[row["problems"]][row["solver"]].append([float(row[column]) for column in COLUMNS[2:]])
-    except (KeyError, TypeError, ValueError, csv.Error):
+    except (KeyError, TypeError, ValueError):
         panels.clear()
     if not panels:
         raise InvalidValue(f"{file} must have the columns {', '.join(COLUMNS)}, with numbers in the last three.")

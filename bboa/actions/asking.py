@@ -44,7 +44,7 @@ class Asking(Reading):
         if replicates > 1 and not self._study.noisy:
             raise InvalidValue(
                 f"In this study a point has one value, so it takes no {term('replicates')}. If repeats can differ, "
-                f"first run {term('change_noisy', 'change(noisy=True)')}.",
+                f"first use {term('change_noisy', 'change(noisy=True)')}.",
                 argument="replicates",
             )
         space = self._study.space
@@ -100,7 +100,7 @@ class Asking(Reading):
                     raise InvalidValue(f"The study has no id {number}. {term('export')} lists the ids.")
                 if number in told and not (study.noisy or told[number].failed or told[number].stopped_at is not None):
                     raise InvalidValue(
-                        f"id {number} has a value. To measure it again, first run "
+                        f"id {number} has a value. To measure it again, first use "
                         f"{term('change_noisy', 'change(noisy=True)')}; or, if the value is wrong, {term('withdraw')}."
                     )
                 if not study.state.allows(configs[number]):

@@ -64,10 +64,8 @@ def known_values(study: Study) -> dict[str, list[Any]]:
 def read_listing(source: Source | None, study: Study | None) -> Listing:
     if source is None:
         return Listing(None, {}, [])
-    named = column_variables(study.space).items() if study else ()
-    spellings = {name: [text for text in getattr(v, "levels", ()) if isinstance(text, str)] for name, v in named}
     with about("candidates"):
-        catalogue = Catalogue(source, spellings)
+        catalogue = Catalogue(source, known_values(study) if study else {})
     return Listing(catalogue.candidates, catalogue.units, catalogue.remarks)
 
 

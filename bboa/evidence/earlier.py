@@ -8,6 +8,7 @@ import numpy as np
 
 from bboa.space import Space
 from bboa.space.configuration import place
+from bboa.space.spelling import respelled
 from bboa.space.variables import Integer, Real, Variable
 
 
@@ -42,7 +43,9 @@ class EarlierStudy(NamedTuple):
 def _places(variable: Variable, values: list[Any]) -> np.ndarray:
     """`place` for many values, of shape (N, width). Exact fractions would take too long for ranges."""
     if not isinstance(variable, Integer | Real):
+        values = [respelled(variable, value) for value in values]
         return np.array([place(variable, value) for value in values], float)
+    values = [respelled(variable, value) if isinstance(value, str) else value for value in values]
     given = np.array([v if isinstance(v, int | float) and abs(v) < 1e100 else np.nan for v in values], np.float64)
     if variable.affine:
         places = (given - float(variable.affine[0])) / float(variable.affine[1])

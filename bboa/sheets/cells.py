@@ -12,6 +12,7 @@ from typing import Any
 from bboa.errors import BBOAError, InvalidValue, term
 from bboa.sheets.columns import fold
 from bboa.sheets.grid import Cell
+from bboa.sheets.levels import KEPT_DIGITS, is_number
 from bboa.sheets.specs import spec_of
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed, Permutation, Variable
@@ -20,6 +21,7 @@ FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
 FAILED = {*FAILURES, "crash", "crashed", "aborted", "timeout", "timed out", "killed", "errored", "invalid"}  # statuses
 EMPTY = "The cell is empty. A row with no id needs every active variable."
 INFINITY = re.compile(r"[+-]?inf(inity)?")
+TELLING_DIGITS = 5
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 # Typographic signs and full-width forms. Unicode's own folding would also turn 10² into 102.
 PLAIN = {0x2212: "-", 0x2013: "-", 0x2019: "'"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
@@ -113,6 +115,9 @@ def setting(cell: Cell, variable: Variable, mark: str | None) -> Any:
         return _order(str(cell), variable)
     valid = {reading for reading in readings(cell).values() if takes(variable, _plain(reading))}
     value = _plain(valid.pop() if len(valid) == 1 else number(cell, mark))
+    if variable.continuous and not takes(variable, value):
+        bounds = (variable.value(variable.first), variable.value(variable.last))
+        value = next((bound for bound in bounds if _is_shortened(Decimal(repr(value)), bound)), value)
     if not takes(variable, value):
         raise NotInSpace(f"{value} is not one of this variable's values, {spec_of(variable)}.", value)
     return value if variable.continuous else variable.value(variable.index(value))
@@ -126,19 +131,24 @@ def has_blank(variable: Variable) -> bool:
 def shows(cell: Cell, variable: Variable, value: Any) -> bool:
     """Whether a cell can be this value. Spreadsheets round long numbers to the digits that they display."""
     if variable.continuous and isinstance(value, int | float):
-        for reading in readings(cell).values():
-            last_digit = 10.0 ** min(300, int(reading.as_tuple().exponent))
-            if abs(float(reading) - value) <= min(0.51 * last_digit, 0.01 * abs(value)) + 1e-12 * abs(value):
-                return True
-        return False
+        return any(_is_rounded(reading, value) for reading in readings(cell).values())
     if not takes(variable, value):
-        same_number = type(value) in (int, float) and value in map(float, readings(cell).values())
+        same_number = is_number(value) and any(
+            float(n) == value or _is_shortened(n, value) for n in readings(cell).values()
+        )
         return same_number or fold(str(cell)) == fold(written(variable, value))
     for mark in ".,":
         with contextlib.suppress(BBOAError):
             if variable.coordinates(setting(cell, variable, mark)) == variable.coordinates(value):
                 return True
-    return False
+    return _is_long_level(cell, variable, value)
+
+
+def _is_long_level(cell: Cell, variable: Variable, value: Any) -> bool:
+    """Whether a cell is this one of a list of numbers, rounded, and can be no other."""
+    levels = [level for level in getattr(variable, "levels", ()) if is_number(level) and abs(level) < 1e300]
+    found = [level for level in levels if any(_is_rounded(reading, level) for reading in readings(cell).values())]
+    return isinstance(value, float) and found == [value]
 
 
 def written(variable: Variable, value: Any) -> str:
@@ -184,6 +194,7 @@ def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
         lambda level: not found and fold(str(level)) == fold(text),
         lambda level: readings(str(level)).get(".") in found.values(),
         lambda level: readings(str(level)).get(".") in chosen,
+        lambda level: any(_is_shortened(reading, level) for reading in chosen or found.values()),
     ):
         if len(levels := list(filter(same, variable.levels))) == 1:
             return levels[0]
@@ -192,6 +203,20 @@ def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
     numeric = all(type(level) in (int, float) for level in variable.levels)
     value = (_plain(number(cell, mark)) if found else None) if numeric else text.removeprefix("'")
     raise InvalidValue(problem) if value is None or takes(variable, value) else NotInSpace(problem, value)
+
+
+def _is_rounded(reading: Decimal, value: float) -> bool:
+    """Whether a number is a value to the digits that it shows, and within one per cent."""
+    last_digit = 10.0 ** min(300, int(reading.as_tuple().exponent))
+    return abs(float(reading) - value) <= min(0.51 * last_digit, 0.01 * abs(value)) + 1e-12 * abs(value)
+
+
+def _is_shortened(reading: Decimal, value: Any) -> bool:
+    """Whether a number is a long one as a spreadsheet saves it. It has too many digits to agree by chance."""
+    if not (isinstance(value, float) and math.isfinite(value)):
+        return False
+    is_long = len(reading.as_tuple().digits) >= TELLING_DIGITS
+    return math.isclose(reading, value, rel_tol=KEPT_DIGITS) or (is_long and _is_rounded(reading, value))
 
 
 def _plain(reading: Decimal) -> int | float:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable
 
-from bboa.errors import InvalidValue, warn
+from bboa.errors import InvalidValue, term, warn
 
 QUOTES = {'"': '"', "'": "'", "\u201c": "\u201d", "\u2018": "\u2019"}
 QUOTED = "|".join(f"{left}([^{right}]*){right}" for left, right in QUOTES.items())
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 COMMAS = ",\uff0c\u3001\n"
-HOW = """To keep an item whole, use quotation marks that the shell passes on, as in 'solvent=THF,"1,4-dioxane"'."""
+HOW = f"""To keep an item whole, use {term("quotes", 'quotation marks, as in THF,"1,4-dioxane"')}."""
 SLIPS = (
     (re.compile(r"[;|]"), "It holds another separator than the comma"),
     (re.compile(r"^[\d.]+(\s+[\d.]+)+$"), "It holds several numbers"),

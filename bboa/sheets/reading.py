@@ -75,16 +75,20 @@ def read_grids(source: Source, score: HeaderScore | None, words: Sequence[str]) 
     """
     if source.content.startswith(WORKBOOK):
         return read_workbook(source.content, source.worksheet)
-    text = _decode(source.content, words)
+    text = decode(source.content, words)
     if LIKE_JSON.match(bare := AROUND_JSON.sub("", text)):
         return {"": _read_json(bare)}
     if text.count("\n") > 10 * MOST_ROWS:  # far more than line breaks inside cells explain
         raise too_large(f"{MOST_ROWS:,} rows")
+    separator = separator_of(text, score)
+    return {"": Grid(numbered(split(text, separator)), separator)}
+
+
+def separator_of(text: str, score: HeaderScore | None) -> str:
+    """The one that gives the best header; or, with no `score`, the most even rows."""
     if score is None:
-        separator = max("\t;|,", key=lambda separator: _evenness(list(_top(text, separator))))
-    else:
-        separator = max(",;\t|", key=lambda separator: max(map(score, _top(text, separator)), default=(False, 0)))
-    return {"": Grid(numbered(_split(text, separator)), separator)}
+        return max("\t;|,", key=lambda separator: _evenness(list(_top(text, separator))))
+    return max(",;\t|", key=lambda separator: max(map(score, _top(text, separator)), default=(False, 0)))
 
 
 def _evenness(rows: list[list[Cell]]) -> int:
@@ -96,7 +100,8 @@ def _evenness(rows: list[list[Cell]]) -> int:
     return lengths[usual] if named else 0
 
 
-def _decode(content: bytes, words: Sequence[str]) -> str:
+def decode(content: bytes, words: Sequence[str] | None = None) -> str:
+    """Text in any form of Unicode; with `words`, as for `read_grids`, also in a legacy code page."""
     encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     head = content[:1000]
     if encoding is None and head.rstrip(b"\0").count(0) > len(head) / 8:  # UTF-16 or UTF-32 with no mark
@@ -106,6 +111,8 @@ def _decode(content: bytes, words: Sequence[str]) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
+        if words is None:
+            raise InvalidValue("This is not UTF-8 text. Save it as CSV in UTF-8.") from None
         text = content.decode(encoding or _likeliest_encoding(content, words), "replace")
     text = text.rstrip("\0")
     if content.startswith(OLD_WORKBOOK) or text.count("\0") > 1 + len(text) / 1000:
@@ -140,7 +147,8 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _split(text: str, separator: str) -> Iterator[list[Cell]]:
+def split(text: str, separator: str) -> Iterator[list[Cell]]:
+    """The rows, empty ones too."""
     # A quote that never closes would swallow the rows after it; then it swallows this last line too.
     end, count = "\ufeff", 0
     try:

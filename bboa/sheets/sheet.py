@@ -151,7 +151,7 @@ class Sheet:
             with self.table.at(self.table.header.number, self._positions[name], name):
                 raise InvalidValue(
                     f"This column is in {declared}, and the study has it in {kept}. Convert the numbers and the "
-                    f"heading; or, if only the study's label is wrong, run {relabel}."
+                    f"heading; or, if only the study's label is wrong, use {relabel}."
                 )
         rows = [*self.rows, *self.struck]
         if name in self._sizes and not (declared or kept) and self._sizes[name] <= 1:

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from bboa.errors import BBOAError, InvalidValue, warn
+from bboa.errors import BBOAError, InvalidValue
+from bboa.sheets.levels import NUMBER, Item, read_levels
 from bboa.sheets.lists import HOW, Quoted, read_list, write_list
 from bboa.space.variables import Cases, Categorical, Integer, Listed, Ordinal, Permutation, Real, Variable
 from bboa.views.words import counted
 
-NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
-KIND = re.compile(r"(?s)(.*?)(?:\s*:\s*(order|text))?")
-OTHER_KIND = re.compile(r"(?i):\s*(log\w*|ord\w*|text|perm\w*|cat\w*|choices?|int\w*|float|str\w*|step\S*)$")
+ENDING = re.compile(r"\s*:\s*(order|text|ordered|unordered)$")
+KINDS: dict[str, Callable[[list[Any]], Variable]] = {"order": Permutation, "ordered": Ordinal, "unordered": Categorical}
+OTHER_KIND = re.compile(r"(?i):\s*(log\w*|(un)?ord\w*|text|perm\w*|cat\w*|choices?|int\w*|float|str\w*|step\S*)$")
 SPAN = re.compile(r"\d+\s*(-|\u2013|to)\s*\d+")
 DOTS = r"\.{3,}|\u2026"
 FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16,32, fifo,triage or i,j,k:order."
@@ -55,6 +56,8 @@ def described(variable: Variable) -> str:
     elif isinstance(variable, Listed):
         items, numeric = variable.levels, all(type(level) in (int, float) for level in variable.levels)
         kind = counted(len(items), "number" if numeric else "choice")
+        if variable.ordered != all(re.fullmatch(NUMBER, str(item)) for item in items):
+            kind += " in this order" if variable.ordered else " with no order"
     else:
         return spec_of(variable) + (" (continuous)" if variable.continuous else "") + where
     texts = [f"{write_list([item]) or '(empty)':.80}" for item in items[:MOST_ITEMS]]
@@ -73,26 +76,36 @@ def spec_of(variable: Any) -> str:
 
 
 def _variable(spec: str, earlier: Mapping[str, Any]) -> Variable:
-    if match := RANGE.fullmatch(spec):
-        log = match[3] == "log"
-        numbers = [_number(text) for text in match.groups()[: 2 if log else 3] if text]
-        kind = Integer if all(isinstance(number, int) for number in numbers) else Real
-        return kind(*numbers, log=log)  # type: ignore[arg-type, misc]
-    listed, suffix = KIND.fullmatch(spec).groups()  # type: ignore[union-attr]
-    items = _items(listed, earlier)
-    numeric = all(re.fullmatch(NUMBER, item) for item in items)
-    values: list[Any] = list(map(str, items))
-    was_text = bool(earlier) and all(isinstance(value, str) for value in earlier.values())
-    if numeric and not (
-        suffix == "text" or was_text or _are_codes(items) or any(isinstance(item, Quoted) for item in items)
-    ):
-        values = list(map(_number, items))
-        if len(set(values)) < len(values):
-            raise InvalidValue("A number is listed twice. List each one once.")
-        if item := next(filter(re.compile(r"[1-9]\d*\.[1-9]\d*0").fullmatch, items), None):
-            warn(f"{item} is taken as {float(item)}. To keep its spelling, end the list with :text.")
-    values = [earlier.get(item, value) for item, value in zip(items, values, strict=True)]
-    return (Permutation if suffix == "order" else Ordinal if numeric else Categorical)(values)
+    endings = set()
+    while spec not in earlier and (match := ENDING.search(spec)):
+        spec = spec[: match.start()]
+        endings.add(match[1])
+    kinds = [KINDS[ending] for ending in endings if ending in KINDS]
+    if len(kinds) > 1:
+        raise InvalidValue("A list takes only one of :order, :ordered and :unordered.")
+    if RANGE.fullmatch(spec) and not endings:
+        return _range(spec)
+    if RANGE.fullmatch(spec) and endings == {"unordered"}:
+        numbers = _range(spec)
+        if numbers.size > MOST_TERMS:
+            raise InvalidValue(f"A range with no order needs a step, and at most {MOST_TERMS:,} values.")
+        return Categorical([numbers.value(index) for index in range(numbers.size)])
+    texts = _items(spec, earlier)
+    numeric = all(re.fullmatch(NUMBER, text) for text in texts)
+    as_text = "text" in endings or (numeric and any(isinstance(text, Quoted) for text in texts))
+    items = [Item(str(text), None if as_text or isinstance(text, Quoted) else _number(text)) for text in texts]
+    levels = read_levels(items, earlier.values())
+    numbers_listed = [level for level in levels if not isinstance(level, str)]
+    if numeric and len(set(numbers_listed)) < len(numbers_listed):
+        raise InvalidValue("A number is listed twice. List each one once.")
+    return (kinds[0] if kinds else Ordinal if numeric else Categorical)(levels)
+
+
+def _range(spec: str) -> Variable:
+    low, high, step = RANGE.fullmatch(spec).groups()  # type: ignore[union-attr]
+    numbers = [_number(text) for text in (low, high, step) if text not in (None, "log")]
+    kind = Integer if all(isinstance(number, int) for number in numbers) else Real
+    return kind(*numbers, log=step == "log")  # type: ignore[arg-type, misc]
 
 
 def _items(listed: str, earlier: Mapping[str, Any]) -> list[str]:
@@ -104,7 +117,7 @@ def _items(listed: str, earlier: Mapping[str, Any]) -> list[str]:
     if numbers and (span := next(filter(SPAN.fullmatch, bare), None)):
         raise InvalidValue(f"{span!r} is one item among numbers. List each value. {HOW}")
     if items[-1] in bare and ":" not in "".join(items[:-1]) and (ending := OTHER_KIND.search(items[-1])):
-        raise InvalidValue(f"A list can end in :order or :text, and not in {ending[0]}. {FORMS}")
+        raise InvalidValue(f"A list can end in :order, :ordered, :unordered or :text, and not in {ending[0]}. {FORMS}")
     # An empty choice stands first, or last of two; any other is more likely a stray comma.
     filled = items[1:] if not items[0] else items[:1] if items[1:] == [""] else items
     is_list = len(items) > 1 or items[0] in earlier
@@ -133,16 +146,7 @@ def _series(items: list[str]) -> list[str]:
     return [str(int(term) if whole else float(term)) for term in found[0]]
 
 
-def _are_codes(items: list[str]) -> bool:
-    """A program that wants 007 or version 3.10 must not get 7 or 3.1. Rising decimals such as 0.25,0.50 are numbers."""
-    if any(re.match(r"0\d", item) for item in items):
-        return True
-    if not all(re.fullmatch(r"\d+(\.(0|[1-9]\d*))?", item) for item in items):
-        return False
-    rising = list(map(float, items)) == sorted(set(map(float, items)))
-    round_decimals = rising and all(item[-1] in "05" for item in items if "." in item)
-    return any(re.search(r"\.\d+0$", item) for item in items) and not round_decimals
-
-
-def _number(text: str) -> int | float:
+def _number(text: str) -> int | float | None:
+    if not re.fullmatch(NUMBER, text):
+        return None
     return int(text) if text.lstrip("+-").isdigit() else float(text)

@@ -16,7 +16,7 @@ from bboa.storage.retelling import Entry, Fate, Retelling, Verdict
 from bboa.storage.study import Study
 from bboa.views.words import listed
 
-AS_NEW = f"To record a row as a result of its own, clear its id; for all rows, pass {term('ignore_ids')}."
+AS_NEW = f"To record a row as a result of its own, clear its id; for all rows, use {term('ignore_ids')}."
 REMARKS = {
     "replaced": f"Replaced, and kept for {term('withdrawn')}",
     "completed": "Earlier answers that gained a value, constraints or notes",
@@ -157,7 +157,7 @@ class Telling:
             with self._sheet.at(row, name):
                 raise InvalidValue(
                     f"id {number} has {name}={value}, not {row.cells[name]!r:.80}. "
-                    f"If it was run at the row's settings, pass {term('as_run')}. {AS_NEW}"
+                    f"If it was run at the row's settings, use {term('as_run')}. {AS_NEW}"
                 )
         return number, config
 
@@ -211,10 +211,10 @@ class Telling:
         remedy = "Correct or remove this one" + (
             ": the other is in this file too."
             if verdict.fate is Fate.CONTRADICTION
-            else f"; or, if the earlier one is wrong, pass {term('replace_earlier', 'replace')}."
+            else f"; or, if the earlier one is wrong, use {term('replace_earlier', 'replace')}."
         )
         go_noisy = term("change_noisy", "change(noisy=True)")
-        repeats = f" For repeated measurements, first run {go_noisy}." * (entry.id is None)
+        repeats = f" For repeated measurements, first use {go_noisy}." * (entry.id is None)
         with self._sheet.at(row, column):
             cell = row.cells.get(column, "")
             raise InvalidValue(

@@ -30,6 +30,7 @@ FLAGS = {
     "noisy": "--noisy",
     "notes": "--note",
     "objectives": "--objective",
+    "quotes": """quotation marks that the shell passes on, as in 'solvent=THF,"1,4-dioxane"'""",
     "replace": "--replace",
     "replace_earlier": "--replace (in Python, `correct`)",
     "replicates": "--replicates",

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
 import gzip
 import hashlib
-import io
 import math
 import re
 import sys
-import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -21,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from bboa.errors import InvalidValue
+from bboa.sheets import reading
 
 SUFFIX = re.compile(r"\.csv(\.gz)?$", re.IGNORECASE)
 SIGNS = {"-": 1, "+": -1}
@@ -94,26 +91,13 @@ def _text(content: bytes) -> str:
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
     except (OSError, EOFError, zlib.error) as error:
         raise InvalidValue(f"it cannot be unpacked ({error}). Copy or compress it again.") from None
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InvalidValue("it is not UTF-8 text. Save it as CSV in UTF-8.")
-    return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
+    return reading.decode(content).replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
 
 
 def _rows(text: str) -> dict[int, list[str]]:
-    """The rows that hold anything, by line number, under the separator that splits the first into most cells."""
-    first = re.split(r"[\r\n]", text.lstrip(), maxsplit=1)[0]
-    separator = max(",;\t", key=re.sub(r'"[^"]*"', "", first).count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InvalidValue(f"line {reader.line_num} is no CSV ({error}). Look for a quote that is left open.") from None
-    return {line: row for line, row in rows if any(row)}
+    """Those that hold anything, by line number."""
+    separator = reading.separator_of(text, lambda row: (any(str(cell)[-1:] in SIGNS for cell in row), len(row)))
+    return {line: list(map(str, row)) for line, row in enumerate(reading.split(text, separator), 1) if any(row)}
 
 
 def _table(path: Path, rows: dict[int, list[str]]) -> MeasuredTable:
