@@ -11,6 +11,7 @@ from bboa.errors import BBOAError, InvalidValue
 from bboa.sheets.columns import column_names
 from bboa.sheets.specs import MOST_TERMS, check_name, described, read_variable
 from bboa.space.variables import Cases, Permutation, Variable
+from bboa_adapters.cli.case_files import read_case_files
 from bboa_adapters.cli.wording import in_flags
 
 MOST_LINES = 40  # that are echoed
@@ -75,9 +76,15 @@ def _named(flag: str, given: str, known: Known) -> tuple[str, Variable]:
 
 
 def _cases(given: str, known: Known) -> tuple[str, Variable]:
-    """NAME for 0, 1, 2, ... without end; or NAME=SPEC with a list, or a range that has a step."""
+    """NAME for 0, 1, 2, ... without end; or NAME=SPEC with a list, a range that has a step, a glob or @FILE."""
     if "=" not in given:
         return given.strip(), Cases()
+    name, _, spec = (part.strip() for part in given.partition("="))
+    try:
+        if files := read_case_files(spec, known.get(name, ())):
+            return name, Cases(files)
+    except InvalidValue as error:
+        raise InvalidValue(f"--cases {given:.200}: {error}") from None
     name, variable = _named("--cases", given, known)
     if isinstance(variable, Permutation) or variable.size > MOST_TERMS:
         raise InvalidValue(

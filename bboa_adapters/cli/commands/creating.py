@@ -9,6 +9,7 @@ from bboa.strategies import STRATEGIES
 from bboa_adapters.cli import spaces
 from bboa_adapters.cli.commands import options, shaping
 from bboa_adapters.cli.commands.options import command, option, pairs, say, several, text_of
+from bboa_adapters.cli.importing import Imported
 
 EXISTS = {
     "unchanged": "already exists with these settings, and is unchanged",
@@ -17,7 +18,11 @@ EXISTS = {
 
 
 @command(
+    option(
+        "--from", dest="source", metavar="FILE", help="irace's parameters or scenario, a .pcs or a ConfigSpace file"
+    ),
     *shaping.SPACE,
+    option("--seeds", metavar="NAME", help="pair each of the --cases with as many seeds as the search wants"),
     option("--maximize", action="store_true", help="look for the largest value"),
     several("--objective", "NAME=min|max", "one of several values to trade against each other; repeat for each"),
     option("--seed", type=int, metavar="N", help="make the search repeatable"),
@@ -44,7 +49,10 @@ def init(arguments: Namespace) -> None:
       --rule "bx * by <= 1024"  --rule "loops[0] != 'k'"  --when "depth=model == 'tree'"
 
     --cases seed, or --cases file=a.cnf,b.cnf, looks for the best mean over seeds or over a list of cases. The search
-    chooses the case of each evaluation, which has a column in a sheet and a placeholder in a command.
+    chooses the case of each evaluation, which has a column in a sheet and a placeholder in a command. Files
+    are also given as --cases 'file=train/*.cnf', or as --cases file=@list.txt with one on each line.
+
+    --from reads the variables, conditions, rules and defaults of another tuner's file. Other options add to it.
 
     The same command again changes nothing, so it can stay at the top of a job script.
     """
@@ -54,8 +62,10 @@ def init(arguments: Namespace) -> None:
         "objectives": pairs("--objective", arguments.objective) or None,
         "start": pairs("--start", arguments.start),
     }
+    imported = Imported(arguments.source, arguments.seeds)
     with options.naming(arguments.candidates, "Nothing was created.", "candidates"):
-        study, outcome, remarks = create(arguments.study, reuse=True, **given)
+        study, outcome, remarks = create(arguments.study, reuse=True, **imported.joined(given))
+    imported.complete(study)
     if outcome in EXISTS:
         say(f"{arguments.study} {EXISTS[outcome]}.")
     else:
@@ -72,4 +82,4 @@ def _given(actions: Actions) -> list[str]:
         "Start": summary.settings(start or {}),
         "Earlier studies": ", ".join(summary.result.earlier_names),
     }
-    return [f"{name}: {text}" for name, text in parts.items() if text]
+    return [f"{name}: {text:.2000}{'…' * (len(text) > 2000)}" for name, text in parts.items() if text]

@@ -25,6 +25,7 @@ from bboa_adapters.cli.programs import outputs
 from bboa_adapters.cli.programs.invocation import Invocation
 from bboa_adapters.cli.programs.json_output import JsonObject
 from bboa_adapters.cli.programs.log import has_bar, log_latest
+from bboa_adapters.cli.programs.memory import Memory
 from bboa_adapters.cli.programs.outage import FailureStreak
 from bboa_adapters.cli.programs.program import Program
 from bboa_adapters.cli.wording import in_flags
@@ -95,11 +96,13 @@ def run(arguments: Namespace) -> Exit:
         "fixed": read_settings(study.space, options.pairs("--fix", arguments.fix), "fixed"),
     }
     root = Path(arguments.folder or f"{study.ledger.store.stem}.runs")
-    invocation = Invocation(arguments.program, arguments.template, study.space, root, arguments.folder is not None)
+    invocation = Invocation(
+        arguments.program, arguments.template, study.space, Memory(study), root, arguments.folder is not None
+    )
     streak, constrained = FailureStreak(study, give_up), study.state.history.constraints.shape[1] > 0
     program = Program(study, invocation, _reader(arguments, study), streak, timeout)
     try:
-        with _signals_as_ctrl_c(), invocation.holding_root(study.path), program:
+        with _signals_as_ctrl_c(), invocation.holding_root(study.path), program.launcher:
             result = _drive(study, program, streak, limits)
     except KeyboardInterrupt:
         say("Interrupted. Every finished evaluation is saved; the same command goes on.")
@@ -117,7 +120,7 @@ def run(arguments: Namespace) -> Exit:
 
 
 def _reader(arguments: Namespace, study: Study) -> outputs.OutputReader:
-    names, memory = list(study.objectives or ()), outputs.Memory(study)
+    names, memory = list(study.objectives or ()), Memory(study)
     if arguments.value is None and arguments.json is None:
         return outputs.LastLine(names)
     if arguments.value is None:

@@ -15,7 +15,7 @@ SPACE = (
     repeated("--rule", "TEXT", "a rule that every point keeps; repeat for each"),
     repeated("--when", "NAME=TEXT", "a variable exists only where this holds"),
     option("--candidates", metavar="FILE", help="a sheet with the only combinations of some variables, or of all"),
-    repeated("--cases", "NAME[=A,B,...]", "what each value is a mean over; NAME alone is seeds"),
+    repeated("--cases", "NAME[=LIST]", "what each value is a mean over: A,B,..., a glob or @FILE; NAME alone is seeds"),
     repeated("--earlier", "STUDY", "a study of a related problem, as a guide"),
     option("--noisy", action="store_true", help="the same point can give different values"),
     several("--unit", "NAME=UNIT", "the unit of a variable or of the value"),

@@ -13,9 +13,19 @@ from bboa.views import words
 from bboa_adapters.cli import output
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, option, say, text_of
+from bboa_adapters.cli.programs import pasting
 
 
-@command(option("--json", action="store_true", help="print one JSON object"))
+@command(
+    option("--json", action="store_true", help="print one JSON object"),
+    option(
+        "--command",
+        nargs="?",
+        const="{options}",
+        metavar="TEXT",
+        help="print only the answer's options, or a command such as './solve {options}' with the answer filled in",
+    ),
+)
 def status(arguments: Namespace) -> None:
     """Show the best point, or the front, what it has gained, and how far the search is.
 
@@ -23,7 +33,13 @@ def status(arguments: Namespace) -> None:
     objectives adds objectives, and front: the x and the outputs of each member. Where they apply, there are also cases
     (how many the best point has had), enqueued, trust and units.
     """
-    actions = open_study(arguments.study, read_only=True).actions
+    study = open_study(arguments.study, read_only=True)
+    if arguments.command is not None:
+        if arguments.json:
+            raise InvalidValue("Give either --command or --json.")
+        print(pasting.command_line(study, arguments.command))
+        return
+    actions = study.actions
     with actions.together():
         summary, withdrawn = actions.summary(), actions.withdrawn()
     if arguments.json:
@@ -31,7 +47,7 @@ def status(arguments: Namespace) -> None:
         return
     result = summary.result
     story = [*summary.answer(list_front=True), *words.progress(result, summary.amounts), words.bound_warning(result)]
-    print(text_of(*story, summary.counts))
+    print(text_of(*story, pasting.options_line(study, result), summary.counts))
     if summary.enqueued:
         points = [f"({summary.settings(settings) or 'any point'})" for settings in summary.enqueued]
         print(f"Next in the queue: {words.listed(points, 4)}.")

@@ -11,7 +11,8 @@ from typing import IO, Any
 from bboa.running.workers import Reply
 from bboa.sheets.cells import FAILED
 from bboa.sheets.columns import constraint_name, fold
-from bboa_adapters.cli.programs.outputs import NUMBER, TAIL, Failed, Memory, checked, read_float, tail
+from bboa_adapters.cli.programs.memory import Memory
+from bboa_adapters.cli.programs.outputs import NUMBER, TAIL, Failed, checked, read_float, tail
 
 OBJECT = re.compile(r'\{\s*"')
 TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[\[\]{}]')

@@ -14,7 +14,7 @@ from bboa.errors import BBOAError, InvalidValue
 from bboa.running.workers import Reply
 from bboa.sheets.grid import COLOUR
 from bboa.sheets.units import usual
-from bboa.storage.study import Study
+from bboa_adapters.cli.programs.memory import Memory
 
 TAIL = 1 << 20  # how many bytes of the output's end are read
 SEARCHED = 1 << 26  # by a pattern, whose match may be followed by a long log
@@ -37,25 +37,6 @@ OutputReader = Callable[[IO[bytes], IO[bytes]], Reply]
 
 class Failed(BBOAError):
     """An evaluation failed, for the reason given."""
-
-
-class Memory:
-    """What a study keeps about how its program's output is read, so that every run reads it alike."""
-
-    def __init__(self, study: Study) -> None:
-        self._ledger, self._known = study.ledger, study.ledger.remarks()
-
-    def recall(self, key: str) -> Any:
-        return self._known.get(key)
-
-    def keep(self, key: str, value: Any, *, replace: bool = False) -> Any:
-        """Return what the study has there from now on: without `replace`, the first value that any run gave."""
-        if key not in self._known or (replace and self._known[key] != value):
-            with self._ledger.transaction(write=True):
-                if replace or key not in self._ledger.remarks():
-                    self._ledger.remark(key, value)
-                self._known = self._ledger.remarks()
-        return self._known[key]
 
 
 class LastLine:

@@ -10,6 +10,7 @@ from typing import Any
 
 from bboa.errors import InvalidValue
 from bboa.space.variables import Listed, Permutation, Variable
+from bboa_adapters.cli.programs.switches import STYLE
 
 # Python's formats, but only those that end in a type, align or pad: {a:1} is more likely the program's own.
 FORMAT = r"(?:[^{}]?[<>^])?[+ ]?#?\d{0,3}[,_]?(?:\.\d{1,2})?[bdeEfFgGosxX%]|[^{}]?[<>^]\d{1,3}|0\d{1,2}|\.\d{1,2}"
@@ -26,18 +27,24 @@ class PlaceholderText:
 
     Attributes:
         found: The name and the format of each placeholder in it.
+        optional: The names that are written as {name?}.
     """
 
     def __init__(self, text: str, variables: list[str], own: list[str]) -> None:
         self.text = text
         names = "|".join(map(re.escape, [*variables, *own]))
-        matches = list(re.finditer(rf"(\$?)\{{({names})(?::({FORMAT}))?\}}", text))
+        matches = list(re.finditer(rf"(\$?)\{{({names})(?::({FORMAT}|{STYLE}))?(\??)\}}", text))
         theirs = {name for name in {m[2] for m in matches if m[1]} if name in own or _is_assigned(name, text)}
         self._matches = [match for match in matches if not (match[1] and match[2] in theirs)]
         self.found = [(match[2], match[3] or "") for match in self._matches]
+        self.optional = {match[2] for match in self._matches if match[4]}
+
+    @property
+    def is_one_placeholder(self) -> bool:
+        return [match[0] for match in self._matches] == [self.text]
 
     def filled(self, values: Mapping[str, Any]) -> str:
-        """A name that has no value leaves nothing."""
+        """A name that has no value leaves nothing. A value that is a function gets the format, and gives the text."""
         parts, start = [], 0
         for match, (name, form) in zip(self._matches, self.found, strict=True):
             parts += [self.text[start : match.start()], formatted(values[name], form) if name in values else ""]
@@ -46,6 +53,8 @@ class PlaceholderText:
 
 
 def formatted(value: Any, form: str) -> str:
+    if callable(value):
+        return value(form)
     whole = form[-1:] in ("d", "b", "o", "x", "X") and isinstance(value, float) and value.is_integer()
     return format(int(value) if whole else value, form) if form else str(value)
 

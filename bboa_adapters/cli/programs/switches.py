@@ -28,7 +28,9 @@ class Switches:
 
     def __init__(self, space: Space, stored: Mapping[str, Any]) -> None:
         self._space = space
-        self._variables = {name: own for name, own in zip(column_names(space), space.variables, strict=True) if own.width}
+        self._variables = {
+            name: own for name, own in zip(column_names(space), space.variables, strict=True) if own.width
+        }
         self._given = {name: Switch(*stored[name]) for name in self._variables if name in stored}
 
     def words(self, x: Any, style: str = "") -> list[str]:
@@ -65,8 +67,8 @@ class Switches:
 
 
 def check_style(style: str) -> None:
-    if not style.endswith("VALUE"):
-        raise InvalidValue(f"{{options:{style}}} must end in VALUE, as in {{options:-NAME=VALUE}}.")
+    if not ("NAME" in style and style.endswith("VALUE")):
+        raise InvalidValue(f"{{options:{style}}} must hold NAME and end in VALUE, as in {{options:-NAME=VALUE}}.")
 
 
 def _holds_flags(variable: Variable) -> bool:
