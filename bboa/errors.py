@@ -18,7 +18,13 @@ from types import ModuleType
 from typing import Any
 
 # What pip calls a module's package, where that is another name.
-PACKAGES = {"skopt": "scikit-optimize", "PyNomad": "PyNomadBBO", "pySOT": "pySOT six", "yaml": "PyYAML"}
+PACKAGES = {
+    "skopt": "scikit-optimize",
+    "PyNomad": "PyNomadBBO",
+    "pySOT": "pySOT six",
+    "yaml": "PyYAML",
+    "psycopg": "'psycopg[binary]'",
+}
 # A term's name, its words in Python and its detail, between characters that Unicode leaves to private use.
 TERM = re.compile("\ue000([^\ue001]*)\ue001([^\ue001]*)\ue001([^\ue002]*)\ue002")
 _collected: contextvars.ContextVar[list[Message]] = contextvars.ContextVar("warnings")
