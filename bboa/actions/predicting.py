@@ -6,11 +6,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bboa.actions.reading import Reading
-from bboa.errors import about
+from bboa.errors import InvalidValue, about
 from bboa.result import Result
-from bboa.sheets.columns import by_column
-from bboa.sheets.rows import read_settings
-from bboa.space.configuration import Configuration
+from bboa.sheets import writing
+from bboa.sheets.columns import by_column, column_labels
+from bboa.sheets.reading import Source
+from bboa.sheets.rows import read_points, read_settings
+from bboa.sheets.sheet import Sheet
+from bboa.space import Space
+from bboa.space.configuration import Configuration, MissingValue
 
 
 class Interval(NamedTuple):
@@ -32,23 +36,52 @@ class Predicted(NamedTuple):
 class Predicting(Reading):
     def predict(self, points: Sequence[Mapping[str, Any]], result: Result | None = None) -> list[Predicted]:
         """A `result` of this study keeps its models, so give the same one while the study is unchanged."""
-        with self.together():
-            result, columns = result or self._study.result(), self.columns()
-        space = result.space
+        result = result or self._study.result()
         with about("settings"):
-            configs = [Configuration.fit(space, read_settings(space, point, "settings")) for point in points]
-        xs = [config.x for config in configs]
-        found = [result.predict(xs, name) for name in result.objectives or [None]]
+            configs = [_whole(result.space, read_settings(result.space, point, "settings")) for point in points]
+        return self._predict(configs, result)
+
+    def predict_sheet(self, source: Source, notes: Sequence[str] = ()) -> list[Predicted]:
+        """For each row. `notes` names the columns that are no variables."""
+        with self.together(), about("source"):
+            result, sheet = self._study.result(), Sheet(self._study, source.decimal, results=False)
+            sheet.load(source, notes)
+            configs = read_points(sheet, self._study, lambda settings: _whole(result.space, settings))
+        return self._predict(configs, result)
+
+    def predictions_as_sheet(self, predictions: Sequence[Predicted]) -> writing.NewSheet:
+        """It has no column that `tell` would take for a result."""
+        columns, records = self.columns(), []
+        for own in predictions:
+            record = writing.settings_record(self._study.space, own.settings)
+            for name, interval in own.outputs.items():
+                parts = zip(("predicted", "low", "high"), interval, strict=True)
+                record |= {columns.own(f"{part}_{name}"): number for part, number in parts}
+            others = {"chance": own.chance, "risk": own.risk, "allowed": own.allowed}
+            records.append(record | {columns.own(name): part for name, part in others.items() if part is not None})
+        names = dict.fromkeys([*columns.searched, *(name for record in records for name in record)])
+        return writing.NewSheet(list(names), records)
+
+    def _predict(self, configs: list[Configuration], result: Result) -> list[Predicted]:
+        with self.together():
+            columns, allowed = self.columns(), list(map(self._study.state.allows, configs))
+        points = [config.x for config in configs]
+        intervals = {}
+        for column, name in zip(columns.values, result.objectives or [None], strict=True):
+            found = result.predict(points, name)
+            intervals[column] = list(map(Interval, found.value.tolist(), found.low.tolist(), found.high.tolist()))
         return [
             Predicted(
-                by_column(space, x),
-                {
-                    name: Interval(*(float(part[k]) for part in own))
-                    for name, own in zip(columns.values, found, strict=True)
-                },
-                None,
-                None,
-                self._study.allows(x),
+                by_column(result.space, x), {name: own[k] for name, own in intervals.items()}, None, None, allowed[k]
             )
-            for k, x in enumerate(xs)
+            for k, x in enumerate(points)
         ]
+
+
+def _whole(space: Space, settings: Mapping[str, Any]) -> Configuration:
+    """A prediction is of a setting, in no one case."""
+    try:
+        return Configuration.fit(space, settings).with_case(None)
+    except MissingValue as error:
+        name = next(name for name, label in column_labels(space).items() if label == error.label)
+        raise InvalidValue(f"{name!r} has no value. A prediction needs every active variable.", item=name) from None

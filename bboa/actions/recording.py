@@ -16,6 +16,9 @@ from bboa.sheets.telling import Telling, Told
 class _Rehearsed(Exception):
     """Leaves a transaction, so that it is undone."""
 
+    def __init__(self, told: Told) -> None:
+        self.told = told
+
 
 class Recording(Reading):
     def tell(
@@ -39,16 +42,22 @@ class Recording(Reading):
             as_run: Where a row has other settings than its id, it was run at those.
             preview: Return or raise the same, and record nothing. It cannot stand inside `together`.
         """
+        if preview and self._ledger.in_transaction:
+            raise RuntimeError("A preview is undone with its transaction, so it cannot stand inside another.")
+
+        def tell() -> Told:
+            sheet = Sheet(self._study, source.decimal)
+            sheet.load(source, notes, ignore_ids=ignore_ids)
+            told = self._tell(sheet, replace=replace, keep_outside=keep_outside, as_run=as_run)
+            if preview:
+                raise _Rehearsed(told)
+            return told
+
         try:
-            with self.together(write=True), about("source"):
-                sheet = Sheet(self._study, source.decimal)
-                sheet.load(source, notes, ignore_ids=ignore_ids)
-                told = self._tell(sheet, replace=replace, keep_outside=keep_outside, as_run=as_run)
-                if preview:
-                    raise _Rehearsed
-        except _Rehearsed:
-            pass
-        return told
+            with about("source"):
+                return self._ledger.atomically(tell, write=True)
+        except _Rehearsed as rehearsal:
+            return rehearsal.told
 
     def tell_one(
         self,
@@ -63,10 +72,13 @@ class Recording(Reading):
     ) -> Told:
         """Record the result of one id. `values` and `parts` are as `Given` has them, and the rest as for `tell`."""
         given = Given(number, values, **parts)
-        with self.together(write=True):
+
+        def tell() -> Told:
             sheet = Sheet(self._study, decimal)
             sheet.give(given)
             return self._tell(sheet, replace=replace, keep_outside=keep_outside, as_run=as_run or bool(given.settings))
+
+        return self._ledger.atomically(tell, write=True)
 
     def correct(self, number: int, values: Sequence[Any] | Mapping[str, Any], **parts: Any) -> Told:
         """Replace the result of an id. The old one is kept among the withdrawn."""

@@ -193,7 +193,7 @@ class Catalogue:
                     meaning[cell] = cells.number(_given(cell), mark)
         kind = int if all(n == n.to_integral_value() and abs(n) < 1e300 for n in meaning.values()) else float
         # Only a bare number can be a version.
-        texts = {cell: str(kind(n)) if name in self.units else _unquoted(cell) for cell, n in meaning.items()}
+        texts = {cell: str(kind(n)) if name in self.units else cells.bare(str(cell)) for cell, n in meaning.items()}
         items = {cell: Item(texts[cell], kind(n)) for cell, n in meaning.items()}
         return self._levels(name, column, items)
 

@@ -38,7 +38,7 @@ def readings(cell: Cell) -> dict[str, Decimal]:
     """The numbers that a cell can be, by decimal mark: two for 1,234, one for 1,5, none for a word."""
     if not isinstance(cell, str):
         return dict.fromkeys(".,", Decimal(repr(cell)))
-    text = _bare(cell)
+    text = bare(cell)
     return {
         mark: Decimal(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
         for mark, spelling in SPELLINGS.items()
@@ -86,10 +86,10 @@ def number(cell: Cell, mark: str | None) -> Decimal:
 def measurement(cell: Cell, mark: str | None) -> float:
     """A value or a constraint; NaN where the cell says that the evaluation failed."""
     if isinstance(cell, str) and not readings(cell):
-        if _bare(cell) in FAILURES:
+        if bare(cell) in FAILURES:
             return math.nan
-        if INFINITY.fullmatch(_bare(cell)):
-            return float(_bare(cell))
+        if INFINITY.fullmatch(bare(cell)):
+            return float(bare(cell))
         raise InvalidValue(
             f"{cell!r:.80} is not a number. Write a plain one, 'failed' if the evaluation failed, "
             "or nothing if it is still to come."
@@ -223,7 +223,7 @@ def _plain(reading: Decimal) -> int | float:
     return int(reading) if reading == reading.to_integral_value() and abs(reading) < 1e300 else float(reading)
 
 
-def _bare(text: str) -> str:
+def bare(text: str) -> str:
     """Without the wrappers that keep a cell as text, and with plain signs and spaces."""
     text = re.sub(r'^="(.*)"$', r"\1", text.strip().lower()).removeprefix("'")
     return re.sub(r"\s", " ", text.translate(PLAIN))

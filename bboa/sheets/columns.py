@@ -81,12 +81,14 @@ class SheetColumns:
 
     Attributes:
         values: The column of each objective. `value` is the first.
+        searched: The variables but for a run's case, cap and level.
         units: By column, as the study keeps them.
     """
 
     def __init__(self, study: Study, *, results: bool = True) -> None:
         self._study, self.results = study, results
         self.variables = column_names(study.space)
+        self.searched = [n for n, v in zip(self.variables, study.space.variables, strict=True) if v.width]
         self.units: dict[str, str] = study.ledger.remarks().get("units", {})
         self._taken = set(map(fold, self.variables))
         self.values = list(map(self.own, study.objectives or ["value"]))

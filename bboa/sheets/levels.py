@@ -90,7 +90,8 @@ def _version(text: str) -> tuple[int, int]:
 
 
 def _may_be_versions(texts: list[str]) -> bool:
-    return all(VERSION.fullmatch(text) and len(text) < 20 and _version(text)[1] < MINOR_BELOW for text in texts)
+    minors = (re.search(r"\.(\d+)", text) for text in texts)
+    return all(int(minor[1]) < MINOR_BELOW for minor in minors if minor)
 
 
 def _are_padded(texts: list[str]) -> bool:

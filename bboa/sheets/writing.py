@@ -6,12 +6,13 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue, require, term
 from bboa.evidence.evaluation import Evaluation
-from bboa.sheets.columns import SheetColumns, column_labels
+from bboa.sheets.columns import SheetColumns, column_labels, column_variables
+from bboa.space import Space
 from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
 from bboa.storage.ledger import Ticket
@@ -80,8 +81,7 @@ def means_sheet(study: Study) -> NewSheet:
             | dict(zip(columns.constraints, point.constraints, strict=False))
             | {runs: estimates.count(point.point), columns.status: point.status}
         )
-    searched = [name for name, variable in zip(columns.variables, study.space.variables, strict=True) if variable.width]
-    return NewSheet([*searched, *means, *errors, *columns.constraints, runs, columns.status], records)
+    return NewSheet([*columns.searched, *means, *errors, *columns.constraints, runs, columns.status], records)
 
 
 def withdrawn_sheet(study: Study) -> NewSheet:
@@ -115,15 +115,19 @@ def _table(columns: SheetColumns, records: list[Record], *more: str) -> NewSheet
     return NewSheet(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
 
 
+def settings_record(space: Space, settings: Mapping[str, Any]) -> Record:
+    """From settings by column."""
+    orders = {name for name, variable in column_variables(space).items() if isinstance(variable, Permutation)}
+    return {
+        name: Order(value) if name in orders and isinstance(value, list | tuple) else value
+        for name, value in settings.items()
+    }
+
+
 def _settings(config: Configuration) -> Record:
     """The active variables, by column."""
-    space, active = config.space, config.active
-    orders = {label for label, v in zip(space.labels, space.variables, strict=True) if isinstance(v, Permutation)}
-    return {
-        name: Order(value) if label in orders and isinstance(value, tuple) else value
-        for (name, label), value in zip(column_labels(space).items(), config.values, strict=True)
-        if label in active
-    }
+    active, named = config.active, zip(column_labels(config.space).items(), config.values, strict=True)
+    return settings_record(config.space, {name: value for (name, label), value in named if label in active})
 
 
 def _time(stored: str) -> str:

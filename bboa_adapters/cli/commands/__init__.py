@@ -1,6 +1,6 @@
 """The subcommands, in the order of the help."""
 
-from bboa_adapters.cli.commands import asking, changing, copying, creating, queueing, running, showing
+from bboa_adapters.cli.commands import asking, changing, copying, creating, predicting, queueing, running, showing
 
 COMMANDS = [
     creating.init,
@@ -9,6 +9,7 @@ COMMANDS = [
     queueing.enqueue,
     running.run,
     showing.status,
+    predicting.predict,
     asking.cancel,
     asking.forget,
     changing.change,

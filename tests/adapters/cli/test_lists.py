@@ -54,6 +54,7 @@ def test_a_column_that_a_spreadsheet_has_padded_holds_numbers(cli, items):
 
 def test_a_zero_is_not_dropped_in_silence_and_can_be_kept(cli):
     assert "1.10 is taken as 1.1" in cli("init s.db --candidates", column("1.10,1.20")).err
+    assert "22.10 is taken as 22.1" in cli("init u.db --candidates", column("20.04,22.10")).err
     cli("init c.db --candidates", column("'1.10,1.20"))
     assert levels("c.db") == ["'1.10'", "'1.20'"]
 
