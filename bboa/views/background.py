@@ -46,7 +46,7 @@ def space_and_rules(result: Result, amounts: Amounts) -> Iterator[str]:
         values = "these values" if space.candidates else words.listed(own.names or (), MOST_LEVELS)
         yield paragraph(f"Only {words.counted(len(own), 'listed combination')} of {values} exist.")
     rows = [
-        [amounts.heading(label), _range(v), v.when or "always"]
+        [amounts.heading(label), values_of(v), v.when or "always"]
         for label, v in zip(space.labels, space.variables, strict=True)
     ]
     width = 3 if space.conditions else 2
@@ -91,9 +91,9 @@ def method(result: Result) -> Iterator[str]:
         yield paragraph(f"Is the answer proved to be the best? {result.certificate.sentence}")
 
 
-def _range(variable: Any) -> str:
+def values_of(variable: Any) -> str:
     if isinstance(variable, Cases):
-        cases = "0, 1, 2 and so on" if variable.cases is None else _range(variable.as_variable)
+        cases = "0, 1, 2 and so on" if variable.cases is None else values_of(variable.as_variable)
         return f"not searched: each value is a mean over the cases {cases}"
     if isinstance(variable, Permutation):
         return f"any order of {words.listed(list(map(str, variable.items)), MOST_LEVELS)}"

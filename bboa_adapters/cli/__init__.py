@@ -127,9 +127,6 @@ def _parsers(commands: list[Command]) -> tuple[argparse.ArgumentParser, Mapping[
         )
         # argparse would take -1e-5 for an option.
         subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # noqa: SLF001
-        subparser.add_argument(
-            "study", metavar="STUDY", help="the study's file, or postgresql://USER@HOST/DATABASE#NAME"
-        )
         for names, settings in command.options:
             subparser.add_argument(*names, **settings)
         subparser.set_defaults(function=command.function)

@@ -54,10 +54,13 @@ def several(flag: str, metavar: str, help: str, **settings: Any) -> Option:
     return option(flag, action="extend", nargs="+", default=[], metavar=metavar, help=help, **settings)
 
 
-def command(*options: Option, usage: str | None = None) -> Callable[[Function], Command]:
-    """Make a function a subcommand, which takes STUDY and these options. Its docstring is its help."""
+STUDY = option("study", metavar="STUDY", help="the study's file, or postgresql://USER@HOST/DATABASE#NAME")
+
+
+def command(*options: Option, usage: str | None = None, study: Option = STUDY) -> Callable[[Function], Command]:
+    """Make a function a subcommand, which takes a `study` and these options. Its docstring is its help."""
     return lambda function: Command(
-        function.__name__, function, inspect.getdoc(function) or function.__name__, usage, options
+        function.__name__, function, inspect.getdoc(function) or function.__name__, usage, (study, *options)
     )
 
 
