@@ -17,9 +17,11 @@ from bboa.storage.study import Study
 from bboa.views.words import listed
 
 AS_NEW = f"To record a row as a result of its own, clear its id; for all rows, use {term('ignore_ids')}."
+ALSO_NEW = (Fate.TWIN, Fate.REPLICATE)
 REMARKS = {
     "replaced": f"Replaced, and kept for {term('withdrawn')}",
     "completed": "Earlier answers that gained a value, constraints or notes",
+    "replicate": "Rows that repeat an id, and count as further measurements under new ids",
     "twin": "Results that count as new, as their notes tell them from an earlier one with the same value",
     "pending": "Pending points taken over with their ids",
     "renumbered": "Results with a new id, as theirs or their point is in use here",
@@ -92,7 +94,7 @@ class Telling:
     def _told_row(self, row: Row, entry: Entry, verdict: Verdict) -> ToldRow:
         settings = by_column(entry.config.space, entry.config.x)
         values = dict(zip(self._columns.values, entry.answer.vector, strict=False))
-        fate = Fate.NEW if verdict.fate is Fate.TWIN else verdict.fate
+        fate = Fate.NEW if verdict.fate in ALSO_NEW else verdict.fate
         return ToldRow(row.number, verdict.id, settings, values, entry.answer.notes, fate.name.lower())
 
     def _with_told_value(self, row: Row) -> Row:
@@ -177,7 +179,7 @@ class Telling:
 
     def _count(self, row: Row, verdict: Verdict) -> None:
         self._counts[verdict.fate.name.lower()] += 1
-        self._counts["new"] += verdict.fate is Fate.TWIN
+        self._counts["new"] += verdict.fate in ALSO_NEW
         self._counts["moved"] += verdict.moved
         self._counts["by status"] += self._reader.is_overruled(row)
         if verdict.fate in (Fate.NEW, Fate.TWIN) and row.cells.get(self._columns.id, "") != "":

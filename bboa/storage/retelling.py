@@ -16,6 +16,7 @@ from bboa.search.editing import corrected
 from bboa.space.configuration import Configuration, Key
 from bboa.storage.ledger import Ledger, Withdrawn
 
+COPY_OF = "copy_of"  # the note of a replicate that was told under another's id
 AMOUNT = re.compile(r"[^\w+-]?\s*([+-]?\d*[.,]?\d+)\s*(%?)[^\w.,]*")
 DATE = re.compile(r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T](\d\d?:\d\d)\S*)?")
 
@@ -35,11 +36,17 @@ class Entry(NamedTuple):
     copied: bool = False
     presumed: bool = False
 
+    @property
+    def original(self) -> int | None:
+        """The id that it repeats, if it is a replicate with none of its own."""
+        return self.answer.notes.get(COPY_OF) if self.id is None else None
+
 
 class Fate(enum.Enum):
     """What became of an entry."""
 
     NEW = enum.auto()
+    REPLICATE = enum.auto()  # new, though it came under the id of another entry
     TWIN = enum.auto()  # new, though only its notes tell it from an earlier result
     KNOWN = enum.auto()
     COMPLETED = enum.auto()  # an earlier answer gained a value, constraints or notes
@@ -90,7 +97,8 @@ class Retelling:
             self._at[evaluation.key].append(position)
         self._open = {request.id: request.config for request in ledger.unanswered()}
         self._withdrawn: dict[str, list[Withdrawn]] = defaultdict(list)
-        for old in ledger.withdrawn():
+        self._all_withdrawn = ledger.withdrawn()
+        for old in self._all_withdrawn:
             self._withdrawn[f"{old.evaluation.value:.9g}"].append(old)
         self._noted: dict[int, dict[str, list[Any]]] = {}  # by the positions that entries stand for: their notes
         self._taken_over: set[int] = set()
@@ -111,6 +119,7 @@ class Retelling:
 
     def tell(self, entries: Sequence[Entry]) -> list[Verdict]:
         """A verdict for each entry."""
+        entries = self._with_replicates(entries) if self._history.noisy else entries
         # Entries with one of the study's ids go first, so that no other can take their request or their answer.
         verdicts = {k: self._tell(e) for k, e in enumerate(entries) if e.id is not None and self.config_of(e.id)}
         others = {k: entry for k, entry in enumerate(entries) if k not in verdicts}
@@ -125,6 +134,38 @@ class Retelling:
                 verdicts[k] = verdict._replace(fate=Fate.KNOWN)
         return [verdicts[k] for k in range(len(entries))]
 
+    def _with_replicates(self, entries: Sequence[Entry]) -> list[Entry]:
+        """Of several entries with one id and its settings, one keeps the id. The others are further measurements."""
+        groups: dict[int, list[int]] = defaultdict(list)
+        for k, entry in enumerate(entries):
+            config = None if entry.id is None else self.config_of(entry.id)
+            if entry.id is not None and config and config.key == entry.config.key:
+                groups[entry.id].append(k)
+        found = list(entries)
+        for number, group in groups.items():
+            own = self._holder(number, {k: entries[k].answer for k in group}) if len(group) > 1 else group[0]
+            for k in set(group) - {own}:
+                answer = entries[k].answer._replace(notes={**entries[k].answer.notes, COPY_OF: number})
+                found[k] = Entry(None, entries[k].config, answer)
+        return found
+
+    def _holder(self, number: int, answers: Mapping[int, Answer]) -> int:
+        """The answer that the id has had; else the first that none of its replicates has. Rows may have been sorted."""
+        told, key = self.answer_of(number), self.config_of(number).key  # type: ignore[union-attr]
+        had = [told] if told else [old.evaluation for old in self._all_withdrawn if old.id == number]
+        copies = [self._evaluations[p] for p in self._at[key] if self._evaluations[p].notes.get(COPY_OF) == number]
+
+        def likeness(k: int) -> tuple[float, bool]:
+            agreements = [_agreement(old, answers[k]) for old in had if _difference(old, answers[k]) is None]
+            return max(agreements, default=-math.inf), all(_difference(copy, answers[k]) for copy in copies)
+
+        return max(answers, key=likeness)
+
+    def _candidates(self, entry: Entry) -> list[int]:
+        """The positions of the evaluations that an entry without an id of its own may stand for."""
+        at = self._at[entry.config.key]
+        return [p for p in at if entry.original in (None, self._evaluations[p].notes.get(COPY_OF))]
+
     def _pair(self, entries: Mapping[int, Entry]) -> dict[int, int]:
         """The earlier evaluation that each entry repeats, where a point can have several with one value.
 
@@ -136,7 +177,7 @@ class Retelling:
         def pair(keys: list[int], *, strictly: bool) -> dict[int, int]:
             pairs: dict[int, int] = {}
             for k in sorted(keys, key=lambda k: -len(entries[k].answer.notes)):
-                answer, free = entries[k].answer, (p for p in self._at[entries[k].config.key] if p not in taken)
+                answer, free = entries[k].answer, (p for p in self._candidates(entries[k]) if p not in taken)
                 scores = {p: _agreement(told[p], answer) for p in free if _difference(told[p], answer) is None}
                 best = max(scores, key=scores.__getitem__, default=None)
                 if best is not None and (scores[best] >= 0 or not strictly):
@@ -155,7 +196,12 @@ class Retelling:
         told, answer, noisy = self._evaluations, entry.answer, self._history.noisy
         if entry.id in self._open:
             return self._add(entry)
-        earlier = [p for p in self._at[entry.config.key] if not ((noisy or entry.copied) and p in self._noted)]
+        earlier = [p for p in self._candidates(entry) if not ((noisy or entry.copied) and p in self._noted)]
+        if entry.original is not None and not entry.copied:
+            if earlier:  # no entry repeats that replicate, so this one is it, with an edit
+                return self._amend(entry, earlier[0])
+            verdict = self._add(entry)
+            return verdict._replace(fate=Fate.REPLICATE) if verdict.fate is Fate.NEW else verdict
         same = [p for p in earlier if _difference(told[p], answer) is None]
         if same and not noisy:
             return self._amend(entry, same[0])
@@ -176,7 +222,8 @@ class Retelling:
             return Verdict(Fate.UNPLACED)
         if self._lacks_constraints(entry):
             return Verdict(Fate.UNCONSTRAINED)
-        waiting, moved = None if number in self._open else self._ledger.waiting(config), False
+        may_take_request = number not in self._open and entry.original is None
+        waiting, moved = self._ledger.waiting(config) if may_take_request else None, False
         if number is None or (waiting is not None and not self._history.noisy and waiting not in self._taken_over):
             number = waiting
         elif number not in self._open:
@@ -242,12 +289,13 @@ class Retelling:
 
     def _was_forgotten(self, entry: Entry) -> bool:
         """A sheet that is told every day must not bring back what was withdrawn."""
-        if self._revive or (entry.id is None and entry.config.key in self._history.waiting):
+        if self._revive or (entry.id is entry.original is None and entry.config.key in self._history.waiting):
             return False
         settings = entry.config.settings
         for old in self._withdrawn_like(entry.answer):
             same_place = all(settings.get(label, had) == had for label, had in old.evaluation.config.settings.items())
             another = entry.id is None and self._history.noisy and _agreement(old.evaluation, entry.answer) < 0
+            another |= entry.original not in (None, old.evaluation.notes.get(COPY_OF))
             if old.action != "given up" and same_place and entry.id in (None, old.id) and not another:
                 return True
         return False
