@@ -41,6 +41,8 @@ def init(arguments: Namespace) -> None:
       8,16,32           numbers in order; also 1,2,4,...,64
       3.9,3.10:text     the same, passed on as they are spelled
       fifo,triage       choices with no order
+      3,1,2:unordered   numbers with no order
+      low,high:ordered  words in this order
       'THF,"1,4-dioxane"'   quotation marks keep a choice whole
       ,--fast           an empty choice and a flag: off or on
       i,j,k:order       a permutation: every order of these items
