@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
 from bboa.actions import shaping
@@ -12,6 +12,7 @@ from bboa.actions.summary import Summary
 from bboa.evidence.evaluation import Evaluation
 from bboa.sheets import writing
 from bboa.sheets.columns import SheetColumns, column_variables
+from bboa.solver import Solver
 from bboa.space.variables import Variable
 from bboa.storage.ledger import Ticket, Withdrawn
 from bboa.storage.study import Study
@@ -118,6 +119,14 @@ class Reading:
         """A sheet to fill in."""
         with self.together():
             return writing.blank_sheet(self._study, tickets)
+
+    def unstored(self, number: int | None, tell: Callable[[Solver], Any]) -> str:
+        """A JSON sheet with a result that the study cannot take now, and that `tell` gives to a stand-in."""
+        state = self._study.state
+        stand_in = Solver(**{name: given for name, given in state.arguments().items() if name != "directions"})
+        stand_in.state.history.constraint_names = list(state.history.constraint_names)
+        tell(stand_in)
+        return writing.text(writing.lone_sheet(stand_in, number), "json")
 
     def export(self, what: Literal["history", "means", "withdrawn"] = "history") -> writing.NewSheet:
         with self.together():

@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import InvalidValue
+from bboa.evidence.answers import Answer
 from bboa.evidence.evaluation import Request
 from bboa.result import Status
 from bboa.running.claims import Claims
 from bboa.running.limits import Limits
 from bboa.running.workers import Reply
 from bboa.search import proposing, summary
+from bboa.search.state import State
+from bboa.solver import Solver
 from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
 
@@ -86,16 +89,19 @@ class SharedClaims(Claims):
             raise
 
     def tell(self, number: int, outcome: Reply) -> None:
-        self._ledger.atomically(functools.partial(self._tell, number, outcome), write=True)
-        del self.held[number]
+        ledger, x = self._ledger, self.held[number]
 
-    def _tell(self, number: int, outcome: Reply) -> None:
-        ledger, state = self._ledger, self._study.state
-        request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
-        config = request.config if request else state.locate(self.held[number], outside=True)
-        value, constraints = state.history.objectives.split(outcome.answer)
-        answer = state.history.read_answer(value, constraints, outcome.reason, outcome.notes, outcome.stopped_at)
-        ledger.tell(number, config, answer)
+        def to_study() -> None:
+            request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
+            config = request.config if request else self._study.state.locate(x, outside=True)
+            ledger.tell(number, config, _answer(self._study.state, outcome))
+
+        def to_stand_in(solver: Solver) -> None:
+            solver.state.record(solver.state.locate(x, outside=True), _answer(solver.state, outcome), None)
+
+        with self._study.rescuing(number, to_stand_in):
+            ledger.atomically(to_study, write=True)
+        del self.held[number]
 
     def give_back(self, number: int) -> None:
         del self.held[number]
@@ -109,3 +115,8 @@ class SharedClaims(Claims):
         finally:
             if self._run:
                 self._ledger.store.end_run(self._run)
+
+
+def _answer(state: State, outcome: Reply) -> Answer:
+    value, constraints = state.history.objectives.split(outcome.answer)
+    return state.history.read_answer(value, constraints, outcome.reason, outcome.notes, outcome.stopped_at)

@@ -11,6 +11,7 @@ from typing import Any
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats import plain
+from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.variables import Cases, Variable
 from bboa.storage.study import Study
@@ -85,11 +86,12 @@ class SheetColumns:
         units: By column, as the study keeps them.
     """
 
-    def __init__(self, study: Study, *, results: bool = True) -> None:
+    def __init__(self, study: Solver, *, results: bool = True) -> None:
         self._study, self.results = study, results
+        self._ledger = study.ledger if isinstance(study, Study) else None
         self.variables = column_names(study.space)
         self.searched = [n for n, v in zip(self.variables, study.space.variables, strict=True) if v.width]
-        self.units: dict[str, str] = study.ledger.remarks().get("units", {})
+        self.units: dict[str, str] = self._ledger.remarks().get("units", {}) if self._ledger else {}
         self._taken = set(map(fold, self.variables))
         self.values = list(map(self.own, study.objectives or ["value"]))
         self.value = self.values[0]
@@ -147,7 +149,7 @@ class SheetColumns:
         """The variables that a change has added or made active, with the value that they had in the earlier points."""
         space, history = self._study.space, self._study.state.history
         found: dict[str, Any] = {}
-        spaces = list(map(plain.read_space, self._study.ledger.earlier_settings()))
+        spaces = list(map(plain.read_space, self._ledger.earlier_settings() if self._ledger else ()))
         conditions = [{label: v.when for label, v in zip(old.labels, old.variables, strict=True)} for old in spaces]
         for name, label, variable in zip(self.variables, space.labels, space.variables, strict=True):
             if any(old.get(label, "") != variable.when for old in conditions):

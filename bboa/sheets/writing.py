@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from bboa.errors import InvalidValue, require, term
 from bboa.evidence.evaluation import Evaluation
 from bboa.sheets.columns import SheetColumns, column_labels, column_variables
+from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
@@ -59,6 +60,15 @@ def history_sheet(study: Study) -> NewSheet:
     if records and (last := ledger.last_id()) > max(record[columns.id] for record in records):
         records[0][columns.last_id] = last
     return _table(columns, records)
+
+
+def lone_sheet(solver: Solver, number: int | None) -> NewSheet:
+    """A solver's only evaluation, as a result for a study with the same settings."""
+    columns, (evaluation,) = SheetColumns(solver), solver.state.history.evaluations
+    record = _record(columns, columns.constraints, number or 0, "", evaluation)
+    for name in [columns.source, columns.told, *[columns.id] * (number is None)]:
+        del record[name]
+    return NewSheet(list(record), [record])
 
 
 def means_sheet(study: Study) -> NewSheet:

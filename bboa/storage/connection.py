@@ -48,7 +48,6 @@ REMEDIES = {
     "password": "Check the user, and give the password in ~/.pgpass, PGPASSWORD or the URL",
     'database ".*" does not exist': "Check the database's name, or create it with createdb",
     "role |pg_hba|permission denied|authentication": "Check the user, or ask the server's administrator for access",
-    "": "Check the host and the port, and that the server is running",
 }
 # By SQLSTATE.
 REFUSALS = {
@@ -188,7 +187,6 @@ class Connection:
                 self._close()
 
     def _wait_for_server(self) -> None:
-        """A server that has never answered is probably a mistake, and is not waited for."""
         self._deadline = min(self._deadline, time.monotonic() + self._patience)
         while True:
             try:
@@ -196,8 +194,7 @@ class Connection:
             except self._psycopg.Error as error:
                 reason = _reason(error)
             if not (self.count or PASSING.search(reason)):
-                remedy = next(remedy for words, remedy in REMEDIES.items() if re.search(words, reason))
-                raise StorageError(f"Cannot connect to {self._address}: {reason}. {remedy}.")
+                self._refuse_first_contact(reason)
             if time.monotonic() >= self._deadline:
                 raise ServerAway(
                     f"The server of {self._address} has been out of reach for {self._patience:g} seconds: {reason}. "
@@ -209,6 +206,13 @@ class Connection:
             except KeyboardInterrupt:
                 self._deadline = 0  # winding up must not wait again
                 raise
+
+    def _refuse_first_contact(self, reason: str) -> None:
+        """A server that has never answered is probably a mistake. It is waited for only if the user has said so."""
+        remedy = next((remedy for words, remedy in REMEDIES.items() if re.search(words, reason)), None)
+        if remedy or RECONNECT_VARIABLE not in os.environ:
+            remedy = remedy or "Check the host and the port, and that the server is running"
+            raise StorageError(f"Cannot connect to {self._address}: {reason}. {remedy}.")
 
     def _connect(self) -> None:
         db = self._psycopg.connect(self._address.database, autocommit=True, **self._options)

@@ -25,6 +25,7 @@ from bboa.space.configuration import Configuration
 from bboa.storage.backends import open_store
 from bboa.storage.ledger import Ledger
 from bboa.storage.replica import create
+from bboa.storage.rescue import rescuing
 from bboa.storage.settings import StoredSettings
 from bboa.storage.store import StorageError, Store, repeating
 
@@ -45,19 +46,28 @@ def _inside(method: Method, *, write: bool = False) -> Method:
     return cast(Method, call)
 
 
+def _rescued(tell: Method) -> Method:
+    @functools.wraps(tell)
+    def call(study: Study, *arguments: Any, **keywords: Any) -> None:
+        with study.rescuing(None, lambda stand_in: stand_in.tell(*arguments, **keywords)):
+            tell(study, *arguments, **keywords)
+
+    return cast(Method, call)
+
+
 def _fresh(inherited: Any) -> Any:
     """A property of `Solver` that first takes in what other processes have written."""
     return property(_inside(inherited.fget))
 
 
 class Study(Solver):
-    """A `Solver` in one SQLite file. Each `ask`, `tell`, `cancel` and edit is on disk before it returns.
+    """A `Solver` in a SQLite file or on a PostgreSQL server. Each ask, tell and edit is on disk before it returns.
 
-    The first call creates the file, and every later one goes on with it. Processes and threads can share it.
+    The first call creates the study, and every later one goes on with it. Processes and threads can share it.
     A point that was asked for stays pending until it is told or cancelled, even if its process ends.
 
     Args:
-        path: The file.
+        path: The file, or a URL such as "postgresql://user@host/database#NAME".
         space, x0, solver_arguments: As for `Solver`. An existing study needs none of them, except known constraints
             that are functions. Its space, `objectives`, `maximize` and `noisy` must be the stored ones; `target` and
             `constraints` replace those for this object; `x0`, `seed`, `strategy` and `earlier` count only when it is
@@ -96,7 +106,7 @@ class Study(Solver):
         return f"Study({str(self.path)!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A pickle or a copy opens the same file."""
+        """A pickle or a copy opens the same study. A pickle holds no password."""
         rules = self.ledger.settings.rules_to_pass_on(self.state)
         return functools.partial(Study, constraints=rules, target=self.target), (self.path,)
 
@@ -109,7 +119,7 @@ class Study(Solver):
     __contains__ = _inside(Solver.__contains__)
     allows = _inside(Solver.allows)
     result = _inside(Solver.result)
-    tell = _inside(Solver.tell, write=True)
+    tell = _rescued(_inside(Solver.tell, write=True))
     reserve = _inside(Solver.reserve, write=True)
     cancel = _inside(Solver.cancel, write=True)
     correct = _inside(Solver.correct, write=True)
@@ -154,6 +164,10 @@ class Study(Solver):
         with self.ledger.transaction():
             self.ledger.wake()
             super().save(path)
+
+    def rescuing(self, number: int | None, tell: Callable[[Solver], Any]) -> contextlib.AbstractContextManager[None]:
+        """`rescue.rescuing` for the result of an id, which `tell` can give to any solver. It is not public."""
+        return rescuing(self.ledger.store, lambda: self.actions.unstored(number, tell))
 
     def enqueue(self, x: Any) -> bool:
         return self.ledger.enqueue(x)

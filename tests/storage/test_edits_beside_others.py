@@ -29,59 +29,59 @@ def facts(path):
         return repr([study.space, study.result().history, study.ledger.told, study.ledger.unanswered(), withdrawn])
 
 
-def test_a_run_follows_edits_and_its_point_in_flight_keeps_its_meaning(path):
+def test_a_run_follows_edits_and_its_point_in_flight_keeps_its_meaning(place):
     seen = []
 
     def f(x):
         seen.append(x["a"])
         if len(seen) == 3:
-            Study(path).correct([seen[0]], -1.0)
-            Study(path).forget([seen[1]])
-            Study(path).change({"a": (100, 120)}, "a % 2 == 0")
+            Study(place).correct([seen[0]], -1.0)
+            Study(place).forget([seen[1]])
+            Study(place).change({"a": (100, 120)}, "a % 2 == 0")
         return x["a"]
 
-    result = bboa.minimize(f, SPACE, maxfev=6, study=path, seed=0, constraints="a != 7")
+    result = bboa.minimize(f, SPACE, maxfev=6, study=place, seed=0, constraints="a != 7")
     assert [(e.x["a"], e.value) for e in result.history] == [(seen[0], -1), *((a, a) for a in seen[2:])]
     assert all(a >= 100 and a % 2 == 0 for a in seen[3:]) and result.fun == min(seen[3:])
-    assert [number for number, _ in Study(path).ledger.told] == [1, 3, 4, 5, 6, 7]
+    assert [number for number, _ in Study(place).ledger.told] == [1, 3, 4, 5, 6, 7]
 
 
-def test_a_run_whose_objective_lacks_a_new_variable_keeps_its_answer_and_stops(path):
+def test_a_run_whose_objective_lacks_a_new_variable_keeps_its_answer_and_stops(place):
     def f(x):
-        Study(path).change(WITH_FAN, was={"fan": "off"})
+        Study(place).change(WITH_FAN, was={"fan": "off"})
         return 4.5
 
     with pytest.raises(ValueError, match="changed during this run: fan"):
-        bboa.minimize(f, SPACE, maxfev=6, study=path)
-    assert [(e.x, e.value) for e in Study(path).result().history] == [({"a": 10, "fan": "off"}, 4.5)]
+        bboa.minimize(f, SPACE, maxfev=6, study=place)
+    assert [(e.x, e.value) for e in Study(place).result().history] == [({"a": 10, "fan": "off"}, 4.5)]
 
 
-def test_an_object_that_lacks_the_new_functions_can_tell_and_cannot_ask(path):
-    study = Study(path, SPACE, target=-5)
+def test_an_object_that_lacks_the_new_functions_can_tell_and_cannot_ask(place):
+    study = Study(place, SPACE, target=-5)
     x = study.ask()
-    Study(path, target=3).change(constraints=lambda x: x["a"] < 5)
+    Study(place, target=3).change(constraints=lambda x: x["a"] < 5)
     study.tell(x, 1.0)
-    assert (study.result().feasible, study.target, Study(path, constraints=[]).target) == (False, -5, -5)
+    assert (study.result().feasible, study.target, Study(place, constraints=[]).target) == (False, -5, -5)
     for refused in (study.ask, lambda: study.change({"a": (0, 30)})):
         with pytest.raises(ValueError, match="include functions"):
             refused()
 
 
-def test_an_objects_own_rules_do_not_become_the_studys_unasked(path):
-    Study(path, SPACE, constraints="a < 5")
+def test_an_objects_own_rules_do_not_become_the_studys_unasked(place):
+    Study(place, SPACE, constraints="a < 5")
     with pytest.raises(ValueError, match="other rules"):
-        Study(path, constraints=[]).change({"a": (0, 30)})
+        Study(place, constraints=[]).change({"a": (0, 30)})
 
 
-def test_an_edit_that_is_not_committed_leaves_no_trace_in_memory(path):
-    study = Study(path, SPACE)
+def test_an_edit_that_is_not_committed_leaves_no_trace_in_memory(place):
+    study = Study(place, SPACE)
     study.tell([15], 1.0), study.tell([2], 2.0), study.ask()
-    before = facts(path)
+    before = facts(place)
     for edit in (lambda: study.correct([2], 0.0), lambda: study.change(WITH_FAN, was={"fan": "on"})):
         with pytest.raises(KeyboardInterrupt), study.ledger.transaction(write=True):
             edit()
             raise KeyboardInterrupt
-        assert (study.result().x, len(study.pending), facts(path)) == ({"a": 15}, 1, before)
+        assert (study.result().x, len(study.pending), facts(place)) == ({"a": 15}, 1, before)
 
 
 def die_at(statement, edit, path):
