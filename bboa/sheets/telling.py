@@ -11,6 +11,7 @@ from bboa.sheets.columns import by_column
 from bboa.sheets.rows import RowReader
 from bboa.sheets.sheet import Row, Sheet
 from bboa.sheets.stored import results_by_id
+from bboa.sheets.writing import Record, run_record
 from bboa.space.configuration import Configuration
 from bboa.storage.retelling import Entry, Fate, Retelling, Verdict
 from bboa.storage.study import Study
@@ -46,6 +47,7 @@ class ToldRow(NamedTuple):
     values: dict[str, float]  # by column; NaN if the evaluation failed
     notes: dict[str, Any]
     fate: str  # "new", "known", "completed", "replaced" or "forgotten"
+    record: Record | None  # the result as it now stands, as in an export but for its time; None if it was left out
 
 
 class Told(NamedTuple):
@@ -95,7 +97,9 @@ class Telling:
         settings = by_column(entry.config.space, entry.config.x)
         values = dict(zip(self._columns.values, entry.answer.vector, strict=False))
         fate = Fate.NEW if verdict.fate in ALSO_NEW else verdict.fate
-        return ToldRow(row.number, verdict.id, settings, values, entry.answer.notes, fate.name.lower())
+        run = None if verdict.id is None else self._retelling.answer_of(verdict.id)
+        record = None if run is None else run_record(self._columns, self._sheet.constraints, verdict.id, run)
+        return ToldRow(row.number, verdict.id, settings, values, entry.answer.notes, fate.name.lower(), record)
 
     def _with_told_value(self, row: Row) -> Row:
         """A row that only adds constraints, a reason or notes to an id need not repeat its value."""

@@ -51,7 +51,7 @@ def history_sheet(study: Study) -> NewSheet:
     """Every evaluation in the order told, then the pending points. `tell` reads it back."""
     columns, ledger = SheetColumns(study), study.ledger
     evaluations = zip(ledger.told, study.state.history.evaluations, strict=True)
-    records = [_record(columns, columns.constraints, *told, evaluation) for told, evaluation in evaluations]
+    records = [run_record(columns, columns.constraints, number, run, told) for (number, told), run in evaluations]
     for request in ledger.pending():
         state = {columns.status: "pending", columns.source: request.source, columns.told: BLANK}
         blank = dict.fromkeys(columns.values, BLANK)
@@ -100,11 +100,13 @@ def withdrawn_sheet(study: Study) -> NewSheet:
     for old in study.ledger.withdrawn():
         constraints = columns.named(old.constraint_names) or columns.numbered(len(old.evaluation.constraints))
         edit = {columns.status: old.action, columns.own("withdrawn"): _time(old.withdrawn)}
-        records.append(_record(columns, constraints, old.id, old.told, old.evaluation) | edit)
+        records.append(run_record(columns, constraints, old.id, old.evaluation, old.told) | edit)
     return _table(columns, records, columns.own("withdrawn"))
 
 
-def _record(columns: SheetColumns, constraints: list[str], number: int, told: str, evaluation: Evaluation) -> Record:
+def run_record(
+    columns: SheetColumns, constraints: list[str], number: int | None, evaluation: Evaluation, told: str = ""
+) -> Record:
     return {
         columns.id: number,
         **_settings(evaluation.config),
@@ -113,7 +115,7 @@ def _record(columns: SheetColumns, constraints: list[str], number: int, told: st
         columns.status: evaluation.status,
         columns.reason: evaluation.reason or BLANK,
         columns.source: evaluation.source,
-        columns.told: _time(told),
+        columns.told: _time(told) if told else BLANK,
         **({} if evaluation.stopped_at is None else {columns.stopped_at: evaluation.stopped_at}),
         **{columns.of_note(name): note for name, note in {**evaluation.dormant, **evaluation.notes}.items()},
     }

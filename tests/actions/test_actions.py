@@ -38,6 +38,7 @@ def test_a_preview_says_what_a_telling_does_and_records_nothing(actions):
         (2, first.id, first.x, "new"),
         (3, second.id, second.x, "new"),
     ]
+    assert [(row.record["status"], row.record.get("day")) for row in preview.rows] == [("ok", "Mon"), ("failed", None)]
     assert [row.fate for row in actions.tell(source, preview=True).rows] == ["known", "known"]
 
 
