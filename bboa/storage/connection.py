@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import itertools
 import math
 import os
 import re
+import sys
 import threading
 import time
 import weakref
@@ -188,7 +190,7 @@ class Connection:
 
     def _wait_for_server(self) -> None:
         self._deadline = min(self._deadline, time.monotonic() + self._patience)
-        while True:
+        for attempt in itertools.count():
             try:
                 return self._connect()
             except self._psycopg.Error as error:
@@ -200,7 +202,9 @@ class Connection:
                     f"The server of {self._address} has been out of reach for {self._patience:g} seconds: {reason}. "
                     f"Try again when it is back; {RECONNECT_VARIABLE} says how long to wait."
                 )
-            on_outage.get()()
+            if not attempt:
+                say(f"Waiting up to {self._patience:g} seconds for the server of {self._address}: {reason}.")
+                on_outage.get()()
             try:
                 time.sleep(PAUSE)
             except KeyboardInterrupt:
@@ -262,6 +266,12 @@ def _after_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
+
+
+def say(text: str) -> None:
+    """To a job's log. A warning could be filtered out, or turned into an error."""
+    with contextlib.suppress(OSError):
+        print(f"bboa: {text}", file=sys.stderr, flush=True)
 
 
 def _reason(error: Exception) -> str:

@@ -100,8 +100,8 @@ class Replica:
                 yield
                 return
             try:
-                with self.store.transaction(write=write) as self._open:
-                    self._catch_up(self._open)
+                with contextlib.ExitStack() as stack:
+                    self._open = repeating(lambda: stack.enter_context(self._caught_up(write)))
                     self._in_step = False  # memory is trusted again only after the commit
                     if write:
                         self.wake()
@@ -112,6 +112,12 @@ class Replica:
                 self._journal, self._in_step = journal, True
             finally:
                 self._open = None
+
+    @contextlib.contextmanager
+    def _caught_up(self, write: bool) -> Iterator[Tables]:
+        with self.store.transaction(write=write) as tables:
+            self._catch_up(tables)
+            yield tables
 
     def atomically(self, action: Callable[[], T], *, write: bool = False) -> T:
         """Run an action in a transaction. Unlike a block, it is run again if the connection to a server drops."""

@@ -5,13 +5,12 @@ from __future__ import annotations
 import contextlib
 import os
 import shlex
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bboa.errors import BBOAError
-from bboa.storage.connection import on_outage
+from bboa.storage.connection import on_outage, say
 from bboa.storage.store import StorageError, Store
 
 
@@ -56,14 +55,14 @@ class _Rescue:
         if self._file:
             command = shlex.join(["bboa", "tell", self._store.name, str(self._file)])
             self.note = f"The result is kept in a file. If that is still there when this process ends, run: {command}"
-        _say(f"{self._store.name} cannot take this result now:\n{text}{self.note}")
+        say(f"{self._store.name} cannot take this result now:\n{text}{self.note}")
 
     def discard(self) -> None:
         if self._file:
             with contextlib.suppress(OSError):
                 self._file.unlink()
         if self.note:
-            _say(f"{self._store.name} is back, and has the result.")
+            say(f"{self._store.name} is back, and has the result.")
 
 
 def _write(text: str, prefix: str) -> Path | None:
@@ -78,8 +77,3 @@ def _write(text: str, prefix: str) -> Path | None:
             os.fsync(file.fileno())
             return Path(file.name).absolute()
     return None
-
-
-def _say(text: str) -> None:
-    with contextlib.suppress(OSError):
-        print(f"bboa: {text}", file=sys.stderr, flush=True)

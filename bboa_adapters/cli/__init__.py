@@ -74,12 +74,12 @@ def _text_of(warning: Warning | str) -> str:
 
 
 def _without_passwords(words: list[str]) -> list[str]:
-    """A study's URL becomes an `Address` before any message can repeat it."""
+    """A study's URL becomes an `Address` before any message can repeat it. One without a name may be Optuna's."""
     safe = []
     for word in words:
         flag, _, value = word.partition("=")
         safe += [flag, value] if flag.startswith("--") and is_postgresql(value) else [word]
-    return [Address(word) if is_postgresql(word) else word for word in safe]
+    return [Address(word) if is_postgresql(word) and "#" in word else word for word in safe]
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
