@@ -1,16 +1,19 @@
 """Minimise costly black-box functions of integer variables in few evaluations."""
 
 from bboa.errors import BBOAError, Exhausted
+from bboa.estimation.table import Estimate
+from bboa.evidence.answers import Outcome
 from bboa.evidence.certificate import Certificate
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.evaluation import Evaluation
 from bboa.moved import redirect_old_names
 from bboa.result import Result, Status
 from bboa.running.loop import minimize
+from bboa.running.validation import Validation, validate
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.candidates import Candidates
-from bboa.space.variables import Cases, Categorical, Integer, Ordinal, Permutation, Real
+from bboa.space.variables import Cap, Cases, Categorical, Fidelity, Integer, Ordinal, Permutation, Real
 from bboa.storage.study import Study
 from bboa.strategies import STRATEGIES
 from bboa.strategies.auto.search import Auto
@@ -37,15 +40,19 @@ __all__ = [
     "Auto",
     "BBOAError",
     "Candidates",
+    "Cap",
     "Cases",
     "Categorical",
     "Certificate",
     "DFLOrd",
     "DirectionSet",
+    "Estimate",
     "Evaluation",
     "Exhausted",
+    "Fidelity",
     "Integer",
     "Ordinal",
+    "Outcome",
     "Permutation",
     "Real",
     "Result",
@@ -53,5 +60,7 @@ __all__ = [
     "Space",
     "Status",
     "Study",
+    "Validation",
     "minimize",
+    "validate",
 ]

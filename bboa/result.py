@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from bboa.errors import require
+from bboa.errors import Message, require, term
+from bboa.estimation.estimator import Estimator
+from bboa.estimation.table import Estimate, Table
 from bboa.evidence.certificate import Certificate
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.earlier import Earlier
 from bboa.evidence.evaluation import Evaluation
-from bboa.evidence.history import front_of
+from bboa.evidence.history import History, front_of
+from bboa.evidence.limits import CONFIDENCE, read_limits
 from bboa.evidence.objectives import Objectives
 from bboa.formats import markup
 from bboa.formats.flat import flatten
@@ -54,7 +58,8 @@ MESSAGES = {
 }
 PAIR = (
     " The number that came with each value is read as a measured constraint, which must be <= 0. "
-    "If it is a standard error, give the mean alone, with noisy=True."
+    f"If it is a standard error, give it as {term('stderr', 'Outcome(mean, stderr=...)')}, "
+    f"with {term('noisy', 'noisy=True')}."
 )
 
 
@@ -63,11 +68,11 @@ class Result:
     """A search at one moment.
 
     Attributes:
-        x: The best point told: the least infeasible if none is feasible, None if none has a complete result. Among
-            several objectives, the member of the front that is best in the first.
+        x: The best setting whose chance reaches the confidence; or else the likeliest to keep the limits. None if no
+            setting has a complete result. Among several objectives, the member of the front that is best in the first.
         fun: Its value, or NaN. Under noise or `Cases`, its estimated mean.
         nfev: How many evaluations were told, failed ones included.
-        feasible: Whether x keeps every constraint.
+        feasible: Whether x keeps every limit and constraint; under noise or `Cases`, whether it is likely enough to.
         stderr: Under noise or `Cases`, the standard error of `fun`; else None.
         constraints: The measured constraints at x.
         history: Every evaluation, in the order told.
@@ -75,7 +80,11 @@ class Result:
         objectives: As the solver was given them. `maximize`, `fun` and `stderr` speak of the first.
         cases: Under `Cases`, how many cases x has had; else None. Then x lacks the case, or has None in its place.
         constraint_names: Those of the measured constraints, if they were told by name.
-        noisy: As the solver was given it.
+        noisy, limits, confidence: As the solver was given them.
+        chance: That the true means at x keep every limit and measured constraint.
+        gain, gain_stderr: By how much x beats the user's start, and the error of that; None without a start.
+        cost: Of all evaluations, as far as it is known.
+        fidelity: The level that `fun` speaks of, which is the highest reached; None without a `Fidelity`.
     """
 
     x: Any
@@ -99,6 +108,14 @@ class Result:
     _earlier: tuple[tuple[str, Earlier], ...] = field(default=(), repr=False)
     noisy: bool = field(default=False, repr=False)
     _why: str = field(default="", repr=False)  # in place of the status's own words
+    limits: list[str] = field(default_factory=list, repr=False)
+    confidence: float = field(default=CONFIDENCE, repr=False)
+    chance: float = field(default=0.0, repr=False)
+    gain: float | None = field(default=None, repr=False)
+    gain_stderr: float | None = field(default=None, repr=False)
+    cost: float = field(default=0.0, repr=False)
+    fidelity: float | None = field(default=None, repr=False)
+    _caveats: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def message(self) -> str:
@@ -110,19 +127,52 @@ class Result:
             if not all(evaluation.failed for evaluation in self.history):
                 return status + " No allowed point of the space has a complete result."
             return status + (" Every evaluation failed." if self.nfev else " Nothing was evaluated yet.")
+        return Message(" ".join([status, *self._verdict, *self._caveats]))
+
+    @property
+    def _verdict(self) -> list[str]:
         if self.feasible:
-            return status
+            return []
+        if self.stderr is not None and self.chance >= 0.01:
+            chance = math.floor(100 * self.chance)
+            return [f"No point is sure enough to be feasible: the likeliest has a chance of {chance}%."]
         unnamed_pair = len(self.constraints) == 1 and self.constraints[0] > 0 and not self.constraint_names
-        return status + " No feasible point was found." + PAIR * unnamed_pair
+        return ["No feasible point was found." + PAIR * unnamed_pair]
 
     @cached_property
     def front(self) -> tuple[Evaluation, ...]:
         """The feasible evaluations that no other dominates, the best in the first objective first.
 
-        Under noise each stands for one point, and holds its means.
+        Under noise or `Cases` each stands for one setting, and holds its estimates.
         """
-        among = self.history if self._means is None else self._means
-        return front_of(among, Objectives(self.objectives, self.maximize))
+        return (
+            front_of(self.history, Objectives(self.objectives, self.maximize)) if self._means is None else self._means
+        )
+
+    @cached_property
+    def estimates(self) -> tuple[Estimate, ...]:
+        """One for each setting in the space that has been run: the answer first, and then the others by merit."""
+        return tuple(map(self.table.estimate, self.order))
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        """It follows from the history alone. Like `table` and `order`, it is for bboa's own views."""
+        kinds: dict[str, Any] = {"maximize": self.maximize, "noisy": self.noisy, "objectives": self.objectives}
+        history = History(self.space, self.history, **kinds, limits=read_limits(self.limits))
+        history.constraint_names = list(self.constraint_names)
+        return Estimator(self.domain, history, self.confidence, self._reference)
+
+    @cached_property
+    def table(self) -> Table:
+        """Of all rows of the estimator's history."""
+        return self.estimator.whole_table()
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The table's rows, as `estimates` has them."""
+        runs = self.runs
+        answer = self.table.history.rows[runs[0].point] if runs else None
+        return sorted(self.table.order.tolist(), key=lambda row: row != answer)
 
     @cached_property
     def certificate(self) -> Certificate:
@@ -134,7 +184,7 @@ class Result:
         """For each earlier study, in the order given, its weight today, from 0 to 1."""
         if not self._earlier:
             return []
-        return trust(self.domain, self.analysis.history, [earlier for _, earlier in self._earlier])
+        return trust(self.domain, self.estimator.history, [earlier for _, earlier in self._earlier])
 
     @property
     def earlier_names(self) -> list[str]:
@@ -161,7 +211,7 @@ class Result:
     @cached_property
     def analysis(self) -> Analysis:
         """The models behind `predict` and `importance`, for bboa's own views. It is not public."""
-        return Analysis(self.domain, self.history, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
+        return Analysis(self.domain, self.table)
 
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
         """What a model of the history expects: arrays `value`, and `low` and `high`, which bound an 80% interval.
@@ -237,18 +287,23 @@ class Result:
         return f"Points on the front after {self.nfev} evaluations{means}: {count}{some}."
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"noisy": state["stderr"] is not None} | state)
+        older = {"noisy": state["stderr"] is not None, "limits": [], "chance": float(state["feasible"])}
+        vars(self).update(older | state)
+        if "cost" not in state:
+            vars(self)["cost"] = sum(evaluation.cost or 0.0 for evaluation in self.history)
         if state.get("_domain"):
             rules, start = state["_domain"]
             vars(self)["_domain"] = FeasibleSet(self.space, rules, start)
         if "_means" not in state and self.stderr is not None:  # the oldest pickles of a noisy search lack them
             draw = next(e for e in self.history if e.x == self.x and not e.failed)
             vars(self)["_means"] = (replace(draw, value=self.fun, constraints=self.constraints),)
+        if "chance" not in state and self._means:
+            vars(self)["_means"] = front_of(self._means, Objectives(self.objectives, self.maximize))
 
     def __getstate__(self) -> dict[str, Any]:
         # The known rules may be functions that do not pickle; the certificate needs them only once.
         state = {**vars(self), "certificate": self.certificate, "_certify": None}
-        for name in ("analysis", "domain"):
+        for name in ("analysis", "domain", "estimator", "table", "order", "estimates"):
             state.pop(name, None)
         if self._domain:
             rules = [

@@ -13,6 +13,7 @@ from bboa.errors import BBOAError, InvalidValue, whole_number
 from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.evaluation import TOLD, Request
+from bboa.evidence.limits import CONFIDENCE, texts_of
 from bboa.formats import document, plain, upgrade
 from bboa.result import Result, Status
 from bboa.search import editing, proposing, snapshot, summary
@@ -23,10 +24,15 @@ from bboa.space.configuration import Configuration
 from bboa.strategies.base import Strategy
 
 T = TypeVar("T")
+CHANGEABLE = ("space", "noisy", "limits", "confidence")
+
+
+class ReadOnly(BBOAError, AttributeError):
+    """A setting was assigned."""
 
 
 class _Setting(Generic[T]):
-    """An attribute of a solver that its state holds."""
+    """An attribute of a solver that its state holds. It is only to read."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -35,7 +41,8 @@ class _Setting(Generic[T]):
         return self if solver is None else getattr(solver.state, self._name)  # type: ignore[return-value]
 
     def __set__(self, solver: Solver, value: T) -> None:
-        setattr(solver.state, self._name, value)
+        how = f"Use change({self._name}=...)" if self._name in CHANGEABLE else "Give it to a new solver"
+        raise ReadOnly(f"{self._name} cannot be assigned, since the search so far rests on it. {how}.")
 
 
 class Solver:
@@ -50,7 +57,7 @@ class Solver:
 
     Args:
         space: A dict or a list of variables, where `(low, high)` means `Integer`; or `Candidates`. With a `Cases`
-            variable, the objective is the mean over its cases.
+            variable, the objective is the mean over its cases. A `Cap` or a `Fidelity` saves time on poor settings.
         x0: The first point to propose; by default the middle of what is allowed. If it breaks a known rule, an
             allowed point near it is used.
         strategy: A name from `bboa.STRATEGIES`, or a strategy object with its own settings.
@@ -63,6 +70,8 @@ class Solver:
         directions: A `DirectionSet` to use in place.
         objectives: Several values to trade against each other, such as {"time": "min", "yield": "max"}.
         earlier: Studies of related problems, to guide this one: each a `Result`, a solver or the path of a study.
+        limits: What measured outputs must keep, in their own units, such as ["purity >= 96", "wait <= 20"].
+        confidence: Under noise or `Cases`, the chance of keeping them all that an answer needs to be feasible.
     """
 
     def __init__(
@@ -79,6 +88,8 @@ class Solver:
         directions: DirectionSet | None = None,
         objectives: Mapping[str, str] | None = None,
         earlier: Any = (),
+        limits: Any = (),
+        confidence: float = CONFIDENCE,
     ) -> None:
         self.state = State(
             space,
@@ -91,6 +102,8 @@ class Solver:
             noisy=noisy,
             directions=directions,
             objectives=objectives,
+            limits=limits,
+            confidence=confidence,
         )
         self.state.add_earlier(read_earlier(earlier, self.objectives))
 
@@ -102,6 +115,11 @@ class Solver:
     target = _Setting[float | None]()
     noisy = _Setting[bool]()
     objectives = _Setting[dict[str, str] | None]()
+    confidence = _Setting[float]()
+
+    @property
+    def limits(self) -> list[str]:
+        return texts_of(self.state.limits)
 
     @property
     def nfev(self) -> int:
@@ -131,13 +149,13 @@ class Solver:
     @property
     def can_ask(self) -> bool:
         """Whether `ask` has a point to hand out."""
-        return self.state.noise is not None or proposing.has_run(self.state)
+        return proposing.has_run(self.state)
 
     def __contains__(self, x: Any) -> bool:
-        """Whether a point of the space is finished, failed or pending; without its case, whether any run of it is."""
+        """Whether a point is finished, failed or pending; without its context, whether any run of it is."""
         history, config = self.state.history, self.state.locate(x, known=True, setting=True)
-        if config.case is not None:
-            return config.key in history.waiting or bool(history.told_at(config))
+        if config.point and len(config.lacking) < len(self.space.contexts):
+            return bool(history.told_at(config) or history.in_slot(config.point, config.context.slot)[1])
         return not config.point or config.point in history
 
     def allows(self, x: Any) -> bool:
@@ -177,23 +195,28 @@ class Solver:
         notes: Mapping[str, Any] | None = None,
         stopped_at: float | None = None,
         outside: bool = False,
+        stderr: Any = None,
+        cost: float | None = None,
     ) -> None:
         """Record an evaluation of any point of the space, asked for or not.
 
         Args:
-            value: A number; with `objectives`, a dict by name or a sequence in their order. None, NaN or an infinity,
-                in any of them, is a failed evaluation.
-            constraints: Measured values, each satisfied when <= 0: a list of the same length every time, or a dict
-                by name, in which a missing name counts as satisfied.
+            value: A number, or an `Outcome`; with `objectives`, a dict by name or a sequence in their order. None, NaN
+                or an infinity is a failed evaluation. But None under one name of several says that it was not measured.
+            constraints: The readings that `limits` name, as a dict. Other entries are measured constraints, each
+                satisfied when <= 0, which may also be a list of the same length every time.
             reason: Why the evaluation failed, or a remark on one that did not.
             notes: Anything else worth keeping, by name: numbers, text, or lists and dicts of those.
             stopped_at: The step at which the run was cut short with this value. It guides the search, below every
                 complete run, and is never the result.
             outside: Take x even if it is off the lattice or beyond the bounds. There it is kept as told and guides
                 the search, and is never the result.
+            stderr: The known error of the value, or of several outputs by name. It needs noise or `Cases`.
+            cost: What the run cost, in any one unit. Where it went on from a checkpoint, only what was added.
         """
         config = self.state.locate_answer(x, outside)
-        self._record(config, self.state.history.read_answer(value, constraints, reason, notes, stopped_at))
+        answer = self.state.history.read_answer(value, constraints, reason, notes, stopped_at, stderr=stderr, cost=cost)
+        self._record(config, answer)
 
     def cancel(self, x: Any) -> None:
         """Give a pending point back unevaluated, or take an enqueued one out of the queue. It may be proposed again."""
@@ -218,13 +241,15 @@ class Solver:
         *,
         reason: str | None = None,
         notes: Mapping[str, Any] | None = None,
+        stderr: Any = None,
+        cost: float | None = None,
     ) -> None:
         """Replace the answer at x; under noise, the latest one. The arguments are those of `tell`.
 
-        Its constraints and its reason stay unless they are given, and new notes join the old ones.
+        Its readings, constraints, error, cost and reason stay unless they are given, and new notes join the old ones.
         """
-        answer = self.state.history.read_answer(value, constraints, reason, notes)
-        self._revise(editing.corrections(self.state, x, answer, keep_constraints=constraints is None), answer.names)
+        answer = self.state.history.read_answer(value, constraints, reason, notes, stderr=stderr, cost=cost)
+        self._revise(editing.corrections(self.state, x, answer, keep_constraints=not answer.constraints), answer.names)
 
     def forget(self, x: Any) -> None:
         """Withdraw the answers at x, in every case if x names none. They leave `nfev`, and may be proposed again."""
@@ -238,6 +263,8 @@ class Solver:
         was: Mapping[Any, Any] | None = None,
         noisy: bool | None = None,
         earlier: Any = None,
+        limits: Any = None,
+        confidence: float | None = None,
     ) -> None:
         """Go on in another space or under other known rules, with every result and pending point.
 
@@ -248,9 +275,10 @@ class Solver:
             was: The value that each new variable had in the earlier points, by name or position.
             noisy: True goes on with replicates.
             earlier: More earlier studies, as for `Solver`.
+            limits, confidence: As for `Solver`: all limits. Every result is judged again.
         """
         studies = None if earlier is None else read_earlier(earlier, self.objectives)
-        self._change(editing.Changes(space, constraints, was, noisy, studies))
+        self._change(editing.Changes(space, constraints, was, noisy, studies, limits, confidence))
 
     def result(self) -> Result:
         """The best point told so far, with the history and what it proves."""

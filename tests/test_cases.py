@@ -113,7 +113,6 @@ def test_rules_do_not_see_the_case():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: Solver(SPACE, objectives={"t": "min", "m": "min"}), "several objectives"),
         (lambda: Solver(SPACE, strategy="mads"), "published method"),
         (lambda: Solver(SPACE | {"seed": Cases()}), "more than one"),
         (lambda: Solver({"seed": Cases()}), "only its Cases"),
@@ -211,5 +210,6 @@ def test_the_runs_are_arrays_in_the_order_told():
     for a, file, value in [(1, "large", 5.0), (2, "small", None), (1, "small", 7.0)]:
         solver.tell({"a": a, "b": 0, "file": file}, value, [a])
     history = solver.state.history
-    assert [array.tolist() for array in history.runs] == [[0, 0], [2, 0], [[-5], [-7]], [[1], [1]]]
+    assert [array.tolist() for array in history.runs.sample(0)[:3]] == [[0, 0], [2, 0], [-5, -7]]
+    assert history.runs.sample(1).values.tolist() == [1, 1]
     assert (history.rank_of(0), history.rank_of(1)) == ((-math.inf, 1, -6), history.rank(None))

@@ -82,7 +82,7 @@ def test_a_pandas_row_goes_by_its_names():
 def test_a_nan_in_any_objective_is_a_failure(answer):
     result = bboa.minimize(lambda x: answer, SQUARE, maxfev=2, objectives=BOTH)
     assert (result.x, result.front, [e.failed for e in result.history]) == (None, (), [True, True])
-    assert all(map(math.isnan, result.history[0].outputs.values())) and list(result.history[0].outputs) == list(BOTH)
+    assert math.isnan(result.history[0].value) and list(result.history[0].outputs) == list(BOTH)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])

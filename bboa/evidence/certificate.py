@@ -16,6 +16,7 @@ from bboa.evidence.front import dominates
 from bboa.evidence.history import History, front_of
 from bboa.evidence.objectives import Objectives
 from bboa.space import Point, Space
+from bboa.space.configuration import RunContext
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import moved
 
@@ -73,17 +74,17 @@ class Certificate:
         """
         if not self.evidence:
             return True
-        again = History(self.evidence[0].space, maximize=self.maximize, noisy=False, objectives=self.objectives)
+        again = _history(self.evidence[0], (), self.maximize, self.objectives)
         objectives, front = again.objectives, np.empty((0, len(again.objectives)))
         for k, old in enumerate(self.evidence):
             try:
-                answer = _mean_answer(f, old, again) if old.config.lacks_case else f(old.x)
+                answer = _summary_of(f, old, again) if old.config.lacks_case else f(old.x)
             except Exception:
                 if not old.failed:
                     raise
                 answer = None
             told = again.read_answer(*objectives.split(answer))
-            new = dataclasses.replace(old, value=told.value, constraints=told.constraints, outputs=told.outputs)
+            new = dataclasses.replace(old, **told.parts)
             again.add(new)
             again.constraint_names, outputs = told.names, objectives.minimised([new.vector])
             if new.feasible and dominates(outputs, front).any():
@@ -97,16 +98,40 @@ class Certificate:
         return True
 
 
-def _mean_answer(f: Callable[[Any], Any], old: Evaluation, history: History) -> Any:
-    """The means of what `f` now answers for a setting, over all of its `Cases`."""
-    answers = []
-    for case in range(int(history.case_count)):
-        answers.append(history.read_answer(*history.objectives.split(f(old.config.with_case(case).x))))
-        history.constraint_names = answers[-1].names
-    width = max(len(answer.constraints) for answer in answers)
-    means = np.mean([[a.value, *a.constraints, *[0.0] * (width - len(a.constraints))] for a in answers], axis=0)
-    names = history.constraint_names
-    return float(means[0]), dict(zip(names, means[1:].tolist(), strict=False)) if names else means[1:].tolist()
+def _history(like: Evaluation, evaluations: Iterable[Evaluation], maximize: bool, objectives: Any) -> History:
+    return History(like.space, evaluations, maximize=maximize, noisy=False, objectives=objectives, limits=like.limits)
+
+
+def _summary_of(f: Callable[[Any], Any], old: Evaluation, history: History) -> Any:
+    """What `f` now answers for a setting over all of its `Cases`, as one answer."""
+    space, objectives = history.space, history.objectives
+    own = _history(old, (), objectives.signs[0] < 0, objectives.senses)
+    own.constraint_names = history.constraint_names
+    for case in range(int(space.slot_count)):
+        config = old.config.in_context(RunContext(case, cap=space.cap.cutoff if space.cap else None))
+        told = own.read_answer(*objectives.split(f(config.x)))
+        own.add(dataclasses.replace(old, **told.parts, values=config.values))
+        own.constraint_names = told.names
+    mean = _exact(own, 0)
+    named = dict(zip(own.constraint_names, mean.constraints, strict=False))
+    named |= {name: mean.outputs[name] for name in mean.readings}
+    return mean.vector if objectives.names else mean.value, named or list(mean.constraints)
+
+
+def _exact(history: History, row: int) -> Evaluation:
+    """A row that has had every case, as one evaluation."""
+    draw, width = history.counted(row)[0], len(history.limits)
+    vector, excesses = history.objectives.signed(history.outputs[row].tolist()), history.constraints[row].tolist()
+    pairs = zip(history.limits, excesses, strict=False)
+    readings = {limit.name: limit.reading(excess) for limit, excess in pairs if limit.name in history.readings}
+    return dataclasses.replace(
+        draw,
+        value=vector[0],
+        constraints=tuple(excesses[width:]),
+        outputs=history.objectives.by_name(vector) | readings,
+        readings=tuple(readings),
+        values=draw.config.setting.values,
+    )
 
 
 def certify(
@@ -120,17 +145,35 @@ def certify(
     """The certificate of `best`, which none of `evaluations` beats; or, among several objectives, of their front."""
     if noisy:
         return Certificate("none", "Nothing is proved, because the values are noisy.")
-    if best is None or not domain.space.cases:
+    space = domain.space
+    if best is not None and space.contexts and not space.cases:
+        return _certify_efforts(domain, evaluations, best, objectives)
+    if best is None or not space.cases:
         return _certify(domain, evaluations, best, objectives)
-    maximize = objectives.signs[0] < 0
-    history = History(domain.space, evaluations, maximize=maximize, noisy=False, objectives=objectives.senses)
+    history = _history(best, evaluations, objectives.signs[0] < 0, objectives.senses)
+    if history.broken:
+        return Certificate("none", "Nothing is proved, because no setting has got through every case.")
     if history.rows[best.point] not in history.exact:
         return Certificate("none", "Nothing is proved, because the best setting has not had every case.")
     # A setting that needs no further run stands as one evaluation: its exact mean, or the run that ended it.
     ended = np.flatnonzero((history.counts == 0) | (history.stops < np.inf)).tolist()
-    settled = [*map(history.summary, history.exact), *(history.counted(row)[0] for row in ended)]
+    settled = [*(_exact(history, row) for row in history.exact), *(history.counted(row)[0] for row in ended)]
     found = _certify(domain, settled, best, objectives)
     return dataclasses.replace(found, sentence=f"{found.sentence} Only settings that have had every case count.")
+
+
+def _certify_efforts(
+    domain: FeasibleSet, evaluations: Sequence[Evaluation], best: Evaluation, objectives: Objectives
+) -> Certificate:
+    """Under a cap or a fidelity, the runs that settle a point: at the highest level, or censored beyond the best."""
+    fidelity = domain.space.fidelity
+    settled = [e for e in evaluations if not (e.censored and e.value < best.value)]
+    if fidelity:
+        settled = [e for e in evaluations if e.failed or e.fidelity == fidelity.levels[-1]]
+    own = [e for e in settled if e.point == best.point and e.complete]
+    if not own:
+        return Certificate("none", "Nothing is proved, because the best setting has not had the highest level.")
+    return _certify(domain, settled, min(own, key=lambda e: (e.violation, objectives.signs[0] * e.value)), objectives)
 
 
 def _certify(
@@ -157,7 +200,7 @@ def _certify(
         if settled := sum(_all_seen([points], seen) is not None for points in near.values()):
             sentence += f" Members that no such step dominates: {settled} of {len(members)}."
     certificate, activates = Certificate("none", sentence, directions), False
-    kind = "feasible " if best.constraints else "allowed " if domain.rules or space.candidates else ""
+    kind = "feasible " if best.constraints or best.limits else "allowed " if domain.rules or space.candidates else ""
     levels: dict[Level, Callable[[], Iterable[Iterable[Point]]]] = {
         "coordinate": near.values,
         "neighbourhood": lambda: map(around, members),
@@ -214,9 +257,18 @@ def _seen_and_cut(evaluations: Sequence[Evaluation]) -> tuple[dict[Point, Evalua
     Where a point failed and also gave a value, the value counts.
     """
     allowed = sorted((evaluation for evaluation in evaluations if evaluation.allowed), key=lambda e: not e.failed)
-    seen = {evaluation.point: evaluation for evaluation in allowed if evaluation.stopped_at is None}
+    seen = {
+        evaluation.point: evaluation
+        for evaluation in allowed
+        if evaluation.stopped_at is None and not _is_open(evaluation)
+    }
     cut = {e.point for e in allowed if e.stopped_at is not None and (e.point not in seen or seen[e.point].failed)}
     return {point: evaluation for point, evaluation in seen.items() if point not in cut}, cut
+
+
+def _is_open(evaluation: Evaluation) -> bool:
+    """Whether what was not measured might make it the best."""
+    return evaluation.status == "incomplete"
 
 
 def _caveats(
@@ -224,7 +276,7 @@ def _caveats(
 ) -> str:
     """What was seen, and is no part of any claim."""
     front = objectives.minimised(member.vector for member in members)
-    outside = (e for e in evaluations if e.outside and not e.failed and e.stopped_at is None and not e.excess)
+    outside = (e for e in evaluations if e.outside and e.complete and not e.excess)
     better = sum(not (front <= row).all(axis=1).any() for row in objectives.minimised(e.vector for e in outside))
     beyond = "Better results outside the space" if len(objectives) == 1 else "Undominated results outside the space"
     counts = {"Points cut short, which might have ended better": len(cut), beyond: better}

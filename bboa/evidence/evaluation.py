@@ -1,4 +1,4 @@
-"""The records of a history: an answer, and a request that awaits one."""
+"""The records of a history: a run, and a request that awaits one. Only the run says how it ended and what it cost."""
 
 from __future__ import annotations
 
@@ -7,16 +7,18 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from bboa.evidence.limits import Limit
 from bboa.space import Point, Space
-from bboa.space.configuration import Configuration, Key, Settings
+from bboa.space.configuration import NO_CONTEXT, Configuration, Key, RunContext, Settings
 
 TOLD = "told"  # the source of a point that the solver did not propose
 ENQUEUED = "enqueued"  # the source of a point that the user asked to have run
+UNMEASURED = 1e-300  # the excess over a limit that has no reading: it is not kept, and not known to be broken either
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One answer.
+    """One run: its setting, its context, its outputs, its cost, and how it ended.
 
     Attributes:
         value: The objective's value as told, or the first one's; NaN if the evaluation failed.
@@ -27,7 +29,13 @@ class Evaluation:
         values, point, dormant: As a `Configuration` has them.
         stopped_at: The step at which the run was cut short, if it was.
         notes: Whatever else was told. A duration differs from run to run, so comparisons leave them out.
-        outputs: The value of each objective, by name. Empty unless the solver was given `objectives`.
+        outputs: By name: each objective, if the solver was given `objectives`, and each reading that a limit names.
+            NaN was not measured.
+        stderr: The known error of the value, or of several outputs by name, if one was told.
+        readings: The names in `outputs` that are not objectives.
+        partial: Whether some objectives were not measured, though the run did not fail.
+        omitted: The positions of the constraints that a dict left out, and which count as 0.
+        limits: The solver's own.
     """
 
     value: float
@@ -42,6 +50,12 @@ class Evaluation:
     notes: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     dormant: Settings = field(default_factory=dict, repr=False, compare=False)
     outputs: dict[str, float] = field(default_factory=dict, hash=False)
+    stderr: float | dict[str, float] | None = field(default=None, hash=False, kw_only=True)
+    told_cost: float | None = field(default=None, kw_only=True)
+    readings: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    partial: bool = field(default=False, repr=False, kw_only=True)
+    omitted: tuple[int, ...] = field(default=(), repr=False, compare=False, kw_only=True)
+    limits: tuple[Limit, ...] = field(default=(), repr=False, compare=False, kw_only=True)
 
     def __eq__(self, other: object) -> bool:
         """A failure's NaN equals itself in a list, but not in the method that Python 3.13 generates."""
@@ -62,11 +76,60 @@ class Evaluation:
     @property
     def vector(self) -> tuple[float, ...]:
         """The value of each objective, in their order."""
-        return tuple(self.outputs.values()) or (self.value,)
+        return objective_values(self.value, self.outputs, self.readings)
 
     @property
     def failed(self) -> bool:
-        return math.isnan(self.value)
+        return math.isnan(self.value) and not self.partial
+
+    @property
+    def cap(self) -> float | None:
+        """How long the run could take; None without a `Cap`."""
+        if self.space.cap is None:
+            return None
+        return min(self.values[self.space.cap_position] or math.inf, self.space.cap.cutoff)
+
+    @property
+    def fidelity(self) -> float | None:
+        """Its level; None without a `Fidelity`."""
+        return self.values[self.space.fidelity_position] if self.space.fidelity else None
+
+    @property
+    def timed_out(self) -> bool:
+        """Whether it lasted until the cutoff."""
+        return self.space.cap is not None and self.value >= self.space.cap.cutoff
+
+    @property
+    def censored(self) -> bool:
+        """Whether it was ended at a cap below the cutoff, so that its value says "at least so long"."""
+        cap = self.cap
+        return cap is not None and self.value >= cap and not self.timed_out
+
+    @property
+    def ended(self) -> bool:
+        """Whether it gave all of its values and was not cut short. They may be censored."""
+        return not (math.isnan(self.value) or self.partial) and self.stopped_at is None
+
+    @property
+    def complete(self) -> bool:
+        """Whether its values stand for what the setting gives in that case and at that level. A time-out's do."""
+        return self.ended and not self.censored
+
+    @property
+    def counted(self) -> tuple[float, ...]:
+        """`vector`, with the penalty in place of a time-out."""
+        cap = self.space.cap
+        return (cap.penalty * cap.cutoff,) if cap and self.timed_out else self.vector
+
+    @property
+    def cost(self) -> float | None:
+        """As told; or else its time under a `Cap`, its level, or its seconds. None if none of them is known."""
+        if self.told_cost is not None:
+            return self.told_cost
+        if self.space.cap and not self.failed:
+            return self.value
+        cost = self.fidelity or self.notes.get("duration")
+        return float(cost) if type(cost) in (int, float) and 0 <= cost < math.inf else None  # type: ignore[arg-type,operator]
 
     @property
     def outside(self) -> bool:
@@ -74,9 +137,18 @@ class Evaluation:
         return not self.point
 
     @property
+    def excesses(self) -> tuple[float, ...]:
+        """By how much it exceeds each limit; NaN where there is no reading."""
+        if not self.limits:
+            return ()
+        outputs = {"value": self.value} | self.outputs
+        return tuple(limit.excess(outputs.get(limit.name, math.nan)) for limit in self.limits)
+
+    @property
     def excess(self) -> float:
-        """The sum of the measured constraints' excesses."""
-        return sum([excess for excess in self.constraints if excess > 0], 0.0)
+        """The sum of the excesses over the limits and the measured constraints."""
+        over = [UNMEASURED if math.isnan(excess) else excess for excess in self.excesses]
+        return sum([excess for excess in (*over, *self.constraints) if excess > 0], 0.0)
 
     @property
     def violation(self) -> float:
@@ -85,15 +157,23 @@ class Evaluation:
 
     @property
     def feasible(self) -> bool:
-        """Whether it is a complete run, in the space, that keeps every constraint."""
-        return not self.failed and self.stopped_at is None and self.violation == 0
+        """Whether it is a complete run, in the space, that keeps every constraint and is known to keep every limit."""
+        return self.complete and self.violation == 0
 
     @property
     def status(self) -> str:
-        """The first that holds of "failed", "stopped", "outside", "infeasible" and "ok"."""
-        if self.failed or self.stopped_at is not None:
-            return "failed" if self.failed else "stopped"
-        return "outside" if self.outside else "ok" if self.feasible else "infeasible"
+        """The first that holds of the words below."""
+        if self.failed:
+            return "failed"
+        if self.stopped_at is not None:
+            return "stopped"
+        if self.censored or self.timed_out:
+            return "censored" if self.censored else "timeout"
+        if self.outside:
+            return "outside"
+        if self.partial or 0 < self.violation <= len(self.limits) * UNMEASURED:
+            return "incomplete"
+        return "ok" if self.feasible else "infeasible"
 
     @property
     def step(self) -> float:
@@ -105,17 +185,26 @@ class Evaluation:
         return Configuration(self.point, self.values, self.space, self.dormant)
 
     @property
+    def context(self) -> RunContext:
+        return self.config.context if self.space.contexts else NO_CONTEXT
+
+    @property
     def case(self) -> int | None:
         """The index of its case; None without `Cases`, and outside the space."""
-        return self.config.case if self.space.cases else None
+        return self.context.case
 
     @property
     def key(self) -> Key:
-        return self.point if self.point and not self.space.cases else self.config.key
+        return self.point if self.point and not self.space.contexts else self.config.key
 
     def at(self, config: Configuration, allowed: bool) -> Evaluation:
         """The same answer at another configuration."""
         return dataclasses.replace(self, **vars(config), allowed=allowed)
+
+
+def objective_values(value: float, outputs: dict[str, float], readings: tuple[str, ...]) -> tuple[float, ...]:
+    """The objectives come first among the outputs. One without a name is not among them."""
+    return tuple(outputs.values())[: len(outputs) - len(readings)] or (value,)
 
 
 class Request(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -33,9 +33,9 @@ def undominated(outputs: np.ndarray) -> np.ndarray:
 class Front:
     """The undominated rows of a table. Only rows that have changed are compared anew, and only when it is read."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, changed: Iterable[int] = ()) -> None:
         self._rows, self._outputs = np.empty(0, int), np.empty((0, width))
-        self._changed: set[int] = set()
+        self._changed = set(changed)
 
     def touch(self, row: int) -> None:
         self._changed.add(row)

@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bboa.evidence.answers import Answer, read_constraints, read_notes, read_step
-from bboa.evidence.evaluation import Evaluation, Request
+from bboa.evidence import pooling
+from bboa.evidence.answers import Answer, Expected, Outcome, read_answer
+from bboa.evidence.evaluation import UNMEASURED, Evaluation, Request
 from bboa.evidence.front import Front, undominated
+from bboa.evidence.layout import Layout, Layouts
+from bboa.evidence.limits import Limit
 from bboa.evidence.objectives import Objectives
-from bboa.evidence.pooling import counted_by_case, pooled_means
 from bboa.evidence.ranking import WORST, Rank, rank_key, rank_keys
-from bboa.models.case_effects import CaseEffects
+from bboa.evidence.runs import Runs, measures, with_room
 from bboa.space import Point, Space
-from bboa.space.configuration import Configuration, Key
+from bboa.space.configuration import NO_CONTEXT, Configuration, Key, RunContext
 
-VIOLATION, COUNT, STOP, OUTPUTS = range(4)  # the table's columns. The outputs' scatters and the constraints follow
-
-
-class Runs(NamedTuple):
-    """The complete evaluations of the rows, in the order told. Those of a row that has failed since are among them."""
-
-    rows: np.ndarray  # (N,)
-    cases: np.ndarray  # (N,): the index of each one's case; 0 without `Cases`
-    outputs: np.ndarray  # (N, objectives), to be minimised
-    constraints: np.ndarray  # (N, measured constraints)
+VIOLATION, COUNT, STOP, CENSORED, LEVEL, FAILURES, OUTPUTS = range(7)  # the table's columns. The constraints follow
+BROKEN = 2  # settings that have failed on a case, and none has got through, before that is held against the case
 
 
 class Outside(NamedTuple):
@@ -45,16 +39,22 @@ class Outside(NamedTuple):
 class History:
     """Every evaluation in the order told, and a table with one row for each distinct point of the lattice.
 
+    The table is what the strategies search by, and no answer is read from it: that is the estimator's job.
     A row holds the point's best evaluation or, under noise, the mean of those that succeeded and got furthest.
-    Under `Cases` a row is a setting, with its estimated mean over the cases that any setting has had, which allows for
-    some cases being harder than others. It has failed, or been cut short, if it has in any case.
+    Under `Cases` or a `Fidelity` it allows for some of them being harder than others. Such a row has failed, or been
+    cut short, if it has in any case that is not broken, or at its highest level.
     The table's outputs are always to be minimised, and NaN where the point failed.
     It only grows: an edit makes a new history.
 
     Attributes:
         pending: The requests for each lattice point.
         waiting: The requests by their keys, with those that a change has left outside the space.
-        case_count: How many cases there are, which may be infinite; 1 without `Cases`.
+        runs: The evaluations that gave values, as arrays.
+        broken: The cases that have ended several settings, and that none has got through.
+        readings: The names of the outputs that a limit names, or once did.
+        constraint_count: How many measured constraints there are. In the table the limits stand before them.
+        cost: Of all evaluations, as far as it is known.
+        told_costs: How many of them had a cost told.
     """
 
     def __init__(
@@ -65,8 +65,9 @@ class History:
         maximize: bool,
         noisy: bool,
         objectives: Mapping[str, str] | None = None,
+        limits: tuple[Limit, ...] = (),
     ) -> None:
-        self.space, self.noisy, self.objectives = space, noisy, Objectives(objectives, maximize)
+        self.space, self.noisy, self.objectives, self.limits = space, noisy, Objectives(objectives, maximize), limits
         self.sign = self.objectives.signs[0]
         self.evaluations: list[Evaluation] = []
         self.pending: dict[Point, list[Request]] = {}
@@ -74,23 +75,26 @@ class History:
         self.rows: dict[Point, int] = {}
         self.answers: list[list[Evaluation]] = []  # by row
         self.beyond: dict[Key, list[Evaluation]] = {}  # the answers outside the space
-        self.case_count = space.cases.count if space.cases else 1
-        self._best: Evaluation | None = None
+        self.runs = Runs(self.objectives, len(self.objectives) + len(limits))
+        self.broken: set[int] = set()
+        self.readings = {limit.name for limit in limits} - set(self.objectives.names or ["value"])
         self.constraint_names: list[str] = []
+        self.constraint_count, self.cost, self.told_costs = 0, 0.0, 0
+        self._best: Evaluation | None = None
         self._best_rank = WORST
         self._points = np.empty((16, len(space.lower)))
         self._width = len(self.objectives)
-        self._measured = OUTPUTS + 2 * self._width  # the first column of the constraints
-        self._table = np.empty((16, self._measured))
+        self._measured = OUTPUTS + self._width  # the first column of the limits and the constraints
+        self._table = np.empty((16, self._measured + len(limits)))
         self._stale: set[int] = set()  # rows to summarise when the table is next read
-        self._adjusted: np.ndarray | None = None  # under `Cases`, the table with the cases' effects allowed for
-        self._by_case: list[dict[int, list[Evaluation]]] = []  # by row, under `Cases`
-        self._run_count, self._run_places = 0, np.empty((16, 2), np.int64)
-        self._run_table = np.empty((16, self._width))
+        self._adjusted: np.ndarray | None = None  # the table with the slots' effects allowed for
+        self._by_slot: list[dict[int, list[Evaluation]]] = []  # by row, where runs have a context
+        self._ended_on: dict[int, set[int]] = {}  # by case that no setting has got through: the rows that tried
+        self._passed: set[int] = set()  # the other cases that were run
+        self._layouts = Layouts(space, self.runs, self.objectives.signs)
         self._front = Front(self._width)
         self._placed: list[tuple[list[float], Evaluation]] = []
         self._outside: Outside | None = None
-        self._effects: tuple[int, CaseEffects] | None = None  # with the number of runs that it was fitted to
         for evaluation in evaluations:
             self.add(evaluation)
 
@@ -102,16 +106,21 @@ class History:
         return point in self.rows or point in self.pending
 
     @property
-    def best(self) -> Evaluation | None:
-        """The evaluation that ranks first, or under `Cases` one of the first row. It may have been cut short."""
-        if self.space.cases and self._best is None and (rows := np.flatnonzero(self.counts)).size:
-            self._best = self.counted(self.ranked(rows)[0])[0]
-        return self._best
+    def averaged(self) -> bool:
+        """Whether a setting's value is a mean over runs, and so has an error."""
+        return self.noisy or self.space.cases is not None
 
     @property
-    def runs(self) -> Runs:
-        places, table = self._run_places[: self._run_count], self._run_table[: self._run_count]
-        return Runs(places[:, 0], places[:, 1], table[:, : self._width], table[:, self._width :])
+    def case_count(self) -> float:
+        """How many cases count, which may be infinitely many; 1 without `Cases`."""
+        return max(self.space.cases.count - len(self.broken), 1) if self.space.cases else 1
+
+    @property
+    def best(self) -> Evaluation | None:
+        """The evaluation that ranks first; where runs have a context, one of the first row. It may be cut short."""
+        if self.space.contexts and self._best is None and (rows := np.flatnonzero(self.counts)).size:
+            self._best = self.counted(self.ranked(rows)[0])[0]
+        return self._best
 
     @property
     def points(self) -> np.ndarray:
@@ -120,7 +129,7 @@ class History:
     @property
     def outputs(self) -> np.ndarray:
         """One column for each objective."""
-        return self._summaries[:, OUTPUTS : OUTPUTS + self._width]
+        return self._summaries[:, OUTPUTS : self._measured]
 
     @property
     def values(self) -> np.ndarray:
@@ -142,9 +151,23 @@ class History:
         return self._plain[:, COUNT]
 
     @property
-    def output_scatters(self) -> np.ndarray:
-        """For each objective, sqrt(Σ (y - mean)²) over the evaluations that a row counts."""
-        return self._plain[:, OUTPUTS + self._width : self._measured]
+    def failures(self) -> np.ndarray:
+        return self._plain[:, FAILURES]
+
+    @property
+    def censored(self) -> np.ndarray:
+        """In how many of each row's cases all runs were censored."""
+        return self._plain[:, CENSORED]
+
+    @property
+    def levels(self) -> np.ndarray:
+        """The index of each row's highest fidelity; 0 without one."""
+        return self._plain[:, LEVEL].astype(int)
+
+    @property
+    def usable(self) -> np.ndarray:
+        """Which rows are allowed, and have values that were not cut short."""
+        return (self._plain[:, VIOLATION] < np.inf) & (self.stops == np.inf)
 
     @property
     def stops(self) -> np.ndarray:
@@ -153,12 +176,12 @@ class History:
 
     @property
     def constraints(self) -> np.ndarray:
-        """One column for each measured constraint; 0 where it was not told."""
+        """One column for each limit's excess, and then for each measured constraint. It is about 0 where not told."""
         return self._summaries[:, self._measured :]
 
     @property
     def outside(self) -> Outside:
-        """One entry for each such evaluation whose values have a place, in the order told. Under `Cases` none has."""
+        """One entry for each such evaluation whose values have a place, in the order told. With a context none has."""
         if self._outside is None:
             count, answers = len(self._placed), [answer for _, answer in self._placed]
             outputs = self.objectives.minimised(answer.vector for answer in answers)
@@ -166,7 +189,7 @@ class History:
                 np.array([point for point, _ in self._placed], float).reshape(count, len(self.space.lower)),
                 outputs[:, 0],
                 np.array([answer.excess for answer in answers], float),
-                np.array(list(map(self._padded, answers)), float).reshape(count, self.constraints.shape[1]),
+                np.array([self._filled(self._measures(e)) for e in answers]).reshape(count, self.constraints.shape[1]),
                 outputs,
             )
         return self._outside
@@ -179,20 +202,22 @@ class History:
     @property
     def exact(self) -> np.ndarray:
         """The rows whose mean is known exactly, the best first: without noise, those that have had every case."""
-        return self.ranked(np.flatnonzero((self.counts == self.case_count) & (self.stops == np.inf) & (not self.noisy)))
+        top = self.space.slot_count - 1 if self.space.fidelity else 0
+        whole = (self.counts - self.censored == self.case_count) & (self.stops == np.inf) & (self.levels == top)
+        return self.ranked(np.flatnonzero(whole & (not self.noisy)))
 
     def rank(self, evaluation: Evaluation | None) -> Rank:
         """`rank_keys` of one evaluation, as a tuple."""
-        if evaluation is None or evaluation.failed:
+        if evaluation is None or evaluation.failed or evaluation.partial:
             return WORST
-        return rank_key(evaluation.step, evaluation.violation, self._signed(evaluation.vector))
+        return rank_key(evaluation.step, evaluation.violation, self.objectives.signed(evaluation.counted))
 
     def rank_of(self, row: int | None) -> Rank:
         """`rank` for a row, which may hold means."""
         if row is None or not self.counts[row]:
             return WORST
-        violation, _, stop, *outputs = self._summaries[row, : OUTPUTS + self._width].tolist()
-        return rank_key(stop, violation, outputs)
+        own = self._summaries[row].tolist()
+        return rank_key(own[STOP], own[VIOLATION], own[OUTPUTS : self._measured])
 
     def order(self, rows: np.ndarray) -> np.ndarray:
         """The positions in `rows` from the best row to the worst."""
@@ -202,61 +227,88 @@ class History:
         """Rows from the best to the worst; the failed ones come last."""
         return rows[self.order(rows)]
 
-    def summary(self, row: int) -> Evaluation:
-        """A complete row as one evaluation, with its means in place of one draw, and with no case."""
-        draw = next(answer for answer in self.answers[row] if not answer.failed and answer.stopped_at is None)
-        vector, constraints = self._signed(self.outputs[row].tolist()), tuple(self.constraints[row].tolist())
-        return dataclasses.replace(
-            draw,
-            value=vector[0],
-            constraints=constraints,
-            outputs=self.objectives.by_name(vector),
-            values=draw.config.with_case(None).values,
-        )
+    def measured(self, column: int, rows: np.ndarray) -> np.ndarray:
+        """What rows gave in a column of `runs`, where one run says all. NaN stands for no value."""
+        values = np.where(self.stops[rows] == np.inf, self._plain[rows, OUTPUTS + column], np.nan)
+        values[(self.counts[rows] == 0) | (values == UNMEASURED)] = np.nan
+        for position in np.flatnonzero(self.counts[rows] == 0).tolist():
+            for run in (run for run in self.answers[rows[position]] if run.partial):
+                values[position] = [*self.objectives.signed(run.vector), *self._measures(run)][column]
+        return values
 
     def counted(self, row: int) -> list[Evaluation]:
-        """The evaluations that a row stands on: those that got furthest, in the cases that got least far."""
+        """The evaluations that a row stands on."""
         return [answer for group in self._groups(row) for answer in group]
 
-    def cases_of(self, row: int) -> Mapping[int, list[Evaluation]]:
-        """Under `Cases`, a row's evaluations by the index of their case."""
-        return self._by_case[row]
+    def by_slot(self, row: int) -> Mapping[int, list[Evaluation]]:
+        """Where runs have a context, a row's evaluations by the index of their case or level."""
+        return self._by_slot[row]
 
-    def case_effects(self, count: int) -> CaseEffects:
-        """Of the objective in the first `count` runs. Its cases are those that were run, in ascending order."""
-        if self._effects is None or self._effects[0] != count:
-            rows, cases, outputs, _ = (column[:count] for column in self.runs)
-            self._effects = count, CaseEffects(rows, np.unique(cases, return_inverse=True)[1], outputs[:, 0])
-        return self._effects[1]
+    def layout(self, column: int, count: int | None = None) -> Layout:
+        """Of one output of `runs`, as it stood after `count` of them."""
+        return self._layouts.of(column, len(self.runs) if count is None else count)
 
     def told_at(self, config: Configuration) -> list[Evaluation]:
-        """For a configuration that lacks its case, the answers in every case."""
+        """The answers in a configuration's context, as far as it has one."""
         if (row := self.rows.get(config.point)) is None:
             return self.beyond.get(config.key, [])
-        return self.answers[row] if (case := config.case) is None else self._by_case[row].get(case, [])
+        context = config.context
+        told = self.answers[row] if context[:2] == (None, None) else self._by_slot[row].get(context.slot, [])
+        return told if context.cap is None else [e for e in told if e.context.cap == context.cap]
+
+    def in_slot(self, point: Point, slot: int) -> tuple[list[Evaluation], list[Request]]:
+        """A setting's answers and its pending runs in one case, or at one level."""
+        told = self._by_slot[self.rows[point]].get(slot, []) if point in self.rows else []
+        return told, [request for request in self.pending.get(point, ()) if request.config.context.slot == slot]
 
     def is_settled(self, config: Configuration) -> bool:
-        """Whether a run is pending, or has a complete answer."""
-        return config.key in self.waiting or any(not e.failed and e.stopped_at is None for e in self.told_at(config))
+        """Whether a run is pending, or needs no repeat: it has a complete answer, or was censored no sooner."""
+        if not (self.space.contexts and config.point):
+            return config.key in self.waiting or any(e.complete for e in self.told_at(config))
+        context = config.context
+        told, pending = self.in_slot(config.point, context.slot)
+        return bool(pending) or any(e.complete or (e.censored and e.value >= (context.cap or math.inf)) for e in told)
 
-    def may_propose(self, point: Point, case: int | None = None) -> bool:
-        """Whether the promise against repeats lets a point be proposed: under `Cases`, for this case or for some."""
-        row = self.rows.get(point)
-        if not self.space.cases:
+    def is_out(self, row: int) -> bool:
+        """Whether a row has failed or been cut short, so that it is not run again. On a broken case, it has not."""
+        if self.counts[row]:
+            return self.stops[row] < np.inf
+        return not (self.space.cases and self._by_slot[row].keys() <= self.broken)
+
+    def may_propose(self, point: Point, context: RunContext = NO_CONTEXT) -> bool:
+        """Whether the promise against repeats lets a point be proposed, in some context that has these parts."""
+        row, space = self.rows.get(point), self.space
+        if not space.contexts:
             return point not in self.pending if row is None else self.noisy and bool(self.counts[row])
-        if row is not None and not (self.counts[row] and self.stops[row] == np.inf):
+        if row is not None and self.is_out(row):
             return False
-        if case is None:
-            return self.noisy or next(self.unmet_cases(point), None) is not None
-        return 0 <= case < self.case_count and (self.noisy or not self.has_met(point, case))
+        if context.case is not None or context.level is not None:
+            return self._is_open(point, context.slot, context.cap)
+        if self.noisy and space.cases:
+            return True
+        return next(self.open_slots(point, context.cap), None) is not None
 
-    def unmet_cases(self, point: Point) -> Iterator[int]:
-        """The cases for which a setting is neither told nor pending, in their order."""
-        cases = itertools.count() if math.isinf(self.case_count) else range(int(self.case_count))
-        return (case for case in cases if not self.has_met(point, case))
+    def open_slots(self, point: Point, cap: float | None = None) -> Iterator[int]:
+        """The cases or levels in which a setting may run, in their order."""
+        count = self.space.slot_count
+        every = itertools.count() if math.isinf(count) else range(int(count))
+        return (slot for slot in every if self._is_open(point, slot, cap))
 
-    def has_met(self, point: Point, case: int) -> bool:
-        return (point in self.rows and case in self._by_case[self.rows[point]]) or (point, case) in self.waiting
+    def _is_open(self, point: Point, slot: int, cap: float | None) -> bool:
+        """A setting runs again only under noise, with a longer cap, or at a higher level."""
+        told, pending = self.in_slot(point, slot)
+        if self.space.fidelity:
+            reached = [*(self._by_slot[self.rows[point]] if point in self.rows else ())]
+            reached += [request.config.context.slot for request in self.pending.get(point, ())]
+            return slot + (self.noisy and point in self.rows) > max(reached, default=-1)
+        if any(e.censored and e.value >= (cap or math.inf) for e in told):
+            return False
+        if self.noisy:
+            return bool(self.space.cases or told or not pending)
+        return not pending and all(e.censored for e in told)
+
+    def has_met(self, point: Point, slot: int) -> bool:
+        return any(self.in_slot(point, slot))
 
     def awaits(self, point: Point) -> bool:
         """Whether the point is pending and has no answer yet."""
@@ -288,55 +340,104 @@ class History:
         self.waiting.clear()
 
     def add(self, evaluation: Evaluation) -> None:
-        if (missing := self._measured + len(evaluation.constraints) - self._table.shape[1]) > 0:
-            self._table, self._run_table = (np.pad(t, ((0, 0), (0, missing))) for t in (self._table, self._run_table))
+        if evaluation.limits != self.limits:
+            evaluation = replace(evaluation, limits=self.limits)
+        if (more := len(evaluation.constraints) - self.constraint_count) > 0:
+            self._table = np.pad(self._table, ((0, 0), (0, more)))
+            self.runs.widen(more)
+            self.constraint_count += more
             self._outside = self._adjusted = None
         self.evaluations.append(evaluation)
-        complete = not evaluation.failed and evaluation.stopped_at is None
+        self.readings.update(evaluation.readings)
+        self._charge(evaluation)
         if evaluation.outside:
             self.beyond.setdefault(evaluation.key, []).append(evaluation)
-            if complete and not self.space.cases and (point := evaluation.config.coordinates()):
+            if evaluation.complete and not self.space.contexts and (point := evaluation.config.coordinates()):
                 self._placed.append((point, evaluation))
                 self._outside = None
             return
-        row, case = self._row_of(evaluation.point), evaluation.case
+        row, slot = self._row_of(evaluation.point), evaluation.context.slot
         self.answers[row].append(evaluation)
-        self._stale.add(row)
-        self._front.touch(row)
-        if case is not None:
-            self._by_case[row].setdefault(case, []).append(evaluation)
-            self._best = None
+        self._touch(row)
+        if evaluation.ended or evaluation.partial:
+            self.runs.add(row, slot, evaluation)
+        if self.space.contexts:
+            self._add_to_slot(row, slot, evaluation)
         elif (rank := self.rank(evaluation)) < self._best_rank:
             self._best, self._best_rank = evaluation, rank
-        if complete:
-            self._add_run(row, case or 0, evaluation)
+
+    def _charge(self, evaluation: Evaluation) -> None:
+        """A failure that has no cost of its own beside told ones, or under a cap, is taken to cost the average."""
+        cost = evaluation.cost
+        if evaluation.told_cost is not None:
+            self.told_costs += 1
+        elif evaluation.failed and not self.space.fidelity and (self.told_costs or (self.space.cap and cost is None)):
+            cost = self.cost / max(len(self) - 1, 1)
+        self.cost += cost or 0.0
+
+    def _touch(self, row: int) -> None:
+        self._stale.add(row)
+        self._front.touch(row)
+
+    def _add_to_slot(self, row: int, slot: int, evaluation: Evaluation) -> None:
+        self._best = None
+        told = self._by_slot[row].setdefault(slot, [])
+        told.append(evaluation)
+        if len(told) > 1 and not self.noisy and not any(e.stderr is not None for e in told):
+            (kept,) = pooling.counted_in_slot(told, self.rank, noisy=False)
+            self.runs.replace([e for e in told if e is not kept])
+        if self.space.cases and slot not in self._passed:
+            self._judge_case(slot, row, evaluation)
+
+    def _judge_case(self, case: int, row: int, evaluation: Evaluation) -> None:
+        tried, was_broken = self._ended_on.setdefault(case, set()), case in self.broken
+        if evaluation.ended or evaluation.partial:
+            self._passed.add(case)
+            self.broken.discard(case)
+            del self._ended_on[case]
+        else:
+            tried.add(row)
+            if len(tried) >= BROKEN:
+                self.broken.add(case)
+        if was_broken != (case in self.broken):
+            for other in tried:
+                self._touch(other)
+
+    @property
+    def cases_run(self) -> set[int]:
+        return self._passed | self._ended_on.keys()
+
+    @property
+    def unpassed_cases(self) -> list[int]:
+        """Those that have ended every setting that has tried them."""
+        return list(self._ended_on)
+
+    def tried_on(self, case: int) -> set[int]:
+        """The rows that a case has ended, as long as none has got through it."""
+        return self._ended_on.get(case, set())
 
     def _row_of(self, point: Point) -> int:
         if (row := self.rows.setdefault(point, len(self.rows))) == len(self.answers):
-            self._points, self._table = _with_room(self._points, row), _with_room(self._table, row)
+            self._points, self._table = with_room(self._points, row), with_room(self._table, row)
             self._points[row] = point
             self.answers.append([])
-            self._by_case.append({})
+            self._by_slot.append({})
         return row
 
-    def _add_run(self, row: int, case: int, evaluation: Evaluation) -> None:
-        last, self._run_count = self._run_count, self._run_count + 1
-        self._run_places, self._run_table = _with_room(self._run_places, last), _with_room(self._run_table, last)
-        self._run_places[last] = row, case
-        self._run_table[last] = [*self._signed(evaluation.vector), *self._padded(evaluation)]
+    def _measures(self, answer: Evaluation) -> list[float]:
+        return measures(answer, self._table.shape[1] - self._measured)
 
-    def _padded(self, answer: Evaluation) -> list[float]:
-        return [*answer.constraints, *[0.0] * (self._table.shape[1] - self._measured - len(answer.constraints))]
-
-    def _signed(self, vector: Iterable[float]) -> list[float]:
-        return [sign * value for sign, value in zip(self.objectives.signs, vector, strict=True)]
+    def _filled(self, measured: list[float]) -> list[float]:
+        """A limit that has no reading is not kept. A constraint that was left out is."""
+        count = len(self.limits)
+        return [own if own == own else UNMEASURED * (k < count) for k, own in enumerate(measured)]
 
     @property
     def _plain(self) -> np.ndarray:
         """The table, with each row's plain means."""
         while self._stale:
             row = next(iter(self._stale))
-            self._table[row] = self._summarise(self._groups(row))
+            self._table[row] = self._summarise(row)
             self._stale.discard(row)
             self._adjusted = None
         return self._table[: len(self.rows)]
@@ -344,63 +445,67 @@ class History:
     @property
     def _summaries(self) -> np.ndarray:
         table = self._plain
-        if not (self.space.cases and self._run_count):
+        if not ((self.space.cases or self.space.fidelity) and len(self.runs)):
             return table
         if self._adjusted is None:
             self._adjusted = self._adjust(table.copy())
+            self._front = Front(self._width, range(len(table) if self._width > 1 else 0))
         return self._adjusted
 
     def _adjust(self, table: np.ndarray) -> np.ndarray:
-        """Put estimates in place of the plain means of the complete rows that lack some case."""
-        runs = self.runs
-        known, cases = np.unique(runs.cases, return_inverse=True)
-        had = np.bincount(np.unique(runs.rows * len(known) + cases) // len(known), minlength=len(table))
-        if (rows := np.flatnonzero((self.counts > 0) & (self.stops == np.inf) & (had < len(known)))).size:
-            table[rows, OUTPUTS] = self.case_effects(len(cases)).means(len(table))[rows]
-            for column, values in enumerate(runs.constraints.T, self._measured):
-                table[rows, column] = CaseEffects(runs.rows, cases, values, scaled=False).means(len(table))[rows]
-            rows = rows[[self.answers[row][0].allowed for row in rows.tolist()]]
-            table[rows, VIOLATION] = np.maximum(table[rows, self._measured :], 0).sum(axis=1)
+        """Allow for the slots that a row lacks."""
+        rows = np.flatnonzero((self.counts > 0) & (self.stops == np.inf))
+        for column in range(table.shape[1] - OUTPUTS):
+            summaries = self.layout(column).summaries(len(table))[rows]
+            known = ~np.isnan(summaries)
+            table[rows[known], OUTPUTS + column] = summaries[known]
+        rows = rows[table[rows, VIOLATION] < np.inf]
+        table[rows, VIOLATION] = np.maximum(table[rows, self._measured :], 0).sum(axis=1)
         return table
 
     def _groups(self, row: int) -> list[list[Evaluation]]:
         """`counted`, by case."""
-        cases = self._by_case[row].values() if self.space.cases else [self.answers[row]]
-        return counted_by_case(cases, self.rank, self.noisy)
+        slots = self._by_slot[row] or {0: self.answers[row]}
+        if self.space.fidelity:
+            return [pooling.counted_in_slot(slots[max(slots)], self.rank, self.noisy)]
+        sound = [told for slot, told in slots.items() if slot not in self.broken]
+        return pooling.least_far([pooling.counted_in_slot(told, self.rank, self.noisy) for told in sound])
 
-    def _summarise(self, groups: list[list[Evaluation]]) -> list[float]:
+    def _summarise(self, row: int) -> list[float]:
         """A row of the table."""
-        first, width, count = groups[0][0], self._width, sum(map(len, groups))
-        if first.failed:
-            return [math.inf, 0, math.inf, *[math.nan] * width, *[0.0] * (self._table.shape[1] - OUTPUTS - width)]
-        if count == 1:
-            return [first.violation, 1, first.step, *self._signed(first.vector), *[0.0] * width, *self._padded(first)]
-        draws = np.array([[*answer.vector, *self._padded(answer)] for group in groups for answer in group])
-        means = pooled_means(draws, list(map(len, groups))).tolist()
-        vector, measured = means[:width], means[width:]
-        violation = min(math.inf, sum(excess for excess in measured if not excess <= 0)) if first.allowed else math.inf
-        columns = zip(draws.T.tolist(), vector, strict=False)
-        scatters = [min(math.hypot(*(draw - mean for draw in column)), 1e300) for column, mean in columns]
-        return [violation, count, first.step, *self._signed(vector), *scatters, *measured]
+        groups, width = self._groups(row), self._width
+        level = max(self._by_slot[row]) if self.space.fidelity else 0
+        failures = sum(e.failed for e in self.answers[row] if not (self.broken and e.case in self.broken))
+        if not groups or groups[0][0].failed or groups[0][0].partial:
+            blanks = [*[math.nan] * width, *[0.0] * (self._table.shape[1] - self._measured)]
+            return [math.inf, 0, math.inf, 0, level, failures, *blanks]
+        first, runs = groups[0][0], [run for group in groups for run in group]
+        draws = [[*self.objectives.signed(pooling.guessed(run)), *self._measures(run)] for run in runs]
+        means = draws[0] if len(runs) == 1 else pooling.means(np.array(draws), list(map(len, groups))).tolist()
+        measured = self._filled(means[width:])
+        violation = sum(excess for excess in measured if excess > 0) if first.allowed else math.inf
+        censored = sum(all(run.censored for run in group) for group in groups) if self.space.cap else 0
+        return [violation, len(runs), first.step, censored, level, failures, *means[:width], *measured]
 
     def read_answer(
-        self, value: Any, constraints: Any, reason: Any = None, notes: Any = None, stopped_at: Any = None
+        self,
+        value: Any,
+        constraints: Any,
+        reason: Any = None,
+        notes: Any = None,
+        stopped_at: Any = None,
+        *,
+        stderr: Any = None,
+        cost: Any = None,
     ) -> Answer:
-        """Check what `Solver.tell` is given.
+        """Check what `Solver.tell` is given."""
+        told = Outcome(value, constraints, stderr=stderr, cost=cost, notes=notes, stopped_at=stopped_at, reason=reason)
+        return read_answer(told, self.expected)
 
-        This is the one place that decides what failure is: any objective of None, NaN or an infinity, or a constraint
-        of None or NaN. A failure keeps its constraints, for a correction of its value.
-        """
-        vector, known = self.objectives.read(value), self._table.shape[1] - self._measured
-        measured, names = read_constraints(constraints, self.constraint_names, known)
-        step, reason = read_step(stopped_at), None if reason is None else str(reason)
-        if not all(map(math.isfinite, vector)) or any(map(math.isnan, measured)):
-            vector, step = (math.nan,) * len(vector), None
-        return Answer(vector[0], measured, names, reason, read_notes(notes), step, self.objectives.by_name(vector))
-
-
-def _with_room(array: np.ndarray, row: int) -> np.ndarray:
-    return array if row < len(array) else np.concatenate([array, array])
+    @property
+    def expected(self) -> Expected:
+        names, count = self.constraint_names, self.constraint_count
+        return Expected(self.space, self.objectives, self.noisy, self.readings, names, count)
 
 
 def front_of(evaluations: Iterable[Evaluation], objectives: Objectives) -> tuple[Evaluation, ...]:

@@ -14,15 +14,13 @@ from bboa.space.configuration import Configuration, Settings, alike, by_label
 def locate(history: History, x: Any, *, outside: bool, known: bool, setting: bool) -> Configuration:
     """A point of the space, or a pending one as it was handed out before a change.
 
-    With `outside` it may lie anywhere, with `known` wherever an answer does, and with `setting` it may lack its case.
+    With `outside` it may lie anywhere, with `known` wherever an answer does, and with `setting` lack its context.
     """
     space = history.space
 
     def read(outside: bool) -> Configuration:
         config = x if isinstance(x, Configuration) else Configuration.read(space, x, outside=outside)
-        if config.lacks_case and not setting:
-            raise InvalidValue(f"x lacks {space.labels[space.case_position]}. Say which case the run had.")
-        return config
+        return config if setting or not config.lacking else _in_its_context(history, config)
 
     try:
         return read(False)
@@ -37,6 +35,20 @@ def locate(history: History, x: Any, *, outside: bool, known: bool, setting: boo
     if outside:
         return read(True)
     raise refusal
+
+
+def _in_its_context(history: History, config: Configuration) -> Configuration:
+    """A run that names no cap had that of its request, or else none but the cutoff."""
+    space = history.space
+    if config.lacks_case:
+        raise InvalidValue(f"x lacks {space.labels[space.case_position]}. Say which case the run had.")
+    if space.cap is None:
+        raise InvalidValue(f"x lacks {space.labels[space.fidelity_position]}. Say which level the run had.")
+    if not config.point:
+        return config
+    pending = history.in_slot(config.point, config.context.slot)[1]
+    cap = pending[0].config.context.cap if pending else space.cap.cutoff
+    return config.in_context(config.context._replace(cap=cap))
 
 
 def _is_request(settings: Settings, request: Request) -> bool:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from bboa.errors import InvalidType, InvalidValue
-from bboa.evidence.answers import read_number
 
 SIGNS = {"min": 1.0, "max": -1.0}
 EXAMPLE = "such as {'time': 'min', 'yield': 'max'}"
@@ -40,6 +41,10 @@ class Objectives:
     def minimised(self, vectors: Iterable[Sequence[float]]) -> np.ndarray:
         """Values as told, as rows in which smaller is better."""
         return np.array(list(vectors), float).reshape(-1, len(self)) * self.signs
+
+    def signed(self, vector: Iterable[float]) -> list[float]:
+        """`minimised` for one vector. It is its own inverse."""
+        return [sign * value for sign, value in zip(self.signs, vector, strict=True)]
 
     def by_name(self, vector: Iterable[float]) -> dict[str, float]:
         return dict(zip(self.names, vector, strict=False))
@@ -87,6 +92,21 @@ class Objectives:
     @property
     def _advice(self) -> str:
         return f"Give {list(self.names)} as a dict by name or a sequence in that order, or None if the run failed."
+
+
+def read_number(value: Any, argument: str) -> float:
+    if type(value) is float:
+        return value
+    if hasattr(value, "item") and math.prod(getattr(value, "shape", (0,))) == 1:
+        value = value.item()
+    if value is None:
+        return math.nan
+    if not isinstance(value, numbers.Real | Decimal):
+        raise InvalidType(f"{argument} must be one number, or None for a failed evaluation, not {value!r:.200}.")
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
 
 
 def _holds_several(value: Any) -> bool:

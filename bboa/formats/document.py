@@ -16,7 +16,7 @@ from bboa.formats import plain, upgrade
 T = TypeVar("T")
 
 FORMAT = "bboa-solver"
-VERSION = 3
+VERSION = 4
 
 
 def versioned(parts: dict[str, Any]) -> dict[str, Any]:

@@ -14,14 +14,28 @@ import numpy as np
 from bboa.errors import InvalidType, InvalidValue
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation, Request
+from bboa.evidence.limits import CONFIDENCE
 from bboa.space import Space
 from bboa.space.candidates import Candidates
 from bboa.space.configuration import Configuration, MissingValue, Settings, takes
 from bboa.space.rules import Rules
-from bboa.space.variables import Cases, Categorical, Integer, Ordinal, Permutation, Real, Variable
+from bboa.space.variables import (
+    Cap,
+    Cases,
+    Categorical,
+    ContextVariable,
+    Fidelity,
+    Integer,
+    Ordinal,
+    Permutation,
+    Real,
+    Variable,
+)
 from bboa.strategies import STRATEGIES
 
-VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Integer, Real, Ordinal, Categorical, Permutation, Cases)}
+VARIABLES: dict[str, Any] = {
+    kind.__name__: kind for kind in (Integer, Real, Ordinal, Categorical, Permutation, Cases, Cap, Fidelity)
+}
 
 Rejudge = Callable[[Configuration, bool], bool]
 """Whether a stored point is allowed, given whether it was when it was written."""
@@ -47,6 +61,7 @@ def describe_settings(arguments: dict[str, Any], rules: Rules) -> dict[str, Any]
         "strategy": _describe_strategy(arguments["strategy"]),
         **{name: arguments[name] for name in ("seed", "maximize", "target", "noisy")},
         **({"objectives": list(map(list, arguments["objectives"].items()))} if arguments["objectives"] else {}),
+        **{name: arguments[name] for name in ("limits", "confidence")},
         "rules_hold_code": rules.holds_code,
         "text_rules": rules.texts,
         **({"listed_rules": listed} if listed else {}),
@@ -74,6 +89,8 @@ def read_settings(stored: dict[str, Any], constraints: Any = None) -> dict[str, 
         "strategy": _strategy_kinds()[kind](**fields),
         "constraints": constraints,
         "objectives": dict(stored.get("objectives", ())) or None,
+        "limits": stored.get("limits", []),
+        "confidence": stored.get("confidence", CONFIDENCE),
         **{name: stored[name] for name in ("seed", "maximize", "target", "noisy")},
     }
 
@@ -147,11 +164,16 @@ def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
     optional = {
         "stopped_at": evaluation.stopped_at,
         "notes": {name: _plain(note) for name, note in evaluation.notes.items()} or None,
-        "outputs": [[name, None if evaluation.failed else value] for name, value in evaluation.outputs.items()] or None,
+        "outputs": [[name, _stored(value)] for name, value in evaluation.outputs.items()] or None,
+        "readings": len(evaluation.readings) or None,  # they are the last of the outputs
+        "stderr": evaluation.stderr,
+        "cost": evaluation.told_cost,
+        "partial": evaluation.partial or None,
+        "omitted": list(evaluation.omitted) or None,
     }
     return {
         "x": describe_config(evaluation.config),
-        "value": None if evaluation.failed else evaluation.value,
+        "value": _stored(evaluation.value),
         "constraints": _plain(list(evaluation.constraints)),
         "source": evaluation.source,
         "reason": evaluation.reason,
@@ -164,9 +186,15 @@ def read_evaluation(space: Space, record: dict[str, Any], judge: Rejudge = lambd
     config = read_config(space, record["x"])
     if record["allowed"] and not config.point:
         raise ValueError("The record does not fit the space.")
+    outputs = {name: _number(value) for name, value in record.get("outputs", ())}
     return Evaluation(
         value=_number(record["value"]),
-        outputs={name: _number(value) for name, value in record.get("outputs", ())},
+        outputs=outputs,
+        readings=tuple(outputs)[len(outputs) - record.get("readings", 0) :],
+        stderr=record.get("stderr"),
+        told_cost=record.get("cost"),
+        partial=record.get("partial", False),
+        omitted=tuple(record.get("omitted", ())),
         constraints=tuple(map(float, _rich(record["constraints"]))),
         notes={name: _rich(note) for name, note in record.get("notes", {}).items()},
         stopped_at=record.get("stopped_at"),
@@ -187,8 +215,12 @@ def read_earlier(stored: dict[str, Any]) -> EarlierStudy:
     return EarlierStudy(stored["name"], settings, values)
 
 
+def _stored(number: float) -> Any:
+    return None if math.isnan(number) else _plain(number)
+
+
 def _number(stored: Any) -> float:
-    return math.nan if stored is None else float(stored)
+    return math.nan if stored is None else float(_rich(stored))
 
 
 def _strategy_kinds() -> dict[str, Any]:
@@ -223,7 +255,7 @@ def _describe_value(variable: Variable | None, value: Any) -> Any:
     """A choice that JSON cannot hold, as in a pickle, or cannot tell from another one, goes by its coordinates."""
     if type(value) in (int, str) or (type(value) is float and math.isfinite(value)):
         return value
-    variable = variable.as_variable if isinstance(variable, Cases) else variable
+    variable = variable.as_variable if isinstance(variable, ContextVariable) else variable
     coordinates = variable.coordinates(value) if variable and takes(variable, value) else None
     with contextlib.suppress(InvalidType, InvalidValue):
         stored = _plain(list(value) if isinstance(variable, Permutation) and isinstance(value, tuple) else value)
@@ -235,7 +267,7 @@ def _describe_value(variable: Variable | None, value: Any) -> Any:
 def _read_value(space: Space, label: str, stored: Any) -> Any:
     if isinstance(stored, dict) and "at" in stored:
         variable = space.variables[space.labels.index(label)]
-        return (variable.as_variable if isinstance(variable, Cases) else variable).at(stored["at"])
+        return (variable.as_variable if isinstance(variable, ContextVariable) else variable).at(stored["at"])
     return _read_free_value(stored)
 
 

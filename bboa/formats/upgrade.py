@@ -1,7 +1,7 @@
 """Turns the plain data of format 1 into that of format 2, for files, pickles and studies alike.
 
 Format 1 held pending points as lattice coordinates, and choices by their position. Format 2 holds both by value.
-Format 3 only adds to it, so its readers take format 2 as it is.
+Formats 3 and 4 only add to it, so their readers take format 2 as it is.
 """
 
 from __future__ import annotations

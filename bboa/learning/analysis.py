@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bboa.errors import InvalidValue
-from bboa.evidence.history import Evaluation, History
+from bboa.estimation.table import Table
 from bboa.learning.importance import shares
 from bboa.learning.model import Model, Prediction
 from bboa.learning.risk import Risk
@@ -26,18 +25,8 @@ class Analysis:
         domain: The search's own, but on an open side its window reaches as far as the results do.
     """
 
-    def __init__(
-        self,
-        domain: FeasibleSet,
-        evaluations: Sequence[Evaluation],
-        *,
-        maximize: bool,
-        noisy: bool,
-        objectives: Mapping[str, str] | None,
-    ) -> None:
-        self.history = history = History(domain.space, maximize=maximize, noisy=noisy, objectives=objectives)
-        for evaluation in evaluations:
-            history.add(evaluation)
+    def __init__(self, domain: FeasibleSet, table: Table) -> None:
+        self.history = history = table.history
         self._complete = (history.counts > 0) & (history.stops == np.inf)
         self.points = history.points[self._complete]
         self._points = np.vstack([self.points, history.outside.points])

@@ -29,23 +29,11 @@ PIECES = 4
 SOFTNESSES = (0.22, 0.07, 5)  # of the maximum: at the first and the last of so many steps of the fit
 PLANE = 20  # the variance of a piece's level and slope, over that of its curvature
 
-# The model of a mean.
+# The model of a mean. The numbers that decide about repeats and answers are in `bboa.estimation.constants`.
 SMOOTH_LEVELS = 10  # along an ordered variable with more, a mean is taken to be smooth: it has no `ROUGH` detail
-CLEAR_LEAD = 3  # deviations of the noise: where the best settings differ by so much, it hides half of their order
-REFIT_GROWTH = 1 / 7  # of the history, after which its hyperparameters are fitted anew
-
-# Noise and cases.
-CONFIRM_EVERY = 60  # runs for each repeat or case that the incumbent must have had. More would slow a short search
-REPEAT_SHARE = 0.4  # of the evaluations, while the incumbent has had too few
-ENOUGH = 100  # evaluations of each of two points, after which they count as tied
-LEAST_RUNS = 4  # of a setting, before it can lose or win a race. Its peers' scatter is worth as many
-MARGIN = 3  # standard errors, within which a setting is still in the race
-
-# Cases.
-SEPARATE_CASES = 16  # runs of a setting that the model sees one by one; it sees the mean of the rest
-CASE_EVERY = 14  # runs for each new seed: with more seeds the search is slower, and with fewer it overfits them
 LEAST_SCALE = 0.05  # of the mean size: a case whose values are near 0 is not that much finer
-IMPUTATION_DOUBT = 1.5  # on an imputed mean's error, since the answer is the setting that the model flatters most
+LEAST_SETTINGS = 3  # that a case must have had, before anything is concluded of how they differ on it
+CHANCE_SPREAD = 3.5  # over the root of their number: by so much the logarithm of their spread can be off by chance
 
 # Earlier studies.
 FIRST_TRUST = 0.6  # their weight in all before any result. Each one's is worth one result

@@ -41,6 +41,14 @@ class Warp:
             self.scores = np.full(len(values), np.quantile(scores, priors.FAILURE_RANK) if scores.any() else 1.0)
             self.scores[good] = scores
 
+    def forward(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores of any values, and the slope there. It needs a warp without ranks, and is straight below them."""
+        with np.errstate(over="ignore"):
+            gaps = np.clip((values / 2 - self._values.min() / 2) / self._unit, -HUGE, HUGE) / self._knee
+            above = np.maximum(gaps, 0)
+            slopes = np.minimum(1 / (1 + above) / (2 * self._knee * self._deviation) / self._unit, HUGE)
+        return (np.log1p(above) + np.minimum(gaps, 0) - self._mean) / self._deviation, slopes
+
     def inverse(self, scores: np.ndarray) -> np.ndarray:
         """Values for scores, if the ranks were the values' own. With ranks it goes straight on at both ends."""
         from scipy.special import ndtri

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from bboa.errors import BBOAError, InvalidType, require
+from bboa.errors import BBOAError, InvalidType, about, require, term, whole_number
 from bboa.result import Result, Status
 from bboa.running.claims import Claims
 from bboa.running.limits import Limits
@@ -28,7 +28,7 @@ def minimize(
     space: Any,
     x0: Any = None,
     *,
-    maxfev: int,
+    maxfev: int | None = None,
     workers: Any = 1,
     study: str | os.PathLike[str] | None = None,
     callback: Callable[[Result], Any] | None = None,
@@ -36,9 +36,11 @@ def minimize(
     catch: Any = (),
     patience: int | None = None,
     max_time: float | None = None,
+    max_cost: float | None = None,
+    retries: int = 0,
     **solver_arguments: Any,
 ) -> Result:
-    """Minimise `f` over a space with at most `maxfev` evaluations.
+    """Minimise `f` over a space with at most `maxfev` evaluations, or until `max_cost` is spent.
 
     >>> minimize(lambda x: abs(x["nurses"] - 11), {"nurses": (2, 40)}, maxfev=30, seed=0).x
     {'nurses': 11}
@@ -46,8 +48,8 @@ def minimize(
     An exception that ends the run, Ctrl-C included, carries the search so far as `.result` and `.solver`.
 
     Args:
-        f: Takes a point, and returns its value or `(value, constraints)`. With `objectives`, the value is a dict by
-            name or a sequence in their order.
+        f: Takes a point, and returns its value, `(value, constraints)` or an `Outcome`. With `objectives`, the value
+            is a dict by name or a sequence in their order.
         space, x0, solver_arguments: As for `Solver`.
         maxfev: The most evaluations, those that a study already holds included.
         workers: How many threads evaluate at once (-1: one for each core), or a `concurrent.futures.Executor`, or a
@@ -58,8 +60,11 @@ def minimize(
         catch: The exception classes that count as a failed evaluation.
         patience: Start nothing new after so many evaluations without a better result, those of a study included.
         max_time: Start nothing new so many seconds after this call. What is running is waited for.
+        max_cost: Start nothing new once all evaluations, those of a study included, have cost so much.
+        retries: How often a failed evaluation is made again, before it counts as failed.
     """
-    run = _Run(f, Limits(maxfev, patience, max_time), workers, callback, progress, catch)  # before a study is made
+    limits = Limits(maxfev, patience, max_time, max_cost)
+    run = _Run(f, limits, workers, callback, progress, catch, retries)  # before a study is made
     if study is None:
         return run.finish(Solver(space, x0, **solver_arguments))
     return run.finish(Study(study, space, x0, **solver_arguments))
@@ -69,23 +74,32 @@ def drive(
     solver: Solver,
     f: Callable[[Any], Any] | Evaluator,
     *,
-    maxfev: int,
+    maxfev: int | None = None,
     workers: Any = 1,
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     catch: Any = (),
     patience: int | None = None,
     max_time: float | None = None,
+    max_cost: float | None = None,
+    retries: int = 0,
     fixed: Any = None,
+    count: int | None = None,
 ) -> Result:
-    """Evaluate until the solver is done or a limit is reached. `fixed` is that of `ask`, and the rest `minimize`'s."""
-    return _Run(f, Limits(maxfev, patience, max_time), workers, callback, progress, catch).finish(solver, fixed)
+    """Evaluate until the solver is done or a limit is reached.
+
+    `fixed` is that of `ask`, `count` that of `Limits`, and the rest are `minimize`'s.
+    """
+    limits = Limits(maxfev, patience, max_time, max_cost, count)
+    return _Run(f, limits, workers, callback, progress, catch, retries).finish(solver, fixed)
 
 
 class _Run:
     """Keeps the workers busy. When it must stop, it still waits for what is running, unless that is by Ctrl-C."""
 
-    def __init__(self, f: Any, limits: Limits, workers: Any, callback: Any, progress: Any, catch: Any) -> None:
+    def __init__(
+        self, f: Any, limits: Limits, workers: Any, callback: Any, progress: Any, catch: Any, retries: Any
+    ) -> None:
         if not callable(f):
             raise InvalidType(f"f must be a function of a point, not {f!r:.200}.")
         if callback is not None and not callable(callback):
@@ -99,6 +113,8 @@ class _Run:
             raise InvalidType(f"catch must list exception classes, such as (ValueError,), not {catch!r:.200}.")
         self._f, self._callback, self._progress = f, callback, progress
         self._limits = limits
+        with about("retries"):
+            self._retries = whole_number(retries, term("retries"), 0)
         self._workers = hire(workers)
         self._stopped = False
         self._errors: list[BaseException] = []
@@ -111,7 +127,7 @@ class _Run:
             if isinstance(solver, Study)
             else Claims(solver, self._limits, fixed)
         )
-        self._bar = Progress(solver, self._limits.maxfev, self._progress)
+        self._bar = Progress(solver, self._limits, self._progress)
         try:
             while self._hand_out():
                 for ended in self._workers.wait():
@@ -140,7 +156,7 @@ class _Run:
         with self._keeping_errors():
             while not (self._stopped or self._errors) and (idle := workers.size() - len(claims.held)) > 0:
                 with _uninterrupted():
-                    if not (numbers := claims.take(idle)):
+                    if not (numbers := claims.take(min(idle, max(self._limits.count - self._limits.started, 1)))):
                         break
                     self._start(numbers)
         if self._stopped or self._errors:
@@ -152,7 +168,10 @@ class _Run:
         try:
             while numbers:
                 f = functools.partial(self._f, numbers[0]) if isinstance(self._f, Evaluator) else self._f
-                self._workers.start(numbers[0], Call(f, self._claims.held[numbers[0]], self._catch))
+                expected = self._solver.state.history.expected if self._retries else None
+                call = Call(f, self._claims.held[numbers[0]], self._catch, self._retries, expected)
+                self._workers.start(numbers[0], call)
+                self._limits.started += 1
                 numbers.pop(0)
         finally:
             for number in numbers:

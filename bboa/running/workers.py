@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import concurrent.futures
+import contextlib
+import dataclasses
 import functools
 import inspect
 import math
@@ -16,7 +18,8 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
-from bboa.errors import InvalidType, InvalidValue, whole_number
+from bboa.errors import BBOAError, InvalidType, InvalidValue, whole_number
+from bboa.evidence.answers import Answer, Expected, Outcome, read_answer
 from bboa.models.threads import one_blas_thread
 
 TICK = 1.0  # seconds between looks at the size of a cluster, or for a missed Ctrl-C, while nothing arrives
@@ -28,6 +31,11 @@ class Reply(NamedTuple):
     error: BaseException | None = None  # what ends the run
     notes: Mapping[str, Any] | None = None
     stopped_at: float | None = None
+
+    def read(self, expected: Expected) -> Answer:
+        value, constraints = expected.objectives.split(self.answer)
+        outcome = Outcome(value, constraints, notes=self.notes, stopped_at=self.stopped_at, reason=self.reason)
+        return read_answer(outcome, expected)
 
 
 class Evaluator(ABC):
@@ -47,15 +55,37 @@ class Call:
     `catch` applies where the objective runs, so that a broken executor is never taken for a failed point.
     """
 
-    def __init__(self, f: Callable[[Any], Any], x: Any, catch: tuple[type[BaseException], ...]) -> None:
-        self.f, self.x, self.catch = f, x, catch
+    def __init__(
+        self,
+        f: Callable[[Any], Any],
+        x: Any,
+        catch: tuple[type[BaseException], ...],
+        retries: int = 0,
+        expected: Expected | None = None,
+    ) -> None:
+        self.f, self.x, self.catch, self._retries, self._expected = f, x, catch, retries, expected
 
     def __call__(self) -> Reply:
-        began = time.perf_counter()
+        began, failures = time.perf_counter(), list[Answer]()
         with one_blas_thread.lifted():
-            outcome = self._evaluate()
-        duration = float(f"{time.perf_counter() - began:.6g}")
-        return outcome._replace(notes={"duration": duration, **(outcome.notes or {})})
+            reply = self._evaluate()
+            while len(failures) < self._retries and (failure := self._failure(reply)):
+                failures.append(failure)
+                reply = self._evaluate()
+        notes = {"duration": float(f"{time.perf_counter() - began:.6g}"), **(reply.notes or {})}
+        if not failures:
+            return reply._replace(notes=notes)
+        wasted = sum(failure.told_cost or 0 for failure in failures)
+        if wasted and isinstance(reply.answer, Outcome) and isinstance(reply.answer.cost, int | float):
+            reply = reply._replace(answer=dataclasses.replace(reply.answer, cost=reply.answer.cost + wasted))
+        return reply._replace(notes=notes | {"attempts": len(failures) + 1})
+
+    def _failure(self, reply: Reply) -> Answer | None:
+        """An answer that cannot be read is no failure: its error is raised where it is told."""
+        with contextlib.suppress(BBOAError):
+            answer = reply.read(self._expected) if self._expected and reply.error is None else None
+            return answer if answer and answer.failed else None
+        return None
 
     def _evaluate(self) -> Reply:
         try:

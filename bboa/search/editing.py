@@ -5,17 +5,19 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidType, InvalidValue
-from bboa.evidence.answers import Answer
+from bboa.evidence.answers import Answer, check_range
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation
+from bboa.evidence.history import History
 from bboa.search.state import Revisions, State
 from bboa.space import Space
 from bboa.space.configuration import Configuration, MissingValue, alike, by_label, takes
 from bboa.space.partial import Partial
+from bboa.space.spelling import respelled
 
 
 def corrections(state: State, x: Any, answer: Answer, *, keep_constraints: bool) -> Revisions:
@@ -26,11 +28,12 @@ def corrections(state: State, x: Any, answer: Answer, *, keep_constraints: bool)
     revisions = {}
     for k in wrong or found[-1:]:
         measured = told[k].constraints if keep_constraints else answer.constraints
-        failed = math.isnan(answer.value)
+        failed = answer.failed
         if not failed and any(map(math.isnan, measured)):
             raise InvalidValue(f"x={x!r} failed with a constraint that had no value. Give constraints too.")
         step = None if failed else told[k].stopped_at
-        revisions[k] = corrected(told[k], answer._replace(constraints=measured, stopped_at=step))
+        omitted = told[k].omitted if keep_constraints else answer.omitted
+        revisions[k] = corrected(told[k], answer._replace(constraints=measured, omitted=omitted, stopped_at=step))
     return revisions
 
 
@@ -39,25 +42,37 @@ def withdrawals(state: State, x: Any) -> Revisions:
 
 
 def corrected(old: Evaluation, answer: Answer) -> Evaluation:
-    """The old notes stay beside the new ones. So does the reason, unless it was about a failure that is gone."""
-    reason = old.reason if answer.reason is None and math.isnan(answer.value) == old.failed else answer.reason
-    return dataclasses.replace(
-        old,
-        value=answer.value,
-        outputs=answer.outputs,
-        constraints=answer.constraints,
-        stopped_at=answer.stopped_at,
-        reason=reason,
-        notes=old.notes | answer.notes,
-    )
+    """What is not told again stays: notes, readings, the error, the cost, and a reason whose failure is not gone."""
+    reason = old.reason if answer.reason is None and answer.failed == old.failed else answer.reason
+    readings = {name: old.outputs[name] for name in old.readings if name not in answer.readings}
+    kept: dict[str, Any] = {
+        "reason": reason,
+        "notes": old.notes | answer.notes,
+        "outputs": answer.outputs | readings,
+        "readings": (*answer.readings, *readings),
+        "stderr": old.stderr if answer.stderr is None else answer.stderr,
+        "told_cost": old.told_cost if answer.told_cost is None else answer.told_cost,
+    }
+    return dataclasses.replace(old, **answer.parts | kept)
 
 
 def _positions(state: State, x: Any, verb: str) -> list[int]:
-    told = set(map(id, state.history.told_at(state.locate(x, known=True, setting=verb == "forgotten"))))
+    told = set(
+        map(
+            id,
+            state.history.told_at(
+                state.locate(x, known=True, setting=verb == "forgotten" or _lacks_only_cap(state, x))
+            ),
+        )
+    )
     found = [k for k, evaluation in enumerate(state.history.evaluations) if id(evaluation) in told]
     if not found:
         raise InvalidValue(f"x={x!r} has no answer, so none can be {verb}. See result().history.")
     return found
+
+
+def _lacks_only_cap(state: State, x: Any) -> bool:
+    return state.locate(x, known=True, setting=True).lacking == [state.space.cap_position]
 
 
 class Changes(NamedTuple):
@@ -68,6 +83,29 @@ class Changes(NamedTuple):
     was: Any = None
     noisy: bool | None = None
     earlier: list[EarlierStudy] | None = None
+    limits: Any = None
+    confidence: float | None = None
+
+
+def _as_readings(history: History, readings: Set[str]) -> tuple[list[Evaluation], list[str]]:
+    """The evaluations and the constraints' names, once each constraint that a limit now names is a reading."""
+    names = history.constraint_names
+    moving = [position for position, name in enumerate(names) if name in readings]
+    if not moving:
+        return history.evaluations, names
+
+    def converted(run: Evaluation) -> Evaluation:
+        told = {names[k]: run.constraints[k] for k in moving if k < len(run.constraints) and k not in run.omitted}
+        staying = [k for k in range(len(run.constraints)) if k not in moving]
+        return dataclasses.replace(
+            run,
+            outputs=run.outputs | told,
+            readings=(*run.readings, *told),
+            constraints=tuple(run.constraints[k] for k in staying),
+            omitted=tuple(position for position, k in enumerate(staying) if k in run.omitted),
+        )
+
+    return list(map(converted, history.evaluations)), [name for name in names if name not in readings]
 
 
 class Change:
@@ -78,10 +116,11 @@ class Change:
     """
 
     def __init__(self, old: State, changes: Changes, others: Iterable[Configuration] = ()) -> None:
-        space, constraints, was, noisy, earlier = changes
-        if all(given is None for given in (space, constraints, noisy, earlier)):
+        space, constraints, was, noisy, earlier, limits, confidence = changes
+        if all(given is None for given in changes._replace(was=None)):
             raise InvalidType(
-                "change needs space, constraints, noisy or earlier. To drop every rule, give constraints=[]."
+                "change needs space, constraints, limits, confidence, noisy or earlier. "
+                "To drop every rule, give constraints=[]."
             )
         if old.noisy and noisy is not None and not noisy:
             raise InvalidValue("A noisy search stays noisy, or its luckiest draw would be the result. Leave noisy out.")
@@ -102,9 +141,8 @@ class Change:
         directions = old.directions if space.same_columns(old.space) else None
         start = self._moved_start(old.x0)
         changed: dict[str, Any] = {"space": space, "x0": start and start.values, "directions": directions}
-        changed |= {
-            name: given for name, given in (("constraints", constraints), ("noisy", noisy)) if given is not None
-        }
+        others_given = {"constraints": constraints, "noisy": noisy, "limits": limits, "confidence": confidence}
+        changed |= {name: given for name, given in others_given.items() if given is not None}
         self.state = State(**old.arguments() | changed)
         self._carry_over(old)
         self.state.add_earlier(old.earlier, stored=True)
@@ -112,12 +150,18 @@ class Change:
 
     def move(self, config: Configuration, *, setting: bool = False) -> Configuration:
         """A configuration of the old space in the new one."""
-        settings = config.settings
+        space, variables = self._space, dict(zip(self._space.labels, self._space.variables, strict=True))
+        settings = {
+            label: respelled(variables[label], value) if label in variables else value
+            for label, value in config.settings.items()
+        }
         was = {label: value for label, value in self._was.items() if label in self._new or label not in settings}
         try:
-            moved = Configuration.fit(self._space, settings | was)
-            if moved.lacks_case and not setting:
-                raise MissingValue(self._space.labels[self._space.case_position])
+            moved = Configuration.fit(space, settings | was)
+            if space.cap and not setting and moved.values[space.cap_position] is None:  # it ran without a cap
+                moved = Configuration.fit(space, settings | was | {space.labels[space.cap_position]: space.cap.cutoff})
+            if moved.lacking and not setting:
+                raise MissingValue(space.labels[moved.lacking[0]])
             return moved
         except MissingValue as error:
             raise InvalidValue(
@@ -127,7 +171,9 @@ class Change:
 
     def _carry_over(self, old: State) -> None:
         state = self.state
-        for evaluation in old.history.evaluations:
+        evaluations, names = _as_readings(old.history, state.history.readings)
+        for evaluation in evaluations:
+            check_range(evaluation.vector, self._space)
             config = self.move(evaluation.config)
             state.history.add(evaluation.at(config, state.allows(config)))
         for request in old.history.requests():
@@ -136,7 +182,7 @@ class Change:
             state.history.hold(
                 request._replace(config=config, allowed=state.allows(config), added=tuple(sorted(added)))
             )
-        state.history.constraint_names = old.history.constraint_names
+        state.history.constraint_names = names
         state.queue = [Partial(self._space, values.settings) for values in old.queue]
         state.reference = state.x0 or self._moved_start(old.reference)
         state.begin(state.history, old.context)

@@ -15,7 +15,7 @@ from bboa.evidence.evaluation import ENQUEUED, Request
 from bboa.evidence.unvisited import Unvisited
 from bboa.search.state import State
 from bboa.space import Point
-from bboa.space.configuration import Configuration, alike, by_label, label_of
+from bboa.space.configuration import Configuration, RunContext, alike, by_label, label_of
 from bboa.space.feasible import FeasibleSet
 from bboa.space.lattice import as_point
 from bboa.space.partial import Partial
@@ -57,7 +57,7 @@ def enqueue(state: State, x: Any) -> bool:
     if not proposer.has_wanted_run():
         return False
     whole = values.whole
-    single = whole and not state.noisy and not whole.lacks_case
+    single = whole and not state.noisy and not whole.lacking
     if whole and single and any(other.whole and other.whole.key == whole.key for other in state.queue):
         return False
     state.queue.append(values)
@@ -88,7 +88,7 @@ def has_run(state: State) -> bool:
 
 
 class Proposer:
-    """Chooses among the runs that have some given values. A run is a lattice point, with its case if there are any."""
+    """Chooses among the runs that have some given values. A run is a lattice point, with its context if it has one."""
 
     def __init__(self, state: State, values: Partial) -> None:
         self._state, self._context, self._history, self.values = state, state.context, state.history, values
@@ -118,12 +118,12 @@ class Proposer:
         return not self._state.allows(self._whole) if self._whole else self._view.is_empty
 
     def has(self, config: Configuration) -> bool:
-        return self._has(config.point) and self.values.case in (None, config.case)
+        return self._has(config.point) and self.values.context.filled_from(config.context) == config.context
 
     def exist(self) -> bool:
         """Whether the solver could propose one of them."""
         fresh = self._unvisited.any() if self.values.columns else self._context.unvisited.exist()
-        return bool(fresh) or any(self._history.may_propose(point, self.values.case) for point in self._known())
+        return bool(fresh) or any(self._history.may_propose(point, self.values.context) for point in self._known())
 
     def has_wanted_run(self) -> bool:
         """Whether one is left for a user who asks for it. That includes one that only failed or was cut short."""
@@ -153,31 +153,32 @@ class Proposer:
 
     def propose(self, shared: Iterable[str] = ()) -> Request | None:
         """The first proposal that is one of these runs, and open. A batch will have its values of `shared`."""
-        state, history, race = self._state, self._history, self._context.race
+        state, history, given = self._state, self._history, self.values.context
         columns = sorted(k for label in shared for k in state.space.columns[state.space.labels.index(label)])
         for point, source, wish in [Proposal(self._whole.point, "given")] if self._whole else self._proposals(columns):
             point = state.space.canonical_point(point)
-            if not (self._has(point) and history.may_propose(point, self.values.case)):
+            if not (self._has(point) and history.may_propose(point, given)):
                 continue
-            case = self.values.case
-            if race and case is None:
-                wish = race.case_for(point) if wish is None or not history.may_propose(point, wish) else wish
-                case = wish if history.may_propose(point, wish) else next(history.unmet_cases(point))
-            config = state.config_at(point, case)
+            config = state.config_at(point, self._context_for(point, given, wish))
             if state.allows(exact := self.values.onto(config)) or state.allows(exact := config):
                 return Request(source, len(history), exact)
         return None
 
+    def _context_for(self, point: Point, given: RunContext, wish: int | None = None) -> RunContext:
+        intensifier = self._context.intensifier
+        return intensifier.contexts.complete(point, given, wish) if intensifier else given
+
     def _proposals(self, shared: list[int]) -> Iterator[Proposal]:
         """From the most wanted to the last resort. Each is worked out only if those before it were turned down."""
         state, context, history = self._state, self._context, self._history
-        start, noise, race, narrowed = state.domain.start, state.noise, state.race, bool(self.values.columns)
+        start, intensifier, narrowed = state.domain.start, context.intensifier, bool(self.values.columns)
         if state.x0 and start not in history:
-            yield Proposal(start, "start", state.x0.case)
-        if noise and (point := noise.worth_repeating(context.rng) or (state.search.finished and noise.undecided())):
-            yield Proposal(point, "repeat")
-        if race and (run := race.next_run()):
-            yield Proposal(run[0], "race", run[1])
+            own = state.x0.context
+            yield Proposal(start, "start", own.level if own.case is None else own.case)
+        if intensifier and (run := intensifier.next_run(context.rng)):
+            yield Proposal(run.point, intensifier.source, run.slot)
+        if intensifier and state.search.finished and (run := intensifier.undecided()):
+            yield Proposal(run.point, intensifier.source, run.slot)
         if state.has_succeeded or context.earlier:
             if (narrowed or shared) and (proposal := state.search.propose_within(self._view, shared)):
                 yield proposal
@@ -189,11 +190,10 @@ class Proposer:
             yield Proposal(start, "start")
         if point := self._unvisited.any() if narrowed else context.unvisited.spread():
             yield Proposal(point, "spread")
-        if noise:
-            yield Proposal(noise.undecided() or as_point(history.points[noise.leader]), "repeat")
-        if race and (run := race.undecided()):
-            yield Proposal(run[0], "race", run[1])
-        yield from (Proposal(point, "race" if context.race else "repeat") for point in self._known())
+        if intensifier:
+            if run := intensifier.undecided():
+                yield Proposal(run.point, intensifier.source, run.slot)
+            yield from (Proposal(point, intensifier.source) for point in self._known())
 
     def _near_the_best(self) -> Iterator[Point]:
         """The best point, or else the start, moved onto the given values; then the neighbours of the best one there."""
@@ -207,9 +207,11 @@ class Proposer:
 
     def _known(self) -> Iterator[Point]:
         """The visited points that might be run again, the best first."""
-        if self._state.noisy or self._context.race:
-            waiting = filter(self._history.awaits, list(self._history.pending)) if self._context.race else ()
-            yield from filter(self._state.domain.allows, filter(self._has, itertools.chain(self._ranked(), waiting)))
+        history = self._history
+        if self._context.intensifier:
+            # Under `Cases`, a setting may await its first result, or have had only cases that are broken.
+            others = (p for p in [*history.pending, *history.rows] if history.space.cases)
+            yield from filter(self._state.domain.allows, filter(self._has, itertools.chain(self._ranked(), others)))
 
     def _ranked(self) -> Iterator[Point]:
         """The allowed points that have a complete result and the given coordinates, the best first."""
@@ -229,14 +231,21 @@ class Proposer:
         return not (columns and space.conditions) or bool(space.active(np.array(point))[list(columns)].all())
 
     def _wanted(self, whole: Configuration) -> Iterator[Configuration]:
-        """The runs of one setting that a user may ask for; under `Cases`, first those that gave no value."""
-        history, race, config = self._history, self._context.race, Configuration(whole.point, whole.values, whole.space)
-        configs: Iterable[Configuration] = [config]
-        if race and config.lacks_case:
-            mended = (e.case for e in history.told_at(config) if e.failed or e.stopped_at is not None)
-            fresh = [race.case_for(config.point)] if history.may_propose(config.point) else []
-            configs = map(config.with_case, itertools.chain(mended, fresh, history.unmet_cases(config.point)))
-        return (config for config in configs if history.noisy or not history.is_settled(config))
+        """The runs of one setting that a user may ask for: first those that gave no value, and at the highest level."""
+        history, space, point, given = self._history, whole.space, whole.point, whole.context
+        config, contexts = Configuration(point, whole.values, space), [given]
+        if space.fidelity and given.level is None:
+            contexts = [given._replace(level=int(space.slot_count) - 1)]
+        elif config.lacks_case:
+            contexts = [given._replace(case=e.case) for e in history.told_at(config.setting) if not e.ended]
+            contexts += [given] * history.may_propose(point, given)
+        others = (given._replace(case=case) for case in history.open_slots(point)) if config.lacks_case else ()
+        for context in itertools.chain(contexts, others):
+            # What the user asks for is not ended early.
+            uncapped = context._replace(cap=context.cap or (space.cap.cutoff if space.cap else None))
+            run = config.in_context(self._context_for(point, uncapped))
+            if history.noisy or not history.is_settled(run):
+                yield run
 
 
 def _read_entry(state: State, x: Any) -> Partial:

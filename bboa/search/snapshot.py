@@ -33,7 +33,10 @@ def add_evaluations(state: State, records: Iterable[dict[str, Any]]) -> None:
     """Append described evaluations to the history. `restore_progress` must follow."""
     for record in records:
         evaluation = plain.read_evaluation(state.space, record, functools.partial(_judge, state))
-        if tuple(evaluation.outputs) != state.history.objectives.names:
+        if (
+            tuple(name for name in evaluation.outputs if name not in evaluation.readings)
+            != state.history.objectives.names
+        ):
             raise ValueError("The record does not fit the objectives.")
         state.history.add(evaluation)
 

@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number, whole_number
+from bboa.errors import BBOAError, InvalidType, InvalidValue, about, finite_number, term, whole_number
+from bboa.estimation.estimator import Estimator
+from bboa.estimation.intensifier import Allowance, Intensifier
 from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.earlier import Earlier, EarlierStudy
 from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
 from bboa.evidence.history import History
+from bboa.evidence.limits import CONFIDENCE, read_limits, texts_of
 from bboa.evidence.locating import locate
-from bboa.evidence.noise import FrontNoise, Noise
 from bboa.evidence.objectives import Objectives
-from bboa.evidence.racing import Race
 from bboa.evidence.unvisited import Unvisited
 from bboa.formats import plain
 from bboa.space import Point, Space
-from bboa.space.configuration import Configuration
+from bboa.space.configuration import NO_CONTEXT, Configuration, RunContext
 from bboa.space.feasible import FeasibleSet
 from bboa.space.partial import Partial
 from bboa.strategies import resolve
@@ -40,6 +41,7 @@ class State:
         queue: The enqueued points, oldest first.
         reference: The user's own start: x0, or else the first enqueued point that was handed out.
         earlier: The copies of earlier studies.
+        allowance: The budget of the run that drives it.
         lacks_code: Whether it was read from a file without the known rules that are functions.
     """
 
@@ -58,14 +60,16 @@ class State:
         noisy: bool,
         directions: DirectionSet | None = None,
         objectives: Any = None,
+        limits: Any = (),
+        confidence: float = CONFIDENCE,
     ) -> None:
         self.space = Space(space)
         self.strategy = resolve(strategy)
         self.maximize, self.noisy = _flag(maximize, "maximize"), _flag(noisy, "noisy")
         self.target = None if target is None else finite_number(target, "target")
         self._take_objectives(objectives, strategy)
-        if self.space.cases:
-            self._check_cases()
+        self._check_contexts()
+        self._take_limits(limits, confidence)
         if not isinstance(directions, DirectionSet | None):
             raise InvalidType(f"directions must be a DirectionSet, such as solver.directions, not {directions!r:.200}.")
         self.x0 = None if x0 is None else Configuration.read(self.space, x0, "x0")
@@ -76,7 +80,7 @@ class State:
         self.directions = DirectionSet() if directions is None else directions
         self.directions.align(self.space)
         self.queue: list[Partial] = []
-        self.reference = self.x0
+        self._reference, self.allowance = self.x0, Allowance()
         self.earlier: tuple[EarlierStudy, ...] = ()
         self._placed: tuple[Earlier, ...] = ()
         self.begin(self.new_history())
@@ -84,23 +88,68 @@ class State:
     def _take_objectives(self, given: Any, strategy: Any) -> None:
         objectives = self._objectives = Objectives(given, self.maximize)
         if objectives.names and self.maximize:
-            raise InvalidValue("maximize cannot go with objectives. Leave it out, and give 'max' for each such name.")
+            raise InvalidValue(
+                f"{term('maximize')} cannot go with {term('objectives')}. Leave it out, "
+                "and give 'max' for each such name.",
+                argument="maximize",
+            )
         if len(objectives) > 1 and not self.strategy.several_objectives:
             raise InvalidValue(f"The strategy {strategy!r} takes one objective, not several objectives. Use 'auto'.")
         if len(objectives) > 1 and self.target is not None:
-            raise InvalidValue("target is one value, and cannot go with several objectives. Leave it out.")
+            raise InvalidValue(
+                f"{term('target')} is one value, and cannot go with several objectives. Leave it out.",
+                argument="target",
+            )
         self.maximize = objectives.signs[0] < 0
 
-    def _check_cases(self) -> None:
-        if len(self.space) == 1:
-            raise InvalidValue("space has only its Cases, which are not optimised. Add a variable to choose.")
-        self._require_auto("Cases", "Run every case in the objective, and return the mean")
+    def _take_limits(self, limits: Any, confidence: Any) -> None:
+        self.limits = read_limits(limits)
+        for limit in self.limits:
+            if limit.name in self.space.labels:
+                raise InvalidValue(
+                    f"{limit.name} is a variable, and {term('limits')} are for measured outputs. "
+                    f"Give {limit.text!r} in {term('constraints')}, so that no point which breaks it is evaluated.",
+                    argument="limits",
+                    item=limit.text,
+                )
+        with about("confidence"):
+            self.confidence = finite_number(confidence, term("confidence"))
+            if not 0 < self.confidence < 1:
+                raise InvalidValue(f"{term('confidence')} must lie between 0 and 1, such as 0.9, not {confidence!r}.")
 
-    def _require_auto(self, feature: str, remedy: str) -> None:
-        if len(self._objectives) > 1:
-            raise InvalidValue(f"{feature} cannot go with several objectives. {remedy}, or use one objective.")
+    def _check_contexts(self) -> None:
+        """Refuse the pairs of features that do not work together."""
+        space = self.space
+        if len(space) == len(space.contexts):
+            kinds = " and ".join(type(variable).__name__ for variable in space.variables)
+            raise InvalidValue(f"space has only its {kinds}, which the solver sets. Add a variable to choose.")
+        if space.cases:
+            self._require_auto("Cases", "Run every case in the objective, and return the mean", several=True)
+        if space.cap:
+            self._require_auto("Cap", "Use a fixed time limit")
+            if self.maximize:
+                raise InvalidValue(
+                    f"{term('Cap')} ends a run whose time can no longer be the least, so it cannot go with "
+                    f"{term('maximize')}. Minimise the time, or use a fixed time limit.",
+                    argument="cap",
+                )
+        if space.fidelity:
+            self._require_auto("Fidelity", "Run the highest level only")
+            if other := "Cap" * bool(space.cap) or "Cases" * bool(space.cases):
+                remedy = "Keep one" if space.cap else "Let the level be the number of cases that the objective runs"
+                raise InvalidValue(
+                    f"{term('Fidelity')} cannot go with {term(other)}, since each decides how much effort a setting "
+                    f"gets. {remedy}.",
+                    argument="fidelity",
+                )
+
+    def _require_auto(self, feature: str, remedy: str, several: bool = False) -> None:
+        if len(self._objectives) > 1 and not several:
+            wrong = f"{term(feature)} cannot go with several objectives. {remedy}, or use one objective."
+            raise InvalidValue(wrong, argument=feature.lower())
         if not isinstance(self.strategy, Auto):
-            raise InvalidValue(f"{feature} cannot go with a published method. {remedy}, or use the strategy 'auto'.")
+            wrong = f"{term(feature)} cannot go with a published method. {remedy}, or use the strategy 'auto'."
+            raise InvalidValue(wrong, argument=feature.lower())
 
     def add_earlier(self, studies: Iterable[EarlierStudy], *, stored: bool = False) -> None:
         """Begin the search anew, with more earlier studies. Those that were `stored` may since have lost their use."""
@@ -122,50 +171,39 @@ class State:
     def objectives(self) -> dict[str, str] | None:
         return self._objectives.senses
 
+    @property
+    def reference(self) -> Configuration | None:
+        return self._reference
+
+    @reference.setter
+    def reference(self, start: Configuration | None) -> None:
+        self._reference = start
+        self.estimator.start = self._start
+
+    @property
+    def _start(self) -> Point | None:
+        return self.domain.start if self.x0 else self._reference.point if self._reference else None
+
     def new_history(self, evaluations: Iterable[Evaluation] = ()) -> History:
-        return History(self.space, evaluations, maximize=self.maximize, noisy=self.noisy, objectives=self.objectives)
+        kinds: dict[str, Any] = {"maximize": self.maximize, "noisy": self.noisy, "objectives": self.objectives}
+        return History(self.space, evaluations, **kinds, limits=self.limits)
 
     def begin(self, history: History, before: Context | None = None) -> None:
         """Begin a search on a history. It goes on with the random streams of the context `before`, if there is one."""
-        unvisited = Unvisited(self.domain, history, self.seed)
+        domain, allowance = self.domain, self.allowance
+        unvisited = Unvisited(domain, history, self.seed)
         unvisited.position = before.unvisited.position if before else 0
-        noise = (FrontNoise if len(history.objectives) > 1 else Noise)(self.domain, history) if self.noisy else None
-        race = Race(self.domain, history) if self.space.cases else None
         rng = before.rng if before else np.random.default_rng(self.seed)
-        context = Context(
-            self.domain, history, self.directions, unvisited, rng, None if race else noise, race, self._placed
-        )
+        self.estimator = estimator = Estimator(domain, history, self.confidence, self._start)
+        repeats = self.noisy or self.space.contexts
+        self.intensifier = Intensifier(domain, history, estimator, allowance, self.target) if repeats else None
+        stores = domain, history, self.directions, unvisited, rng
+        context = Context(*stores, estimator, self.intensifier, allowance, self._placed)
         self.history, self.context, self.search = history, context, self.strategy.search(context)
 
     @property
     def has_succeeded(self) -> bool:
         return self.history.best is not None and self.history.best.allowed
-
-    @property
-    def noise(self) -> Noise | None:
-        """The judge of noisy results, once there is a complete one to go by."""
-        return self.context.noise if self._has_complete else None
-
-    @property
-    def race(self) -> Race | None:
-        """The judge of means over `Cases`, once there is a complete result to go by."""
-        return self.context.race if self._has_complete else None
-
-    @property
-    def _has_complete(self) -> bool:
-        best = self.history.best
-        return best is not None and best.allowed and best.stopped_at is None
-
-    def best(self) -> tuple[Evaluation | None, float | None]:
-        """The answer, which is never cut short; and under noise or `Cases`, the standard error of its value."""
-        history, best = self.history, self.history.best
-        if judge := self.race or self.noise:
-            best, error = judge.best()
-            exact = history.exact.tolist() if self.race else []
-            return (history.summary(exact[0]), 0.0) if history.rows[best.point] in exact else (best, error)
-        if best is None or best.stopped_at is not None:
-            return None, None
-        return history.summary(history.rows[best.point]) if self.space.cases else best, None
 
     def revise(self, revisions: Revisions, names: list[str]) -> None:
         """Go on with an edited history, whose constraints have these names."""
@@ -173,40 +211,48 @@ class State:
         history = self.new_history(filter(None, revised))
         for request in self.history.requests():
             history.hold(request._replace(asked_at=min(request.asked_at, len(history))))
-        history.constraint_names = names[: history.constraints.shape[1]]
+        history.constraint_names = names[: history.constraint_count]
         self.begin(history, self.context)
 
     def record(self, config: Configuration, answer: Answer, asked: Configuration | None) -> None:
         """Add an evaluation. It ends the request for the configuration `asked`, if there is one."""
         history = self.history
+        self._check_cost(answer)
         held = history.waiting.get(config.key)
         allowed = held[0].allowed if held and held[0].config.values == config.values else self.allows(config)
         self.directions.align(self.space)
         request = history.release(asked) if asked else None
         as_asked = request and request.config.key == config.key
         source, dormant = (request.source, request.config.dormant) if request and as_asked else (TOLD, config.dormant)
-        value, constraints, history.constraint_names, reason, notes, step, outputs = answer
-        place = config.values, config.point, self.space
-        evaluation = Evaluation(value, constraints, source, reason, allowed, *place, step, notes, dormant, outputs)
+        history.constraint_names = answer.names
+        place: dict[str, Any] = vars(config) | {"space": self.space, "dormant": dormant}
+        evaluation = Evaluation(**answer.parts, **place, source=source, allowed=allowed, limits=self.limits)
         history.add(evaluation)
         if self.queue and not self.noisy and source != ENQUEUED:  # it may have been run before its turn came
             self.queue = [values for values in self.queue if not (values.whole and values.whole.key == config.key)]
         if not evaluation.outside:
             self.search.observe(evaluation)
 
-    def config_at(self, point: Point, case: int | None = None) -> Configuration:
+    def _check_cost(self, answer: Answer) -> None:
+        """Seconds must not be added to costs in another unit."""
+        has_own = self.space.cap or self.space.fidelity
+        if self.history.told_costs and answer.told_cost is None and not (has_own or answer.failed):
+            wrong = f"The {term('cost')} is missing, and earlier results have one. Give it, or 0 if the run was free."
+            raise InvalidValue(wrong, argument="cost")
+
+    def config_at(self, point: Point, context: RunContext = NO_CONTEXT) -> Configuration:
         """A point as the user gets it. Continuous values stay as they were given, in x0 or in an earlier run."""
         history = self.history
         held = (request.config for request in history.pending.get(point, ())[:1])
         told = (e.config for e in history.answers[history.rows[point]][:1]) if point in history.rows else ()
         for config in (*told, *held, self.x0):
             if config and config.point == point and self.allows(config):
-                return Configuration(point, config.values, self.space).with_case(case)
-        return Configuration.at(self.space, point).with_case(case)
+                return Configuration(point, config.values, self.space).in_context(context)
+        return Configuration.at(self.space, point).in_context(context)
 
     def allows(self, config: Configuration) -> bool:
-        """Whether it is in the space and the known rules hold. They do not see the case."""
-        return bool(config.point) and self.domain.allows(config.point, config.with_case(None).values)
+        """Whether it is in the space and the known rules hold. They do not see the context."""
+        return bool(config.point) and self.domain.allows(config.point, config.setting.values)
 
     def locate(self, x: Any, *, outside: bool = False, known: bool = False, setting: bool = False) -> Configuration:
         """`locating.locate` in this search."""
@@ -230,7 +276,9 @@ class State:
             "x0": self.x0 and self.x0.values,
             "constraints": self.domain.rules.given,
             "maximize": self.maximize and not self.objectives,
+            "limits": texts_of(self.limits),
             **{n: getattr(self, n) for n in ("strategy", "seed", "target", "noisy", "directions", "objectives")},
+            "confidence": self.confidence,
         }
 
     def settings(self) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class Findings:
     def of(cls, result: Result, name: str = "") -> Findings:
         objectives = Objectives(result.objectives, result.maximize)
         found, values = _results(result, objectives)
-        settings = [evaluation.config.with_case(None).active for evaluation in found]
+        settings = [evaluation.config.setting.active for evaluation in found]
         broken = np.array([evaluation.excess > 0 for evaluation in found], bool)
         return cls(name, settings, list(objectives.names), values, broken)
 
@@ -89,12 +89,10 @@ def _read(study: Any) -> Findings:
 
 def _results(result: Result, objectives: Objectives) -> tuple[list[Evaluation], np.ndarray]:
     """The complete results with their values to minimise; under noise or `Cases`, each point once, with its mean."""
-    complete = [e for e in result.history if not e.failed and e.stopped_at is None]
-    if result.stderr is None and not result.space.cases:
+    if result.stderr is None and not result.space.contexts:
+        complete = [e for e in result.history if e.complete]
         return complete, objectives.minimised(e.vector for e in complete)
-    if result.x is None:
-        return [], np.empty((0, len(objectives)))
-    history = result.analysis.history
-    means = history.outputs
-    rows = np.flatnonzero((history.counts > 0) & (history.stops == np.inf) & np.isfinite(means).all(axis=1))
-    return list(map(history.summary, rows.tolist())), means[rows]
+    table = result.table
+    means = table.values[:, : table.width]
+    rows = np.flatnonzero(np.isfinite(means).all(axis=1) & (table.levels == table.levels.max(initial=0)))
+    return list(map(table.evaluation, rows.tolist())), means[rows]

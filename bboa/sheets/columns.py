@@ -99,7 +99,7 @@ class SheetColumns:
         own = list(map(self.own, ("id", "status", "reason", "source", "told", "stopped_at", "last_id")))
         self.id, self.status, self.reason, self.source, self.told, self.stopped_at, self.last_id = own
         history = study.state.history
-        self.constraints = self.named(history.constraint_names) or self.numbered(history.constraints.shape[1])
+        self.constraints = self.named(history.constraint_names) or self.numbered(history.constraint_count)
         self.known = {*own, *self.values, *self.variables, *self.constraints}
         self._folded: dict[str, str | None] = {}
         for name in self.known:  # variables such as t and T must be written exactly

@@ -86,7 +86,7 @@ class Telling:
         history = self._study.state.history
         self._counts["outside"] = sum(new.outside for new in history.evaluations[before:])
         self._counts["forbidden"] = sum(not new.allowed and not new.outside for new in history.evaluations[before:])
-        if not columns.constraints and history.constraints.shape[1]:
+        if not columns.constraints and history.constraint_count:
             self._counts["unconstrained"] = sum(not e.failed and not e.constraints for e in history.evaluations)
         return Told(self._counts, told, self._said(REMARKS) + self._sheet.remarks, self._said(WARNINGS))
 

@@ -88,9 +88,10 @@ class Membership(Clause):
                 f"Name each column after one of {space.labels!r:.300}, or add it to the space."
             )
         self._order = list(map(space.labels.index, labels))
-        if space.case_position in self._order:
+        for position in space.contexts.intersection(self._order):
+            kind = type(space.variables[position]).__name__
             raise InvalidValue(
-                "The candidates in constraints name the Cases variable, which rules do not see. Drop it."
+                f"The candidates in constraints name the {kind} variable, which rules do not see. Drop it."
             )
         super().__init__(space, self._order)
         self.columns = [column for position in self._order for column in space.columns[position]]

@@ -10,17 +10,36 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.space.language.formula import comparable
 from bboa.space.space import Point, Space
-from bboa.space.variables import Cases, Listed, Permutation, Variable
+from bboa.space.variables import ContextVariable, Listed, Permutation, Variable
 
 Settings = Mapping[str, Any]
 """Values by the labels of their variables."""
+
+
+class RunContext(NamedTuple):
+    """What a run has beside its setting. None stands for what the space lacks, and for what is still open."""
+
+    case: int | None = None  # its index
+    level: int | None = None  # the index of its fidelity
+    cap: float | None = None
+
+    @property
+    def slot(self) -> int:
+        """The case or the level, of which a space has at most one. Without noise, a setting runs each slot once."""
+        return self.case or self.level or 0
+
+    def filled_from(self, other: RunContext) -> RunContext:
+        return RunContext._make(theirs if own is None else own for own, theirs in zip(self, other, strict=True))
+
+
+NO_CONTEXT = RunContext()
 
 
 class MissingValue(InvalidValue):
@@ -73,7 +92,7 @@ class Configuration:
 
     @classmethod
     def fit(cls, space: Space, settings: Settings) -> Configuration:
-        """Settings in a space, or outside it. Conditions are judged on the values as told. The case may be missing."""
+        """Settings in a space, or outside it. Conditions are judged on the values as told. It may lack its context."""
         conditions, unused, inside = space.conditions, dict(settings), True
         point, inactive = list(space.rest), set[int]()
         values: list[Any] = [None] * len(space)
@@ -88,7 +107,7 @@ class Configuration:
                 ):
                     inactive.add(position)
                     continue
-            if position == space.case_position and unused.get(label) is None:
+            if position in space.contexts and unused.get(label) is None:
                 unused.pop(label, None)
                 continue
             if label not in unused:
@@ -101,7 +120,9 @@ class Configuration:
                 inside, values[position] = False, tuple(value) if order else value
                 rounded[position] = values[position]
             else:
-                rounded[position] = variable.at(coordinates) if coordinates else variable.value(variable.index(value))
+                rounded[position] = (
+                    variable.own(value) if isinstance(variable, ContextVariable) else variable.at(coordinates)
+                )
                 values[position] = float(value) if variable.continuous else rounded[position]
         if inside and space.thresholds:
             point = list(_on_the_same_side(space, tuple(point), inactive))
@@ -109,35 +130,63 @@ class Configuration:
 
     @property
     def key(self) -> Key:
-        """Equal for two configurations that are the same run: the lattice point, with the case if there is one."""
-        return (self.point, self.case) if self.point and self.space.cases else self.point or self
+        """Equal for two configurations that are the same run: the lattice point, with the context if there is one."""
+        return (self.point, self.context) if self.point and self.space.contexts else self.point or self
+
+    @property
+    def context(self) -> RunContext:
+        """Outside the space it is empty."""
+        space, values = self.space, self.values
+        if not (space.contexts and self.point):
+            return NO_CONTEXT
+        case = values[space.case_position] if space.cases else None
+        level = values[space.fidelity_position] if space.fidelity else None
+        return RunContext(
+            space.cases.index(case) if space.cases and case is not None else None,
+            space.fidelity.index(level) if space.fidelity and level is not None else None,
+            values[space.cap_position] if space.cap else None,
+        )
 
     @property
     def case(self) -> int | None:
-        """The index of its case; None without `Cases`, outside the space, and for a setting alone."""
-        cases = self.space.cases
-        return (
-            cases.index(self.values[self.space.case_position]) if cases and self.point and not self.lacks_case else None
-        )
+        return self.context.case
+
+    @property
+    def lacking(self) -> list[int]:
+        """The positions of the context's variables that have no value."""
+        return [position for position in self.space.contexts if self.values[position] is None]
 
     @property
     def lacks_case(self) -> bool:
         """Whether it is a setting alone, in a space with `Cases`."""
         return self.space.cases is not None and self.values[self.space.case_position] is None
 
-    def with_case(self, case: int | None) -> Configuration:
-        if not (cases := self.space.cases):
+    @property
+    def setting(self) -> Configuration:
+        """The same without its context."""
+        return self.in_context(NO_CONTEXT)
+
+    def in_context(self, context: RunContext) -> Configuration:
+        space, values = self.space, list(self.values)
+        if not space.contexts:
             return self
-        values = list(self.values)
-        values[self.space.case_position] = None if case is None else cases.value(case)
-        return Configuration(self.point, tuple(values), self.space, self.dormant)
+        if space.cases:
+            values[space.case_position] = None if context.case is None else space.cases.value(context.case)
+        if space.fidelity:
+            values[space.fidelity_position] = None if context.level is None else space.fidelity.value(context.level)
+        if space.cap:
+            values[space.cap_position] = context.cap
+        return Configuration(self.point, tuple(values), space, self.dormant)
+
+    def with_case(self, case: int | None) -> Configuration:
+        return self.in_context(self.context._replace(case=case))
 
     @property
     def inactive(self) -> set[int]:
         """The positions of the inactive variables. Outside the space, None can be the value of any other."""
         if self.point:
             return self.space.inactive(self.values)
-        found = {self.space.case_position} if self.lacks_case else set()
+        found = set(self.lacking)
         for position in self.space.conditions.of:
             if self.values[position] is None and not self.space.conditions.holds(position, self.values, found):
                 found.add(position)
@@ -168,7 +217,7 @@ class Configuration:
         return None if any(map(math.isnan, found)) else found
 
 
-Key = Point | tuple[Point, int | None] | Configuration
+Key = Point | tuple[Point, RunContext] | Configuration
 Spot = Configuration  # the name that stored pickles use
 
 
@@ -194,8 +243,8 @@ def listed_points(space: Space, points: Any) -> list[Any]:
     """A user's list of points, or the rows of a DataFrame, each ready for `Configuration.read`."""
     if hasattr(points, "columns"):
         labelled = space.names or set(space.labels) <= set(points.columns)
-        if space.cases and labelled:  # a prediction is of the mean
-            points = points.assign(**{space.labels[space.case_position]: None})
+        if space.contexts and labelled:  # a prediction is of the setting
+            points = points.assign(**{space.labels[position]: None for position in space.contexts})
         if labelled and (missing := [label for label in space.labels if label not in points.columns]):
             raise InvalidValue(f"points has no column {missing[0]!r}. Give one for each of {space.labels}.")
         columns = [points[label].tolist() for label in (space.labels if labelled else points.columns)]
@@ -241,7 +290,7 @@ def check_value(variable: Variable, value: Any, label: str, argument: str) -> No
 
 
 def _check_kind(variable: Variable, value: Any, label: str, argument: str) -> None:
-    variable = variable.as_variable if isinstance(variable, Cases) else variable
+    variable = variable.as_variable if isinstance(variable, ContextVariable) else variable
     if isinstance(variable, Permutation):
         if not isinstance(value, tuple):
             raise InvalidType(f"The value of {label} in {argument} must be a list of items, not {value!r:.200}.")
@@ -268,7 +317,7 @@ def _on_the_same_side(space: Space, point: Point, inactive: Set[int]) -> Point:
     """The point with each continuous value rounded up or down, so that the same variables are inactive."""
 
     def disagreements(other: Point) -> int:
-        return len(space.inactive(space.values(other)) - {space.case_position} ^ inactive)
+        return len(space.inactive(space.values(other)) - space.contexts ^ inactive)
 
     for column in space.thresholds if disagreements(point) else ():
         beside = (min(max(point[column] + step, space.lower[column]), space.upper[column]) for step in (0, -1, 1))

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from bboa.errors import InvalidValue
-from bboa.space.configuration import Configuration, MissingValue, Settings, by_label, check_value, takes
+from bboa.space.configuration import Configuration, MissingValue, RunContext, Settings, by_label, check_value, takes
 from bboa.space.space import Point, Space
 from bboa.space.variables import Permutation
 
@@ -47,7 +47,7 @@ class Partial:
 
     @cached_property
     def whole(self) -> Configuration | None:
-        """The configuration, if no active variable is left to choose. It may still lack its case."""
+        """The configuration, if no active variable is left to choose. It may still lack its context."""
         with contextlib.suppress(MissingValue):
             config = Configuration.fit(self.space, {self.space.labels[i]: value for i, value in self._values.items()})
             conditions, inactive = self.space.conditions, config.inactive
@@ -57,9 +57,9 @@ class Partial:
         return None
 
     @cached_property
-    def case(self) -> int | None:
-        cases, position = self.space.cases, self.space.case_position
-        return cases.index(self._values[position]) if cases and position in self._values else None
+    def context(self) -> RunContext:
+        values = tuple(map(self._values.get, range(len(self.space))))
+        return Configuration(self.space.rest, values, self.space).context
 
     @cached_property
     def columns(self) -> dict[int, int]:
@@ -72,7 +72,7 @@ class Partial:
     def joined(self, other: Partial) -> Partial | None:
         """The values of both; None if they contradict each other."""
         same = all(other.columns.get(column, at) == at for column, at in self.columns.items())
-        same &= self.case is None or other.case in (None, self.case)
+        same &= self.context.filled_from(other.context) == other.context.filled_from(self.context)
         return Partial(self.space, self.settings | other.settings) if same else None
 
     def onto(self, config: Configuration) -> Configuration:

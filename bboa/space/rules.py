@@ -121,26 +121,28 @@ class Rules:
     def violation(self, values: list[Any], inactive: Set[int]) -> float:
         """By how much the rules that are functions are broken: 0 where they hold, and otherwise at least 1."""
         if self.functions:
-            array, gaps = self.as_array(values, inactive), inactive - {self.space.case_position}
+            array, gaps = self.as_array(values, inactive), inactive - self.space.contexts
             if excess := sum(rule.violation(array, gaps) for rule in self.functions):
-                if excess == math.inf and self.space.cases:
-                    self._check_case_unread(array)
+                if excess == math.inf and self.space.contexts:
+                    self._check_context_unread(array)
                 return 1 + math.log1p(excess) + bool(self.predicates)
         return float(not all(self._verdict(predicate, values) for predicate in self.predicates))
 
     def as_array(self, values: list[Any], inactive: Set[int] = frozenset()) -> np.ndarray:
-        """What a function of scipy's gets: NaN for an inactive variable, and for the case."""
-        if inactive or self.space.cases:
-            values = [math.nan if i in inactive or i == self.space.case_position else v for i, v in enumerate(values)]
+        """What a function of scipy's gets: NaN for an inactive variable, and for the context."""
+        if inactive or self.space.contexts:
+            values = [math.nan if i in inactive or i in self.space.contexts else v for i, v in enumerate(values)]
         return np.fromiter(values, float if self._numeric else object, len(values))
 
-    def _check_case_unread(self, array: np.ndarray) -> None:
-        """Refuse a function that is NaN only because the case is."""
-        (filled := array.copy())[position := self.space.case_position] = 1
+    def _check_context_unread(self, array: np.ndarray) -> None:
+        """Refuse a function that is NaN only because the case, the cap or the level is."""
+        filled, positions = array.copy(), sorted(self.space.contexts)
+        filled[positions] = 1
         if any((np.isnan(rule.measured(array)) > np.isnan(rule.measured(filled))).any() for rule in self.functions):
+            kinds = " or ".join(type(self.space.variables[position]).__name__ for position in positions)
             raise InvalidValue(
-                f"A function in constraints calculates with entry {position} of its array, which stands for the Cases "
-                "variable and is NaN. Rules do not see the case, so leave that entry out."
+                f"A function in constraints calculates with entry {' or '.join(map(str, positions))} of its array, "
+                f"which stands for the {kinds} variable and is NaN. Rules do not see it, so leave that entry out."
             )
 
     def _verdict(self, predicate: Callable[[Any], Any], values: list[Any]) -> bool:
@@ -178,8 +180,9 @@ class Rules:
 
     def _matrix(self, given: Any) -> np.ndarray:
         matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, float, ndmin=2)
-        if self.space.cases and matrix.shape[1] == len(self.space) - 1:  # the case needs no column
-            matrix = np.insert(matrix, self.space.case_position, 0, axis=1)
+        if matrix.shape[1] == len(self.space) - len(self.space.contexts):  # the context needs no column
+            for position in sorted(self.space.contexts):
+                matrix = np.insert(matrix, position, 0, axis=1)
         if matrix.shape[1] != len(self.space) or not np.isfinite(matrix).all():
             raise InvalidValue(
                 f"A LinearConstraint in constraints has {matrix.shape[1]} columns. "

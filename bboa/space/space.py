@@ -15,7 +15,7 @@ from bboa.space.candidates import Candidates
 from bboa.space.conditions import Conditions
 from bboa.space.counting import count_points
 from bboa.space.language.formula import Scope
-from bboa.space.variables import Cases, Integer, Listed, Ordinal, Permutation, Variable, extrapolate
+from bboa.space.variables import Cap, Cases, Fidelity, Integer, Listed, Ordinal, Permutation, Variable, extrapolate
 
 Point = tuple[int, ...]
 """Lattice coordinates: one for each variable, and for each item of a permutation."""
@@ -38,7 +38,8 @@ class Space:
         parents_first: The positions of the variables, each after those that its condition names.
         thresholds: The continuous columns that conditions name.
         take_none: The positions of the variables that have None as a choice.
-        cases, case_position: The `Cases` variable and its position, or None and -1. It has no column.
+        cases, case_position: The `Cases` variable and its position, or None and -1. So for `cap` and `fidelity`.
+        contexts: The positions of those three, as far as there are any. They have no column.
         candidates: The only points, if they were given as a list.
         is_box: Whether it has no conditions, permutations or candidates, so that every point of its bounds is in it.
     """
@@ -60,7 +61,7 @@ class Space:
         self.variables: tuple[Variable, ...] = tuple(self._variable(i, given) for i, given in enumerate(variables))
         if not self.variables:
             raise InvalidValue("space is empty. Give at least one variable, such as [(0, 10)].")
-        self._find_cases()
+        self._find_contexts()
         self._lay_columns()
         self._lay_scales()
         self.scope = Scope(self.names, self.variables, self.columns)
@@ -110,6 +111,11 @@ class Space:
             for k in range(variable.width)
         )
 
+    @property
+    def slot_count(self) -> float:
+        """How many cases or levels there are, which may be infinitely many; 1 if there are neither."""
+        return self.cases.count if self.cases else len(self.fidelity.levels) if self.fidelity else 1
+
     def same_columns(self, other: Space) -> bool:
         """Whether a direction in one space is one in the other."""
         mine, theirs = ((s.column_names, s.columns, s.categories, s.continuous.tolist()) for s in (self, other))
@@ -149,8 +155,8 @@ class Space:
         return x
 
     def values(self, point: Point) -> list[Any]:
-        """The variables' values at a lattice point: None if inactive, and for the case; a tuple for a permutation."""
-        if self._orders or self.cases:
+        """The variables' values at a lattice point: None if inactive or of the context; a tuple for a permutation."""
+        if self._orders or self.contexts:
             values = [v.at(point[own.start : own.stop]) for v, own in zip(self.variables, self.columns, strict=True)]
         else:
             values = [variable.value(index) for variable, index in zip(self.variables, point, strict=True)]
@@ -220,15 +226,21 @@ class Space:
                 middle[own] = range(len(own))
         return tuple(middle.tolist())
 
-    def _find_cases(self) -> None:
-        found = {i: variable for i, variable in enumerate(self.variables) if isinstance(variable, Cases)}
+    def _find_contexts(self) -> None:
+        self.cases: Cases | None
+        self.cap: Cap | None
+        self.fidelity: Fidelity | None
+        self.case_position, self.cases = self._only(Cases, "Make them one, whose cases are the combinations")
+        self.cap_position, self.cap = self._only(Cap, "Keep one")
+        self.fidelity_position, self.fidelity = self._only(Fidelity, "Keep one, and derive the other from its level")
+        self.contexts = frozenset({self.case_position, self.cap_position, self.fidelity_position} - {-1})
+
+    def _only(self, kind: type, remedy: str) -> tuple[int, Any]:
+        found = [i for i, variable in enumerate(self.variables) if isinstance(variable, kind)]
         if len(found) > 1:
-            raise InvalidValue(
-                f"space has more than one Cases variable: {', '.join(map(self.label, found))}. "
-                "Make them one, whose cases are the combinations."
-            )
-        self.case_position = next(iter(found), -1)
-        self.cases: Cases | None = found.get(self.case_position)
+            names = ", ".join(map(self.label, found))
+            raise InvalidValue(f"space has more than one {kind.__name__} variable: {names}. {remedy}.")
+        return (found[0], self.variables[found[0]]) if found else (-1, None)
 
     def _lay_columns(self) -> None:
         ends = list(itertools.accumulate((variable.width for variable in self.variables), initial=0))
@@ -277,6 +289,6 @@ class Space:
                 raise type(error)(f"space has bad bounds for {self.label(position)}: {error}") from None
         raise InvalidType(
             f"space gives {given!r} for {self.label(position)}. "
-            "Use a (low, high) pair, Integer, Real, Ordinal, Categorical, Permutation or Cases; for a list of points, "
-            "give Candidates(rows) as the whole space."
+            "Use a (low, high) pair, Integer, Real, Ordinal, Categorical, Permutation, Cases, Cap or Fidelity; "
+            "for a list of points, give Candidates(rows) as the whole space."
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -13,13 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from bboa.errors import InvalidType, InvalidValue, finite_number, whole_number
+from bboa.errors import InvalidType, InvalidValue, finite_number, term, whole_number
 
 WIDEST = 2**53  # models hold lattice coordinates as doubles, which are exact up to here
 OPEN = 2**52  # how far an open side reaches, in steps
 DIGITS = 12  # a continuous range is a lattice of about 10**DIGITS points
 # A continuous variable with an open side is even in steps of FINE up to about KNEE, and geometric beyond.
 FINE, KNEE = 1e-10, 1e4
+MOST_LISTED = 5_000_000  # values of one variable, each of which takes some hundred bytes
+SUMMARIES = ("mean", "geometric", "worst")
 
 
 class Variable:
@@ -222,7 +225,11 @@ class Listed(Variable):
         kind = kind or type(self).__name__
         if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
             raise InvalidType(f"{kind} {argument} must be a list, such as [8, 16, 32], not {values!r}.")
-        levels = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
+        given = values if isinstance(values, range) else list(itertools.islice(values, MOST_LISTED + 1))
+        if given[MOST_LISTED:]:
+            remedy = "For seeds without end, give no list" if kind == "Cases" else "For a range, use Integer"
+            raise InvalidValue(f"{kind} {argument} has more than {MOST_LISTED:,} values. {remedy}; or list fewer.")
+        levels = tuple(value.item() if isinstance(value, np.generic) else value for value in given)
         if not levels:
             raise InvalidValue(f"{kind} {argument} is empty. Give at least one value.")
         self._set(**{argument: levels}, levels=levels, first=0, last=len(levels) - 1, _lookup={})
@@ -309,39 +316,20 @@ class Permutation(Variable):
         return tuple([self.items[item] for item in sorted(range(self.width), key=coordinates.__getitem__)])
 
 
-@dataclass(frozen=True, repr=False)
-class Cases(Variable):
-    """What the objective is a mean over: `Cases(["a.cnf", "b.cnf"])`, or `Cases()` for 0, 1, 2, ... without end.
-
-    It is not optimised, and takes no lattice column. The solver chooses the case that each evaluation runs.
+class ContextVariable(Variable):
+    """A variable that the solver sets for each run, and does not optimise. It takes no lattice column.
 
     Attributes:
-        count: How many cases there are, which may be infinite.
-        as_variable: An ordinary variable with the same values, whose coordinate is a case's index.
+        as_variable: An ordinary variable with the same values.
     """
 
-    cases: Iterable[Any] | None = None
-    when: str | None = field(default=None, kw_only=True)
     width = first = last = 0
+    as_variable: Variable
 
-    def __post_init__(self) -> None:
+    def _refuse_condition(self) -> None:
         if self.when is not None:
-            raise InvalidValue("Cases takes no when: every setting is judged on the same cases. Leave it out.")
-        if self.cases is not None:
-            if isinstance(self.cases, numbers.Integral):
-                raise InvalidType(f"Cases takes a list. For {self.cases} cases, give range({self.cases}).")
-            (listed := Listed()).take(self.cases, "cases", "Cases")
-            self._set(cases=listed.levels)
-            if any(case is None for case in listed.levels):
-                raise InvalidValue("Cases cannot hold None, which stands for no case. Give that case a name.")
-
-    @functools.cached_property
-    def as_variable(self) -> Variable:
-        return Integer(0, None) if self.cases is None else Categorical(self.cases)
-
-    @property
-    def count(self) -> float:
-        return math.inf if self.cases is None else self.as_variable.size
+            kind = type(self).__name__
+            raise InvalidValue(f"{term(kind)} takes no {term('when')}: every setting is judged alike. Leave it out.")
 
     def index(self, value: Any) -> int:
         return self.as_variable.index(value)
@@ -349,12 +337,123 @@ class Cases(Variable):
     def value(self, index: int) -> Any:
         return self.as_variable.value(index)
 
+    def own(self, value: Any) -> Any:
+        """A value in the form in which the solver hands it out; an error if the variable cannot take it."""
+        return self.value(self.index(value))
+
     def coordinates(self, value: Any) -> tuple[int, ...]:
-        self.index(value)
+        self.own(value)
         return ()
 
     def at(self, coordinates: Sequence[int]) -> None:
-        """A lattice point has no case."""
+        """A lattice point has no context."""
+
+
+@dataclass(frozen=True, repr=False)
+class Cases(ContextVariable):
+    """What the objective is a mean over: `Cases(["a.cnf", "b.cnf"])`, or `Cases()` for 0, 1, 2, ... without end.
+
+    The solver chooses the case that each evaluation runs. In place of the "mean", the `summary` can be the
+    "geometric" mean or, for a list, the "worst" case.
+
+    Attributes:
+        count: How many cases there are, which may be infinite.
+    """
+
+    cases: Iterable[Any] | None = None
+    summary: str = "mean"
+    when: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._refuse_condition()
+        if not isinstance(self.summary, str) or self.summary not in SUMMARIES:
+            wrong = f"{term('summary')} must be one of {', '.join(SUMMARIES)}, not {self.summary!r:.200}."
+            raise InvalidValue(wrong, argument="summary")
+        if self.cases is None and self.summary == "worst":
+            raise InvalidValue("Cases without end have no worst one. List the cases.", argument="summary")
+        if self.cases is not None:
+            if isinstance(self.cases, numbers.Integral):
+                raise InvalidType(f"Cases takes a list. For {self.cases} cases, give range({self.cases}).")
+            listed = Listed()
+            listed.take(self.cases, "cases", "Cases")
+            self._set(cases=listed.levels)
+            if any(case is None for case in listed.levels):
+                raise InvalidValue("Cases cannot hold None, which stands for no case. Give that case a name.")
+
+    def __repr__(self) -> str:
+        return super().__repr__().removesuffix(", summary='mean')") + ")" * (self.summary == "mean")
+
+    @functools.cached_property
+    def as_variable(self) -> Variable:  # type: ignore[override]
+        return Integer(0, None) if self.cases is None else Categorical(self.cases)
+
+    @property
+    def count(self) -> float:
+        return math.inf if self.cases is None else self.as_variable.size
+
+
+@dataclass(frozen=True, repr=False)
+class Cap(ContextVariable):
+    """How long a run may take, where the objective is its time: `Cap(300, penalty=10)`.
+
+    The solver sets it for each run, to at most the cutoff. A value at or above the cap says "at least so long". One at
+    the cutoff is a time-out, and counts as `penalty * cutoff`.
+    """
+
+    cutoff: float
+    penalty: float = 1
+    when: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._refuse_condition()
+        cutoff, penalty = finite_number(self.cutoff, "Cap cutoff"), finite_number(self.penalty, "Cap penalty")
+        if cutoff <= 0:
+            raise InvalidValue(
+                f"The cutoff of {term('Cap')} must be a time above 0, not {self.cutoff}.", argument="cap"
+            )
+        if penalty < 1:
+            wrong = (
+                f"{term('penalty')} must be at least 1, or a time-out would beat a run that ends, not {self.penalty}."
+            )
+            raise InvalidValue(wrong, argument="penalty")
+        self._set(cutoff=cutoff, penalty=penalty)
+
+    @functools.cached_property
+    def as_variable(self) -> Variable:  # type: ignore[override]
+        return Real(0, self.cutoff)
+
+    def own(self, value: Any) -> float:
+        """A cap above the cutoff is kept, since the cutoff may have been lowered since that run."""
+        if finite_number(value, "the cap") <= 0:
+            raise InvalidValue(f"{value!r} is no cap. Use a time above 0, such as the cutoff, {self.cutoff:g}.")
+        return float(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Fidelity(ContextVariable):
+    """Rising levels of effort, of which the last is what counts: `Fidelity([2, 6, 17, 52])`.
+
+    The solver chooses the level of each run. Unless a cost is told, a run costs its level.
+    """
+
+    levels: Sequence[float]
+    when: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._refuse_condition()
+        listed, name = Listed(), term("Fidelity")
+        listed.take(self.levels, "levels", "Fidelity")
+        numbers = [finite_number(level, "Each level of Fidelity") for level in listed.levels]
+        if any(low >= high for low, high in itertools.pairwise([0, *numbers])):
+            raise InvalidValue(
+                f"The levels of {name} must be above 0 and rise, as in [2, 6, 17], not {list(listed.levels)!r:.200}.",
+                argument="fidelity",
+            )
+        self._set(levels=listed.levels)
+
+    @functools.cached_property
+    def as_variable(self) -> Variable:  # type: ignore[override]
+        return Ordinal(self.levels)
 
 
 def extrapolate(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:

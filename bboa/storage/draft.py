@@ -61,4 +61,4 @@ class Draft:
         history, config = self._state.history, request.config
         if request.source == ENQUEUED:
             return history.noisy or not history.is_settled(config)
-        return history.may_propose(config.point, config.case)
+        return history.may_propose(config.point, config.context)

@@ -102,7 +102,7 @@ class Retelling:
             self._withdrawn[f"{old.evaluation.value:.9g}"].append(old)
         self._noted: dict[int, dict[str, list[Any]]] = {}  # by the positions that entries stand for: their notes
         self._taken_over: set[int] = set()
-        self._names, self._constrained = self._history.constraint_names, self._history.constraints.shape[1] > 0
+        self._names, self._constrained = self._history.constraint_names, self._history.constraint_count > 0
 
     def answer_of(self, number: int) -> Evaluation | None:
         return self._evaluations[self._positions[number]] if number in self._positions else None

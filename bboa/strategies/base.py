@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bboa.estimation.estimator import Estimator
+from bboa.estimation.intensifier import Allowance, Intensifier
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.earlier import Earlier
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.history import History
-from bboa.evidence.noise import Noise
-from bboa.evidence.racing import Race
 from bboa.evidence.unvisited import Unvisited
 from bboa.space import Point
 from bboa.space.feasible import FeasibleSet
@@ -23,7 +23,7 @@ from bboa.space.feasible import FeasibleSet
 class Proposal(NamedTuple):
     point: Point
     source: str  # the part of the strategy that chose it
-    case: int | None = None  # under `Cases`, the one to run if it is still open; else the race chooses
+    slot: int | None = None  # the case or the level to run, if it is still open; else the intensifier chooses
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,9 @@ class Context:
     directions: DirectionSet
     unvisited: Unvisited
     rng: np.random.Generator
-    noise: Noise | None  # under noise, unless there are cases
-    race: Race | None = None  # under `Cases`
+    estimator: Estimator
+    intensifier: Intensifier | None  # None where one run says all about a setting
+    allowance: Allowance
     earlier: tuple[Earlier, ...] = ()
 
     def is_open(self, point: Point) -> bool:
@@ -44,7 +45,7 @@ class Context:
         return self.domain.space.canonical_point(point) not in self.history and point in self.domain
 
     def may_propose(self, point: Point) -> bool:
-        """Whether the point is open or, under noise or `Cases`, one that may be run again."""
+        """Whether the point is open or, where there is an intensifier, one that may be run again."""
         return self.history.may_propose(self.domain.space.canonical_point(point)) and point in self.domain
 
 

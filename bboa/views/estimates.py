@@ -1,21 +1,15 @@
-"""What each point of a search has given: its value or, under noise and `Cases`, its estimated mean."""
+"""The table of estimates, as the views read it."""
 
 from __future__ import annotations
 
-import dataclasses
-import math
-import statistics
-from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.history import History
-from bboa.evidence.racing import Race
 from bboa.result import Result
 from bboa.space import Point
-from bboa.space.configuration import Configuration
 
 
 class Estimates:
@@ -30,36 +24,27 @@ class Estimates:
 
     @property
     def history(self) -> History:
-        return self.result.analysis.history
+        return self.result.estimator.history
 
     @cached_property
     def best(self) -> Evaluation:
         """The answer, which must exist."""
-        result = self.result
-        if result.front:
-            return result.front[0]
-        summary = self.history.summary(self.history.rows[Configuration.read(result.space, result.x).point])
-        return _with_value(summary, result.fun)
+        return self.result.front[0] if self.result.front else self.summary(self.result.order[0])
 
     @cached_property
     def complete(self) -> np.ndarray:
         """Whether each row has a complete result."""
-        history = self.history
-        return (history.counts > 0) & (history.stops == np.inf) & ~np.isnan(history.outputs[:, 0])
+        return (self.history.counts > 0) & ~np.isnan(self.outputs).any(axis=1)
 
-    @cached_property
+    @property
     def outputs(self) -> np.ndarray:
-        """(rows, objectives), to be minimised. Under `Cases` each point is estimated as the answer is."""
-        outputs = self.history.outputs.copy()
-        for row, (mean, _) in self._over_cases.items():
-            outputs[row, 0] = mean
-        return outputs
+        """(rows, objectives), to be minimised."""
+        return self.result.table.values[:, : self.result.table.width]
 
     @cached_property
     def rows(self) -> np.ndarray:
         """The complete rows, the best first."""
-        rows = np.flatnonzero(self.complete)
-        return rows[np.lexsort((*self.outputs[rows].T[::-1], self.history.violations[rows]))]
+        return np.array([row for row in self.result.order if self.complete[row]], int)
 
     @property
     def failed(self) -> np.ndarray:
@@ -68,7 +53,7 @@ class Estimates:
 
     def summary(self, row: int) -> Evaluation:
         """One of `rows` as an evaluation."""
-        return _with_value(self.history.summary(row), self.history.sign * float(self.outputs[row, 0]))
+        return self.result.table.evaluation(row)
 
     def count(self, point: Point) -> int:
         """How many evaluations its value rests on."""
@@ -76,33 +61,12 @@ class Estimates:
 
     def by_case(self, point: Point) -> dict[int, float]:
         """What it gave on each case that it has had, by the case's index. Repeats count by their mean."""
-        values = defaultdict(list)
-        for run in self.history.answers[self.history.rows[point]]:
-            if not run.failed and run.stopped_at is None and (case := run.config.case) is not None:
-                values[case].append(run.value)
-        return {case: statistics.mean(values[case]) for case in sorted(values)}
+        layout = self.history.layout(0)
+        (values,), (tries,) = layout.tabulate(np.array([self.history.rows[point]]), layout.sample.values)
+        return dict(
+            zip(layout.slots[tries > 0].tolist(), (self.history.sign * values[tries > 0]).tolist(), strict=True)
+        )
 
     def error(self, point: Point, objective: int = 0) -> float:
         """The standard error of a mean; NaN if it is not known."""
-        result, history = self.result, self.history
-        if not objective and result.stderr is not None and point == self.best.point:
-            return result.stderr
-        if result.space.cases:
-            return self._over_cases[history.rows[point]][1]
-        # The pooled standard deviation, since few points have enough repeats of their own.
-        repeats = (history.counts[self.rows] - 1).sum()
-        scatter = math.hypot(*np.minimum(history.output_scatters[self.rows, objective], 1e150))
-        return scatter / math.sqrt(repeats * self.count(point)) if repeats else math.nan
-
-    @cached_property
-    def _over_cases(self) -> dict[int, tuple[float, float]]:
-        """Under `Cases`, each complete row's mean and its standard error."""
-        if not self.result.space.cases or self.result.x is None:
-            return {}
-        race = Race(self.result.domain, self.history)
-        return {row: race.estimate(row) for row in np.flatnonzero(self.complete).tolist()}
-
-
-def _with_value(summary: Evaluation, value: float) -> Evaluation:
-    outputs = summary.outputs | dict.fromkeys(list(summary.outputs)[:1], value)
-    return dataclasses.replace(summary, value=value, outputs=outputs)
+        return float(self.result.table.errors[self.history.rows[point], objective])

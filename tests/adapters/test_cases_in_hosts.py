@@ -84,7 +84,6 @@ def test_optuna_sets_aside_the_trials_from_before_there_were_cases():
         (lambda trial: trial.suggest_int("fold", 0, 1), {}, 1, "has the case 2"),
         (lambda trial: trial.suggest_int("a", 0, 6) + trial.suggest_int("fold", 0, 1), {}, 1, "has the case 2"),
         (fold_last, {"strategy": "mads"}, 1, "published method"),
-        (fold_last, {}, 2, "several objectives"),
     ],
 )
 def test_optuna_refuses_what_cannot_go_with_cases_by_the_first_trial(objective, arguments, directions, cause):

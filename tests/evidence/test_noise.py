@@ -62,6 +62,9 @@ def test_a_constraint_is_judged_by_its_mean_too():
     for excess in (-0.5, 1.0, 1.5):
         solver.tell([0], 0.0, [excess])
         solver.tell([1], 9.0, [-excess])
+    assert (solver.result().x, solver.result().feasible) == ([1], False) and 0.7 < solver.result().chance < 0.9
+    for excess in (-0.5, 1.0, 1.5) * 2:
+        solver.tell([1], 9.0, [-excess])
     assert (solver.result().x, solver.result().feasible) == ([1], True)
 
 

@@ -69,7 +69,7 @@ def test_the_state_of_another_revision_of_the_strategy_is_rebuilt_from_the_histo
         (lambda text: "", "cut short"),
         (lambda text: "[1, 2]", "not a saved"),
         (lambda text: text.replace('"evaluations"', '"lost"'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":4'), "Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":5'), "Upgrade"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_name(tmp_path, damage, words):

@@ -117,7 +117,7 @@ def test_points_are_stored_by_value(tmp_path):
     solver.reserve({"model": None, "loops": ["j", "i", ("k", 1)], "tile": 4})
     solver.save(tmp_path / "solver.json")
     stored = json.loads((tmp_path / "solver.json").read_text())
-    assert (stored["version"], stored["evaluations"][0]["x"]) == (3, {"model": "net", "tile": 8})
+    assert (stored["version"], stored["evaluations"][0]["x"]) == (4, {"model": "net", "tile": 8})
     assert stored["progress"]["pending"][0][0] == {"model": None, "loops": ["j", "i", {"tuple": ["k", 1]}], "tile": 4}
 
 

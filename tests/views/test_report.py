@@ -191,8 +191,7 @@ def test_under_cases_the_runners_up_have_their_errors(unpainted):
         for file, value in zip("pqr", values, strict=False):
             solver.tell([a, file], value)
     means = [row[0] for row in Page(report.page(solver.result(), "cases")).rows["Runners-up"][1:]]
-    history, race = solver.state.history, solver.state.race
-    assert means == ["24", *(with_error(*race.estimate(history.rows[(a,)])) for a in (3, 4))]
+    assert means == ["24", *(with_error(own.value, own.stderr) for own in solver.result().estimates[2:])]
     assert all("±" in mean for mean in means[1:])
 
 
@@ -210,7 +209,7 @@ def test_a_mean_has_its_error_and_its_unit(unpainted):
         solver.tell([time], value)
     page = Page(report.page(solver.result(), "means", units={"time": "h", "value": "%"}))
     assert re.search(r"found is 70\.\d+ ± \d\.\d+% ", page.text) and ["time", "5 h"] in page.rows[""]
-    assert page.rows["Runners-up"][0][0] == "mean value (%)" and page.rows["Runners-up"][1][0] == "90.4 ± 1.0"
+    assert page.rows["Runners-up"][0][0] == "mean value (%)" and page.rows["Runners-up"][1][0] == "90.4 ± 1.1"
 
 
 @pytest.mark.slow

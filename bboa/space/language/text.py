@@ -50,7 +50,9 @@ def variable(scope: Scope, position: int, place: int | None = None) -> Node:
     """A variable, or the item at a place of an order."""
     own = scope.variables[position]
     if not own.width:
-        raise InvalidValue("it names the Cases variable. Rules and conditions are about settings, and do not see it.")
+        raise InvalidValue(
+            f"it names the {type(own).__name__} variable. Rules and conditions are about settings, and do not see it."
+        )
     if isinstance(own, Permutation):
         values: Iterable[Any] = [own.items] if place is None else own.items
     else:

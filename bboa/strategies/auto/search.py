@@ -76,7 +76,7 @@ class AutoSearch(Search):
         self._region = region = TrustRegion(context, columns, settings.metric)
         # A user's start is a place to search round, and under noise a sweep's long steps say most of the slopes. Where
         # no variable is wide, the global GP has most of the draws anyway. Only it learns from earlier studies.
-        uncertain, wide = bool(context.noise or context.race), len(columns.long) > 0
+        uncertain, wide = context.history.averaged, len(columns.long) > 0
         opens = settings.levels and bool(context.earlier or (wide and not context.domain.has_start and not uncertain))
         self._opening = (tuned.GLOBAL_OPENING + len(columns.counts)) * opens
         self._descent = Descent(region, self._opening, restarts=settings.restarts)
@@ -169,20 +169,16 @@ class AutoSearch(Search):
 
     def _smooth(self, rng: np.random.Generator) -> Proposal | None:
         """The model of the mean: the more often, the more the noise or the cases hide the best points' differences."""
-        history, race, best = self._history, self._context.race, self._history.best
-        if (
-            not (judge := race or self._context.noise)
-            or seeks_front(history)
-            or len(history.rows) < tuned.DESIGN_POINTS
-        ):
+        history, estimator = self._history, self._context.estimator
+        if not history.averaged or seeks_front(history) or len(history.rows) < tuned.DESIGN_POINTS:
             return None
-        if best is None or not best.allowed or best.stopped_at is not None:
+        if estimator.table.incumbent is None:
             return None
         # On few levels no local model gains from one case's exact values.
-        share = max(judge.model.weight, tuned.LEAST_SMOOTH, self._columns.coarseness if race else 0)
+        share = max(estimator.obscurity, tuned.LEAST_SMOOTH, self._columns.coarseness if history.space.cases else 0)
         if rng.random() > share:
             return None
-        return MeanSearch(self._global_gp(self._region.domain, rng), judge, rng).propose()
+        return MeanSearch(self._global_gp(self._region.domain, rng), rng).propose()
 
     def _leave(self, rng: np.random.Generator) -> Proposal | None:
         """End a stalled descent: first the unit steps that the incumbent's certificate needs, then a far point."""

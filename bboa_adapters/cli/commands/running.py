@@ -99,7 +99,7 @@ def run(arguments: Namespace) -> Exit:
     invocation = Invocation(
         arguments.program, arguments.template, study.space, Memory(study), root, arguments.folder is not None
     )
-    streak, constrained = FailureStreak(study, give_up), study.state.history.constraints.shape[1] > 0
+    streak, constrained = FailureStreak(study, give_up), study.state.history.constraint_count > 0
     program = Program(study, invocation, _reader(arguments, study), streak, timeout)
     try:
         with _signals_as_ctrl_c(), invocation.holding_root(study.path), program.launcher:
@@ -114,7 +114,7 @@ def run(arguments: Namespace) -> Exit:
     if invocation.root and invocation.root.exists():
         say(f"Each evaluation's output is in {invocation.root}, under its id.")
     unconstrained = sum(not evaluation.failed and not evaluation.constraints for evaluation in result.history)
-    if unconstrained and not constrained and study.state.history.constraints.shape[1]:
+    if unconstrained and not constrained and study.state.history.constraint_count:
         say(f"bboa: warning: {WARNINGS['unconstrained']}: {unconstrained}.")
     return _conclude(study, result, program.failures, streak.hopeless())
 
@@ -135,7 +135,7 @@ def _reader(arguments: Namespace, study: Study) -> outputs.OutputReader:
         return JsonObject(keys or kept or names, memory)
     if arguments.json is not None:
         raise InvalidValue("Give either --value or --json.")
-    if study.state.history.constraints.shape[1]:
+    if study.state.history.constraint_count:
         raise InvalidValue(
             "This study has measured constraints, which --value cannot read. Use --json, or the last line."
         )

@@ -32,7 +32,7 @@ class Program(Evaluator):
     ) -> None:
         self._study, self._invocation, self._read, self._streak = study, invocation, read, streak
         self._timeout, self._mutex = timeout, threading.Lock()
-        self._names, self._count = study.state.history.constraint_names, study.state.history.constraints.shape[1]
+        self._names, self._count = study.state.history.constraint_names, study.state.history.constraint_count
         self.launcher = Launcher()
         self.failures: dict[int, str] = {}
 

@@ -1,0 +1,1 @@
+"""What each setting gives, and how surely; and which known setting runs next. All follows from the history."""
