@@ -65,7 +65,7 @@ def history_sheet(study: Study) -> NewSheet:
 def lone_sheet(solver: Solver, number: int | None) -> NewSheet:
     """A solver's only evaluation, as a result for a study with the same settings."""
     columns, (evaluation,) = SheetColumns(solver), solver.state.history.evaluations
-    record = _record(columns, columns.constraints, number or 0, "", evaluation)
+    record = run_record(columns, columns.constraints, number, evaluation)
     for name in [columns.source, columns.told, *[columns.id] * (number is None)]:
         del record[name]
     return NewSheet(list(record), [record])
