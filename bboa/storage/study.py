@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
 
 from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.evidence.answers import Answer
+from bboa.evidence.limits import read_limits
 from bboa.evidence.objectives import Objectives
 from bboa.formats.address import is_url
 from bboa.result import Result
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from bboa.actions import Actions
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-OTHER_SPACE = "Use its space, or a new file; or go on in this one with Study(path).change(space) or `bboa change`."
+OTHER_SPACE = "Use its space, or a new study; or go on in this one with Study(path).change(space) or `bboa change`."
 
 
 def _inside(method: Method, *, write: bool = False) -> Method:
@@ -69,9 +70,9 @@ class Study(Solver):
     Args:
         path: The file, or a URL such as "postgresql://user@host/database#NAME".
         space, x0, solver_arguments: As for `Solver`. An existing study needs none of them, except known constraints
-            that are functions. Its space, `objectives`, `maximize` and `noisy` must be the stored ones; `target` and
-            `constraints` replace those for this object; `x0`, `seed`, `strategy` and `earlier` count only when it is
-            created.
+            that are functions. Its space, `objectives`, `maximize`, `noisy`, `limits` and `confidence` must be the
+            stored ones; `target` and `constraints` replace those for this object; `x0`, `seed`, `strategy` and
+            `earlier` count only when it is created.
     """
 
     def __init__(self, path: str | os.PathLike[str], space: Any = None, x0: Any = None, **solver_arguments: Any):
@@ -113,6 +114,8 @@ class Study(Solver):
     nfev = _fresh(Solver.nfev)
     enqueued = _fresh(Solver.enqueued)
     noisy = _fresh(property(lambda study: study.state.noisy))
+    limits = _fresh(Solver.limits)
+    confidence = _fresh(property(lambda study: study.state.confidence))
     pending = _fresh(Solver.pending)
     status = _fresh(Solver.status)
     space = _fresh(property(lambda study: study.state.space))
@@ -220,7 +223,7 @@ class Study(Solver):
         senses = Objectives(given.get("objectives", own)).senses
         if list((senses or {}).items()) != list((own or {}).items()):
             held = f"objectives={own}" if own else "one objective, and no objectives="
-            raise InvalidValue(f"{self._name} holds a study with {held}. Use that, or a new file.")
+            raise InvalidValue(f"{self._name} holds a study with {held}. Use that, or a new study.")
         if own and given.pop("maximize", False):
             raise InvalidValue(f"{self._name} holds a study with objectives={own}. Leave maximize out.")
         wanted = wanted or Solver(**{**stored, **given})
@@ -228,13 +231,26 @@ class Study(Solver):
             if name in given and getattr(wanted, name) != stored[name]:
                 later = "; or go on with replicates, by change(noisy=True)" * (name == "noisy" and wanted.noisy)
                 raise InvalidValue(
-                    f"{self._name} holds a study with {name}={stored[name]}. Use that, or a new file{later}."
+                    f"{self._name} holds a study with {name}={stored[name]}. Use that, or a new study{later}."
                 )
+        self._check_limits(stored, given, wanted)
         if isinstance(given.get("seed"), numbers.Integral) and wanted.seed != stored["seed"]:
             warnings.warn(f"{self._name} goes on with its own seed, {stored['seed']}.", stacklevel=3)
         if "strategy" in given and wanted.strategy != stored["strategy"]:
             warnings.warn(f"{self._name} goes on with its own strategy, {stored['strategy']}.", stacklevel=3)
         stored.update({name: given[name] for name in ("target", "directions") if name in given})
+
+    def _check_limits(self, stored: dict[str, Any], given: Mapping[str, Any], wanted: Solver) -> None:
+        """They decide the answer for everyone, so only an edit changes them. Their order and spelling do not matter."""
+        bounds = [{limit._replace(text="") for limit in read_limits(own)} for own in (wanted.limits, stored["limits"])]
+        differs = {"limits": bounds[0] != bounds[1], "confidence": wanted.confidence != stored["confidence"]}
+        for name in ("limits", "confidence"):
+            if name in given and differs[name]:
+                raise InvalidValue(
+                    f"{self._name} holds a study with {name}={stored[name]!r:.300}. Use that, or leave {name} out; "
+                    f"or judge every result again with Study(path).change({name}=...).",
+                    argument=name,
+                )
 
 
 def view(path: str | os.PathLike[str]) -> Study:

@@ -327,3 +327,35 @@ def test_a_copy_of_a_live_run_takes_its_point_over(place, tmp_path):
 
     first = bboa.minimize(f, SPACE, maxfev=1, study=place, constraints=is_even)
     assert bboa.minimize(bowl, SPACE, maxfev=1, study=f"{place}2", constraints=is_even).x == first.x
+
+
+def test_limits_and_confidence_change_for_all_and_only_by_an_edit(place):
+    study = Study(place, SPACE, limits=["purity >= 96", "wait <= 20"], confidence=0.8)
+    study.tell(study.ask(), 1.0, {"purity": 95, "wait": 3})
+    assert not Study(place, SPACE, limits=["wait<=20.0", "purity >= 96"]).result().feasible
+    for space, other in [(SPACE, {"limits": "purity >= 90"}), (None, {"limits": []}), (None, {"confidence": 0.9})]:
+        with pytest.raises(ValueError, match=rf"change\({next(iter(other))}="):
+            Study(place, space, **other)
+    idle = Study(place)
+    Study(place).change(limits=["purity >= 90"], confidence=0.95)
+    assert (study.limits, idle.confidence, study.result().feasible) == (["purity >= 90"], 0.95, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("context", [bboa.Cap(60, penalty=2), bboa.Fidelity([1, 3, 9])], ids=["cap", "fidelity"])
+def test_runs_that_are_interrupted_at_any_cap_or_level_go_on_as_one(place, context):
+    space, calls = {"a": (0, 40), "effort": context}, []
+
+    def f(x):
+        return min(1.0 + (x["a"] - 7) ** 2 / 9, x["effort"] if isinstance(context, bboa.Cap) else 1e9)
+
+    def every_other(x):
+        calls.append(x)
+        return f(x) if len(calls) % 2 == 0 else 1 / 0
+
+    for _ in range(14):
+        with pytest.raises(ZeroDivisionError):
+            bboa.minimize(every_other, space, maxfev=14, study=place, seed=0)
+    result = bboa.minimize(every_other, space, maxfev=14, study=place, seed=0)
+    assert calls[::2] == calls[1::2] == [e.x for e in result.history]
+    assert trace(result) == trace(bboa.minimize(f, space, maxfev=14, seed=0))
