@@ -8,6 +8,9 @@ from pathlib import Path
 
 from bboa.benchmark.options import at_least, cap, count, max_n, processes, seconds, solvers
 from bboa.benchmark.problems.simulations import SIMULATIONS
+from bboa_experiments.commits.compare import compare_commits
+from bboa_experiments.commits.families import FAMILIES, TABLE_FAMILIES
+from bboa_experiments.commits.remote import CLONE
 from bboa_experiments.feasible_sets import measure_feasible_sets
 from bboa_experiments.in_flight import measure_in_flight
 from bboa_experiments.noise import WAYS, measure_noise, time_noise
@@ -21,6 +24,17 @@ from bboa_experiments.workers import measure_workers
 
 def add_commands(command: Callable[[str, Callable[..., str], str], ArgumentParser]) -> None:
     """Each experiment is called with its options and `out` by keyword, and returns its summary in Markdown."""
+    commits = command("commits", compare_commits, "Compare the default strategy of two commits on every family.")
+    commits.add_argument("old", metavar="OLD", help="a commit, or a folder that holds bboa/")
+    commits.add_argument("new", nargs="?", default=str(CLONE), metavar="NEW", help="default: this clone, as it is now")
+    families = [*FAMILIES, *TABLE_FAMILIES]
+    commits.add_argument(
+        "--families", nargs="+", choices=families, metavar="NAME", help=f"of {', '.join(families)} (default: all)"
+    )
+    commits.add_argument("--tables", nargs="+", type=Path, default=[], metavar="FOLDER", help="measured tables to add")
+    count(commits, "--seeds", 1, "seeds, each of which also draws new lattices for bbob")
+    commits.add_argument("--first-seed", type=at_least(0), default=100, metavar="N", help="default: %(default)s")
+
     thesis = command("thesis", reproduce, "Repeat the thesis's experiment: base against cones, DCS and FS.")
     count(thesis, "--budget", 5000, "evaluations for each run")
     count(thesis, "--offsets", 5, "Halton offsets at which base and cones meet")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,7 +27,9 @@ class GapsAndTimes(NamedTuple):
     ask: float
 
 
-def run(kind: RuledSpace, seed: int, budget: int, strategy: str = "auto") -> GapsAndTimes:
+def run(
+    kind: RuledSpace, seed: int, budget: int, strategy: str = "auto", new_solver: Callable[..., Any] = Solver
+) -> GapsAndTimes:
     """The uniform points' gap is a mean over 20 draws of them. The set-up lasts until the first point is handed out."""
     rng = np.random.default_rng(seed)
     (optimum,) = kind.features(kind.draw(1, rng)) * 1.0
@@ -36,7 +39,7 @@ def run(kind: RuledSpace, seed: int, budget: int, strategy: str = "auto") -> Gap
         return np.linalg.norm((kind.features(points) - optimum) @ mixing, axis=1)
 
     times = [time.process_time()]
-    solver = Solver(kind.space, constraints=kind.rules, strategy=strategy, seed=seed)
+    solver = new_solver(kind.space, constraints=kind.rules, strategy=strategy, seed=seed)
     while solver.nfev < budget and solver.can_ask:
         x = solver.ask()
         times.append(time.process_time())

@@ -37,7 +37,7 @@ Way = Callable[[Simulation, int, Sequence[int]], Iterator[Recommendation]]
 """Given a simulation and a seed, its answer after each number of runs."""
 
 
-def _by_bboa(
+def by_bboa(
     simulation: Simulation,
     seed: int,
     budgets: Sequence[int],
@@ -45,11 +45,12 @@ def _by_bboa(
     each: int = 0,
     cases: Cases | None = None,
     noisy: bool = False,
+    new_solver: Callable[..., Any] = Solver,
 ) -> Iterator[Recommendation]:
     """Each run has fresh random numbers, unless the solver picks from `cases`, or all settings share `each`."""
     names, fresh = list(simulation.space), np.random.default_rng([seed, 1])
     space = simulation.space | ({} if cases is None else {CASE: cases})
-    solver, runs = Solver(space, constraints=simulation.rules, noisy=noisy, seed=seed), max(each, 1)
+    solver, runs = new_solver(space, constraints=simulation.rules, noisy=noisy, seed=seed), max(each, 1)
     for budget in budgets:
         while (solver.nfev + 1) * runs <= max(budget, runs) and solver.can_ask:
             x = solver.ask()
@@ -90,11 +91,11 @@ def _by_tpe(simulation: Simulation, seed: int, budgets: Sequence[int]) -> Iterat
 
 
 WAYS: dict[str, Way] = {
-    "cases": functools.partial(_by_bboa, cases=Cases()),
-    "noisy": functools.partial(_by_bboa, noisy=True),
-    "one-case": functools.partial(_by_bboa, each=1),
-    "five-cases": functools.partial(_by_bboa, each=5),
-    "untold": _by_bboa,
+    "cases": functools.partial(by_bboa, cases=Cases()),
+    "noisy": functools.partial(by_bboa, noisy=True),
+    "one-case": functools.partial(by_bboa, each=1),
+    "five-cases": functools.partial(by_bboa, each=5),
+    "untold": by_bboa,
     "tpe": _by_tpe,
 }
 
@@ -146,12 +147,17 @@ def _judge(
     """The gaps (solver, seed, budget), and whether each last claim held (solver, seed): NaN where none was made."""
     answers = [answer for name in solvers for seed in range(seeds) for answer in WAYS[name](simulation, seed, budgets)]
     best = simulation.best or _descend(simulation, min((answer.x for answer in answers), key=simulation.mean))
-    rng = np.random.default_rng(0)
-    deviation = np.std([simulation.run(best, rng) for _ in range(200)]) or 1.0
     rows = [(simulation.mean(answer.x), answer.fun, answer.stderr) for answer in answers]
     means, funs, stderrs = np.transpose(rows).reshape(3, len(solvers), seeds, -1)
     covered = np.where(np.isnan(stderrs), math.nan, abs(means - funs) <= 2 * stderrs)
-    return (means - simulation.mean(best)) / deviation, covered[..., -1]
+    return gaps_of(simulation, means, best), covered[..., -1]
+
+
+def gaps_of(simulation: Simulation, means: np.ndarray, best: tuple[Any, ...]) -> np.ndarray:
+    """How far true means lie above that of the best setting, in deviations of one run there."""
+    rng = np.random.default_rng(0)
+    deviation = np.std([simulation.run(best, rng) for _ in range(200)]) or 1.0
+    return (means - simulation.mean(best)) / deviation
 
 
 def _descend(simulation: Simulation, start: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -167,7 +173,7 @@ def _descend(simulation: Simulation, start: tuple[Any, ...]) -> tuple[Any, ...]:
 def time_noise(*, out: Path, budget: int, cases: int, problems: Sequence[str]) -> str:
     """The CPU time for an evaluation in the last tenth of a run, the simulation's own included."""
     ways: dict[str, Way] = {
-        f"{cases} cases": functools.partial(_by_bboa, cases=Cases(range(cases))),
+        f"{cases} cases": functools.partial(by_bboa, cases=Cases(range(cases))),
         "noisy": WAYS["noisy"],
     }
     timed, rows = math.ceil(TIMED_SHARE * budget), []

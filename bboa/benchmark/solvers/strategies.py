@@ -42,13 +42,16 @@ def new_solver(problem: Problem, **settings: Any) -> Solver:
         settings["objectives"] = {f"output {i + 1}": "min" for i in range(problem.objectives)}
     if problem.rows is not None and len(problem.rows) < problem.size:
         settings["constraints"] = [lambda x: problem.allows(point_of(problem, x))]
+    return Solver(space_of(problem), None if problem.levels else problem.x0, **settings)
+
+
+def space_of(problem: Problem) -> Any:
+    """The problem's variables: by name if it has levels, and otherwise in a list."""
     if problem.levels:
         levels = problem.levels.items()
-        return Solver(
-            {name: (Categorical if isinstance(own[0], str) else Ordinal)(own) for name, own in levels}, **settings
-        )
+        return {name: (Categorical if isinstance(own[0], str) else Ordinal)(own) for name, own in levels}
     box = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integrality, strict=True)
-    return Solver([(Integer if whole else Real)(low, high) for low, high, whole in box], problem.x0, **settings)
+    return [(Integer if whole else Real)(low, high) for low, high, whole in box]
 
 
 def point_of(problem: Problem, x: Any) -> Any:
