@@ -342,12 +342,12 @@ def test_limits_and_confidence_change_for_all_and_only_by_an_edit(place):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("context", [bboa.Cap(60, penalty=2), bboa.Fidelity([1, 3, 9])], ids=["cap", "fidelity"])
-def test_runs_that_are_interrupted_at_any_cap_or_level_go_on_as_one(place, context):
-    space, calls = {"a": (0, 40), "effort": context}, []
+@pytest.mark.parametrize("capped", [True, False])
+def test_runs_that_are_interrupted_at_any_cap_or_level_go_on_as_one(place, capped):
+    space, calls = {"a": (0, 40), "effort": bboa.Cap(60, penalty=2) if capped else bboa.Fidelity([1, 3, 9])}, []
 
     def f(x):
-        return min(1.0 + (x["a"] - 7) ** 2 / 9, x["effort"] if isinstance(context, bboa.Cap) else 1e9)
+        return min(1.0 + (x["a"] - 7) ** 2 / 9, x["effort"] if capped else 1e9)
 
     def every_other(x):
         calls.append(x)
