@@ -114,3 +114,11 @@ class Proportion(Output):
 
         mean, variance = self._latent(points)
         return ndtr((ndtri(self._rate) - mean) / np.sqrt(variance))
+
+    def bands_at(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """(3, M): the expected excess at any lattice points, and the excess so many deviations below and above."""
+        from scipy.special import ndtr
+
+        mean, variance = self._latent(points)
+        spread = reach * np.sqrt(variance)
+        return self._low + (self._high - self._low) * ndtr([mean / np.sqrt(1 + variance), mean - spread, mean + spread])

@@ -83,7 +83,7 @@ class Table:
         excesses, declared = self.values[:, width:], np.arange(chances.shape[1] - width) < len(history.limits)
         lacking = np.isnan(excesses)
         self.violations = np.where(lacking, UNMEASURED * declared, np.maximum(excesses, 0)).sum(axis=1)
-        self.chances = _joint(np.where(lacking, ~declared, chances[:, width:]), history) * self.usable
+        self.chances = joint_chance(np.where(lacking, ~declared, chances[:, width:]), history) * self.usable
         self.feasible = self.eligible & (self.chances >= confidence)
 
     @cached_property
@@ -198,7 +198,7 @@ class Table:
         return next((run for run in runs if run.complete), runs[0])
 
 
-def _joint(chances: np.ndarray, history: History) -> np.ndarray:
+def joint_chance(chances: np.ndarray, history: History) -> np.ndarray:
     """Outputs are taken to err independently, but the two sides of one range exclude each other."""
     names: list[Any] = [limit.name for limit in history.limits]
     names += range(chances.shape[1] - len(names))
