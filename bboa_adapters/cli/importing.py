@@ -11,7 +11,7 @@ from bboa.actions.shaping import new_shape
 from bboa.errors import BBOAError, InvalidValue
 from bboa.sheets.rows import read_settings
 from bboa.sheets.specs import check_name
-from bboa.space.variables import Cases, Variable
+from bboa.space.variables import Cap, Cases, Variable
 from bboa.storage.study import Study
 from bboa_adapters.cli.programs.memory import Memory
 from bboa_adapters.readers.description import Parameters
@@ -63,6 +63,8 @@ class Imported:
         kinds = set(map(type, variables.values()))
         if Cases not in kinds:
             variables[_free("instance", variables)] = Cases(scenario.instances("train"))
+        if scenario.is_capped and Cap not in kinds:
+            variables[_free("bound", variables)] = Cap(scenario["boundMax"], scenario["boundPar"])
         if self._seeds is None and not scenario["deterministic"] and _cases_of(variables).cases:
             self._seeds = _free("seed", variables)
         if given["seed"] is None:

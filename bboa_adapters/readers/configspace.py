@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import warnings
 from typing import Any
 
@@ -18,6 +19,7 @@ from bboa_adapters.readers.logic import Logic
 from bboa_adapters.readers.text_file import Place, TextFile
 
 MOST_ENTRIES = 1_000_000  # with YAML's aliases written out
+COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 # By what a class's name holds; the longer names come first.
 RELATIONS = {
     "LessThanEquals": "<=",
@@ -50,7 +52,7 @@ def read_serialized(file: TextFile, *, is_json: bool) -> Parameters:
 
 def _json(file: TextFile) -> Any:
     try:
-        return json.loads(file.text)
+        return json.loads(COMMENT.sub("", file.text))
     except ValueError as error:
         place = file.place._replace(line=getattr(error, "lineno", 0))
         raise place.error(f"This is not JSON ({getattr(error, 'msg', error)}). {REMEDY}") from None
@@ -68,7 +70,7 @@ def _yaml(file: TextFile) -> Any:
     # to_yaml marks the values of an ordinal as a tuple, which from_yaml then refuses.
     Loader.add_constructor("tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node))
     try:
-        return yaml.load(file.text, Loader)
+        return yaml.load(re.sub(r"(?m)^\t+", lambda tabs: tabs[0].expandtabs(2), file.text), Loader)
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = file.place._replace(line=mark.line + 1 if mark else 0)

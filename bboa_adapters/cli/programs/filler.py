@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import shlex
 import warnings
 from typing import Any
+
+import numpy as np
 
 from bboa.errors import InvalidValue
 from bboa.sheets.columns import by_column, column_names, column_variables
@@ -13,9 +16,11 @@ from bboa.space import Space
 from bboa.space.variables import Integer, Permutation
 from bboa_adapters.cli.programs.memory import Memory
 from bboa_adapters.cli.programs.placeholders import PlaceholderText, check_format
+from bboa_adapters.cli.programs.run import Run, rounded_up
 from bboa_adapters.cli.programs.switches import Switches, check_style
 
 OPTION = re.compile(r"--?[^\s-]\S*")
+CAP_FORMAT = re.compile(r"d|\.(\d)f")
 
 
 class Filler:
@@ -27,10 +32,11 @@ class Filler:
 
     def __init__(self, space: Space, memory: Memory, texts: list[str]) -> None:
         self._space, self._switches = space, memory.recall("switches") or {}
-        self.seed: str = (space.cases and memory.recall("seeds")) or ""
+        self.seed = memory.seed_name
         self._names = column_names(space) + [self.seed] * bool(self.seed)
         self.id, self.dir, self._options = (f"bboa_{n}" if n in self._names else n for n in ("id", "dir", "options"))
-        self._own = [self.id, self.dir]
+        self._cap = self._names[space.cap_position] if space.cap else ""
+        self._own = [self.id, self.dir] + ["cap"] * bool(self._cap and "cap" not in self._names)
         # In a script that gets every variable by name, {options} is the script's own.
         named = {name for text in texts for name, _ in self.text(text).found}
         if any(text.startswith(f"{{{self._options}") for text in texts) or not named.issuperset(self._settings()):
@@ -47,6 +53,11 @@ class Filler:
                 values[name] = ",".join(map(str, values[name]))
         return values | {self._options: lambda style: shlex.join(Switches(space, self._switches).words(x, style))}
 
+    def values_of_run(self, run: Run) -> dict[str, Any]:
+        """Those that are no part of the setting."""
+        values: dict[str, Any] = {self.id: run.id, self.dir: str(run.folder), self.seed: run.seed}
+        return values | dict.fromkeys(self._caps(), functools.partial(_written_cap, run.cap))
+
     def arguments(self, words: list[PlaceholderText], space: Space, x: Any, values: dict[str, Any]) -> list[str]:
         arguments = []
         for word in words:
@@ -62,6 +73,7 @@ class Filler:
         self.check_formats(texts)
         if self._options in used:
             used.update(self._settings())
+        used.update(self._caps())  # bboa keeps the cap itself
         # A program can tell the state of a switch by whether it gets a variable that the switch makes active.
         parents = (k for child, own in space.conditions.parents.items() if self._names[child] in used for k in own)
         seen = used | {self._names[k] for k in parents if space.variables[k].size == 2}
@@ -76,6 +88,8 @@ class Filler:
                 raise InvalidValue(f"{match[0]} has no known format. Write one such as {{{match[1]}:03d}} or :.2f.")
         if space.cases and (case := self._names[space.case_position]) not in used:
             raise InvalidValue(f"The command lacks {{{case}}}, so the program cannot know which case to run. Add it.")
+        if space.fidelity and (level := self._names[space.fidelity_position]) not in used:
+            raise InvalidValue(f"The command lacks {{{level}}}, so the program cannot know how far to go. Add it.")
         if unused:
             warnings.warn(f"the command lacks {unused:.500}, so the program cannot depend on that.", stacklevel=1)
 
@@ -84,14 +98,28 @@ class Filler:
         for name, form in dict.fromkeys(placeholder for text in texts for placeholder in text.found):
             if form and name == self._options:
                 check_style(form)
+            elif form and name in self._caps():
+                if not CAP_FORMAT.fullmatch(form):
+                    raise InvalidValue(f"{{{name}:{form}}} might round the cap down. Use :d, or one such as :.2f.")
             elif form and name not in variables:
                 raise InvalidValue(f"{{{name}}} takes no format. Leave out :{form}.")
             elif form:
                 check_format(name, form, variables[name])
 
+    def _caps(self) -> list[str]:
+        """The cap goes by its own name, and by "cap" unless a variable has that."""
+        return [self._cap] * bool(self._cap) + ["cap"] * ("cap" in self._own)
+
     def _settings(self) -> list[str]:
         """The names of the variables that are optimised."""
         return [name for name, own in zip(self._names, self._space.variables, strict=False) if own.width]
+
+
+def _written_cap(cap: Any, form: str) -> str:
+    digits = CAP_FORMAT.fullmatch(form)
+    if digits:
+        return format(rounded_up(cap, int(digits[1] or 0)), f".{digits[1] or 0}f")
+    return np.format_float_positional(cap, trim="-")
 
 
 def _is_void(word: PlaceholderText, values: dict[str, Any]) -> bool:

@@ -1,83 +1,52 @@
-"""The command of one evaluation and the files in its folder, with its point filled in."""
+"""The user's own command, and the files in an evaluation's folder, with a point filled in."""
 
 from __future__ import annotations
 
 import codecs
-import contextlib
-import hashlib
-import itertools
-import os
-import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from bboa.errors import InvalidValue
+from bboa.evidence.answers import Outcome
 from bboa.space import Space
-from bboa.storage.study_file import RunLock
 from bboa_adapters.cli.programs.filler import Filler
+from bboa_adapters.cli.programs.folders import LOGS
 from bboa_adapters.cli.programs.launcher import Command
 from bboa_adapters.cli.programs.memory import Memory
-
-LOGS = ("stdout.txt", "stderr.txt")
+from bboa_adapters.cli.programs.outputs import OutputReader
+from bboa_adapters.cli.programs.run import Run
 
 
 class Invocation:
-    """Fills in {name}, {options}, {id} and {dir}.
+    """A command with placeholders, its templates, and the reader of its output."""
 
-    Args:
-        root: Where each evaluation gets a folder, if the command uses one or `keep` is set.
-    """
+    keeps_cap = False
 
-    def __init__(
-        self, words: list[str], templates: list[str], space: Space, memory: Memory, root: Path, keep: bool
-    ) -> None:
+    def __init__(self, words: list[str], templates: list[str], space: Space, memory: Memory, read: OutputReader) -> None:
         if not words:
             raise InvalidValue("There is no program to run. Put it after --, as in: -- ./simulate {name}")
         contents = {Path(path): _read(path) for path in templates}
         self._filler = filler = Filler(space, memory, [*words, *(text for text, _ in contents.values())])
-        self._words = list(map(filler.text, words))
+        self._words, self._read = list(map(filler.text, words)), read
         self._templates = {path: (filler.text(text), encoding) for path, (text, encoding) in contents.items()}
         in_command = {name for word in self._words for name, _ in word.found}
         self._check_templates(len(templates), in_command)
         filler.check([*self._words, *(text for text, _ in self._templates.values())])
-        self.root = root.absolute() if keep or templates or filler.dir in in_command else None
+        self.needs_folder = bool(templates) or filler.dir in in_command
 
-    @contextlib.contextmanager
-    def holding_root(self, study: str | Path) -> Iterator[None]:
-        """Keep the runs of any other study out of the folder, since its ids would name the same subfolders."""
-        if self.root is None:
-            yield
-            return
-        self.root.mkdir(parents=True, exist_ok=True)
-        own = "bboa-" + hashlib.sha256(os.fsencode(study)).hexdigest()[:16]
-        lock = RunLock(self.root / own)
-        try:
-            others = {match[1] for name in os.listdir(self.root) if (match := re.match(r"\.(bboa-\w{16})-", name))}
-            if any(RunLock.alive(self.root / other) for other in others - {own}):
-                raise InvalidValue(
-                    f"A run of another study is using the folder {self.root}, and the two would read each other's "
-                    "files. Give each study its own --folder."
-                )
-            yield
-        finally:
-            lock.release()
-            with contextlib.suppress(OSError):
-                self.root.rmdir()  # if nothing was run
-
-    def prepare(self, number: int, space: Space, x: Any, seed: int | None) -> Command:
-        """The arguments, and the folder with its files if there is one."""
-        folder = None if self.root is None else _new_folder(self.root / str(number))
-        filler = self._filler
-        values = filler.values(space, x) | {filler.id: number, filler.dir: str(folder)}
-        if filler.seed:
-            values[filler.seed] = seed
+    def command(self, run: Run) -> Command:
+        """It also writes the templates into the run's folder."""
+        values = self._filler.values(run.space, run.x) | self._filler.values_of_run(run)
         for path, (text, encoding) in self._templates.items():
-            assert folder is not None
-            (folder / path.name).write_bytes(text.filled(values).encode(encoding, "surrogateescape"))
+            assert run.folder is not None
+            copy = run.folder / path.name
+            copy.write_bytes(text.filled(values).encode(encoding, "surrogateescape"))
             if self._executable[path]:
-                (folder / path.name).chmod((folder / path.name).stat().st_mode | 0o100)
-        return Command(filler.arguments(self._words, space, x, values), folder)
+                copy.chmod(copy.stat().st_mode | 0o100)
+        return Command(self._filler.arguments(self._words, run.space, run.x, values))
+
+    def read(self, run: Run, output: IO[bytes], errors: IO[bytes]) -> Outcome:
+        return self._read(output, errors)
 
     def _check_templates(self, count: int, in_command: set[str]) -> None:
         self._executable = {path: path.stat().st_mode & 0o100 for path in self._templates}
@@ -96,12 +65,3 @@ def _read(path: str) -> tuple[str, str]:
         return content.decode(encoding, "surrogateescape"), encoding
     except (OSError, UnicodeError) as error:
         raise InvalidValue(f"--template {path}: {getattr(error, 'strerror', error)}. Give a text file.") from None
-
-
-def _new_folder(folder: Path) -> Path:
-    """What an earlier attempt left must neither be lost nor be taken for this one's output."""
-    if folder.exists():
-        free = (other for k in itertools.count(1) if not (other := folder.with_name(f"{folder.name}.{k}")).exists())
-        folder.rename(next(free))
-    folder.mkdir(parents=True)
-    return folder

@@ -8,52 +8,77 @@ import re
 import warnings
 from typing import IO, Any
 
-from bboa.running.workers import Reply
+from bboa.evidence.answers import Outcome
 from bboa.sheets.cells import FAILED
 from bboa.sheets.columns import constraint_name, fold
+from bboa_adapters.cli.programs.expected import Expected, Failed
 from bboa_adapters.cli.programs.memory import Memory
-from bboa_adapters.cli.programs.outputs import NUMBER, TAIL, Failed, checked, read_float, tail
+from bboa_adapters.cli.programs.outputs import NUMBER, TAIL, read_float, tail
 
 OBJECT = re.compile(r'\{\s*"')
 TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[\[\]{}]')
 DEEPEST = 20  # levels of an object; what lies deeper is kept as text
 ABSENT = object()
+BESIDE = ("stderr", "cost")  # what an output can say about its value
 
 
 class JsonObject:
-    """Reads the value, constraints, reason and stopped_at from the object, and keeps its other entries as notes.
+    """Reads the parts of an `Outcome` and the readings from the object, and keeps its other entries as notes.
 
     Args:
         keys: That of each objective; dots reach into nested objects. With none it is "value", or else the only number
             in the study's first answer, which `memory` keeps.
     """
 
-    def __init__(self, keys: list[str], memory: Memory) -> None:
-        self._keys, self._memory = keys, memory
+    def __init__(self, keys: list[str], expected: Expected, memory: Memory) -> None:
+        self._keys, self._expected, self._memory = keys, expected, memory
 
-    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Reply:
+    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Outcome:
         notes = _last_object(tail(output, TAIL))
-        shown, keys = json.dumps(notes), self._keys or self._memory.recall("json_keys")
+        shown = json.dumps(notes)
+        keys = (self._keys or self._memory.recall("json_keys")) if self._expected.count else []
         values = [_take(notes, key) for key in keys or ()]
         reason, step = notes.pop("reason", None), notes.pop("stopped_at", None)
         if fold(str(notes.get("status"))) in FAILED:
             raise Failed(f"the output is {shown[:500]}")
+        readings = {name: _reading(notes, name) for name in self._expected.readings}
         constraints = _constraints(notes)
         more = notes.pop("notes") if isinstance(notes.get("notes"), dict) else {}
-        if guessed := not keys:
+        guessed = keys is None
+        if guessed:
             keys = [_only_key(notes, shown)]
             values = [_take(notes, keys[0])]
         if ABSENT in values:
             raise Failed(f"the output has no {keys[values.index(ABSENT)]!r}: {shown[:500]}")
-        answer = checked(list(map(_number, values, keys)), constraints, shown)
         if step is not None and not math.isfinite(step := _number(step, "stopped_at")):
             raise Failed(f"the output is {shown[:500]}")
-        if (kept := self._memory.keep("json_keys", keys, replace=not guessed)) != keys:  # another worker was quicker
+        named = {name: notes.pop(name) for name in BESIDE if name in notes}
+        named = {name: entry for name, entry in named.items() if entry is not None}
+        named |= {name: _measured(entry, name) for name, entry in readings.items() if entry is not ABSENT}
+        outcome = self._expected.outcome(
+            list(map(_measured, values, keys)),
+            constraints,
+            named,
+            shown,
+            notes={name or "note": note for name, note in (notes | more).items()},
+            reason=None if reason is None else str(reason),
+            stopped_at=step,
+        )
+        if keys:
+            self._remember(keys, shown, guessed=guessed)
+        return outcome
+
+    def _remember(self, keys: list[str], shown: str, *, guessed: bool) -> None:
+        kept = self._memory.keep("json_keys", keys, replace=not guessed)
+        if kept != keys:  # another worker was quicker
             raise Failed(f"the output has no {kept[0]!r}: {shown[:500]}")
         if guessed and keys != ["value"]:
             warnings.warn(f"the value is read from {keys[0]!r}, the only number in the output.", stacklevel=1)
-        named = {name or "note": note for name, note in (notes | more).items()}
-        return Reply(answer, None if reason is None else str(reason), notes=named, stopped_at=step)
+
+
+def _reading(entries: dict[str, Any], name: str) -> Any:
+    found = (_take(entries, f"{holder}{name}") for holder in ("", "outputs.", "constraints."))
+    return next((entry for entry in found if entry is not ABSENT), ABSENT)
 
 
 def _take(entries: Any, key: str) -> Any:
@@ -83,7 +108,8 @@ def _only_key(entries: dict[str, Any], shown: str) -> str:
     errors = (entry for key, entry in entries.items() if re.match("(?i)err|exception|fail", key))
     if any(entry and isinstance(entry, str | dict | bool) for entry in errors):
         raise Failed(f"the output is {shown[:500]}")
-    numbers = _paths_of_numbers(entries)
+    numbers = _paths_of_numbers({key: entry for key, entry in entries.items() if key not in BESIDE})
+    numbers = numbers or _paths_of_numbers(entries)
     if len(numbers) > 1:
         raise Failed(f"the output has no 'value'; say which of {numbers!r:.200} it is, as in --json {numbers[0]}")
     return numbers[0] if numbers else "value"
@@ -138,6 +164,10 @@ def _shallow(text: str, start: int) -> tuple[str, int]:
         elif not depth:
             return "".join([*parts, text[start : token.end()]]), token.end()
     return "", len(text)
+
+
+def _measured(entry: Any, name: str) -> float | None:
+    return None if entry is None else _number(entry, name)
 
 
 def _number(entry: Any, name: str) -> float:

@@ -22,10 +22,9 @@ SHORTEST_WAIT = 0.01  # seconds between two looks at a program's CPU time, which
 
 
 class Command(NamedTuple):
-    """A program's arguments, the folder for its logs, and the one in which it runs."""
+    """A program's arguments, and the folder in which it runs."""
 
     words: list[str]
-    folder: Path | None = None
     cwd: Path | None = None
 
 

@@ -12,6 +12,7 @@ class Memory:
 
     def __init__(self, study: Study) -> None:
         self._ledger, self._known = study.ledger, study.ledger.remarks()
+        self.seed_name: str = (study.space.cases and self.recall("seeds")) or ""
 
     def recall(self, key: str) -> Any:
         return self._known.get(key)

@@ -10,10 +10,11 @@ import re
 from collections.abc import Callable
 from typing import IO, Any
 
-from bboa.errors import BBOAError, InvalidValue
-from bboa.running.workers import Reply
+from bboa.errors import InvalidValue
+from bboa.evidence.answers import Outcome
 from bboa.sheets.grid import COLOUR
 from bboa.sheets.units import usual
+from bboa_adapters.cli.programs.expected import Expected, Failed
 from bboa_adapters.cli.programs.memory import Memory
 
 TAIL = 1 << 20  # how many bytes of the output's end are read
@@ -31,62 +32,82 @@ CUT_AFTER = re.compile(
 )
 NEXT_UNIT = re.compile(r" ?([^\W\d]+)\b(?![=:])")
 
-OutputReader = Callable[[IO[bytes], IO[bytes]], Reply]
+OutputReader = Callable[[IO[bytes], IO[bytes]], Outcome]
 """Reads an answer from a program's standard output and standard error."""
 
 
-class Failed(BBOAError):
-    """An evaluation failed, for the reason given."""
-
-
 class LastLine:
-    """The value of each objective, then any constraints."""
+    """The value of each objective, then the readings for the limits, then any constraints.
 
-    def __init__(self, objectives: list[str]) -> None:
-        self._objectives, self._count = objectives, len(objectives) or 1
+    A reading, the stderr and the cost can also stand anywhere in the line as NAME=NUMBER.
+    """
 
-    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Reply:
-        line = last_lines(output, 1)
+    def __init__(self, expected: Expected) -> None:
+        self._expected = expected
+        names = "|".join(map(re.escape, [*expected.objectives, *expected.readings, "value", "stderr", "cost"]))
+        self._pair = re.compile(rf"(?<![^\s,;])({names}) ?= ?({NUMBER.pattern})(?:[,;](?!\d)|(?!\S))", re.IGNORECASE)
+
+    def __call__(self, output: IO[bytes], _: IO[bytes]) -> Outcome:
+        expected, line = self._expected, last_lines(output, 1)
+        if not (expected.count or expected.readings or expected.constraint_count):
+            return expected.outcome([], [], {}, line)
         if not line:
-            raise Failed("no output; the last line must be the value")
-        if any(UNCLEAR_COMMA.fullmatch(word) for word in re.split(r"[;\s]+", line)):
+            raise Failed("no output; the last line must be the value" + " and the readings" * bool(expected.readings))
+        named = {match[1]: read_float(match[2]) for match in self._pair.finditer(line)}
+        numbers = self._numbers(self._pair.sub("", line).strip(" ,;") if named else line, line)
+        names = (expected.objectives or ["value"])[: expected.count]
+        unnamed = [name for name in [*names, *expected.readings] if name not in named]
+        named |= zip(unnamed, numbers, strict=False)
+        if not all(map(math.isfinite, numbers[: len(names)])):
+            raise Failed(f"the output is {line[:200]!r}")
+        if not named.keys() >= set(names):
+            raise Failed(f"the last line of output is {line[:200]!r}, and needs a number for each of {names}")
+        constraints = numbers[len(unnamed) :]
+        if constraints and expected.readings and not expected.constraint_count:
+            raise Failed(f"the last line of output is {line[:200]!r}, and should hold only {unnamed}")
+        return expected.outcome([named.pop(name) for name in names], constraints, named, line)
+
+    @staticmethod
+    def _numbers(text: str, line: str) -> list[float]:
+        if any(UNCLEAR_COMMA.fullmatch(word) for word in re.split(r"[;\s]+", text)):
             raise Failed(f"unclear comma in the output {line[:200]!r}; use decimal points, and spaces between numbers")
-        words = re.split(r"\s*[,;]\s*|\s+", line)
+        words = re.split(r"\s*[,;]\s*|\s+", text) if text else []
         if not all(map(NUMBER.fullmatch, words)):
-            raise Failed(f"the last line of output is not a number: {line[:200]!r}; see --value and --json")
-        numbers = list(map(read_float, words))
-        if len(numbers) < self._count and all(map(math.isfinite, numbers)):
-            raise Failed(
-                f"the last line of output is {line[:200]!r}, and needs a number for each of {self._objectives}"
-            )
-        return Reply(checked(numbers[: self._count], numbers[self._count :], line))
+            raise Failed(f"the last line of output is not a number: {line[:200]!r}; see --value, --json and --time")
+        return list(map(read_float, words))
 
 
 class Patterns:
-    """A group of the last match for each objective, in standard output or else in standard error.
+    """A group of the last match for each objective and each reading, in standard output or else in standard error.
 
-    A group that is named after an objective is that one's, and the others go in order.
+    A group that is named after an output is that one's, and the others go in order.
     """
 
-    def __init__(self, texts: list[str], objectives: list[str], memory: Memory) -> None:
-        self._memory = memory
-        patterns, count = list(map(self._compile, texts)), len(objectives) or 1
-        if len(patterns) == count:
-            groups = [(p, next((p.groupindex[n] for n in objectives if n in p.groupindex), 1)) for p in patterns]
-        elif len(patterns) == 1 and patterns[0].groups == count:
-            groups = [(patterns[0], k + 1) for k in range(count)]
+    def __init__(self, texts: list[str], expected: Expected, memory: Memory) -> None:
+        self._expected, self._memory = expected, memory
+        patterns = list(map(self._compile, texts))
+        names = [*(expected.objectives or ["value"])[: expected.count], *expected.readings]
+        if not names:
+            raise InvalidValue("With --time the program's time is the value. Leave out --value.")
+        if len(patterns) == len(names):
+            groups = [(p, next((p.groupindex[n] for n in names if n in p.groupindex), 1)) for p in patterns]
+        elif len(patterns) == 1 and patterns[0].groups == len(names):
+            groups = [(patterns[0], k + 1) for k in range(len(names))]
         else:
-            several = f" for each of {', '.join(objectives):.300}; or once, with a group for each" * (count > 1)
+            several = f" for each of {', '.join(names):.300}; or once, with a group for each" * (len(names) > 1)
             raise InvalidValue(f"Give --value once{several}.")
-        named = {name: (p, k) for p, k in groups for name in objectives if p.groupindex.get(name) == k}
+        named = {name: (p, k) for p, k in groups for name in names if p.groupindex.get(name) == k}
         for group in named.values():
             groups.remove(group)
-        self._groups = [named.get(name) or groups.pop(0) for name in objectives] or groups
+        self._groups = [named.get(name) or groups.pop(0) for name in names]
 
-    def __call__(self, output: IO[bytes], errors: IO[bytes]) -> Reply:
+    def __call__(self, output: IO[bytes], errors: IO[bytes]) -> Outcome:
+        expected = self._expected
         found = [(self._last(pattern, output, errors), group) for pattern, group in self._groups]
         shown = " ".join(dict.fromkeys(match[0] for match, _ in found))
-        return Reply(checked([self._number(match, group) for match, group in found], [], shown))
+        numbers = [self._number(match, group) for match, group in found]
+        readings = dict(zip(expected.readings, numbers[expected.count :], strict=True))
+        return expected.outcome(numbers[: expected.count], [], readings, shown)
 
     @staticmethod
     def _compile(text: str) -> re.Pattern[str]:
@@ -160,11 +181,3 @@ def tail(file: IO[bytes], size: int) -> str:
 
 def read_float(word: str) -> float:
     return float(word.lower().replace("d", "e"))
-
-
-def checked(values: list[float], constraints: Any, shown: str) -> tuple[Any, Any]:
-    """The answer for `tell`, unless a value is not finite or a constraint is NaN."""
-    measured = constraints.values() if isinstance(constraints, dict) else constraints
-    if not all(map(math.isfinite, values)) or any(map(math.isnan, measured)):
-        raise Failed(f"the output is {shown[:200]!r}")
-    return values if len(values) > 1 else values[0], constraints or None

@@ -117,6 +117,7 @@ def test_a_saved_configuration_space_gives_the_same_under_any_name(theirs, read,
     getattr(theirs, f"to_{form}")(tmp_path / "saved")
     text = (tmp_path / "saved").read_text()
     assert read("\ufeff" + text.replace("\n", "\r\n"), f"space.{form}") == read(text, "space") == read_space(theirs)
+    assert read("# mine\n" + text.replace("\n  ", "\n\t"), f"space.{form}") == read_space(theirs)
 
 
 def test_a_prior_is_named_as_unused():
