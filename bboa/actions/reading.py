@@ -113,7 +113,7 @@ class Reading:
         with self.together():
             summary, ids = self.summary(), [run.id for run in self.results()]
             title = title or self.labels().title or os.path.basename(self._ledger.store.stem)
-        return page(summary.result, title, ids, summary.units)
+        return page(summary.result, title, ids, summary.units, summary.validated)
 
     def sheet(self, tickets: Sequence[Ticket]) -> writing.NewSheet:
         """A sheet to fill in."""

@@ -12,6 +12,7 @@ from bboa.sheets.columns import SheetColumns, by_column, column_labels
 from bboa.storage.study import Study
 from bboa.views import words
 from bboa.views.amounts import Amounts
+from bboa.views.validation import Validated
 
 
 class Summary:
@@ -26,6 +27,7 @@ class Summary:
         with study.ledger.transaction():
             self.result, columns = study.result(), SheetColumns(study)
             self.pending, self.enqueued = len(study.pending), [entry.settings for entry in study.state.queue]
+            self.validated = Validated.stored(study.ledger.remarks())
         labels = column_labels(self.result.space)
         self._columns = {label: column for column, label in labels.items()}
         labels |= zip(columns.values, words.senses(self.result), strict=True)
@@ -61,6 +63,10 @@ class Summary:
             lines.append(f"A balanced choice: {self._member(words.balanced(result))}")
         return lines
 
+    def validation(self) -> list[str]:
+        """The finding of the latest one."""
+        return self.validated.sentences(self.amounts, self.result) if self.validated else []
+
     def facts(self) -> dict[str, Any]:
         """As JSON data."""
         result = self.result
@@ -81,6 +87,8 @@ class Summary:
         if result.space.cases:
             facts["cases"] = result.cases or 0
         optional = {"enqueued": len(self.enqueued), "units": self.units, "trust": result.trust}
+        if self.validated:
+            facts["validation"] = self.validated._asdict() | {"current": self.validated.is_of(result)}
         return facts | {key: fact for key, fact in optional.items() if fact}
 
     def settings(self, by_label: Mapping[str, Any]) -> str:

@@ -17,7 +17,7 @@ from bboa.formats.flat import flatten
 from bboa.formats.markup import paragraph, shown
 from bboa.learning.model import Inconclusive
 from bboa.result import Result
-from bboa.views import background, plots, words
+from bboa.views import background, plots, validation, words
 from bboa.views.amounts import Amounts
 from bboa.views.cases import each_case
 from bboa.views.drawing import fitted, new_figure
@@ -33,13 +33,20 @@ ALIKE = 0.02
 BETTER = {"min": "less is better", "max": "more is better"}
 
 
-def page(result: Result, title: str, ids: Sequence[int] | None = None, units: Mapping[str, str] | None = None) -> str:
+def page(
+    result: Result,
+    title: str,
+    ids: Sequence[int] | None = None,
+    units: Mapping[str, str] | None = None,
+    validated: validation.Validated | None = None,
+) -> str:
     """`ids` are the evaluations' numbers in a study, by default counted from 1. `units` are as for `Amounts`."""
     require("matplotlib", "plots")
     amounts = Amounts(result, units)
     report = _Report(result, ids or range(1, result.nfev + 1), amounts)
     sections = [
         report.answer(),
+        validation.section(validated, amounts, result),
         report.front(),
         each_case(amounts),
         report.runners_up(),

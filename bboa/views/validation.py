@@ -122,11 +122,16 @@ def section(validated: Validated | None, amounts: Amounts, result: Result) -> It
     both = np.array([pair[1:] for pair in validated.pairs if None not in pair[1:]], float)
     if len(both) and validated.start != validated.x:
         side = "above" if result.maximize else "below"
-        caption = f"Each dot is one fresh {'case' if space.cases else 'pair of runs'}. The answer did better {side} the line."
+        caption = (
+            f"Each dot is one fresh {'case' if space.cases else 'pair of runs'}. The answer did better {side} the line."
+        )
         yield captioned(_draw(np.clip(both, -LARGEST, LARGEST), name, result), caption)
     label = space.labels[space.case_position] if space.cases else "run"
     sides = ["the answer", "the start"][: 1 + bool(validated.start)]
-    rows = ([case, *("failed" if v is None else shown(v, 6) for v in values[: len(sides)])] for case, *values in validated.pairs)
+    rows = (
+        [case, *("failed" if v is None else shown(v, 6) for v in values[: len(sides)])]
+        for case, *values in validated.pairs
+    )
     yield table([label, *(f"{name}, {whose}" for whose in sides)], rows, "data sortable")
 
 

@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     # argparse would drop a second "--", and take options from among the program's own arguments.
-    split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    split = words.index("--") if words[:1] in (["run"], ["validate"]) and "--" in words else len(words)
     try:
         arguments = _parse(_without_passwords(words[:split]))
     except BBOAError as error:
@@ -91,7 +91,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     if "--" in words:  # which parse_intermixed_args would forget
         return parser.parse_args(words)
     arguments, others = parser.parse_known_intermixed_args(words)
-    if others and command.name == "run":
+    if others and command.name in ("run", "validate"):
         parser.error(f"unrecognized arguments: {' '.join(others)}. Put the program and its arguments after --.")
     if others:
         hint = "" if others[0].startswith("-") else " For several values, give the option once for each."

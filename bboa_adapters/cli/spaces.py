@@ -25,7 +25,7 @@ def read_variables(arguments: Namespace, known: Known) -> dict[str, Variable]:
     if len(arguments.cases) > 1:
         raise InvalidValue("Give --cases once. For several things that vary, list their combinations as the cases.")
     found = [("--var", *_named("--var", given, known)) for given in arguments.var]
-    found += [("--cases", *_cases(given, known)) for given in arguments.cases]
+    found += [("--cases", *read_cases(given, known)) for given in arguments.cases]
     flags: dict[str, str] = {}
     for flag, name, _ in found:
         if flags.get(name) == flag:
@@ -75,7 +75,7 @@ def _named(flag: str, given: str, known: Known) -> tuple[str, Variable]:
         raise InvalidValue(f"{flag} {given:.200}: {in_flags(error)}") from None
 
 
-def _cases(given: str, known: Known) -> tuple[str, Variable]:
+def read_cases(given: str, known: Known) -> tuple[str, Cases]:
     """NAME for 0, 1, 2, ... without end; or NAME=SPEC with a list, a range that has a step, a glob or @FILE."""
     if "=" not in given:
         return given.strip(), Cases()

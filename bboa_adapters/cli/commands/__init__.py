@@ -1,6 +1,16 @@
 """The subcommands, in the order of the help."""
 
-from bboa_adapters.cli.commands import asking, changing, copying, creating, predicting, queueing, running, showing
+from bboa_adapters.cli.commands import (
+    asking,
+    changing,
+    copying,
+    creating,
+    predicting,
+    queueing,
+    running,
+    showing,
+    validating,
+)
 
 COMMANDS = [
     creating.init,
@@ -8,6 +18,7 @@ COMMANDS = [
     asking.tell,
     queueing.enqueue,
     running.run,
+    validating.validate,
     showing.status,
     predicting.predict,
     asking.cancel,

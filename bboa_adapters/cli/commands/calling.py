@@ -53,21 +53,27 @@ class Calling:
         validating: Whether the runs get a subfolder of their own, and are read as JSON if the search's were.
     """
 
-    def __init__(self, arguments: Namespace, study: Study, json_keys: list[str] | None, *, validating: bool = False) -> None:
+    def __init__(
+        self, arguments: Namespace, study: Study, json_keys: list[str] | None, *, validating: bool = False
+    ) -> None:
         self._arguments, self._study, self._memory = arguments, study, Memory(study)
         is_open = not (json_keys or arguments.value or arguments.time or arguments.source)
         if validating and is_open and self._memory.recall("json_keys"):
             json_keys = []
         self.scenario = scenario = self._scenario(json_keys)
         self.workers = _given(arguments.workers, (scenario and scenario["parallel"]) or 1)
-        self.retries = whole_number(_given(arguments.retries, scenario["targetRunnerRetries"] if scenario else 0), "--retries", 0)
+        self.retries = whole_number(
+            _given(arguments.retries, scenario["targetRunnerRetries"] if scenario else 0), "--retries", 0
+        )
         timeout = options.seconds("--timeout", arguments.timeout) or (scenario and scenario["targetRunnerTimeout"])
         terms = Terms(timeout or math.inf, _exit_codes(arguments.ok_exit), self._clock())
         caller: Caller
         if scenario:
             caller = TargetRunner(scenario, study.space, study.seed)
         else:
-            caller = Invocation(arguments.program, arguments.template, study.space, self._memory, self._reader(json_keys))
+            caller = Invocation(
+                arguments.program, arguments.template, study.space, self._memory, self._reader(json_keys)
+            )
         root = Path(arguments.folder or default_root(study), "validation" * validating).absolute()
         has_root = caller.needs_folder or arguments.folder is not None
         self.program = Program(caller, terms, root if has_root else None, self._memory.seed_name)
@@ -130,7 +136,9 @@ def _given(option: int | None, default: int) -> int:
 def _exit_codes(text: str | None) -> frozenset[int]:
     listed = "0" if text is None else text.removesuffix(":only")
     if not re.fullmatch(r" *[0-9]{1,3}( *, *[0-9]{1,3})* *", listed) or max(map(int, listed.split(","))) > 255:
-        raise InvalidValue(f"--ok-exit {text!s:.80}: List codes up to 255, as in 10,20; or 10,20:only if 0 is a failure.")
+        raise InvalidValue(
+            f"--ok-exit {text!s:.80}: List codes up to 255, as in 10,20; or 10,20:only if 0 is a failure."
+        )
     return frozenset(map(int, listed.split(","))) | ({0} if listed == text else set())
 
 

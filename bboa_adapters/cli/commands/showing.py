@@ -31,7 +31,7 @@ def status(arguments: Namespace) -> None:
 
     The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status. A study with named
     objectives adds objectives, and front: the x and the outputs of each member. Where they apply, there are also cases
-    (how many the best point has had), enqueued, trust and units.
+    (how many the best point has had), enqueued, trust, units and validation.
     """
     study = open_study(arguments.study, read_only=True)
     if arguments.command is not None:
@@ -47,7 +47,7 @@ def status(arguments: Namespace) -> None:
         return
     result = summary.result
     story = [*summary.answer(list_front=True), *words.progress(result, summary.amounts), words.bound_warning(result)]
-    print(text_of(*story, pasting.options_line(study, result), summary.counts))
+    print(text_of(*story, *summary.validation(), pasting.options_line(study, result), summary.counts))
     if summary.enqueued:
         points = [f"({summary.settings(settings) or 'any point'})" for settings in summary.enqueued]
         print(f"Next in the queue: {words.listed(points, 4)}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import warnings
 from argparse import Namespace
@@ -22,7 +23,11 @@ RUNS = 20
 
 
 @command(
-    several("--cases", "[NAME=]LIST", "the test cases: A,B,..., a glob or @FILE (default: ones that the search has not seen)"),
+    several(
+        "--cases",
+        "[NAME=]LIST",
+        "the test cases: A,B,..., a glob or @FILE (default: ones that the search has not seen)",
+    ),
     option("--runs", type=int, metavar="N", help=f"without --cases, how many runs each setting gets (default: {RUNS})"),
     option("--fresh", action="store_true", help="make again the runs that an earlier call has kept"),
     option("--json", action="store_true", help="print the finding as one JSON object"),
@@ -79,6 +84,6 @@ def _test_cases(words: list[str], space: Space) -> list[Any] | None:
     if named and named[1] != name:
         raise InvalidValue(f"--cases {words[0]:.200}: The study's cases are called {name}. Use that name.")
     first = words[0].removeprefix(named[0] if named else "")
-    if words[1:]:
+    if words[1:] or os.path.exists(first):
         return [first, *words[1:]]
     return list(spaces.read_cases(f"{name}={first}", {name: space.cases.cases or ()})[1].cases or ())

@@ -52,6 +52,8 @@ class Expected:
         value = dict(zip(self._names, values or [0.0], strict=True)) | readings
         notes = more.pop("notes", {})
         for name, is_usable in (("stderr", self._is_error), ("cost", _is_amount)):
+            if name in self.readings:
+                continue
             if name in named and is_usable(named[name]):
                 more[name] = named[name]
             elif name in named:

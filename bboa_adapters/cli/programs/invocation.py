@@ -22,7 +22,9 @@ class Invocation:
 
     keeps_cap = False
 
-    def __init__(self, words: list[str], templates: list[str], space: Space, memory: Memory, read: OutputReader) -> None:
+    def __init__(
+        self, words: list[str], templates: list[str], space: Space, memory: Memory, read: OutputReader
+    ) -> None:
         if not words:
             raise InvalidValue("There is no program to run. Put it after --, as in: -- ./simulate {name}")
         contents = {Path(path): _read(path) for path in templates}

@@ -31,10 +31,10 @@ def log_latest(result: Result, number: int, budget: int | None, max_cost: float 
     status = f" ({last.status})" * (last.status not in ("ok", "failed"))
     if last.censored or last.timed_out:
         answer, status = f"at least {answer}", " (capped)" if last.censored else " (time-out)"
-    spent = ""
+    settings, spent = _in_words(by_column(last.space, last.x)), ""
     if max_cost or last.space.cap:
         spent = f", spent {shown(result.cost, 3)}" + (f" of {shown(max_cost)}" if max_cost else "")
-    line = f"[{result.nfev}{f'/{budget}' * bool(budget)}{spent}] id {number}: {answer}{status} at {_in_words(by_column(last.space, last.x))}"
+    line = f"[{result.nfev}{f'/{budget}' * bool(budget)}{spent}] id {number}: {answer}{status} at {settings}"
     if "duration" in last.notes and isinstance(last.notes["duration"], float):
         line += f", in {shown(last.notes['duration'], 3)} s"
     if last.failed:

@@ -19,9 +19,12 @@ class Memory:
 
     def keep(self, key: str, value: Any, *, replace: bool = False) -> Any:
         """Return what the study has there from now on: without `replace`, the first value that any run gave."""
+
+        def write() -> dict[str, Any]:
+            if replace or key not in self._ledger.remarks():
+                self._ledger.remark(key, value)
+            return self._ledger.remarks()
+
         if key not in self._known or (replace and self._known[key] != value):
-            with self._ledger.transaction(write=True):
-                if replace or key not in self._ledger.remarks():
-                    self._ledger.remark(key, value)
-                self._known = self._ledger.remarks()
+            self._known = self._ledger.atomically(write, write=True)
         return self._known[key]

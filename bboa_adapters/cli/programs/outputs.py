@@ -8,7 +8,7 @@ import math
 import os
 import re
 from collections.abc import Callable
-from typing import IO, Any
+from typing import IO
 
 from bboa.errors import InvalidValue
 from bboa.evidence.answers import Outcome

@@ -14,8 +14,8 @@ from typing import IO, Any, NamedTuple, Protocol
 
 from bboa.evidence.answers import Outcome
 from bboa.space import Space
-from bboa_adapters.cli.programs.folders import LOGS, new_folder
 from bboa_adapters.cli.programs.expected import Failed
+from bboa_adapters.cli.programs.folders import LOGS, new_folder
 from bboa_adapters.cli.programs.launcher import Command, Ended, Launcher, Times
 from bboa_adapters.cli.programs.outputs import last_lines
 from bboa_adapters.cli.programs.run import Run
@@ -98,7 +98,9 @@ class Program:
         if clock:
             value = outcome.value  # beside any readings, it is first
             value = value | {next(iter(value)): seconds} if isinstance(value, dict) else seconds
-            return dataclasses.replace(outcome, value=value, cost=seconds if outcome.cost is None else outcome.cost)
+            # Without a told cost, a run costs its duration or its level.
+            is_other = outcome.cost is None and (clock == "cpu" or run.space.fidelity)
+            return dataclasses.replace(outcome, value=value, cost=seconds if is_other else outcome.cost)
         return outcome
 
     def _check_ending(self, ended: Ended, output: IO[bytes], errors: IO[bytes]) -> None:

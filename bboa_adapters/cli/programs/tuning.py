@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 import warnings
 from typing import Any
 
+from bboa.evidence.answers import Outcome
 from bboa.result import Result, Status
 from bboa.running.loop import drive
 from bboa.running.workers import Evaluator, Reply
@@ -31,6 +33,7 @@ class Tuning(Evaluator):
     def __init__(self, study: Study, program: Program, give_up: int) -> None:
         self._study, self._program, self._streak = study, program, FailureStreak(study, give_up)
         self._started: set[int] = set()
+        self._has_costs = False
         self.given_up: list[int] = []
 
     def __call__(self, number: int, x: Any) -> Reply:
@@ -38,9 +41,21 @@ class Tuning(Evaluator):
         self._started.add(number)
         self._streak.start(number)
         seed = seed_of(self._study, program.seed_name, number) if program.seed_name else None
+        began = time.monotonic()
         outcome = program.evaluate(number, self._study.state.space, x, seed)
         self._streak.end(number, failed=outcome.value is None)
-        return Reply(outcome)
+        return Reply(self._with_cost(outcome, time.monotonic() - began))
+
+    def _with_cost(self, outcome: Outcome, seconds: float) -> Outcome:
+        """Once a study has been told costs it refuses a result without one, and that result would be lost."""
+        state = self._study.state
+        self._has_costs |= outcome.cost is not None or state.history.told_costs > 0
+        has_default = outcome.value is None or state.space.cap or state.space.fidelity
+        if outcome.cost is not None or has_default or not self._has_costs:
+            return outcome
+        if not self._program.clock:
+            warnings.warn("an output has no cost, as earlier ones had, so its seconds count instead.", stacklevel=1)
+        return dataclasses.replace(outcome, cost=round(seconds, 6))
 
     def run(self, **limits: Any) -> Result:
         """The arguments are those of `drive`."""

@@ -1,9 +1,10 @@
-"""A program that runs the answer and the start in fresh runs. Each result is kept at once, so none is paid for twice."""
+"""A program that tries the answer and the start afresh. Each result is kept at once, so none is paid for twice."""
 
 from __future__ import annotations
 
 import dataclasses
 import hashlib
+import threading
 import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -37,7 +38,9 @@ class Validating:
         if cases and self._space.cases:
             had = {repr(evaluation.values[self._space.case_position]) for evaluation in result.history}
             if seen := sum(repr(case) in had for case in cases):
-                warnings.warn(f"the search has seen {counted(seen, 'case')} of these, so a gain may be too large.", stacklevel=1)
+                warnings.warn(
+                    f"the search has seen {counted(seen, 'case')} of these, so a gain may be too large.", stacklevel=1
+                )
         self._seeds, self._keys, turns = [], [], Counter[str]()
         for x in self._plan.points:
             turns[repr(x)] += 1
@@ -46,6 +49,7 @@ class Validating:
         stored = {} if fresh else study.ledger.remarks().get(RUNS, {})
         self._outcomes = {k: Outcome(**stored[key]) for k, key in enumerate(self._keys) if key in stored}
         self.kept = len(self._outcomes)
+        self._mutex, self._is_over = threading.Lock(), False
 
     def run(self, workers: int, retries: int) -> Validated | None:
         """None if the program does not work. Otherwise the study keeps what is returned."""
@@ -53,24 +57,32 @@ class Validating:
         pool = ThreadPoolExecutor(hire(workers).size())
         # The launcher closes first, and ends the programs that the pool would wait for.
         with folders.holding(self._program.root, self._study.path), pool, self._program.launcher:
-            running = {pool.submit(self._evaluate, k, retries): k for k in left}
             try:
-                while running and not self._is_hopeless(GIVE_UP):
-                    for future in sorted(wait(running, TICK, "FIRST_COMPLETED").done, key=running.__getitem__):
-                        self._record(running.pop(future), future.result())
+                running = {pool.submit(self._make, position, retries) for position in left}
+                while running:
+                    ended, running = wait(running, TICK, "FIRST_EXCEPTION")
+                    for future in ended:
+                        future.result()
             finally:
-                pool.shutdown(wait=False, cancel_futures=True)
-        if self._is_hopeless(1):
+                with self._mutex:
+                    self._is_over = True
+        if self._is_hopeless(1) or len(self._outcomes) < len(self._keys):
             return None
         validated = Validated.of(self._plan.judge([Reply(self._outcomes[k]) for k in range(len(self._keys))]))
         self._study.ledger.remark("validation", validated._asdict())
         return validated
 
-    def _evaluate(self, position: int, retries: int) -> Outcome:
+    def _make(self, position: int, retries: int) -> None:
         def evaluate(x: Any) -> Outcome:
             return self._program.evaluate(position + 1, self._space, x, self._seeds[position])
 
-        return Call(evaluate, self._plan.points[position], (), retries, self._plan.expected)().answer
+        with self._mutex:
+            if self._is_over or self._is_hopeless(GIVE_UP):
+                return
+        reply = Call(evaluate, self._plan.points[position], (), retries, self._plan.expected)()
+        with self._mutex:
+            if not self._is_over:  # a program that we have ended may still print a value
+                self._record(position, reply.answer)
 
     def _record(self, position: int, outcome: Outcome) -> None:
         answer = Reply(outcome).read(self._plan.expected)

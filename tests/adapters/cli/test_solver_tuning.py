@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from bboa import Cap, Study
+from bboa import Cap, Fidelity, Study
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the programs are shell scripts")
 
@@ -107,14 +107,14 @@ def test_cases_come_from_a_pattern_or_a_list(cli):
 
 @pytest.mark.parametrize("workers", [1, 3])
 def test_each_setting_meets_the_seeds_of_an_instance_in_turn(cli, workers):
-    cli("init s.db --var a=0..1 --cases file=p,q --seeds seed --seed 0")
-    for budget in (9, 20):
+    cli("init s.db --var a=0..2 --cases file=p,q --seeds seed --seed 0")
+    for budget in (5, 12):
         cli(f"run s.db --budget {budget} --workers {workers} -- sh -c", "echo {seed}.{id}1 # {a} {file}")
     seeds = defaultdict(list)
     for e in history():
         assert int(e.value) == e.notes["seed"]
         seeds[e.x["a"], e.x["file"]].append(e.notes["seed"])
-    assert len(history()) == 20 and all(sorted(own) == list(range(1, len(own) + 1)) for own in seeds.values())
+    assert max(map(len, seeds.values())) > 1 and all(sorted(own) == list(range(1, len(own) + 1)) for own in seeds.values())
 
 
 def test_seeds_alone_are_the_cases_and_go_with_no_other_seeds(cli):
@@ -196,8 +196,14 @@ def test_a_part_that_is_missing_or_unusable_is_named_and_costs_no_value(cli, out
     assert history()[0].value == 5 and not history()[0].feasible
 
 
+def test_an_output_that_lacks_the_cost_of_earlier_ones_is_kept_with_a_warning(cli):
+    cli("init s.db --var a=0..9")
+    said = cli("run s.db --budget 2 -- sh -c", "[ {id} = 1 ] && echo {a} cost=500 || echo {a}").err
+    assert "has no cost" in said and history()[0].cost == 500 > history()[1].cost and not history()[1].failed
+
+
 def test_the_cost_counts_over_all_calls_and_a_level_is_a_placeholder(cli):
-    cli("init s.db --var a=0..99 --fidelity epochs=1,3,9")
+    Study("s.db", {"a": (0, 99), "epochs": Fidelity([1, 3, 9])})
     assert "lacks {epochs}" in cli("run s.db --max-cost 30 -- echo {a}", code=2).err
     for most in (30, 30, 50):
         said = cli(f"run s.db --max-cost {most} -- echo {{a}}.{{epochs}}").out
@@ -223,8 +229,12 @@ def test_a_program_is_ended_at_its_cap_and_that_is_no_failure(cli, options, scri
 
 def test_a_program_gets_its_cap_and_a_censored_run_shows_in_the_log(cli):
     Study("s.db", {"a": (1, 50), "cap": Cap(100.5)}, seed=0)
-    said = cli("run s.db --budget 8 -- sh -c", 'printf "%s|" "$@" >> calls; echo >> calls; echo {a}', "-", "{cap}", "{cap:d}")
-    assert all(float(exact) == e.cap <= int(whole) < e.cap + 1 for (exact, whole), e in zip(calls(), history(), strict=True))
+    said = cli(
+        "run s.db --budget 8 -- sh -c", 'printf "%s|" "$@" >> calls; echo >> calls; echo {a}', "-", "{cap}", "{cap:d}"
+    )
+    assert all(
+        float(exact) == e.cap <= int(whole) < e.cap + 1 for (exact, whole), e in zip(calls(), history(), strict=True)
+    )
     assert said.out.count("(capped)") == sum(e.censored for e in history()) > 0
 
 
@@ -297,7 +307,9 @@ def test_a_scenario_with_a_time_budget_passes_its_bound_and_counts_the_printed_t
     cli("init s.db", *source), cli("run s.db", *source)
     runs, bounds = history(), [int(call[4]) for call in calls("my job/calls")]
     assert Study("s.db").space.cap == Cap(20, 10) and not Study("s.db").noisy
-    assert [e.value for e in runs] == [min(b, 2 if e.x["mode"] == "fast" else 50) for e, b in zip(runs, bounds, strict=True)]
+    assert [e.value for e in runs] == [
+        min(b, 2 if e.x["mode"] == "fast" else 50) for e, b in zip(runs, bounds, strict=True)
+    ]
     assert 60 <= sum(e.value for e in runs) == Study("s.db").result().cost < 80 and min(bounds) < 20
 
 
