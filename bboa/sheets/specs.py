@@ -10,7 +10,7 @@ from typing import Any
 from bboa.errors import BBOAError, InvalidValue
 from bboa.sheets.levels import NUMBER, Item, read_levels
 from bboa.sheets.lists import HOW, Quoted, read_list, write_list
-from bboa.space.variables import Cases, Categorical, Integer, Listed, Ordinal, Permutation, Real, Variable
+from bboa.space.variables import Cap, Cases, Categorical, Integer, Listed, Ordinal, Permutation, Real, Variable
 from bboa.views.words import counted
 
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
@@ -46,6 +46,9 @@ def described(variable: Variable) -> str:
     """In words. Choices are counted and set apart, so that a slip shows."""
     items: Sequence[Any]
     where = f", where {variable.when}" if variable.when else ""
+    if isinstance(variable, Cap):
+        penalty = f", and a time-out counts {variable.penalty:g} times" * (variable.penalty != 1)
+        return f"how long a run may take, up to {variable.cutoff:g}{penalty}"
     if isinstance(variable, Cases):
         if variable.cases is None:
             return "the cases 0, 1, 2 and so on, over which values are averaged"

@@ -114,7 +114,9 @@ def test_each_setting_meets_the_seeds_of_an_instance_in_turn(cli, workers):
     for e in history():
         assert int(e.value) == e.notes["seed"]
         seeds[e.x["a"], e.x["file"]].append(e.notes["seed"])
-    assert max(map(len, seeds.values())) > 1 and all(sorted(own) == list(range(1, len(own) + 1)) for own in seeds.values())
+    assert max(map(len, seeds.values())) > 1 and all(
+        sorted(own) == list(range(1, len(own) + 1)) for own in seeds.values()
+    )
 
 
 def test_seeds_alone_are_the_cases_and_go_with_no_other_seeds(cli):
