@@ -183,7 +183,7 @@ class Solver:
 
         Return whether it joined the queue. Without noise it does not if it is there, is pending or has a value.
         """
-        return proposing.enqueue(self.state, x)
+        return self.state.queue.add(x)
 
     def tell(
         self,
@@ -223,7 +223,7 @@ class Solver:
         with contextlib.suppress(BBOAError):
             if self._release(self.state.locate(x)):
                 return
-        if not proposing.dequeue(self.state, x):
+        if not self.state.queue.cancel(x):
             self.state.locate(x)
             raise InvalidValue(f"x={x!r} is not pending, so it cannot be cancelled. See solver.pending.")
 

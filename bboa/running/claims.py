@@ -8,13 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
-from bboa.evidence.evaluation import ENQUEUED
 from bboa.running.limits import Limits
 from bboa.running.workers import Reply
-from bboa.search.proposing import Proposer
 from bboa.search.state import State
 from bboa.solver import Solver
-from bboa.space.partial import Partial
 
 
 class Claims:
@@ -27,16 +24,24 @@ class Claims:
 
     def __init__(self, solver: Solver, limits: Limits, fixed: Any) -> None:
         self._solver, self._limits, self._fixed, self.ran_out = solver, limits, fixed, False
-        self._proposer(solver.state)  # bad values are refused before anything is evaluated
+        solver.state.runs_given(fixed or None)  # bad values are refused before anything is evaluated
         self._numbers = itertools.count()
         self.held: dict[int, Any] = {}
 
     def take(self, most: int) -> list[int]:
         """The numbers of some more points; none if the search or the budget has none for now."""
+        numbers = self._take(most)
+        if numbers and self._limits.is_late():  # choosing them took the rest of the time
+            for number in reversed(numbers):
+                self.give_back(number)
+            return []
+        return numbers
+
+    def _take(self, most: int) -> list[int]:
         if self._solver.nfev + len(self.held) >= self._limits.maxfev or self._solver.done:
             return []
         with self._asking():
-            if self._limits.are_unspent(self._solver.state):
+            if self._may_go_on(self._solver.state):
                 x = self._solver.ask(fixed=self._fixed)  # one at a time, so that it starts while the next is chosen
                 self.held[number := next(self._numbers)] = x
                 return [number]
@@ -50,8 +55,11 @@ class Claims:
         except Exhausted:
             self.ran_out = True
 
-    def _proposer(self, state: State) -> Proposer:
-        return Proposer.given(state, self._fixed or {}, "fixed")
+    def _may_go_on(self, state: State) -> bool:
+        def is_enqueued() -> bool:
+            return state.queue.has_run(state.runs_given(self._fixed or None).values)
+
+        return self._limits.are_unspent(state, is_enqueued)
 
     def together(self) -> contextlib.AbstractContextManager[None]:
         """A block whose changes are stored at once."""
@@ -65,10 +73,8 @@ class Claims:
     def give_back(self, number: int) -> None:
         state, x = self._solver.state, self.held.pop(number)
         with contextlib.suppress(InvalidValue):  # a callback may have told it
-            requests = state.history.waiting.get(state.locate(x).key, [])[:1]
-            if requests:
-                self._solver.cancel(x)
-            state.queue[:0] = [Partial(state.space, r.config.active) for r in requests if r.source == ENQUEUED]
+            if request := state.history.release(state.locate(x)):
+                state.queue.give_back(request)
 
     def close(self) -> None:
         """Give back whatever is still out."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from bboa.errors import InvalidType, InvalidValue, about, finite_number, term, whole_number
-from bboa.search.proposing import has_enqueued
 from bboa.search.state import State
 
 ENDLESS = 2**62  # evaluations, where only their cost or their time is limited
@@ -35,22 +35,27 @@ class Limits:
         self.maxfev = ENDLESS if maxfev is None else whole_number(maxfev, "maxfev", 1)
         self._began, self.started, self.reached = time.monotonic(), 0, ""
 
-    def are_unspent(self, state: State) -> bool:
-        """Whether time, cost and patience are left. What the user has enqueued needs no patience.
+    def are_unspent(self, state: State, is_enqueued: Callable[[], bool]) -> bool:
+        """Whether time, cost and patience are left. A next point that `is_enqueued` needs no patience.
 
         The search learns of the budget here, so that it can spend the end on confirming its answer.
         """
         state.allowance.runs, state.allowance.cost = self.maxfev, self.max_cost
         self.reached = ""
-        if time.monotonic() - self._began >= self._seconds:
-            self.reached = f"The time is up: {term('max_time')} is {self._seconds:g} seconds."
-        elif state.history.cost >= self.max_cost:
+        if self.is_late():
+            return False
+        if state.history.cost >= self.max_cost:
             self.reached = f"The budget of cost is spent: {term('max_cost')} is {self.max_cost:g}."
         elif self.started >= self.count:
             self.reached = f"The {self.count} evaluations of this call are made."
-        elif self._patience and _idle(state, self._patience) >= self._patience and not has_enqueued(state):
+        elif self._patience and _idle(state, self._patience) >= self._patience and not is_enqueued():
             self.reached = f"The patience is spent: {self._patience} evaluations brought no better result."
         return not self.reached
+
+    def is_late(self) -> bool:
+        if late := time.monotonic() - self._began >= self._seconds:
+            self.reached = f"The time is up: {term('max_time')} is {self._seconds:g} seconds."
+        return late
 
 
 def _positive(given: Any, argument: str) -> float:

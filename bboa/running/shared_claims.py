@@ -8,14 +8,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import InvalidValue
-from bboa.evidence.answers import Answer
-from bboa.evidence.evaluation import Request
+from bboa.evidence.evaluation import ENQUEUED, Request
 from bboa.result import Status
 from bboa.running.claims import Claims
 from bboa.running.limits import Limits
 from bboa.running.workers import Reply
 from bboa.search import proposing, summary
-from bboa.search.state import State
 from bboa.solver import Solver
 from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
@@ -30,7 +28,7 @@ class SharedClaims(Claims):
         self._run = ""
         self._dead: set[str] = set()
 
-    def take(self, most: int) -> list[int]:
+    def _take(self, most: int) -> list[int]:
         ledger = self._ledger
         self._run = self._run or ledger.store.begin_run()
         holdings = ledger.holdings()
@@ -44,8 +42,8 @@ class SharedClaims(Claims):
         self.held |= {ticket.id: ticket.x for ticket in tickets}
         return [ticket.id for ticket in tickets]
 
-    def _room(self, most: int) -> int:
-        """How many more evaluations this run may start. Inside a transaction."""
+    def _room(self, most: int, enqueued: bool = False) -> int:
+        """How many more evaluations this run may start; if `enqueued`, of points that were. Inside a transaction."""
         state = self._study.state
         if differing := self._labels ^ set(state.space.labels):
             raise InvalidValue(
@@ -54,23 +52,29 @@ class SharedClaims(Claims):
             )
         busy = sum(count for run, count in self._ledger.holdings().by_run.items() if run not in self._dead)
         room = min(most, self._limits.maxfev - len(state.history) - busy)
-        if room <= 0 or summary.status(state) is Status.TARGET or not self._limits.are_unspent(state):
+        if room <= 0 or summary.status(state) is Status.TARGET:
+            return 0
+        if not (self._limits.are_unspent(state, lambda: True) if enqueued else self._may_go_on(state)):
             return 0
         self._ledger.settings.check_rules()
         return room
 
     def _take_over(self, most: int) -> list[Ticket]:
-        ledger, room = self._ledger, self._room(most)
-        return (
-            ledger.take_over(ledger.suiting(ledger.left_by(self._dead), self._fixed), room, self._run) if room else []
-        )
+        """Once the patience is spent, only points that were enqueued."""
+        ledger, state = self._ledger, self._study.state
+        if not (room := self._room(most, enqueued=True)):
+            return []
+        left = ledger.suiting(ledger.left_by(self._dead), self._fixed)
+        if not self._limits.are_unspent(state, lambda: False):
+            left = [ticket for ticket in left if ticket.source == ENQUEUED]
+        return ledger.take_over(left, room, self._run)
 
     def _propose(self, count: int) -> list[Request]:
         """One at a time, since each may be the last that the search or the limits allow."""
         state = self._study.state
         requests: list[Request] = []
         with self._asking():
-            while len(requests) < count and summary.status(state) is Status.RUNNING and self._limits.are_unspent(state):
+            while len(requests) < count and summary.status(state) is Status.RUNNING and self._may_go_on(state):
                 requests += proposing.hand_out(state, 1, self._fixed)
         return requests
 
@@ -94,10 +98,10 @@ class SharedClaims(Claims):
         def to_study() -> None:
             request = ledger.request(number)  # the space may have changed since, and the id has kept its meaning
             config = request.config if request else self._study.state.locate(x, outside=True)
-            ledger.tell(number, config, _answer(self._study.state, outcome))
+            ledger.tell(number, config, outcome.read(self._study.state.history.expected))
 
         def to_stand_in(solver: Solver) -> None:
-            solver.state.record(solver.state.locate(x, outside=True), _answer(solver.state, outcome), None)
+            solver.state.record(solver.state.locate(x, outside=True), outcome.read(solver.state.history.expected), None)
 
         with self._study.rescuing(number, to_stand_in):
             ledger.atomically(to_study, write=True)
@@ -115,8 +119,3 @@ class SharedClaims(Claims):
         finally:
             if self._run:
                 self._ledger.store.end_run(self._run)
-
-
-def _answer(state: State, outcome: Reply) -> Answer:
-    value, constraints = state.history.objectives.split(outcome.answer)
-    return state.history.read_answer(value, constraints, outcome.reason, outcome.notes, outcome.stopped_at)

@@ -16,7 +16,6 @@ from bboa.evidence.history import History
 from bboa.search.state import Revisions, State
 from bboa.space import Space
 from bboa.space.configuration import Configuration, MissingValue, alike, by_label, takes
-from bboa.space.partial import Partial
 from bboa.space.spelling import respelled
 
 
@@ -183,9 +182,10 @@ class Change:
                 request._replace(config=config, allowed=state.allows(config), added=tuple(sorted(added)))
             )
         state.history.constraint_names = names
-        state.queue = [Partial(self._space, values.settings) for values in old.queue]
+        state.queue.restore({number: values.settings for number, values in old.queue.entries.items()})
         state.reference = state.x0 or self._moved_start(old.reference)
         state.begin(state.history, old.context)
+        state.queue.drop_spent()
 
     def _moved_start(self, start: Configuration | None) -> Configuration | None:
         """A start, if it still fits. It needs no case."""

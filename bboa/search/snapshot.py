@@ -9,7 +9,6 @@ from typing import Any
 from bboa.formats import plain
 from bboa.search.state import State
 from bboa.space.configuration import Configuration
-from bboa.space.partial import Partial
 
 
 def contents(state: State) -> dict[str, Any]:
@@ -18,7 +17,7 @@ def contents(state: State) -> dict[str, Any]:
     return {
         "evaluations": evaluations,
         "earlier": list(map(plain.describe_earlier, state.earlier)),
-        "progress": progress(state),
+        "progress": progress(state) | {"queue": queue(state)},
     }
 
 
@@ -27,6 +26,16 @@ def fill(state: State, contents: dict[str, Any], *, directions: bool) -> None:
     state.add_earlier(map(plain.read_earlier, contents.get("earlier", ())), stored=True)
     add_evaluations(state, contents["evaluations"])
     restore_progress(state, contents["progress"], directions=directions)
+    restore_queue(state, contents["progress"].get("queue", ()))
+
+
+def queue(state: State) -> list[Any]:
+    return [plain.describe_values(state.space, values.settings) for values in state.queue]
+
+
+def restore_queue(state: State, stored: Iterable[Any]) -> None:
+    state.queue.clear()
+    state.queue.restore({number: plain.read_values(state.space, values) for number, values in enumerate(stored)})
 
 
 def add_evaluations(state: State, records: Iterable[dict[str, Any]]) -> None:
@@ -42,11 +51,10 @@ def add_evaluations(state: State, records: Iterable[dict[str, Any]]) -> None:
 
 
 def progress(state: State) -> dict[str, Any]:
-    """All that changes during a search, except the evaluations."""
+    """All that changes during a search, except the evaluations and the queue."""
     state.directions.align(state.space)
     return {
         "pending": list(map(plain.describe_request, state.history.requests())),
-        "queue": [plain.describe_values(state.space, values.settings) for values in state.queue],
         "reference": state.reference and plain.describe_config(state.reference),
         "constraint_names": list(state.history.constraint_names),
         "directions": state.directions.state(),
@@ -74,7 +82,6 @@ def restore_stores(state: State, stored: dict[str, Any], *, directions: bool = T
     history.release_all()
     for request in stored["pending"]:
         history.hold(plain.read_request(state.space, request, functools.partial(_judge, state)))
-    state.queue = [Partial(state.space, plain.read_values(state.space, values)) for values in stored.get("queue", ())]
     state.reference = plain.read_config(state.space, stored["reference"]) if stored.get("reference") else state.x0
     history.constraint_names = list(stored["constraint_names"])
     if directions:

@@ -13,13 +13,15 @@ from bboa.estimation.intensifier import Allowance, Intensifier
 from bboa.evidence.answers import Answer
 from bboa.evidence.directions import DirectionSet
 from bboa.evidence.earlier import Earlier, EarlierStudy
-from bboa.evidence.evaluation import ENQUEUED, TOLD, Evaluation
+from bboa.evidence.evaluation import TOLD, Evaluation
 from bboa.evidence.history import History
 from bboa.evidence.limits import CONFIDENCE, read_limits, texts_of
 from bboa.evidence.locating import locate
 from bboa.evidence.objectives import Objectives
 from bboa.evidence.unvisited import Unvisited
 from bboa.formats import plain
+from bboa.search.open_runs import OpenRuns
+from bboa.search.queue import Queue
 from bboa.space import Point, Space
 from bboa.space.configuration import NO_CONTEXT, Configuration, RunContext
 from bboa.space.feasible import FeasibleSet
@@ -38,7 +40,6 @@ class State:
     The arguments are those of `Solver`.
 
     Attributes:
-        queue: The enqueued points, oldest first.
         reference: The user's own start: x0, or else the first enqueued point that was handed out.
         earlier: The copies of earlier studies.
         allowance: The budget of the run that drives it.
@@ -79,7 +80,7 @@ class State:
         self.seed = _seed(seed)
         self.directions = DirectionSet() if directions is None else directions
         self.directions.align(self.space)
-        self.queue: list[Partial] = []
+        self.queue = Queue(self.space, self.runs_with)
         self._reference, self.allowance = self.x0, Allowance()
         self.earlier: tuple[EarlierStudy, ...] = ()
         self._placed: tuple[Earlier, ...] = ()
@@ -228,10 +229,9 @@ class State:
         place: dict[str, Any] = vars(config) | {"space": self.space, "dormant": dormant}
         evaluation = Evaluation(**answer.parts, **place, source=source, allowed=allowed, limits=self.limits)
         history.add(evaluation)
-        if self.queue and not self.noisy and source != ENQUEUED:  # it may have been run before its turn came
-            self.queue = [values for values in self.queue if not (values.whole and values.whole.key == config.key)]
         if not evaluation.outside:
             self.search.observe(evaluation)
+        self.queue.observe(evaluation)
 
     def _check_cost(self, answer: Answer) -> None:
         """Seconds must not be added to costs in another unit."""
@@ -239,6 +239,13 @@ class State:
         if self.history.told_costs and answer.told_cost is None and not (has_own or answer.failed):
             wrong = f"The {term('cost')} is missing, and earlier results have one. Give it, or 0 if the run was free."
             raise InvalidValue(wrong, argument="cost")
+
+    def runs_with(self, values: Partial) -> OpenRuns:
+        return OpenRuns(self.context, self.seed, values)
+
+    def runs_given(self, fixed: Any) -> OpenRuns:
+        """For `ask`'s argument, which is checked."""
+        return self.runs_with(Partial.read(self.space, {} if fixed is None else fixed, "fixed")).checked("fixed")
 
     def config_at(self, point: Point, context: RunContext = NO_CONTEXT) -> Configuration:
         """A point as the user gets it. Continuous values stay as they were given, in x0 or in an earlier run."""

@@ -11,7 +11,7 @@ from bboa.estimation.table import Table
 from bboa.evidence.certificate import certify
 from bboa.evidence.limits import texts_of
 from bboa.result import Result, Status
-from bboa.search.proposing import has_enqueued, has_run
+from bboa.search.proposing import has_run
 from bboa.search.state import State
 
 
@@ -28,7 +28,7 @@ def status(state: State) -> Status:
         return Status.RUNNING
     if intensifier and not (state.noisy or space.cap) and math.isfinite(space.slot_count):  # all can be made exact
         return Status.RUNNING if has_run(state) else ending
-    return Status.RUNNING if (intensifier and intensifier.undecided()) or has_enqueued(state) else ending
+    return Status.RUNNING if (intensifier and intensifier.undecided()) or state.queue.has_run() else ending
 
 
 def _reaches(table: Table, target: float) -> bool:

@@ -232,7 +232,7 @@ class Listed(Variable):
         levels = tuple(value.item() if isinstance(value, np.generic) else value for value in given)
         if not levels:
             raise InvalidValue(f"{kind} {argument} is empty. Give at least one value.")
-        self._set(**{argument: levels}, levels=levels, first=0, last=len(levels) - 1, _lookup={})
+        self._set(**{argument: levels, "levels": levels}, first=0, last=len(levels) - 1, _lookup={})
         for index, level in enumerate(levels):
             key = lookup_key(level)
             if key is not None and self._lookup.setdefault(key, index) != index:

@@ -31,18 +31,14 @@ class Draft:
         The strategy keeps its own state, which has made the proposals, and observes what was told meanwhile.
         """
         state, history = self._state, self._state.history
-        own_queue, own_reference = state.queue, state.reference
-        known, queue_before, waiting_before = len(history), self._queue, self._waiting
+        own_reference = state.reference
+        known, waiting_before = len(history), self._waiting
         snapshot.restore_stores(state, progress, directions=False)
         for record in evaluations:
             snapshot.add_evaluations(state, [record])
             if not history.evaluations[-1].outside:
                 state.search.observe(history.evaluations[-1])
         self._note_stored()
-
-        if repr([values.settings for values in own_queue]) != queue_before:
-            self.is_void = self._queue != queue_before
-            state.queue = own_queue
         state.reference = state.reference or own_reference
 
         touched = {evaluation.point for evaluation in history.evaluations[known:]}
@@ -54,7 +50,6 @@ class Draft:
                 self.requests.append(request)
 
     def _note_stored(self) -> None:
-        self._queue = repr([values.settings for values in self._state.queue])
         self._waiting = Counter(request.config.key for request in self._state.history.requests())
 
     def _is_open(self, request: Request) -> bool:

@@ -194,7 +194,7 @@ class Ledger(Replica):
     @_writes
     def enqueue(self, x: Any) -> bool:
         self.settings.check_rules()
-        return proposing.enqueue(self._state, x)
+        return self._state.queue.add(x)
 
     @_writes
     def add_request(self, config: Configuration, number: int | None = None, state: str = "pending") -> None:
@@ -231,16 +231,17 @@ class Ledger(Replica):
 
     @_writes
     def give_back(self, number: int, run: str) -> None:
-        """Leave a request for the next run, unless another has taken it over."""
-        if self._tables.select("requests", id=number, run=run):
-            self.withdraw(number, "interrupted")
+        """Leave a request for the next run, or in the queue if it came from there; unless another has taken it over."""
+        for ticket in self._requests(id=number, run=run, state="pending"):
+            self.withdraw(number, "cancelled" if ticket.source == ENQUEUED else "interrupted")
+            self._state.queue.give_back(Request(ticket.source, 0, ticket.config))
 
     def suiting(self, tickets: list[Ticket], fixed: Any) -> list[Ticket]:
         """Those that have the values of `ask`'s argument `fixed`."""
         if not (tickets and fixed):
             return tickets
-        proposer = proposing.Proposer.given(self._state, fixed, "fixed")
-        return [ticket for ticket in tickets if proposer.has(ticket.config)]
+        runs = self._state.runs_given(fixed)
+        return [ticket for ticket in tickets if runs.has(ticket.config)]
 
     def is_wanted(self, left: Ticket) -> bool:
         """Whether a request that was left undone has not been evaluated, handed out or ruled out since."""

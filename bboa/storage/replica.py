@@ -22,6 +22,7 @@ from bboa.storage.draft import Draft
 from bboa.storage.journal import Journal, first_row
 from bboa.storage.settings import StoredSettings
 from bboa.storage.store import Store, repeating
+from bboa.storage.stored_queue import StoredQueue
 from bboa.storage.tables import Row, Tables
 from bboa.strategies.base import Search
 
@@ -42,7 +43,7 @@ def create(store: Store, solver: Solver) -> None:
     state = solver.state
     contents: dict[str, list[Row]] = {
         "settings": [(plain.as_json(state.settings()),)],
-        "progress": [first_row(_progress(state, None))],
+        "progress": [first_row(_progress(state, None, snapshot.queue(state)))],
         "ids": [(0,)],
         "earlier": earlier_rows(state),
     }
@@ -62,6 +63,7 @@ class Replica:
         self._mutex = threading.RLock()
         self._open: Tables | None = None
         self._journal = Journal()  # the latest stored progress that was seen
+        self._queue = StoredQueue()
         self._in_step = False  # whether memory holds just that, and the draft
         self._draft: Draft | None = None
         self._edition: str | None = None  # new after every edit. Within one edition the evaluations only grow
@@ -105,10 +107,12 @@ class Replica:
                     self._in_step = False  # memory is trusted again only after the commit
                     if write:
                         self.wake()
-                    journal, queue = self._journal, list(self._state.queue)
+                    journal = self._journal
                     yield
-                    if self._open.changed or self._state.queue != queue:
-                        journal = journal.write(self._open, _progress(self._state, self._edition))
+                    # What a draft has taken from the queue is written with its requests.
+                    if self._open.changed or (self._state.queue.changed and self._draft is None):
+                        self._queue.write(self._open, self._state)
+                        journal = journal.write(self._open, _progress(self._state, self._edition, self._queue.stamp))
                 self._journal, self._in_step = journal, True
             finally:
                 self._open = None
@@ -215,10 +219,15 @@ class Replica:
         rows = self._new_evaluations(tables, edition)
         with self.store.reading():
             records = [json.loads(text) for *_, text in rows]
-            if self._draft is not None:
-                self._draft.rebase(progress, records)
-            else:
+            stamp = progress.get("queue", [])
+            if self._draft is None:
                 self._restore(tables, progress, records)
+            else:
+                self._draft.rebase(progress, records)
+            if self._draft is not None and self._state.queue.changed:
+                self._draft.is_void = stamp != self._queue.stamp
+            else:
+                self._queue.read(tables, self._state, stamp)
             self.told += [(number, told) for _, number, told, _ in rows]
         self._journal, self._in_step = journal, True
         if self._draft is not None and self._draft.is_void:
@@ -282,8 +291,9 @@ class _Proposer:
             return []
 
 
-def _progress(state: State, edition: str | None) -> str:
-    return plain.as_json({**snapshot.progress(state), "finished": bool(state.search.finished), "edition": edition})
+def _progress(state: State, edition: str | None, queue: Any) -> str:
+    own = {"queue": queue, "finished": bool(state.search.finished), "edition": edition}
+    return plain.as_json(snapshot.progress(state) | own)
 
 
 def earlier_rows(state: State) -> list[Row]:
