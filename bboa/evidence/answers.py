@@ -21,7 +21,12 @@ DEEPEST_NOTE = 100  # levels of lists and dicts; JSON's reader recurses
 
 @dataclass(frozen=True)
 class Outcome:
-    """All that one run gave, for an objective to return or for `Solver.tell`, which explains each part."""
+    """All that one run gave, for an objective to return or for `Solver.tell`, which explains the other parts.
+
+    Attributes:
+        curve: The values that the run had on its way, by step. From those of complete runs, the search learns what
+            a run that was cut short would have given.
+    """
 
     value: Any
     constraints: Any = None
@@ -31,6 +36,7 @@ class Outcome:
     notes: Mapping[str, Any] | None = None
     stopped_at: float | None = None
     reason: str | None = None
+    curve: Mapping[float, float] | None = None
 
     def unwrapped(self) -> Outcome:
         """If the value is an `Outcome` itself, that one, joined by the parts that are given beside it."""
@@ -61,6 +67,7 @@ class Answer(NamedTuple):
     readings: tuple[str, ...] = ()
     partial: bool = False
     omitted: tuple[int, ...] = ()
+    curve: tuple[tuple[float, float], ...] = ()
 
     @property
     def vector(self) -> tuple[float, ...]:
@@ -122,6 +129,7 @@ def read_answer(outcome: Outcome, expected: Expected) -> Answer:
         readings=tuple(readings),
         partial=bool(lacking) and not failed,
         omitted=tuple(position for position, name in enumerate(names) if name not in given),
+        curve=_read_curve(outcome.curve, expected),
     )
 
 
@@ -164,6 +172,19 @@ def _read_stderr(stderr: Any, expected: Expected) -> float | dict[str, float] | 
     for name in stderr.keys() - set(known):
         raise InvalidValue(f"{term('stderr')} names {name!r:.200}, which is not one of {known}.", argument="stderr")
     return {name: _not_negative(error, "stderr") for name, error in stderr.items() if error is not None}
+
+
+def _read_curve(curve: Any, expected: Expected) -> tuple[tuple[float, float], ...]:
+    """In the order of the steps, without those that gave no value."""
+    if curve is None:
+        return ()
+    if not isinstance(curve, Mapping):
+        raise InvalidType(f"curve must be a dict of values by step, such as {{1: 0.9, 2: 0.7}}, not {curve!r:.200}.")
+    if len(expected.objectives) > 1:
+        raise InvalidValue("curve has one value for each step, and cannot go with several objectives. Leave it out.")
+    steps = (finite_number(step, "Each step of curve") for step in curve)
+    values = (read_number(value, "Each value of curve") for value in curve.values())
+    return tuple(sorted(pair for pair in zip(steps, values, strict=True) if math.isfinite(pair[1])))
 
 
 def _not_negative(given: Any, argument: str) -> float:

@@ -32,6 +32,7 @@ class Evaluation:
         outputs: By name: each objective, if the solver was given `objectives`, and each reading that a limit names.
             NaN was not measured.
         stderr: The known error of the value, or of several outputs by name, if one was told.
+        curve: The steps and the values that it passed on its way, if they were told.
         readings: The names in `outputs` that are not objectives.
         partial: Whether some objectives were not measured, though the run did not fail.
         omitted: The positions of the constraints that a dict left out, and which count as 0.
@@ -52,6 +53,7 @@ class Evaluation:
     outputs: dict[str, float] = field(default_factory=dict, hash=False)
     stderr: float | dict[str, float] | None = field(default=None, hash=False, kw_only=True)
     told_cost: float | None = field(default=None, kw_only=True)
+    curve: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)
     readings: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     partial: bool = field(default=False, repr=False, kw_only=True)
     omitted: tuple[int, ...] = field(default=(), repr=False, compare=False, kw_only=True)

@@ -168,6 +168,7 @@ def describe_evaluation(evaluation: Evaluation) -> dict[str, Any]:
         "readings": len(evaluation.readings) or None,  # they are the last of the outputs
         "stderr": evaluation.stderr,
         "cost": evaluation.told_cost,
+        "curve": list(map(list, evaluation.curve)) or None,
         "partial": evaluation.partial or None,
         "omitted": list(evaluation.omitted) or None,
     }
@@ -193,6 +194,7 @@ def read_evaluation(space: Space, record: dict[str, Any], judge: Rejudge = lambd
         readings=tuple(outputs)[len(outputs) - record.get("readings", 0) :],
         stderr=record.get("stderr"),
         told_cost=record.get("cost"),
+        curve=tuple((float(step), float(value)) for step, value in record.get("curve", ())),
         partial=record.get("partial", False),
         omitted=tuple(record.get("omitted", ())),
         constraints=tuple(map(float, _rich(record["constraints"]))),
