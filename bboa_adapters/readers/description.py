@@ -109,10 +109,13 @@ class Description:
         """Make a variable active only where this holds, too."""
         self.variable(name)
         joined = logic.all_of([self._conditions.get(name, logic.ALWAYS), condition])
+        if getattr(joined, "length", 0) > text.MOST_CHARACTERS:
+            raise logic.too_involved()
         if joined != logic.ALWAYS:
             self._conditions[name], self._places[name] = joined, place
 
     def forbid(self, combination: Logic, place: Place) -> None:
+        _check_count(len(self._forbidden) + 1)
         self._forbidden.append((place, combination))
 
     def finish(self) -> Parameters:
@@ -136,8 +139,7 @@ class Description:
                 if activity.resolved(combination) == logic.ALWAYS:
                     raise InvalidValue("This forbids every configuration. Mend it, or leave it out.")
                 own = activity.rules(combination)
-                if len(rules) + len(own) > logic.MOST_RULES:
-                    raise InvalidValue(f"Too much is forbidden; the limit is {logic.MOST_RULES:,} rules. Join some.")
+                _check_count(len(rules) + len(own))
                 for rule in own:
                     self._parse(rule, logic.names_in(activity.resolved(combination)), "The rule")
                     rules[rule] = None
@@ -161,6 +163,11 @@ class Description:
             circle = error.args[1][::-1]
             message = f"The conditions go in a circle: {' needs '.join(circle):.500}. Drop one of them."
             raise self._places[circle[0]].error(message) from None
+
+
+def _check_count(rules: int) -> None:
+    if rules > logic.MOST_RULES:
+        raise InvalidValue(f"Too much is forbidden; the limit is {logic.MOST_RULES:,} rules. Join some.")
 
 
 def check_new(name: str, names: Collection[str]) -> None:

@@ -21,7 +21,7 @@ from bboa.space.variables import Integer, Listed, Variable
 from bboa_adapters.readers import logic
 from bboa_adapters.readers.logic import Inactive, Logic, all_of, any_of
 from bboa_adapters.readers.r_syntax import Call, Constant, Name, Tree, names_in
-from bboa_adapters.readers.text_file import as_number
+from bboa_adapters.readers.text_file import MOST_LISTED, as_number
 
 SIGNS = {"+": "+", "-": "-", "*": "*", "/": "/", "%%": "%", "%/%": "//", "^": "**"}
 MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<=", "==": "==", "!=": "!="}
@@ -33,7 +33,6 @@ ROUNDINGS: dict[str, tuple[Callable[[float], int], str]] = {
     "round": (round, "(({0} + 0.5) // 1 - (({0} + 0.5) % 2 == 1))"),
     "trunc": (math.trunc, "(max({0}, 0) // 1 - max(-{0}, 0) // 1)"),
 }
-MOST_LISTED = 1000  # values of a range such as 1:10
 KNOWN = "comparisons, & | ! %in%, arithmetic, c, is.na, as.numeric, abs, min, max, round, floor, ceiling and trunc"
 
 
@@ -175,8 +174,8 @@ class Meaning:
     def _items(self, tree: Tree) -> Iterable[Tree]:
         match tree:
             case Call("c", operands):
-                items = list(itertools.islice(itertools.chain(*map(self._items, operands)), 10 * MOST_LISTED + 1))
-                if len(items) > 10 * MOST_LISTED:
+                items = list(itertools.islice(itertools.chain(*map(self._items, operands)), MOST_LISTED + 1))
+                if len(items) > MOST_LISTED:
                     raise logic.too_involved()
                 return items
             case Call(":", (Constant(int(first)), Constant(int(last)))) if abs(last - first) < MOST_LISTED:
@@ -237,7 +236,8 @@ def _matching(levels: list[Any], value: Any) -> list[Any]:
     """A number matches a choice by its value, as the file's author means. R would miss "0.0001", for 1e-04."""
     if value is None:
         raise InvalidValue("A comparison with NA is never true. Use is.na(name).")
-    return [level for level in levels if level == _spelled_by_r(value) or value == as_number(level)]
+    spelled = _spelled_by_r(value)
+    return [level for level in levels if level == spelled or value == as_number(level)]
 
 
 def _spelled_by_r(value: Any) -> str:

@@ -189,10 +189,7 @@ class Scenario:
             case Name(name):
                 raise InvalidValue(f"{name:.80} has no value. Put quotation marks round a text.")
             case Call("c" | "paste0" | "file.path" as function, arguments):
-                parts = list(map(self._value, arguments))
-                items = [item for part in parts for item in (part if isinstance(part, list) else [part])]
-                if (function != "c" and items != parts) or sum(len(str(item)) for item in items) > 10 * MOST_COLUMNS:
-                    raise InvalidValue(f"This {function} makes too long a list. List the values in a file.")
+                items = self._items(arguments, are_lists=function == "c")
                 return items if function == "c" else ("/" * (function == "file.path")).join(map(str, items))
             case Call(":", (Constant(int(first)), Constant(int(last)))) if 0 <= last - first < MOST_COLUMNS:
                 return list(range(first, last + 1))
@@ -200,6 +197,15 @@ class Scenario:
                 constants = tuple(Constant(self._value(argument)) for argument in arguments)
                 return Meaning(Description(self.place).variable).amount(Call(sign, constants, 1)).low
         raise InvalidValue(f"bboa runs no R code, so it cannot call {tree.function:.80}. Write the value itself.")
+
+    def _items(self, arguments: tuple[Tree, ...], *, are_lists: bool) -> list[Any]:
+        items, length = [], 0
+        for value in map(self._value, arguments):
+            length += len(str(value))
+            if length > 10 * MOST_COLUMNS or (isinstance(value, list) and not are_lists):
+                raise InvalidValue("bboa cannot build this list. Write its values into a file, one on each line.")
+            items += value if isinstance(value, list) else [value]
+        return items
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import functools
 import os
 import re
 from collections.abc import Iterator
@@ -12,7 +13,8 @@ from typing import NamedTuple
 from bboa.errors import InvalidValue
 
 MOST_BYTES = 5_000_000
-MOST_COLUMNS = 100_000
+MOST_LINES = MOST_COLUMNS = 100_000
+MOST_LISTED = 2000  # values
 BYTE_ORDER_MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 # What word processors and web pages make of quotation marks, spaces and the minus sign.
 TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\xa0\u2212", "\"\"'' -", "\ufeff\u200b\x1a")
@@ -54,7 +56,9 @@ class TextFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.place = Place(os.fspath(path))
-        self.text = re.sub(r"\r+\n|\r", "\n", self._decoded(self._content())).removeprefix("\ufeff")
+        self.text = re.sub(r"\r\r?\n|\r", "\n", self._decoded(self._content())).removeprefix("\ufeff")
+        if self.text.count("\n") > MOST_LINES:
+            raise self.place.error(f"The file is too long; the limit is {MOST_LINES:,} lines. Check the path.")
 
     def lines(self, *, as_typed: bool = False) -> Iterator[tuple[Place, str]]:
         """Those that are not blank. Unless they are wanted `as_typed`, they lose their comments and typography."""
@@ -90,21 +94,24 @@ class TextFile:
 
 def split_list(text: str) -> list[str]:
     """The items between commas. Quotation marks keep an item whole, and are needed for an empty one."""
-    items, position = [], 0
-    while position < len(text.rstrip()):
+    items, position, text = [], 0, text.strip()
+    while position < len(text):
         match = ITEM.match(text, position)
         assert match
         bare = match[3]
         if bare is not None and (not bare.strip() or bare[0] in "\"'"):
             raise InvalidValue(
-                f"The list {text.strip()!r:.200} has an empty item or a stray quotation mark. Put a comma between "
+                f"The list {text!r:.200} has an empty item or a stray quotation mark. Put a comma between "
                 'items, and write an empty one as "".'
             )
         items.append(bare.strip() if bare else match[1] or match[2] or "")
         position = match.end()
+    if len(items) > MOST_LISTED:
+        raise InvalidValue(f"The list is too long; the limit is {MOST_LISTED:,} values. Use a range.")
     return items
 
 
+@functools.lru_cache(2 * MOST_LISTED)
 def as_number(text: object) -> int | float | None:
     """The number that a text spells, if it does."""
     if not (

@@ -166,6 +166,7 @@ def test_bounds_that_need_more_digits_get_them_with_a_warning(read):
         ('k "" c (u) | ' + "round(" * 30 + "b / 3" + " / 3)" * 30, "too involved"),
         ('k "" c (u) | 9^9^9^9 > b', "no finite result"),
         ('k "" c (u) | is.na(a, b)', "cannot be used"),
+        ('k "" c (' + ",".join(map(str, range(3000))) + ")", "list is too long"),
         ("k" * 200_000, "too long"),
         ("[other]", "no section"),
     ],
