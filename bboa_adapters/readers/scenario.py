@@ -194,7 +194,7 @@ class Scenario:
             case Call(":", (Constant(int(first)), Constant(int(last)))) if 0 <= last - first < MOST_COLUMNS:
                 return list(range(first, last + 1))
             case Call(sign, arguments) if not sign[0].isalpha() or sign in ("min", "max", "round", "as.integer"):
-                constants = tuple(Constant(self._value(argument)) for argument in arguments)
+                constants = tuple(map(Constant, self._items(arguments, are_lists=False)))
                 return Meaning(Description(self.place).variable).amount(Call(sign, constants, 1)).low
         raise InvalidValue(f"bboa runs no R code, so it cannot call {tree.function:.80}. Write the value itself.")
 

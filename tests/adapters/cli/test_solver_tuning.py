@@ -341,6 +341,7 @@ def test_what_irace_would_not_take_as_a_cost_is_a_failure(cli, script, words):
         ('seed = system("touch made")', "cannot call system"),
         ("maxExperiment = 10", "Did you mean maxExperiments"),
         ("maxExperiments = -1", "whole number of at least 0"),
+        ("seed = 2 * c(1, 2)", "cannot build this list"),
         ("capping = 1", "boundMax"),
         ('parameterFile = "absent"', "There is no file"),
         ('trainInstancesDir = "absent"', "no instances"),
