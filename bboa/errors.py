@@ -37,6 +37,8 @@ def term(name: str, words: str | None = None, *, detail: str = "") -> str:
         words: How Python says it, if that is not its name and then the detail.
         detail: A front end's words may hold this, in place of {}.
     """
+    if TERM.search(name):
+        return name
     words = f"{name} {detail}".strip() if words is None else words
     return f"\ue000{name}\ue001{words}\ue001{detail}\ue002"
 
@@ -70,7 +72,7 @@ class BBOAError(Exception):
             message = Message(args[0])
             args, self.marked = (str(message),), message.marked
         super().__init__(*args)
-        self.argument, self.item = argument, item
+        self.argument, self.item = argument and str(Message(argument)), item
 
 
 class InvalidValue(BBOAError, ValueError):

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from bboa.actions import shaping
 from bboa.actions.opening import Location, earlier_paths, is_free, new_earlier, open_study
 from bboa.errors import InvalidValue, term
+from bboa.evidence.limits import CONFIDENCE
 from bboa.formats import plain
 from bboa.sheets.columns import SheetColumns, column_names
 from bboa.sheets.reading import Source
@@ -23,7 +24,7 @@ from bboa.space.partial import Partial
 from bboa.space.variables import Ordinal, Variable
 from bboa.storage.study import Study
 
-CHANGEABLE = ("rules", "candidates", "noisy")
+CHANGEABLE = ("rules", "candidates", "noisy", "limits", "confidence")
 
 Outcome = Literal["created", "unchanged", "changed since"]
 
@@ -45,6 +46,8 @@ def create(
     earlier: Sequence[str] = (),
     units: Mapping[str, str] | None = None,
     title: str | None = None,
+    summary: str | None = None,
+    penalty: float | None = None,
     reuse: bool = False,
     **settings: Any,
 ) -> Created:
@@ -55,6 +58,7 @@ def create(
         candidates: A sheet with the only combinations of some variables, or of all.
         start: The first point. What it leaves out is as near to the middle of its range as the rules allow.
         units: By column.
+        summary, penalty: For the variable that is `Cases`, and for the one that is a `Cap`.
         reuse: A study that is there already is no error, if it has these settings or was created with them.
         settings: Further arguments of `Solver`.
     """
@@ -66,7 +70,9 @@ def create(
         raise InvalidValue(f"{path} exists. Choose another name.", argument="path")
     study = None if is_free(path) else open_study(path)
     listing = shaping.read_listing(candidates, study)
-    shape = shaping.new_shape(variables or {}, conditions or {}, listing.candidates)
+    shape = shaping.new_shape(
+        shaping.refined(variables or {}, {}, summary, penalty), conditions or {}, listing.candidates
+    )
     objectives = settings.get("objectives") or {}
     shaping.check_objective_names(shape.space, objectives)
     settings["constraints"] = [*rules, *shape.lists]
@@ -74,7 +80,8 @@ def create(
     with shaping.in_our_arguments():
         whole = Partial.read(shape.space, start, "start").whole if start else None  # the rules may allow few others
         solver = Solver(shape.space, whole and whole.x, **settings)
-    shaping.check_units(units or {}, [*column_names(shape.space), *(objectives or ["value"])])
+    shaping.check_limit_names(solver)
+    shaping.check_units(units or {}, SheetColumns(solver).with_units)
     outcome: Outcome = "created"
     if study:
         outcome = _compare(path, study, solver, settings)
@@ -102,20 +109,23 @@ def _whole_start(solver: Solver, start: dict[str, Any]) -> Any:
         config = Configuration.read(space, solver.ask(fixed=start))
     except InvalidValue as error:
         raise InvalidValue(f"{term('start')}: {error.marked}", argument="start") from None
-    return (config if not space.cases or space.labels[space.case_position] in start else config.with_case(None)).x
+    chosen = {space.labels[position] for position in space.contexts} - start.keys()  # left to the search
+    return Configuration.fit(space, {label: v for label, v in config.active.items() if label not in chosen}).x
 
 
 def _compare(path: Location, study: Study, solver: Solver, given: Mapping[str, Any]) -> Outcome:
     """Refuse a study with other settings, unless it had these before it was changed."""
     wanted, stored = solver.state.settings(), study.state.settings()
-    names = [name for name in given if name != "constraints" and (name != "seed" or given[name] is not None)]
+    ignored = ["constraints", "limits", *["seed"] * (given.get("seed") is None)]
+    names = [name for name in dict.fromkeys([*given, "confidence"]) if name not in ignored]
 
     def differences(settings: dict[str, Any]) -> list[str]:
         same = {
             "variables": _has_space(settings, solver.space),
             "rules": set(wanted["text_rules"]) == set(settings["text_rules"]),
             "candidates": _lists(wanted) == _lists(settings),
-            **{name: wanted.get(name) == settings.get(name) for name in names},
+            "limits": shaping.bounds_of(wanted["limits"]) == shaping.bounds_of(settings.get("limits")),
+            **{name: wanted.get(name) == ({"confidence": CONFIDENCE} | settings).get(name) for name in names},
         }
         return [argument for argument in same if not same[argument]]
 

@@ -79,9 +79,9 @@ class Predicting(Reading):
 
 
 def _whole(space: Space, settings: Mapping[str, Any]) -> Configuration:
-    """A prediction is of a setting, in no one case."""
+    """A prediction is of a setting, in no one case and at the highest level."""
     try:
-        return Configuration.fit(space, settings).with_case(None)
+        return Configuration.fit(space, settings).setting
     except MissingValue as error:
         name = next(name for name, label in column_labels(space).items() if label == error.label)
         raise InvalidValue(f"{name!r} has no value. A prediction needs every active variable.", item=name) from None

@@ -85,6 +85,9 @@ class Reading:
         with self.together():
             return list(self._study.state.domain.rules.texts)
 
+    def limits(self) -> list[str]:
+        return self._study.limits
+
     def start(self) -> dict[str, Any] | None:
         """The settings that the study was told to begin with, by label."""
         with self.together():

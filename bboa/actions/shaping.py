@@ -8,15 +8,18 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bboa.errors import BBOAError, InvalidValue, about, term
+from bboa.evidence.limits import Limit, read_limits
 from bboa.sheets.catalogue import Catalogue
 from bboa.sheets.columns import column_names, column_variables, fold, unit_of
 from bboa.sheets.reading import Source
 from bboa.sheets.specs import check_name
+from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.candidates import Candidates
-from bboa.space.variables import Cases, Permutation, Variable
+from bboa.space.variables import Cap, Cases, Fidelity, Permutation, Variable
 from bboa.storage.study import Study
 
+CONTEXTS = {Cases: "cases. Give their new list", Cap: "cap. Give a new one", Fidelity: "levels. Give their new list"}
 OUR_ARGUMENTS = {"space": "variables", "constraints": "rules", "x0": "start"}  # by the solver's
 
 
@@ -69,6 +72,33 @@ def read_listing(source: Source | None, study: Study | None) -> Listing:
     return Listing(catalogue.candidates, catalogue.units, catalogue.remarks)
 
 
+def refined(
+    given: Mapping[str, Variable], before: Mapping[str, Variable], summary: str | None, penalty: float | None
+) -> dict[str, Variable]:
+    """The `given` variables, and the cases and the cap with their summary and penalty.
+
+    If that is None, a new list of cases or a new cutoff keeps the one that it had `before`.
+    """
+    variables = dict(given)
+    for kind, field, value in ((Cases, "summary", summary), (Cap, "penalty", penalty)):
+        name = next((name for name, own in {**before, **given}.items() if isinstance(own, kind)), None)
+        if name is None and value is not None:
+            raise InvalidValue(f"{term(field)} needs {term(kind.__name__)}. Give that too.", argument=field)
+        if name is None:
+            continue
+        variable: Any = given.get(name) or before[name]
+        if value is None and name in given and getattr(variable, field) == getattr(kind, field):
+            value = getattr(before.get(name), field, None)
+        if value is not None:
+            variables[name] = dataclasses.replace(variable, **{field: value})
+    return variables
+
+
+def bounds_of(limits: Any) -> set[Limit]:
+    """What limits say, however they are written."""
+    return {limit._replace(text="") for limit in read_limits(limits)}
+
+
 def new_shape(variables: Mapping[str, Variable], conditions: Mapping[str, str], listed: Candidates | None) -> Shape:
     _check_variable_names(variables)
     return _joined(dict(variables), conditions, [listed] if listed else [])
@@ -91,9 +121,10 @@ def changed_shape(
     _check_variable_names(variables.keys() - before.keys())
     free: dict[str, Any] = {name: variable for name, variable in before.items() if name not in listed}
     for name, variable in variables.items():
-        if isinstance(before.get(name), Cases) and not isinstance(variable, Cases):
+        kind = type(before.get(name))
+        if kind in CONTEXTS and not isinstance(variable, kind):
             raise InvalidValue(
-                f"{name} holds the study's cases. Give their new list with {term('cases', 'Cases')}, not "
+                f"{name} holds the study's {CONTEXTS[kind]} with {term(kind.__name__)}, not "
                 f"{term('variables', 'another variable')}.",
                 argument="variables",
             )
@@ -128,6 +159,20 @@ def check_objective_names(space: Space, objectives: Iterable[str]) -> None:
                 item=name,
             )
         taken.add(fold(name))
+
+
+def check_limit_names(solver: Solver) -> None:
+    """Refuse a limit whose column in a sheet would be mistaken for another, as Yield would for yield."""
+    names = ["id", *column_names(solver.space), *(solver.objectives or ["value"])]
+    taken = {fold(name): name for name in names}
+    for limit in solver.state.limits:
+        if limit.name == "id" or taken.setdefault(fold(limit.name), limit.name) != limit.name:
+            raise InvalidValue(
+                f"The limit {limit.text!r:.200} needs a column of its own, and there is {taken[fold(limit.name)]!r}. "
+                "Spell it exactly so if it is that output, or choose another name.",
+                argument="limits",
+                item=limit.text,
+            )
 
 
 def check_units(units: Mapping[str, str], columns: Collection[str]) -> None:

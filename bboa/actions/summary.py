@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from bboa.errors import Message, term
+from bboa.estimation.table import Estimate
 from bboa.evidence.evaluation import Evaluation
 from bboa.sheets.columns import SheetColumns, by_column, column_labels
+from bboa.space import Space
 from bboa.storage.study import Study
 from bboa.views import words
 from bboa.views.amounts import Amounts
@@ -19,7 +21,7 @@ class Summary:
     """A study at one moment.
 
     Attributes:
-        units: By the label of a variable or the name of an objective, as the views take them.
+        units: By the label of a variable or the name of an output, as the views take them.
         counts: A line on the evaluations, and on the points that are pending or enqueued.
     """
 
@@ -30,7 +32,7 @@ class Summary:
             self.validated = Validated.stored(study.ledger.remarks())
         labels = column_labels(self.result.space)
         self._columns = {label: column for column, label in labels.items()}
-        labels |= zip(columns.values, words.senses(self.result), strict=True)
+        labels |= columns.outputs
         self.units = {labels.get(column, column): unit for column, unit in columns.units.items()}
         self.amounts = Amounts(self.result, self.units)
         self.counts = f"{words.tally(self.result.history)} Pending: {self.pending}."
@@ -78,12 +80,22 @@ class Summary:
             "pending": self.pending,
             "failed": sum(evaluation.failed for evaluation in result.history),
             "feasible": result.feasible,
-            "stderr": result.stderr if math.isfinite(result.stderr or 0) else None,
+            "stderr": _finite(result.stderr),
             "status": result.status.value,
+            "chance": result.chance if found else None,
+            "gain": _finite(result.gain),
+            "gain_stderr": _finite(result.gain_stderr),
+            "cost": result.cost,
+            "fidelity": result.fidelity,
+            "estimates": [_estimate(result.space, estimate) for estimate in result.estimates],
         }
         if result.objectives:
-            front = [{"x": by_column(result.space, member.x), "outputs": member.outputs} for member in result.front]
+            front = [
+                {"x": by_column(result.space, member.x), "outputs": _by_name(member.outputs)} for member in result.front
+            ]
             facts |= {"objectives": result.objectives, "front": front}
+        if result.limits:
+            facts |= {"limits": result.limits, "confidence": result.confidence}
         if result.space.cases:
             facts["cases"] = result.cases or 0
         optional = {"enqueued": len(self.enqueued), "units": self.units, "trust": result.trust}
@@ -100,3 +112,25 @@ class Summary:
     def _member(self, point: Evaluation) -> str:
         outputs = (f"{name}={self.amounts.value(point, k)}" for k, name in enumerate(self.amounts.names))
         return f"{', '.join(outputs)} at {self.settings(point.config.active)}"
+
+
+def _estimate(space: Space, estimate: Estimate) -> dict[str, Any]:
+    return {
+        "x": by_column(space, estimate.x),
+        "value": _finite(estimate.value),
+        "stderr": _finite(estimate.stderr),
+        "outputs": _by_name(estimate.outputs),
+        "errors": _by_name(estimate.errors),
+        **{
+            name: getattr(estimate, name) for name in ("runs", "failures", "chance", "feasible", "censored", "fidelity")
+        },
+    }
+
+
+def _by_name(numbers: Mapping[str, float]) -> dict[str, float | None]:
+    return {name: _finite(number) for name, number in numbers.items()}
+
+
+def _finite(number: float | None) -> float | None:
+    """JSON has no NaN."""
+    return number if number is not None and math.isfinite(number) else None

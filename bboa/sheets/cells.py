@@ -19,6 +19,7 @@ from bboa.space.variables import Listed, Permutation, Variable
 
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
 FAILED = {*FAILURES, "crash", "crashed", "aborted", "timeout", "timed out", "killed", "errored", "invalid"}  # statuses
+YES_OR_NO = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 EMPTY = "The cell is empty. A row with no id needs every active variable."
 INFINITY = re.compile(r"[+-]?inf(inity)?")
 TELLING_DIGITS = 5
@@ -95,6 +96,12 @@ def measurement(cell: Cell, mark: str | None) -> float:
             "or nothing if it is still to come."
         )
     return float(number(cell, mark))
+
+
+def reading(cell: Cell, mark: str | None) -> float:
+    """Of an output that a limit names. Yes and no are 1 and 0, whose mean is a chance."""
+    word = fold(str(cell))
+    return YES_OR_NO[word] if word in YES_OR_NO else measurement(cell, mark)
 
 
 class NotInSpace(InvalidValue):

@@ -11,13 +11,15 @@ from typing import Any
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats import plain
+from bboa.formats.flat import Column
 from bboa.solver import Solver
 from bboa.space import Space
-from bboa.space.variables import Cases, Variable
+from bboa.space.variables import ContextVariable, Variable
 from bboa.storage.study import Study
 
 # temp (C), temp [C], temp / C, yield %
 UNIT = re.compile(r"(?s)(.{1,200}?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|(?:/|,|\sin\s)\s*(\S+)|(%|°\w))")
+COST_OR_ERROR = re.compile(r"(cost|stderr(?: \w[\w ]*?)?)\s*(?:[(\[/%].*)?")  # folded, perhaps with a unit
 CONSTRAINT = re.compile(r"(?is)'?(?:bboa_)*constraints?(?:[\s_:.-]+(.+)|(\d+))?")
 
 
@@ -38,8 +40,8 @@ def column_labels(space: Space) -> dict[str, str]:
 
 
 def column_variables(space: Space) -> dict[str, Variable]:
-    """The variables by their columns' names. The cases are read as any list is, or as whole numbers."""
-    variables = (variable.as_variable if isinstance(variable, Cases) else variable for variable in space.variables)
+    """The variables by their columns' names. A run's case, cap and level are read as any other is."""
+    variables = (own.as_variable if isinstance(own, ContextVariable) else own for own in space.variables)
     return dict(zip(column_names(space), variables, strict=True))
 
 
@@ -63,12 +65,20 @@ def unit_of(heading: object) -> str | None:
     return (match and next(filter(None, match.groups()[1:]), "").strip()) or None
 
 
-def noted_setting(evaluation: Evaluation, name: str) -> Any:
-    """What an evaluation's notes say that a variable was: in a note of that name, or as in "base=CsF"."""
-    for heading, note in evaluation.notes.items():
+def note_called(evaluation: Evaluation, name: str) -> str | None:
+    """The heading of the note of that name, which may have a unit."""
+    for heading in evaluation.notes:
         match = UNIT.fullmatch(heading)
         if fold(name) in (fold(heading), match and fold(match[1])):
-            return note
+            return heading
+    return None
+
+
+def noted_setting(evaluation: Evaluation, name: str) -> Any:
+    """What an evaluation's notes say that a variable was: in a note of that name, or as in "base=CsF"."""
+    heading = note_called(evaluation, name)
+    if heading is not None:
+        return evaluation.notes[heading]
     texts = (text for text in [evaluation.reason, *evaluation.notes.values()] if isinstance(text, str))
     pattern = re.compile(rf"(?i)(?<!\w){re.escape(name)}\s*=\s*([^\s;]+?)[,.]?(?:[\s;]|$)")
     return next((match[1] for match in map(pattern.search, texts) if match), None)
@@ -82,6 +92,11 @@ class SheetColumns:
 
     Attributes:
         values: The column of each objective. `value` is the first.
+        readings: The column of each other output that a limit names, or once did.
+        outputs: By each of those columns, the core's name for that output.
+        errors: The same, by the column of an output's standard error. `stderr` is that of the first one too.
+        averaged: Whether a value can have an error.
+        needed: The variables that a row with no id must have.
         searched: The variables but for a run's case, cap and level.
         units: By column, as the study keeps them.
     """
@@ -96,14 +111,33 @@ class SheetColumns:
         self.values = list(map(self.own, study.objectives or ["value"]))
         self.value = self.values[0]
         self._taken |= set(map(fold, self.values))
+        history = study.state.history
+        limited = [limit.name for limit in history.limits if limit.name in history.readings]
+        self.readings: list[str] = []
+        self.outputs = dict(zip(self.values, study.objectives or ["value"], strict=True))
+        for name in dict.fromkeys([*limited, *sorted(history.readings)]):
+            self.readings.append(self.own(name))
+            self.outputs[self.readings[-1]] = name
+            self._taken.add(fold(self.readings[-1]))
+        # A study that has kept such a column as notes goes on doing so.
+        noted = {name for run in history.evaluations for name in run.notes}
+        self._taken |= {match[1] for match in map(COST_OR_ERROR.fullmatch, map(fold, noted)) if match}
+        self.cost, self.stderr = self.own("cost"), self.own("stderr")
+        self.errors = {self.own(f"stderr_{column}"): name for column, name in self.outputs.items()}
+        self.averaged = history.averaged
+        self.needed = [name for k, name in enumerate(self.variables) if k != study.space.cap_position]
         own = list(map(self.own, ("id", "status", "reason", "source", "told", "stopped_at", "last_id")))
         self.id, self.status, self.reason, self.source, self.told, self.stopped_at, self.last_id = own
-        history = study.state.history
         self.constraints = self.named(history.constraint_names) or self.numbered(history.constraint_count)
-        self.known = {*own, *self.values, *self.variables, *self.constraints}
+        self.known = {*own, *self.outputs, *self.variables, *self.constraints, self.cost, self.stderr, *self.errors}
         self._folded: dict[str, str | None] = {}
         for name in self.known:  # variables such as t and T must be written exactly
             self._folded[fold(name)] = None if fold(name) in self._folded else name
+
+    @property
+    def with_units(self) -> list[str]:
+        """The columns that can have a unit."""
+        return [*self.variables, *self.outputs, *self.constraints, self.cost]
 
     def own(self, name: str) -> str:
         """The name of one of bboa's own columns, with a prefix if the user has taken it."""
@@ -125,6 +159,16 @@ class SheetColumns:
         name = None if UNIT.fullmatch(text) else constraint_name(text)
         return None if name is None else self.named([name])[0]
 
+    def of(self, column: Column) -> str:
+        """Our name for a column of a history. A constraint's is that already."""
+        kind, name = column
+        if kind == "note":
+            return self.of_note(name)
+        if kind in ("reading", "stderr"):
+            output = next((own for own, core in self.outputs.items() if core == name), None) or self.own(name)
+            return output if kind == "reading" else self.own(f"stderr_{output}")
+        return self.own(name) if kind == "own" else name
+
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.units[name]})" if name in self.units else name
 
@@ -141,8 +185,9 @@ class SheetColumns:
         """The columns that a header needs, and that are not among those `found`."""
         if not self.results:
             return [] if set(self.variables) & set(found) else self.variables
-        settings = [] if self.id in found else [name for name in self.variables if name not in self.added]
-        return [name for name in [*self.values, *settings] if name not in found]
+        settings = [] if self.id in found else [name for name in self.needed if name not in self.added]
+        values = self.values if self.outputs.keys().isdisjoint(found) else []
+        return [name for name in [*values, *settings] if name not in found]
 
     @functools.cached_property
     def added(self) -> dict[str, Any]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from bboa.errors import InvalidValue, term
+from bboa.errors import InvalidValue, term, warn
+from bboa.sheets.cells import readings
 from bboa.sheets.columns import SheetColumns, fold, unit_of
 from bboa.sheets.grid import letters
 from bboa.sheets.table import Table
+from bboa.sheets.units import split
 
 # Where a variable's column is missing, any other name in its place may be that of another study's variable.
 USUAL_NOTES = re.compile(
@@ -41,6 +43,7 @@ class Header:
         self.exported = self.positions.keys() >= {columns.source, columns.told}
         for name in () if self.exported else (columns.source, columns.told, columns.last_id):
             self.positions.pop(name, None)
+        self._leave_as_notes(table)
         self.read = set(self.positions.values())
         if ignore_ids:
             self.positions.pop(columns.last_id, None)
@@ -57,7 +60,7 @@ class Header:
     @property
     def missing(self) -> list[str]:
         """The variables that have no column, though the study has always had them."""
-        return [n for n in self._columns.variables if n not in self.positions and n not in self._columns.added]
+        return [n for n in self._columns.needed if n not in self.positions and n not in self._columns.added]
 
     def describe(self, notes: list[str]) -> str:
         """What was made of each column."""
@@ -95,9 +98,27 @@ class Header:
                 if name and name not in taken and read == self._columns.heading_with_unit and (unit := unit_of(cell)):
                     self.units[name] = unit
 
+    def _leave_as_notes(self, table: Table) -> None:
+        """A column called cost or stderr may hold something else, such as a price class or a program's messages."""
+        columns = self._columns
+        for name in self.positions.keys() & {columns.cost, columns.stderr, *columns.errors}:
+            texts = [cell for cell in table.column(self.positions[name]) if cell != ""]
+            numbers = any(readings(split(cell)[0]) or fold(str(cell)) in ("nan", "inf") for cell in texts)
+            is_exact = name != columns.cost and not columns.averaged
+            if is_exact and numbers and columns.results:
+                warn(f"{name} is kept as notes, since without {term('noisy')} every value is taken to be exact.")
+            if is_exact or (texts and not numbers):
+                del self.positions[name]
+                self.units.pop(name, None)
+
     def _check_whole(self) -> None:
         columns = self._columns
-        if missing := ", ".join(map(repr, columns.lacking(self.positions))):
+        lacking = columns.lacking(self.positions)
+        # A sheet may bring only some of the outputs. But an unknown column may be another one, misspelt.
+        others = (fold(str(cell)) for k, cell in enumerate(self.cells) if k not in self.read | self._declared)
+        if columns.results and any(text and not USUAL_NOTES.search(text) for text in others):
+            lacking = list(dict.fromkeys([*(name for name in columns.values if name not in self.positions), *lacking]))
+        if missing := ", ".join(map(repr, lacking)):
             values = ", ".join(map(repr, columns.values))
             needs = f"{values:.300}, and either {columns.id!r} or every variable" if columns.results else "a variable"
             raise InvalidValue(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -30,7 +31,10 @@ class Given(NamedTuple):
     id: int | str
     values: Sequence[Any] | Mapping[str, Any]  # in the order of the objectives, or by column; or just "failed"
     constraints: Sequence[Any] = ()
-    reason: str = ""
+    reason: str | None = None  # an empty one takes an earlier reason away
+    readings: Mapping[str, Any] = {}  # by column. They may also stand among the values
+    stderr: Any = None  # of the first value; or a mapping by column
+    cost: Any = None
     notes: Mapping[str, Cell] = {}
     settings: Mapping[str, Any] = {}  # at which it was really run
 
@@ -58,7 +62,7 @@ class Sheet:
         self.rows: list[Row] = []
         self.struck: list[Row] = []
         self.remarks: list[str] = []
-        self.problems, self.exported = Problems(), False
+        self.problems, self.exported, self.clears_reason = Problems(), False, False
         self._evaluations, self._decimal = study.state.history.evaluations, decimal
         self._marks: dict[str, str] = {}
         self._positions: dict[str, int] = {}
@@ -84,7 +88,7 @@ class Sheet:
             self._take_unit(name, header.units.get(name) or table.units.get(self._positions[name]))
         self._marks = table.decimal_marks({name: [row.cells[name] for row in self.rows] for name in numeric})
         for row in self.rows:
-            for name in columns.values:
+            for name in columns.outputs:
                 if (row.number, self._positions.get(name)) in table.grid.merged:
                     with self.at(row, name):
                         raise InvalidValue("The cell is merged with the one above. Give each row its own result.")
@@ -94,9 +98,17 @@ class Sheet:
         columns, count = self.columns, len(answer.constraints)
         if self.constraints and count not in (0, len(self.constraints)):
             raise InvalidValue(f"{term('measured')} needs {len(self.constraints)} numbers, as in earlier answers.")
+        if count and columns.readings and not self.constraints:
+            example = f"{term('values')} V {columns.readings[0]}=READING"
+            raise InvalidValue(f"This study has limits. Give their readings by name, as in {example}.")
         self.constraints = self.constraints or columns.numbered(count)
         _check_names(answer.settings, self.variables, "settings")
         parts = {columns.id: answer.id, **self._by_objective(answer.values), columns.reason: answer.reason}
+        _check_names(answer.readings, columns.readings or columns.outputs, "values")
+        if not columns.readings and answer.readings:
+            raise InvalidValue(f"{term('values')} takes the objectives either all in order, or all by name.")
+        parts |= dict(answer.readings) | self._errors(answer.stderr) | {columns.cost: answer.cost}
+        self.clears_reason = answer.reason == ""
         parts |= dict(zip(self.constraints, answer.constraints, strict=False)) | dict(answer.settings)
         given: dict[str, Cell] = {name: "" if part is None else str(part) for name, part in parts.items()}
         self.rows = [Row(0, given, {name: cells.note(text) for name, text in answer.notes.items()})]
@@ -105,25 +117,42 @@ class Sheet:
                 self._take_unit(name, None)
         self._marks = {name: "." for name, cell in given.items() if "," not in str(cell)}
 
+    def status(self, row: Row) -> str:
+        return fold(str(row.cells.get(self.columns.status, ""))).rstrip(".!")
+
+    def is_history(self, row: Row) -> bool:
+        """Whether `export` wrote the row with its answer. If its id does not fit, it is from another study."""
+        return self.exported and row.cells[self.columns.told] != ""
+
     def mark(self, column: str) -> str | None:
         return self._decimal or self._marks.get(column)
 
     def at(self, row: Row, column: str) -> contextlib.AbstractContextManager[None]:
         """Keep any error as a problem of this cell."""
         if self.table is None:
-            argument = "measured" if column in self.constraints else "settings" if column in self.variables else column
-            if column in self.columns.values:
-                return self.problems.at(0, column, term("values") + f" {column}" * (len(self.columns.values) > 1))
-            return self.problems.at(0, column, term(argument))
+            return self.problems.at(0, column, self._argument(column))
         if column in self._positions:
             return self.table.at(row.number, self._positions[column], column)
         return self.problems.at(row.number, column, f"row {row.number}, column {column!r}")
+
+    def _argument(self, column: str) -> str:
+        """The part of a `Given` answer that a column stands for."""
+        columns = self.columns
+        if column in columns.outputs:
+            return term("values") + f" {column}" * (len(columns.outputs) > 1)
+        kinds = {
+            "measured": self.constraints,
+            "settings": self.variables,
+            "stderr": [columns.stderr, *columns.errors],
+            "cost": [columns.cost],
+        }
+        return term(next((argument for argument, own in kinds.items() if column in own), column))
 
     def _by_objective(self, values: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         """In order or by name. One word of failure stands for them all."""
         names = self.columns.values
         if isinstance(values, Mapping):
-            _check_names(values, names, "values")
+            _check_names(values, self.columns.outputs, "values")
             return dict.fromkeys(names, "") | dict(values)
         if len(values) == 1 and fold(str(values[0])) in cells.FAILURES:
             return dict.fromkeys(names, values[0])
@@ -132,16 +161,27 @@ class Sheet:
             raise InvalidValue(f"{term('values')} needs {wanted}, or 'failed'. It has {len(values)}.")
         return dict(zip(names, values, strict=True))
 
+    def _errors(self, stderr: Any) -> dict[str, Any]:
+        """By the columns of the errors."""
+        columns = self.columns
+        if not isinstance(stderr, Mapping):
+            return {columns.stderr: stderr}
+        _check_names(stderr, columns.outputs, "stderr")
+        return {error: stderr.get(output) for error, output in zip(columns.errors, columns.outputs, strict=True)}
+
     def _row(self, header: Header, line: Line) -> Row:
         others = (position for position in line.filled if position not in header.read)
         notes = {header.names.get(k, f"column {letters(k)}"): cells.note(line.cells[k]) for k in others}
         return Row(line.number, self._named(line), notes)
 
     def _named(self, line: Line) -> dict[str, Cell]:
-        return {name: line.at(position) for name, position in self._positions.items()}
+        named = {name: line.at(position) for name, position in self._positions.items()}
+        return dict.fromkeys(self.columns.values, "") | named
 
     def _numeric_columns(self) -> list[str]:
-        return [*self.columns.values, *self.constraints, self.columns.stopped_at, *self._sizes]
+        columns = self.columns
+        others = [columns.stopped_at, columns.cost, columns.stderr, *columns.errors]
+        return [*columns.outputs, *self.constraints, *others, *self._sizes]
 
     def _take_unit(self, name: str, declared: str | None) -> None:
         """Check the column's unit against the study's, and take it out of the cells."""
@@ -157,8 +197,9 @@ class Sheet:
         if name in self._sizes and not (declared or kept) and self._sizes[name] <= 1:
             for row in rows:  # 85% of a variable that is a fraction
                 row.cells[name] = units.as_fraction(row.cells[name])
-        index = self.columns.values.index(name) if name in self.columns.values else None
-        earlier = () if index is None else (e.vector[index] for e in self._evaluations if not e.failed)
+        output = self.columns.outputs.get(name)
+        told = ({"value": e.value, **e.outputs}.get(output, math.nan) for e in self._evaluations if output)
+        earlier = (number for number in told if not math.isnan(number))
         scale = units.ColumnUnit(declared or kept, (row.cells[name] for row in self.rows), earlier)
         if scale.unit:
             self.units.setdefault(name, scale.unit)

@@ -10,7 +10,18 @@ from typing import Any
 from bboa.errors import BBOAError, InvalidValue
 from bboa.sheets.levels import NUMBER, Item, read_levels
 from bboa.sheets.lists import HOW, Quoted, read_list, write_list
-from bboa.space.variables import Cap, Cases, Categorical, Integer, Listed, Ordinal, Permutation, Real, Variable
+from bboa.space.variables import (
+    Cap,
+    Cases,
+    Categorical,
+    Fidelity,
+    Integer,
+    Listed,
+    Ordinal,
+    Permutation,
+    Real,
+    Variable,
+)
 from bboa.views.words import counted
 
 RANGE = re.compile(rf"({NUMBER})\s*\.\.\s*((?!\.){NUMBER})(?:\s*:\s*(log|{NUMBER}))?")
@@ -20,6 +31,11 @@ OTHER_KIND = re.compile(r"(?i):\s*(log\w*|(un)?ord\w*|text|perm\w*|cat\w*|choice
 SPAN = re.compile(r"\d+\s*(-|\u2013|to)\s*\d+")
 DOTS = r"\.{3,}|\u2026"
 FORMS = "Write it like 2..40, 3..51:2, 0..1:0.05, 1..1000000:log, 0.0..1.0, 8,16,32, fifo,triage or i,j,k:order."
+SUMMARIES = {
+    "mean": "over which values are averaged",
+    "geometric": "over which the geometric mean is taken",
+    "worst": "of which the worst counts",
+}
 MOST_TERMS = 10_000
 MOST_ITEMS = 30  # that are echoed
 
@@ -49,11 +65,13 @@ def described(variable: Variable) -> str:
     if isinstance(variable, Cap):
         penalty = f", and a time-out counts {variable.penalty:g} times" * (variable.penalty != 1)
         return f"how long a run may take, up to {variable.cutoff:g}{penalty}"
-    if isinstance(variable, Cases):
+    if isinstance(variable, Fidelity):
+        kind, items = f"{counted(len(variable.levels), 'level')} of effort", variable.levels
+    elif isinstance(variable, Cases):
         if variable.cases is None:
-            return "the cases 0, 1, 2 and so on, over which values are averaged"
+            return f"the cases 0, 1, 2 and so on, {SUMMARIES[variable.summary]}"
         items = list(variable.cases)
-        kind = f"{counted(len(items), 'case')}, over which values are averaged"
+        kind = f"{counted(len(items), 'case')}, {SUMMARIES[variable.summary]}"
     elif isinstance(variable, Permutation):
         kind, items = f"every order of {counted(len(variable.items), 'item')}", variable.items
     elif isinstance(variable, Listed):

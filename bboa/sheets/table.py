@@ -143,6 +143,10 @@ class Table:
         ):
             warn(warning)
 
+    def column(self, position: int) -> list[Cell]:
+        """All that stands under a heading."""
+        return [line.at(position) for line in self._lines]
+
     def decimal_marks(self, columns: dict[str, list[Cell]]) -> dict[str, str]:
         """The decimal mark of each column of numbers, where an option or the file leaves no doubt."""
         if self._decimal:

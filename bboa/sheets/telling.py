@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue, Message, term, warn
+from bboa.formats.flat import Column
+from bboa.sheets.answers import AnswerReader
 from bboa.sheets.cells import EMPTY
 from bboa.sheets.columns import by_column
 from bboa.sheets.rows import RowReader
@@ -13,7 +16,7 @@ from bboa.sheets.sheet import Row, Sheet
 from bboa.sheets.stored import results_by_id
 from bboa.sheets.writing import Record, run_record
 from bboa.space.configuration import Configuration
-from bboa.storage.retelling import Entry, Fate, Retelling, Verdict
+from bboa.storage.retelling import Difference, Entry, Fate, Retelling, Verdict
 from bboa.storage.study import Study
 from bboa.views.words import listed
 
@@ -34,6 +37,7 @@ WARNINGS = {
     "by status": "Rows that count as failed by their status, with their value kept as the note 'reading'",
     "forgotten": f"Rows left out, as these answers were forgotten; {term('replace')} takes them again",
     "unkept": "Rows with no value, whose notes and constraints are not kept until they have one",
+    "incomplete": "Results that lack an output, and cannot be the answer until it is told",
     "unconstrained": "Results that have no measured constraints, and count as keeping them",
 }
 
@@ -64,6 +68,7 @@ class Telling:
         self._study, self._sheet, self._columns = study, sheet, sheet.columns
         self._keep_outside, self._as_run = keep_outside, as_run
         self._reader = RowReader(sheet, study, keep_outside)
+        self._answers = AnswerReader(sheet, study.state.history)
         self._retelling = Retelling(study.ledger, replace=replace, revive=sheet.table is None)
         self._counts: Counter[str] = Counter()
 
@@ -73,8 +78,8 @@ class Telling:
         if self._sheet.exported:
             ids = (number for row in rows for name in (columns.id, columns.last_id) for number in reader.ids(row, name))
             self._study.ledger.skip_ids(max(ids, default=0))
-        entries = [(row, self._entry(row)) for row in rows if reader.has_answer(row)]
-        self._counts.update(self._leave(row) for row in rows if not reader.has_answer(row))
+        entries = [(row, self._entry(row)) for row in rows if self._answers.has_answer(row)]
+        self._counts.update(self._leave(row) for row in rows if not self._answers.has_answer(row))
         sound = [(row, entry) for row, entry in entries if entry and row.number not in self._sheet.problems.rows]
         told = []
         for (row, entry), verdict in zip(sound, self._retelling.tell([entry for _, entry in sound]), strict=True):
@@ -86,6 +91,8 @@ class Telling:
         history = self._study.state.history
         self._counts["outside"] = sum(new.outside for new in history.evaluations[before:])
         self._counts["forbidden"] = sum(not new.allowed and not new.outside for new in history.evaluations[before:])
+        runs = (self._retelling.answer_of(row.id) for row in told if row.id is not None)
+        self._counts["incomplete"] = sum(run is not None and run.status == "incomplete" for run in runs)
         if not columns.constraints and history.constraint_count:
             self._counts["unconstrained"] = sum(not e.failed and not e.constraints for e in history.evaluations)
         return Told(self._counts, told, self._said(REMARKS) + self._sheet.remarks, self._said(WARNINGS))
@@ -102,26 +109,28 @@ class Telling:
         return ToldRow(row.number, verdict.id, settings, values, entry.answer.notes, fate.name.lower(), record)
 
     def _with_told_value(self, row: Row) -> Row:
-        """A row that only adds constraints, a reason or notes to an id need not repeat its value."""
+        """A row that only adds constraints, an error, a cost, a reason or notes to an id need not repeat its value."""
         columns = self._columns
-        if self._reader.has_answer(row) or not self._says_more(row) or self._sheet.exported:
+        if self._answers.has_answer(row) or not self._says_more(row) or self._sheet.exported:
             return row
         told = list(filter(None, map(self._retelling.answer_of, self._reader.ids(row, columns.id))))
         if len(told) != 1 or (old := told[0]).failed:
             return row
         step = row.cells.get(columns.stopped_at, "")
         step = old.stopped_at if step == "" and old.stopped_at is not None else step
-        filled = {**row.cells, **dict(zip(columns.values, old.vector, strict=True)), columns.stopped_at: step}
-        return row._replace(cells=filled)
+        known = {name: value for name, value in ({"value": old.value} | old.outputs).items() if not math.isnan(value)}
+        values = {column: known.get(name, "") for column, name in columns.outputs.items()}
+        return row._replace(cells={**row.cells, **values, columns.stopped_at: step})
 
     def _says_more(self, row: Row) -> bool:
-        filled = (row.cells.get(name, "") != "" for name in [*self._sheet.constraints, self._columns.reason])
-        return bool(row.notes) or any(filled)
+        columns = self._columns
+        others = [*self._sheet.constraints, columns.reason, columns.cost, columns.stderr, *columns.errors]
+        return bool(row.notes) or any(row.cells.get(name, "") != "" for name in others)
 
     def _leave(self, row: Row) -> str:
         """Return how a row with no answer counts. One that is pending in an export becomes pending under its id."""
         self._counts["unkept"] += self._says_more(row)
-        if not self._sheet.exported or self._reader.status(row) != "pending":
+        if not self._sheet.exported or self._sheet.status(row) != "pending":
             return "empty"
         with self._sheet.at(row, self._columns.id):
             number = self._number(row)
@@ -139,13 +148,14 @@ class Telling:
 
     def _entry(self, row: Row) -> Entry | None:
         """None if a cell is bad."""
-        reader, answer = self._reader, self._reader.answer(row)
+        number, config = None, None
         with self._sheet.at(row, self._columns.id):
             number, config = self._identify(row)
-            presumed = number is None and config is not None and bool(reader.presumed(row, config))
-            if config and answer:
-                return Entry(number, config, answer, reader.is_history(row), presumed)
-        return None
+        answer = self._answers.answer(row, config)
+        if not (config and answer):
+            return None
+        presumed = number is None and bool(self._reader.presumed(row, config))
+        return Entry(number, config, answer, self._sheet.is_history(row), presumed)
 
     def _identify(self, row: Row) -> tuple[int | None, Configuration | None]:
         """The row's id, once it is clear that the row is about that id; and where it was run."""
@@ -155,7 +165,7 @@ class Telling:
             return number, reader.config(row)
         if not (differing := reader.differing(row, asked)):
             return number, asked
-        if reader.is_history(row) and not self._as_run:
+        if self._sheet.is_history(row) and not self._as_run:
             return None, reader.config(row)
         config = reader.config(row, asked)
         if config and not self._as_run and (config.point or not self._keep_outside):
@@ -176,7 +186,7 @@ class Telling:
         known = list(filter(self._retelling.config_of, numbers))
         if known or (numbers and self._sheet.exported):
             return max(known or numbers)
-        if self._reader.is_history(row):
+        if self._sheet.is_history(row):
             return None
         remedy = AS_NEW if self._sheet.table else f"{term('pending')} lists those that wait."
         raise InvalidValue(f"The study has no id {cell!r:.80}. {remedy}")
@@ -185,7 +195,7 @@ class Telling:
         self._counts[verdict.fate.name.lower()] += 1
         self._counts["new"] += verdict.fate in ALSO_NEW
         self._counts["moved"] += verdict.moved
-        self._counts["by status"] += self._reader.is_overruled(row)
+        self._counts["by status"] += self._answers.is_overruled(row)
         if verdict.fate in (Fate.NEW, Fate.TWIN) and row.cells.get(self._columns.id, "") != "":
             self._counts["renumbered"] += verdict.id not in self._reader.ids(row, self._columns.id)
 
@@ -193,7 +203,10 @@ class Telling:
         if verdict.fate in (Fate.CONFLICT, Fate.CONTRADICTION):
             self._refuse_conflict(row, entry, verdict)
         elif verdict.fate is Fate.UNCONSTRAINED:
-            self._reader.refuse_missing(row, self._columns.constraints[0])
+            self._answers.refuse_missing(row, self._columns.constraints[0])
+        elif verdict.error:
+            with self._sheet.at(row, self._columns.cost if verdict.error.argument == "cost" else self._columns.value):
+                raise verdict.error
         elif verdict.fate is Fate.AMBIGUOUS:
             with self._sheet.at(row, self._columns.value):
                 raise InvalidValue(
@@ -206,8 +219,7 @@ class Telling:
     def _refuse_conflict(self, row: Row, entry: Entry, verdict: Verdict) -> None:
         assert verdict.old is not None
         if difference := verdict.difference:
-            parts = {"value": self._columns.values, "constraint": self._sheet.constraints}
-            column, had = parts.get(difference.part, [self._columns.stopped_at])[difference.position], difference.had
+            column, had = self._column_of(difference), difference.had
         else:
             column, had = next(iter(self._reader.differing(row, verdict.old.config).items()))
         subject = "this point" if entry.id is None else f"id {verdict.id}"
@@ -226,6 +238,12 @@ class Telling:
             raise InvalidValue(
                 f"{cell!r} conflicts with an earlier answer: {subject} already {state}. {remedy}{repeats}"
             )
+
+    def _column_of(self, difference: Difference) -> str:
+        part, which, _ = difference
+        if isinstance(which, str):
+            return self._columns.of(Column(part, which))  # type: ignore[arg-type]
+        return (self._columns.values if part == "objective" else self._sheet.constraints)[which]
 
     def _warn_of_struck_results(self) -> None:
         """To strike a row out does not withdraw what an earlier sheet has told."""

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from bboa.errors import InvalidValue, require, term
 from bboa.evidence.evaluation import Evaluation
-from bboa.sheets.columns import SheetColumns, column_labels, column_variables
+from bboa.formats.flat import cells_of
+from bboa.sheets.columns import SheetColumns, by_column, column_labels, column_variables
 from bboa.solver import Solver
 from bboa.space import Space
 from bboa.space.configuration import Configuration
 from bboa.space.variables import Permutation
 from bboa.storage.ledger import Ticket
 from bboa.storage.study import Study
-from bboa.views.estimates import Estimates
 
 Record = dict[str, Any]
 BLANK = object()  # an empty cell, and null in JSON. None may be a choice
@@ -41,7 +41,19 @@ class NewSheet(NamedTuple):
 
 def blank_sheet(study: Study, requests: Iterable[Ticket]) -> NewSheet:
     columns = SheetColumns(study)
-    answers = dict.fromkeys([*columns.values, *columns.constraints], BLANK)
+    history = study.state.history
+    limited = [
+        column for column in columns.readings if any(columns.outputs[column] == own.name for own in history.limits)
+    ]
+    # Many studies have no use for an error or a cost, so a sheet asks for them once they have been told.
+    latest = next((run for run in reversed(history.evaluations) if run.stderr is not None), None)
+    errors = (
+        [name for name in run_record(columns, [], None, latest) if name in (columns.stderr, *columns.errors)]
+        if latest
+        else []
+    )
+    cost = [columns.cost] * bool(history.told_costs)
+    answers = dict.fromkeys([*columns.values, *limited, *columns.constraints, *errors, *cost], BLANK)
     records = [{columns.id: request.id, **_settings(request.config), **answers} for request in requests]
     names = [columns.id, *columns.variables, *answers]
     return NewSheet(names, records, list(map(columns.with_unit, names)))
@@ -72,26 +84,28 @@ def lone_sheet(solver: Solver, number: int | None) -> NewSheet:
 
 
 def means_sheet(study: Study) -> NewSheet:
-    """A row for each point that has a complete result: the answer, and then the others from the best on."""
-    columns, estimates, records = SheetColumns(study), Estimates(study.result()), []
-    if not (study.noisy or study.space.cases):
+    """A row for each point that has a value: the answer, and then the others from the best on."""
+    columns, result, records = SheetColumns(study), study.result(), []
+    if not columns.averaged:
         raise InvalidValue(
             f"{term('means')} needs a study with {term('noisy')} or {term('cases', 'Cases')}. Here each point has one "
             "value, so leave it out."
         )
-    means, runs = [columns.own(f"mean_{name}") for name in columns.values], columns.own("runs")
-    errors = [columns.own(f"stderr_{name}") for name in columns.values]
-    points = list(map(estimates.summary, estimates.rows.tolist())) if estimates.result.x is not None else []
-    for point in sorted(points, key=lambda point: point.point != estimates.best.point):
-        found = [estimates.error(point.point, k) for k in range(len(errors))]
+    means = {columns.own(f"mean_{column}"): name for column, name in columns.outputs.items()}
+    chance, runs = [columns.own("chance")] * bool(result.limits), columns.own("runs")
+    for own in (estimate for estimate in result.estimates if not math.isnan(estimate.value)):
+        outputs, errors = {"value": own.value} | own.outputs, {"value": own.stderr} | own.errors
+        numbers = {column: outputs.get(name, math.nan) for column, name in means.items()}
+        numbers |= {column: errors.get(name, math.nan) for column, name in columns.errors.items()}
+        numbers |= dict(zip(columns.constraints, own.constraints, strict=False)) | dict.fromkeys(chance, own.chance)
+        status = "censored" if own.censored else "ok" if own.feasible else "infeasible"
         records.append(
-            _settings(point.config)
-            | dict(zip(means, point.vector, strict=True))
-            | {name: BLANK if math.isnan(error) else error for name, error in zip(errors, found, strict=True)}
-            | dict(zip(columns.constraints, point.constraints, strict=False))
-            | {runs: estimates.count(point.point), columns.status: point.status}
+            settings_record(result.space, by_column(result.space, own.x))
+            | {column: BLANK if math.isnan(number) else number for column, number in numbers.items()}
+            | {runs: own.runs - own.failures, columns.status: status}
         )
-    return NewSheet([*columns.searched, *means, *errors, *columns.constraints, runs, columns.status], records)
+    names = [*columns.searched, *means, *columns.errors, *columns.constraints, *chance, runs, columns.status]
+    return NewSheet(names, records)
 
 
 def withdrawn_sheet(study: Study) -> NewSheet:
@@ -107,22 +121,19 @@ def withdrawn_sheet(study: Study) -> NewSheet:
 def run_record(
     columns: SheetColumns, constraints: list[str], number: int | None, evaluation: Evaluation, told: str = ""
 ) -> Record:
-    return {
-        columns.id: number,
-        **_settings(evaluation.config),
-        **dict(zip(columns.values, evaluation.vector, strict=True)),
-        **dict(zip(constraints, evaluation.constraints, strict=False)),
-        columns.status: evaluation.status,
-        columns.reason: evaluation.reason or BLANK,
-        columns.source: evaluation.source,
-        columns.told: _time(told) if told else BLANK,
-        **({} if evaluation.stopped_at is None else {columns.stopped_at: evaluation.stopped_at}),
-        **{columns.of_note(name): note for name, note in {**evaluation.dormant, **evaluation.notes}.items()},
-    }
+    """A row of an export. `constraints` are the columns of the run's own."""
+    record: Record = {columns.id: number, **_settings(evaluation.config), **dict.fromkeys(columns.values, BLANK)}
+    for column, cell in cells_of(evaluation, columns.values, constraints).items():
+        if column == ("own", "source"):
+            record.setdefault(columns.reason, BLANK)
+            record |= {columns.source: cell, columns.told: _time(told) if told else BLANK}
+        elif column.kind != "variable":
+            record[columns.of(column)] = cell
+    return record
 
 
 def _table(columns: SheetColumns, records: list[Record], *more: str) -> NewSheet:
-    own = [*columns.values, *columns.constraints, columns.status, columns.reason, columns.source, columns.told, *more]
+    own = [*columns.outputs, *columns.constraints, columns.status, columns.reason, columns.source, columns.told, *more]
     others = (name for record in records for name in record)
     return NewSheet(list(dict.fromkeys([columns.id, *columns.variables, *own, *others])), records)
 

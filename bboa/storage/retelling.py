@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import enum
 import math
 import re
@@ -10,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from bboa.errors import InvalidValue
 from bboa.evidence.answers import Answer
 from bboa.evidence.evaluation import Evaluation
 from bboa.search.editing import corrected
@@ -57,14 +59,15 @@ class Fate(enum.Enum):
     CONTRADICTION = enum.auto()  # with another entry
     AMBIGUOUS = enum.auto()  # under noise, it could replace any of several answers
     UNCONSTRAINED = enum.auto()  # it lacks the study's measured constraints
+    INVALID = enum.auto()  # the search does not take it, for the reason in the verdict
     UNPLACED = enum.auto()  # it is presumed, and the study has nothing like it
 
 
 class Difference(NamedTuple):
     """Where an entry departs from an earlier answer, and what that has there."""
 
-    part: str  # "value", "constraint" or "step"
-    position: int
+    part: str  # "objective" or "constraint"; "reading" or "stderr"; or "own", for the step and the cost
+    which: int | str  # a position for the first two, and else a name
     had: float | None
 
 
@@ -76,6 +79,7 @@ class Verdict(NamedTuple):
     old: Evaluation | None = None
     difference: Difference | None = None
     moved: bool = False
+    error: InvalidValue | None = None
 
 
 class Retelling:
@@ -179,7 +183,7 @@ class Retelling:
             for k in sorted(keys, key=lambda k: -len(entries[k].answer.notes)):
                 answer, free = entries[k].answer, (p for p in self._candidates(entries[k]) if p not in taken)
                 scores = {p: _agreement(told[p], answer) for p in free if _difference(told[p], answer) is None}
-                best = max(scores, key=scores.__getitem__, default=None)
+                best = max(scores, key=lambda p: (scores[p], _has_same_parts(told[p], answer)), default=None)
                 if best is not None and (scores[best] >= 0 or not strictly):
                     taken.add(pairs.setdefault(k, best))
             return pairs
@@ -231,7 +235,10 @@ class Retelling:
         elif moved := config.key != self._open[number].key:
             answer = _asked_at(answer, self._open[number])
         self._names = max(self._names, answer.names, key=len)
-        number = self._ledger.tell(number, config, answer._replace(names=self._names))
+        try:
+            number = self._ledger.tell(number, config, answer._replace(names=self._names))
+        except InvalidValue as error:
+            return Verdict(Fate.INVALID, error=error)
         position = self._positions[number] = len(self._evaluations)
         self._evaluations.append(self._history.evaluations[-1])
         self._at[config.key].append(position)
@@ -244,7 +251,7 @@ class Retelling:
         verdict = Verdict(Fate.KNOWN, self._ledger.told[position][0], old, difference, moved)
         # The same value with no step is more likely the same run, in a sheet that lacks that column.
         further = answer.step > old.step and not all(map(_is_same, old.vector, answer.vector))
-        went_on = not math.isnan(answer.value) and (old.failed or further)
+        went_on = not answer.failed and (old.failed or further)
         replaces = moved or bool(difference and not went_on)
         if replaces and (again or not self._replace):
             if not moved and self._is_superseded(entry):
@@ -255,13 +262,16 @@ class Retelling:
             return Verdict(Fate.UNCONSTRAINED)
         had, notes = {**old.dormant, **old.notes}, self._joined_notes(position, answer)
         answer = answer._replace(notes={name: new for name, new in notes.items() if not _is_same(had.get(name), new)})
+        if (old.failed, old.stopped_at) == (answer.failed, answer.stopped_at):
+            answer = _joined(old, answer)
         if not difference:  # a spreadsheet may have dropped digits
             reason = None if _is_same(old.reason or "", answer.reason or "") else answer.reason
-            constraints = old.constraints or answer.constraints
-            answer = answer._replace(value=old.value, outputs=old.outputs, constraints=constraints, reason=reason)
+            answer = answer._replace(constraints=old.constraints or answer.constraints, reason=reason)
         elif not answer.constraints:
             answer = answer._replace(constraints=measured)
+        answer = answer._replace(omitted=old.omitted) if answer.constraints == old.constraints else answer
         new = corrected(old, _asked_at(answer, old.config) if moved else answer)
+        new = dataclasses.replace(new, reason=new.reason or None) if answer.reason == "" else new
         if moved:
             new = new.at(entry.config, self._state.allows(entry.config))
         if not _differs(old, new):
@@ -280,11 +290,11 @@ class Retelling:
     def _lacks_constraints(self, entry: Entry) -> bool:
         """Once a study has constraints, every value needs them. A history may hold some from before."""
         answer = entry.answer
-        return self._constrained and not (answer.constraints or math.isnan(answer.value) or entry.copied)
+        return self._constrained and not (answer.constraints or answer.failed or entry.copied)
 
     def _is_superseded(self, entry: Entry) -> bool:
         """Whether this is the failure, or the run cut short, that an id had before it was repeated."""
-        partial = math.isnan(entry.answer.value) or entry.answer.stopped_at is not None
+        partial = entry.answer.failed or entry.answer.stopped_at is not None
         return partial and any(old.id == entry.id for old in self._withdrawn_like(entry.answer))
 
     def _was_forgotten(self, entry: Entry) -> bool:
@@ -316,16 +326,58 @@ def _differs(old: Evaluation, new: Evaluation) -> bool:
 
 
 def _difference(old: Evaluation, answer: Answer) -> Difference | None:
-    """The first, beyond the digits that a spreadsheet drops."""
-    if old.failed or math.isnan(answer.value):
-        return None if old.failed and math.isnan(answer.value) else Difference("value", 0, old.value)
+    """The first, beyond the digits that a spreadsheet drops. What only one of them has makes none."""
+    if old.failed or answer.failed:
+        return None if old.failed and answer.failed else Difference("objective", 0, old.value)
     if old.stopped_at != answer.stopped_at:
-        return Difference("step", 0, old.stopped_at)
-    for part, had, told in (("value", old.vector, answer.vector), ("constraint", old.constraints, answer.constraints)):
-        for index, (before, now) in enumerate(zip(had, told, strict=False)):
-            if not _is_same(before, now):
-                return Difference(part, index, before)
+        return Difference("own", "stopped_at", old.stopped_at)
+    told = _numbers(answer)
+    for key, had in _numbers(old).items():
+        if key in told and not _is_same(had, told[key]):
+            return Difference(*key, had)
     return None
+
+
+def _numbers(run: Evaluation | Answer) -> dict[tuple[str, int | str], float]:
+    """All that was measured, by the part and its position or name."""
+    numbers: dict[tuple[str, int | str], float | None] = {("objective", k): v for k, v in enumerate(run.vector)}
+    numbers |= {("reading", name): run.outputs[name] for name in run.readings}
+    numbers |= {("constraint", k): excess for k, excess in enumerate(run.constraints)}
+    if isinstance(run.stderr, dict):
+        numbers |= {("stderr", name): error for name, error in run.stderr.items()}
+    else:
+        numbers["own", "stderr"] = run.stderr
+    numbers["own", "cost"] = run.told_cost
+    return {key: number for key, number in numbers.items() if number is not None and not math.isnan(number)}
+
+
+def _has_same_parts(old: Evaluation, answer: Answer) -> bool:
+    return _numbers(old).keys() == _numbers(answer).keys()
+
+
+def _joined(old: Evaluation, answer: Answer) -> Answer:
+    """The answer with the old numbers where it has none, and with all their digits where it has the same."""
+
+    def number(had: Any, told: Any) -> Any:
+        return had if told is None or (had is not None and (math.isnan(told) or _is_same(had, told))) else told
+
+    def by_name(had: Mapping[str, float], told: Mapping[str, float]) -> dict[str, float]:
+        return {name: number(had.get(name), told.get(name)) for name in {**had, **told}}
+
+    readings = tuple(dict.fromkeys([*old.readings, *answer.readings]))
+    outputs = by_name(old.outputs, answer.outputs)
+    if isinstance(old.stderr, dict) or isinstance(answer.stderr, dict):
+        first = next((name for name in outputs if name not in readings), "value")
+        errors = [
+            own if isinstance(own, dict) else {} if own is None else {first: own} for own in (old.stderr, answer.stderr)
+        ]
+        stderr = by_name(*errors)
+    else:
+        stderr = number(old.stderr, answer.stderr)
+    cost = None if _is_same(old.cost, answer.told_cost) else answer.told_cost  # an export has the derived one
+    value = number(old.value, answer.value)
+    joined = answer._replace(value=value, outputs=outputs, readings=readings, stderr=stderr, told_cost=cost)
+    return joined._replace(partial=not answer.failed and any(map(math.isnan, joined.vector)))
 
 
 def _agreement(old: Evaluation, answer: Answer) -> int:

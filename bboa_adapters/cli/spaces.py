@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,9 +10,11 @@ from typing import Any
 from bboa.actions.shaping import Shape
 from bboa.errors import BBOAError, InvalidValue
 from bboa.sheets.columns import column_names
+from bboa.sheets.levels import NUMBER
 from bboa.sheets.specs import MOST_TERMS, check_name, described, read_variable
-from bboa.space.variables import Cases, Permutation, Variable
+from bboa.space.variables import Cap, Cases, Fidelity, Permutation, Variable
 from bboa_adapters.cli.case_files import read_case_files
+from bboa_adapters.cli.times import seconds
 from bboa_adapters.cli.wording import in_flags
 
 MOST_LINES = 40  # that are echoed
@@ -26,6 +29,8 @@ def read_variables(arguments: Namespace, known: Known) -> dict[str, Variable]:
         raise InvalidValue("Give --cases once. For several things that vary, list their combinations as the cases.")
     found = [("--var", *_named("--var", given, known)) for given in arguments.var]
     found += [("--cases", *read_cases(given, known)) for given in arguments.cases]
+    found += [("--cap", *_cap(given)) for given in [arguments.cap] if given is not None]
+    found += [("--fidelity", *_fidelity(given, known)) for given in [arguments.fidelity] if given is not None]
     flags: dict[str, str] = {}
     for flag, name, _ in found:
         if flags.get(name) == flag:
@@ -73,6 +78,31 @@ def _named(flag: str, given: str, known: Known) -> tuple[str, Variable]:
         return name, read_variable(spec, known.get(name, ()))
     except BBOAError as error:
         raise InvalidValue(f"{flag} {given:.200}: {in_flags(error)}") from None
+
+
+def _cap(given: str) -> tuple[str, Variable]:
+    name, equals, time = (part.strip() for part in given.partition("="))
+    if not (name and equals):
+        raise InvalidValue(f"--cap {given:.200}: Write NAME=TIME, such as cap=300 or cap=5m.")
+    return name, Cap(seconds(f"The time of --cap {name:.200}", time) or 0)
+
+
+def _fidelity(given: str, known: Known) -> tuple[str, Variable]:
+    """NAME=SPEC with a list of numbers, or a range that has a step."""
+    name, variable = _named("--fidelity", given, known)
+    listed = not isinstance(variable, Permutation) and variable.size <= MOST_TERMS
+    levels = [variable.value(index) for index in range(variable.size)] if listed else [""]
+    try:
+        return name, Fidelity(list(map(_as_number, levels)))
+    except BBOAError as error:
+        raise InvalidValue(f"--fidelity {given:.200}: {in_flags(error)}") from None
+
+
+def _as_number(level: Any) -> Any:
+    """A level such as 0.10 is an amount, however it is spelled."""
+    if isinstance(level, str) and not re.fullmatch(NUMBER, level):
+        raise InvalidValue("Give rising numbers, such as epochs=2,6,17,52 or share=0.25..1:0.25.")
+    return float(level) if isinstance(level, str) else level
 
 
 def read_cases(given: str, known: Known) -> tuple[str, Cases]:

@@ -9,7 +9,7 @@ from bboa.actions import open_study
 from bboa.errors import InvalidValue
 from bboa.sheets import cells
 from bboa.views.words import counted
-from bboa_adapters.cli import output
+from bboa_adapters.cli import output, times
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, option, pairs, repeated, say, several, text_of
 
@@ -43,7 +43,7 @@ def ask(arguments: Namespace) -> None:
     if arguments.pending:
         tickets = study.actions.pending()
     else:
-        fixed, lease = pairs("--fix", arguments.fix), options.seconds("--lease", arguments.lease)
+        fixed, lease = pairs("--fix", arguments.fix), times.seconds("--lease", arguments.lease)
         tickets = study.actions.ask(
             arguments.n, fixed=fixed, same=arguments.same, replicates=arguments.replicates, lease=lease
         )
@@ -63,7 +63,9 @@ def ask(arguments: Namespace) -> None:
 @command(
     option("file", nargs="?", metavar="FILE", help="a .csv, .xlsx or .json sheet; - reads standard input"),
     option("--id", help="instead of a file: the id of one point"),
-    several("--value", "V", "its value, or 'failed'; for several objectives, one each, in order or as NAME=V"),
+    several("--value", "V", "its value, or 'failed'; one for each objective; and each limit's reading as NAME=V"),
+    several("--stderr", "E", "the known error of the value, or of any output as NAME=E"),
+    option("--cost", metavar="C", help="what the run cost"),
     option("--constraints", nargs="+", default=[], metavar="C", help="its measured constraints, kept when <= 0"),
     option("--reason", default="", metavar="TEXT", help="why it failed, or a remark"),
     several("--at", "NAME=VALUE", "a setting at which it was really run"),
@@ -81,12 +83,15 @@ def ask(arguments: Namespace) -> None:
 def tell(arguments: Namespace) -> None:
     """Record results, from a sheet or one at a time.
 
-    In the value column write a number, 'failed', or nothing to leave the point pending. Measured constraints go in
-    columns such as constraint_1 or constraint_purity. Other columns are kept as notes. A row with no id is an old
+    In the value column write a number, 'failed', or nothing to leave the point pending. Each output that a limit
+    names has a column for its reading. The columns stderr and cost take a value's known error and a run's cost, and
+    those such as constraint_1 a measured constraint. Other columns are kept as notes.
+    A row with no id is an old
     result, and needs every variable. A file is taken whole or not at all, and telling it again changes nothing.
     """
     file, single = arguments.file, [arguments.id, any(arguments.value)]
-    if not all(single) if file is None else any([*single, arguments.constraints, arguments.reason, arguments.at]):
+    parts = [getattr(arguments, name) for name in ("constraints", "reason", "at", "stderr", "cost")]
+    if not all(single) if file is None else any([*single, *parts]):
         raise InvalidValue("Give either FILE, or both --id and --value.")
     if file is None:
         options.warn_unused(arguments, ["encoding", "sheet", "ignore_ids"], "a FILE")
@@ -104,12 +109,23 @@ def tell(arguments: Namespace) -> None:
     print(text_of(*told.remarks, *actions.summary().lines()))
 
 
+def _plain_and_named(flag: str, words: list[str]) -> tuple[list[str], dict[str, str]]:
+    return [word for word in words if "=" not in word], pairs(flag, [word for word in words if "=" in word])
+
+
 def _one_answer(arguments: Namespace) -> dict[str, Any]:
-    by_name = any("=" in value for value in arguments.value)
+    values, by_name = _plain_and_named("--value", arguments.value)
+    constraints, readings = _plain_and_named("--constraints", arguments.constraints)
+    errors, named_errors = _plain_and_named("--stderr", arguments.stderr)
+    if len(errors) > 1 or (errors and named_errors):
+        raise InvalidValue("--stderr takes one number, or NAME=E for each output that has an error.")
     return {
-        "values": pairs("--value", arguments.value) if by_name else arguments.value,
-        "constraints": arguments.constraints,
-        "reason": arguments.reason,
+        "values": values or by_name,
+        "readings": (by_name if values else {}) | readings,
+        "constraints": constraints,
+        "stderr": errors[0] if errors else named_errors,
+        "cost": arguments.cost,
+        "reason": arguments.reason or None,
         "notes": pairs("--note", arguments.note),
         "settings": pairs("--at", arguments.at),
         "decimal": cells.DECIMAL_MARKS.get(arguments.decimal),

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from bboa.errors import InvalidValue, whole_number
 from bboa.storage.study import Study
-from bboa_adapters.cli.commands import options
+from bboa_adapters.cli import times
 from bboa_adapters.cli.commands.options import option, repeated
 from bboa_adapters.cli.programs import outputs
 from bboa_adapters.cli.programs.expected import Expected
@@ -65,7 +65,7 @@ class Calling:
         self.retries = whole_number(
             _given(arguments.retries, scenario["targetRunnerRetries"] if scenario else 0), "--retries", 0
         )
-        timeout = options.seconds("--timeout", arguments.timeout) or (scenario and scenario["targetRunnerTimeout"])
+        timeout = times.seconds("--timeout", arguments.timeout) or (scenario and scenario["targetRunnerTimeout"])
         terms = Terms(timeout or math.inf, _exit_codes(arguments.ok_exit), self._clock())
         caller: Caller
         if scenario:

@@ -50,6 +50,9 @@ def init(arguments: Namespace) -> None:
     TEXT is an expression as in Python, with a choice in quotation marks:
       --rule "bx * by <= 1024"  --rule "loops[0] != 'k'"  --when "depth=model == 'tree'"
 
+    A --limit is on an output that is measured with each value, in its own units: --limit "purity >= 96". A sheet then
+    has a column purity. With noise or cases, the answer keeps the limits with a chance of at least --confidence.
+
     --cases seed, or --cases file=a.cnf,b.cnf, looks for the best mean over seeds or over a list of cases. The search
     chooses the case of each evaluation, which has a column in a sheet and a placeholder in a command. Files
     are also given as --cases 'file=train/*.cnf', or as --cases file=@list.txt with one on each line.
@@ -81,6 +84,7 @@ def _given(actions: Actions) -> list[str]:
     summary, start = actions.summary(), actions.start()
     parts = {
         "Rules": "; ".join(actions.rules()),
+        "Limits": "; ".join(summary.result.limits),
         "Start": summary.settings(start or {}),
         "Earlier studies": ", ".join(summary.result.earlier_names),
     }

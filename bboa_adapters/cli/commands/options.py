@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import enum
 import inspect
-import math
 import sys
 import warnings
 from argparse import Namespace
@@ -15,7 +14,6 @@ from typing import Any, NamedTuple
 from bboa.errors import InvalidValue
 from bboa.sheets import cells
 from bboa.sheets.reading import Source, read_file
-from bboa_adapters.cli.programs import outputs
 from bboa_adapters.cli.wording import in_flags
 
 
@@ -123,14 +121,3 @@ def pairs(flag: str, given: list[str]) -> dict[str, str]:
             raise InvalidValue(f"{flag} {pair:.200}: Write NAME=VALUE, at most once for each name.")
         found[name] = text
     return found
-
-
-def seconds(flag: str, text: str | None) -> float | None:
-    """An option's time, such as 90, 15m or 2h."""
-    if text is None:
-        return None
-    with contextlib.suppress(outputs.Failed):
-        number, unit = outputs.read_amount(text.strip())
-        if 0 < number < math.inf:
-            return number * outputs.SECONDS[unit or "s"]
-    raise InvalidValue(f"{flag} must be a positive number of seconds, or a time such as 15m or 2h, not {text}.")

@@ -9,6 +9,7 @@ from bboa.actions import Actions, open_study
 from bboa.errors import InvalidValue, whole_number
 from bboa.result import Result, Status
 from bboa.sheets.rows import read_settings
+from bboa_adapters.cli import times
 from bboa_adapters.cli.commands import calling, options
 from bboa_adapters.cli.commands.options import Exit, command, option, say, text_of
 from bboa_adapters.cli.programs.tuning import Tuning
@@ -73,7 +74,7 @@ def run(arguments: Namespace) -> Exit:
         "workers": called.workers,
         "retries": called.retries,
         "patience": _count("--patience", arguments.patience),
-        "max_time": options.seconds("--max-time", arguments.max_time),
+        "max_time": times.seconds("--max-time", arguments.max_time),
         "fixed": read_settings(study.space, options.pairs("--fix", arguments.fix), "fixed"),
     }
     program = called.program
@@ -95,7 +96,7 @@ def _budget(arguments: Namespace, scenario: Scenario | None) -> dict[str, Any]:
     budget = {
         "maxfev": _count("--budget", arguments.budget),
         "count": _count("--count", arguments.count),
-        "max_cost": options.seconds("--max-cost", arguments.max_cost),
+        "max_cost": times.seconds("--max-cost", arguments.max_cost),
     }
     if scenario and not any(budget.values()):
         budget["maxfev"] = max(scenario["maxExperiments"], scenario["minExperiments"]) or None

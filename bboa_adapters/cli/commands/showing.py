@@ -29,9 +29,10 @@ from bboa_adapters.cli.programs import pasting
 def status(arguments: Namespace) -> None:
     """Show the best point, or the front, what it has gained, and how far the search is.
 
-    The JSON has the keys best (by name), value, nfev, pending, failed, feasible, stderr and status. A study with named
-    objectives adds objectives, and front: the x and the outputs of each member. Where they apply, there are also cases
-    (how many the best point has had), enqueued, trust, units and validation.
+    The JSON has the keys best (by name), value, stderr, feasible, chance, gain, gain_stderr, cost, fidelity, estimates
+    (one for each point, the answer first), nfev, pending, failed and status. A study with named objectives adds
+    objectives, and front: the x and the outputs of each member. Where they apply, there are also limits, confidence,
+    cases (how many the best point has had), enqueued, trust, units and validation.
     """
     study = open_study(arguments.study, read_only=True)
     if arguments.command is not None:

@@ -58,21 +58,27 @@ def test_a_wrong_second_objective_is_a_conflict_that_replace_mends(cli):
 @pytest.mark.parametrize(
     ("sheet", "words"),
     [
-        ("id,time,yield\n1,3,\n", "column 'yield' (cell C2): This objective is missing"),
-        ("id,time,yield\n1,,3\n", "column 'time' (cell B2): This objective is missing"),
         ("id,time,yeild\n1,3,4\n", "lacks the column 'yield'"),
         ("id,value\n1,3\n", "lacks the column 'time', 'yield'"),
     ],
 )
-def test_a_sheet_needs_every_objective(cli, sheet, words):
+def test_a_misspelt_objective_is_refused(cli, sheet, words):
     cli(INIT), cli("ask s.db")
     assert words in tell(cli, sheet, code=2).err
     assert facts(cli)["pending"] == 1
 
 
+def test_an_objective_that_is_missing_can_be_told_later(cli):
+    cli(INIT), cli("ask s.db -n 2")
+    assert "lack an output" in tell(cli, "id,time,yield\n1,3,\n2,,5\n").err
+    assert (facts(cli)["failed"], facts(cli)["front"]) == (0, [])
+    cli("tell s.db --id 1 --value yield=4"), tell(cli, "id,time\n2,6\n")
+    assert [e.vector for e in Study("s.db").result().history] == [(3, 4), (6, 5)]
+
+
 def test_one_answer_goes_in_order_or_by_name(cli):
     cli(INIT), cli("ask s.db -n 3")
-    for wrong, words in {"3": "each of time, yield", "time=1": "yield: This objective", "x=1 time=2": "x=1"}.items():
+    for wrong, words in {"3": "each of time, yield", "x=1 time=2": "x=1"}.items():
         assert words in cli(f"tell s.db --id 1 --value {wrong}", code=2).err
     for number, value in enumerate(["1 -2", "yield=4 time=3", "failed"], 1):
         cli(f"tell s.db --id {number} --value {value}")
