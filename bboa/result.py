@@ -211,14 +211,16 @@ class Result:
     @cached_property
     def analysis(self) -> Analysis:
         """The models behind `predict` and `importance`, for bboa's own views. It is not public."""
-        return Analysis(self.domain, self.table)
+        return Analysis(self.domain, self.estimator, self.table)
 
     def predict(self, points: Any, objective: str | None = None) -> Prediction:
         """What a model of the history expects: arrays `value`, and `low` and `high`, which bound an 80% interval.
 
+        The prediction also has the arrays `chance`, of keeping the limits, and `failure`.
+
         Args:
-            points: A list of points of the space, or a DataFrame with a column for each variable.
-            objective: A name from `objectives`; by default the first.
+            points: A list of settings, or a DataFrame with a column for each variable.
+            objective: The name of an objective, of a limit's output or of a constraint; by default the first objective.
 
         Raises:
             BBOAError: If there are too few results, or the model predicts left-out ones no better than their mean.

@@ -1,28 +1,18 @@
-"""A model of one objective in its own units, which is judged and calibrated on results that it has not seen."""
+"""What a model says of some points, and when it has nothing to say."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from bboa.errors import InvalidValue
-from bboa.models import priors
-from bboa.models.ard import fit_process
-from bboa.models.columns import Columns
-from bboa.models.features import Features
-from bboa.models.gp import GaussianProcess, Inputs, squared_lengths
-from bboa.models.threads import one_blas_thread
-from bboa.models.warping import HUGE, Warp, typical_gaps
-from bboa.space.feasible import FeasibleSet
 
 COVERAGE = 0.8
+REACH = 1.2816  # deviations to each side, within which a normal distribution has that share
+FREEDOM = 5  # a model is now and then far off, so its errors have the tails of Student's t
 LEAST_POINTS = 10
-MOST_POINTS, MOST_COMPARED = 400, 4000  # a fit costs the cube of the first
-FOLDS = 5
-LUCK = 0.5  # standard errors by which the model must beat the mean, since pure noise sometimes does by less
-JUMP = 100  # a value this many times as far from the best as the next one, such as a penalty, would hide all others
 BLOCK = 2000  # points that are predicted at once
 
 
@@ -30,117 +20,99 @@ class Inconclusive(InvalidValue):
     """The evaluations do not support a model."""
 
 
-class Prediction(NamedTuple):
+class Band(NamedTuple):
     """Arrays with an entry for each point. Four results in five should lie between `low` and `high`."""
 
     value: np.ndarray
     low: np.ndarray
     high: np.ndarray
 
-
-class _Trial(NamedTuple):
-    """How the model did on one scale, on left-out results."""
-
-    error: float  # in the objective's units, so that scales can be compared
-    warp: Warp
-    skill: float
-    reach: float  # how many of its own deviations cover the wanted share
+    @classmethod
+    def between(cls, value: np.ndarray, end: np.ndarray, other_end: np.ndarray) -> Band:
+        return cls(value, np.min([value, end, other_end], axis=0), np.max([value, end, other_end], axis=0))
 
 
-class Model:
-    """The same results always give the same model.
+class Prediction(Band):
+    """It unpacks into `value`, `low` and `high`. Two more arrays are attributes only.
 
-    Args:
-        points, values: Lattice coordinates of shape (N, n), and their finite values as told.
-        sign: What turns a value into one to minimise.
+    Attributes:
+        chance: That the setting keeps every limit and measured constraint, if it does not fail.
+        failure: The chance that its evaluation fails.
+    """
+
+    chance: Any = None
+    failure: Any = None
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, chance={self.chance!r}, failure={self.failure!r})"
+
+
+class Model(Protocol):
+    """A model of one output, in its own units.
 
     Attributes:
         skill: The share of the variance of left-out results that it predicted, on the scale that it works on.
-
-    Raises:
-        Inconclusive: If there are too few results, or it predicts left-out ones no better than their mean does.
+        limits: No prediction lies beyond them.
     """
 
-    def __init__(self, domain: FeasibleSet, points: np.ndarray, values: np.ndarray, sign: float) -> None:
-        if len(values) < LEAST_POINTS:
-            raise Inconclusive(
-                f"There are too few results for a model: it needs complete ones at {LEAST_POINTS} different points, "
-                f"and has {len(values)}. Evaluate more points."
-            )
-        if (values == values[0]).all():
-            raise Inconclusive("Every result is the same, so a model has nothing to learn. Evaluate more points.")
-        # Times and yields are never negative, so a prediction does not cross zero unless a result did.
-        largest = float(np.finfo(float).max)
-        self._limits = 0.0 if values.min() >= 0 else -largest, 0.0 if values.max() <= 0 else largest
-        # A power of two, so that nothing is rounded.
-        self._unit = math.ldexp(sign, math.frexp(abs(values).max())[1] - 1)
-        self._features = Features(domain, Columns(domain), points)
-        with one_blas_thread:
-            kept = subset(self._features, points, (values / self._unit).argsort(kind="stable"), MOST_POINTS // 8)
-            features, values = self._features(points[kept]), values[kept] / self._unit
-            trials = [trial for warp in _warps(values) if (trial := self._judge(features, values, warp))]
-            if not trials:
-                raise Inconclusive(
-                    "A model of the results predicts those left out of it no better than their mean does. "
-                    "Evaluate more points, or look for noise and for causes that are not among the variables."
-                )
-            _, self._warp, self.skill, self._reach = min(trials, key=lambda trial: trial.error)
-            self._process = self._fit(features, self._warp.scores)
+    skill: float
+    limits: tuple[float, float]
 
-    def predict(self, points: np.ndarray) -> Prediction:
+    def predict(self, points: np.ndarray) -> Band:
         """At lattice coordinates of shape (M, n)."""
-        with one_blas_thread:
-            blocks = np.array_split(points, len(points) // BLOCK + 1)
-            mean, deviation = np.hstack([_predicted(self._process, self._features(block)) for block in blocks])
-        with np.errstate(over="ignore"):
-            scores = mean + np.outer([0, -1, 1], self._reach * deviation)
-            value, *ends = np.clip(self._unit * self._warp.inverse(scores), *self._limits)
-        return Prediction(value, np.minimum(*ends), np.maximum(*ends))
-
-    def _fit(self, features: np.ndarray, scores: np.ndarray) -> GaussianProcess:
-        return fit_process(self._features.prior, features, scores)
-
-    def _judge(self, features: np.ndarray, values: np.ndarray, warp: Warp) -> _Trial | None:
-        """None if the left-out results are predicted no better than by their mean."""
-        count, scores = len(values), warp.scores
-        means, deviations = np.empty((2, count))
-        folds = np.random.default_rng(0).permutation(count) % FOLDS
-        for fold in range(FOLDS):  # the weights are fitted anew, or they would have seen the results that judge them
-            out = folds == fold
-            means[out], deviations[out] = _predicted(self._fit(features[~out], scores[~out]), features[out])
-        gains = scores**2 - (scores - means) ** 2
-        if gains.mean() <= LUCK * gains.std() / math.sqrt(count):
-            return None
-        # A search crowds round its best point, where predicting is easy. Lone results are more like unvisited points.
-        weights, misses = deviations**2 / (deviations**2).sum(), abs(scores - means) / deviations
-        order = misses.argsort()
-        last = min(weights[order].cumsum().searchsorted(COVERAGE * (count + 1) / count), count - 1)
-        return _Trial(weights @ abs(warp.inverse(means) - values), warp, float(gains.mean()), misses[order[last]])
 
 
-def subset(features: Features, points: np.ndarray, order: np.ndarray, first: int) -> np.ndarray:
-    """At most MOST_POINTS rows: the `first` few of `order`, and then others by farthest-point sampling."""
-    if len(points) <= MOST_POINTS:
-        return np.arange(len(points))
-    rows = np.r_[order[:first], np.random.default_rng(0).permutation(order[first:])[:MOST_COMPARED]]
-    places = features(points[rows]) * np.sqrt(features.prior.medians.weights)
-    lengths, distances = squared_lengths(places), np.full(len(rows), np.inf)
-    for count in range(MOST_POINTS):
-        taken = count if count < first else distances.argmax()
-        distances = np.minimum(distances, lengths + lengths[taken] - 2 * (places @ places[taken]))
-        distances[taken] = -np.inf
-    return rows[distances == -np.inf]
+def check_enough(count: int, values: np.ndarray) -> None:
+    """Of so many points, with these results."""
+    if count < LEAST_POINTS:
+        raise too_few(count)
+    if (values == values[0]).all():
+        raise Inconclusive("Every result is the same, so a model has nothing to learn. Evaluate more points.")
 
 
-def _predicted(process: GaussianProcess, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the standard deviation of a new result's score."""
-    posterior = process.predict(Inputs(features))
-    return posterior.mean, np.sqrt(posterior.variance + posterior.noise)
+def too_few(count: int) -> Inconclusive:
+    return Inconclusive(
+        f"There are too few results for a model: it needs complete ones at {LEAST_POINTS} different points, "
+        f"and has {count}. Evaluate more points."
+    )
 
 
-def _warps(values: np.ndarray) -> list[Warp]:
-    """The values' logarithms and the values; or, where they jump, their ranks."""
-    gaps = np.sort(typical_gaps(values))
-    if (gaps[1:] > JUMP * np.maximum(gaps[:-1], 1)).any():
-        return [Warp(values, priors.KNEE, rank_share=1)]
-    return [Warp(values, priors.KNEE), Warp(values, HUGE)]
+def without_skill() -> Inconclusive:
+    return Inconclusive(
+        "A model of the results predicts those left out of it no better than their mean does. "
+        "Evaluate more points, or look for noise and for causes that are not among the variables."
+    )
+
+
+def skill_of(scores: np.ndarray, predicted: np.ndarray, luck: float) -> float | None:
+    """None unless predictions of left-out scores beat their mean by `luck` standard errors."""
+    gains = (scores - scores.mean()) ** 2 - (scores - predicted) ** 2
+    is_clear = gains.mean() > luck * gains.std() / math.sqrt(len(gains))
+    return float(gains.mean() / scores.var()) if is_clear else None
+
+
+def reach_of(misses: np.ndarray, weights: np.ndarray) -> float:
+    """How many of its own deviations a model needs for the `COVERAGE`, given its misses on left-out results."""
+    count, order = len(misses), misses.argsort()
+    last = (weights[order].cumsum() / weights.sum()).searchsorted(COVERAGE * (count + 1) / count)
+    return float(misses[order[min(last, count - 1)]])
+
+
+def signs_of(values: np.ndarray) -> tuple[float, float]:
+    """Times and yields are never negative, so a prediction does not cross zero unless a result did."""
+    largest = float(np.finfo(float).max)
+    return 0.0 if values.min() >= 0 else -largest, 0.0 if values.max() <= 0 else largest
+
+
+def chance_within(band: Band, sign: float, bound: float) -> np.ndarray:
+    """That sign · (result - bound) <= 0. Each side of the band has its own width."""
+    from scipy.special import stdtr, stdtrit
+
+    width = np.where(bound > band.value, band.high - band.value, band.value - band.low)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        room = sign * (bound - band.value)
+        return np.where(width > 0, stdtr(FREEDOM, stdtrit(FREEDOM, (1 + COVERAGE) / 2) * room / width), room >= 0)
+
+
+def in_blocks(points: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(points, len(points) // BLOCK + 1)

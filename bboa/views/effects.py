@@ -11,7 +11,7 @@ import numpy as np
 
 from bboa.formats.markup import shown
 from bboa.learning.analysis import Analysis
-from bboa.learning.model import Prediction
+from bboa.learning.model import Band
 from bboa.space.lattice import Point, as_point
 from bboa.space.variables import Integer, Permutation, Real
 from bboa.views.amounts import Amounts
@@ -80,7 +80,7 @@ class _Section(NamedTuple):
 
     sweeps: list[Sweep]
     row: int  # of that point
-    expected: Prediction  # NaN where it `fails`
+    expected: Band  # NaN where it `fails`
     fails: np.ndarray
     feasible: np.ndarray  # by the rules, and probably by the measured constraints
     failed: np.ndarray  # (K, n) the points that failed, and whose swept settings are likely to fail in this section too
@@ -191,8 +191,8 @@ class Effects:
         grid = domain.space.canonical(grid)
         fails = self._analysis.failure.likely(grid)
         values = np.clip(np.where(fails, np.nan, self._model.predict(grid)), -LARGEST, LARGEST)
-        feasible = ~self._analysis.infeasibility.likely(grid) & [domain.allows(as_point(point)) for point in grid]
-        expected = Prediction(*values.reshape(3, *shape))
+        feasible = (self._analysis.chances(grid) >= 1 / 2) & [domain.allows(as_point(point)) for point in grid]
+        expected = Band(*values.reshape(3, *shape))
         swept = np.isin(range(len(through)), [column for sweep in sweeps for column in sweep.columns])
         failed = self._failed[domain.space.active(self._failed)[:, swept].all(axis=1)]
         failed = failed[self._analysis.failure.likely(domain.space.canonical(np.where(swept, failed, through)))]
