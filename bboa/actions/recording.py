@@ -30,6 +30,7 @@ class Recording(Reading):
         replace: bool = False,
         keep_outside: bool = False,
         as_run: bool = False,
+        afresh: bool = False,
         preview: bool = False,
     ) -> Told:
         """Record a sheet, whole or not at all. Telling it again changes nothing.
@@ -40,6 +41,7 @@ class Recording(Reading):
             replace: Where the study has another answer, this one is right.
             keep_outside: Take settings that are off the grid or beyond the bounds.
             as_run: Where a row has other settings than its id, it was run at those.
+            afresh: Under noise, each row without an id is a further measurement, even if it was told before.
             preview: Return or raise the same, and record nothing. It cannot stand inside `together`.
         """
         if preview and self._ledger.in_transaction:
@@ -48,7 +50,7 @@ class Recording(Reading):
         def tell() -> Told:
             sheet = Sheet(self._study, source.decimal)
             sheet.load(source, notes, ignore_ids=ignore_ids)
-            told = self._tell(sheet, replace=replace, keep_outside=keep_outside, as_run=as_run)
+            told = self._tell(sheet, replace=replace, keep_outside=keep_outside, as_run=as_run, afresh=afresh)
             if preview:
                 raise _Rehearsed(told)
             return told

@@ -64,12 +64,14 @@ class Told(NamedTuple):
 class Telling:
     """Tells one sheet. Use it inside a writing transaction of the study, so that a bad row undoes the others."""
 
-    def __init__(self, study: Study, sheet: Sheet, *, replace: bool, keep_outside: bool, as_run: bool) -> None:
+    def __init__(
+        self, study: Study, sheet: Sheet, *, replace: bool, keep_outside: bool, as_run: bool, afresh: bool = False
+    ) -> None:
         self._study, self._sheet, self._columns = study, sheet, sheet.columns
         self._keep_outside, self._as_run = keep_outside, as_run
         self._reader = RowReader(sheet, study, keep_outside)
         self._answers = AnswerReader(sheet, study.state.history)
-        self._retelling = Retelling(study.ledger, replace=replace, revive=sheet.table is None)
+        self._retelling = Retelling(study.ledger, replace=replace, revive=sheet.table is None, afresh=afresh)
         self._counts: Counter[str] = Counter()
 
     def tell(self) -> Told:

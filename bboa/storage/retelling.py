@@ -89,11 +89,12 @@ class Retelling:
 
     Args:
         revive: Take answers again that were forgotten. So does `replace`.
+        afresh: Under noise, each entry without an id is a further measurement, however like an earlier one it is.
     """
 
-    def __init__(self, ledger: Ledger, *, replace: bool, revive: bool) -> None:
+    def __init__(self, ledger: Ledger, *, replace: bool, revive: bool, afresh: bool = False) -> None:
         self._ledger, self._state, self._history = ledger, ledger.solver.state, ledger.solver.state.history
-        self._replace, self._revive = replace, revive or replace
+        self._replace, self._revive, self._afresh = replace, revive or replace, afresh
         self._evaluations = list(self._history.evaluations)  # as they will be
         self._positions = {number: position for position, (number, _) in enumerate(ledger.told)}
         self._at: dict[Key, list[int]] = defaultdict(list)
@@ -126,6 +127,8 @@ class Retelling:
         entries = self._with_replicates(entries) if self._history.noisy else entries
         # Entries with one of the study's ids go first, so that no other can take their request or their answer.
         verdicts = {k: self._tell(e) for k, e in enumerate(entries) if e.id is not None and self.config_of(e.id)}
+        if self._afresh and self._history.noisy:
+            verdicts |= {k: self._add(entry) for k, entry in enumerate(entries) if entry.id is None}
         others = {k: entry for k, entry in enumerate(entries) if k not in verdicts}
         pairs = self._pair({k: entry for k, entry in others.items() if self._history.noisy or entry.copied})
         verdicts |= {k: self._amend(others[k], position) for k, position in pairs.items()}
