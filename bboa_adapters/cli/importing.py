@@ -54,6 +54,12 @@ class Imported:
             if self._seeds:
                 memory.keep("seeds", self._seeds, replace=True)
 
+    def remarks(self) -> list[str]:
+        """What `complete` adds, so that the user can check it."""
+        lines = [f"Seeds: {self._seeds}, as many for each case as the search wants"] * bool(self._seeds)
+        queued = len(self._parameters.starts[1:])
+        return lines + [f"Further initial configurations, in the queue: {queued}"] * bool(queued)
+
     def _with_condition(self, name: str, variable: Any) -> Variable:
         replaced = self._parameters.variables.get(name)
         return dataclasses.replace(variable, when=replaced.when) if replaced else variable

@@ -22,7 +22,7 @@ LIST = re.compile(rf"({NAME})(?:\s+(categorical|ordinal))?\s*\{{([^{{}}]*)\}}\s*
 RANGE = re.compile(rf"({NAME})(?:\s+(integer|real))?\s*\[([^\[\]]*)\]\s*\[([^\[\]]*)\]\s*(log|i\s*l|l\s*i|[il]|)")
 CONDITION = re.compile(rf"({NAME})\s*\|(.*)")
 MEMBERSHIP = re.compile(rf"({NAME})\s+in\s*\{{([^{{}}]*)\}}")
-COMPARISON = re.compile(rf"""("[^"]+"|[^\s=]{{1,300}}?)\s*(==|!=|<=|>=|<|>)\s*({NAME})""")
+COMPARISON = re.compile(rf"""("[^"]+"|[^\s="]{{1,300}}?)\s*(==|!=|<=|>=|<|>)\s*({NAME})""")
 HEADING = re.compile(r"(?i)(conditionals|forbidden)\s*:")
 FORMS = "Write it like: depth [1, 9] [3]i, or rule {a, b} [a], or depth | rule in {a}, or {rule=b, depth=1}"
 

@@ -75,7 +75,7 @@ def init(arguments: Namespace) -> None:
         say(f"{arguments.study} {EXISTS[outcome]}.")
     else:
         say(f"Created {arguments.study}, with {spaces.describe(study.actions.shape())}")
-        for line in [*_given(study.actions), *remarks]:
+        for line in [*_given(study.actions), *imported.remarks(), *remarks]:
             say(text_of(line))
 
 

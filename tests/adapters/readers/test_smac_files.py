@@ -64,6 +64,7 @@ def test_pcs_compares_an_ordinal_by_its_order_and_reads_clauses_with_operators(r
         ("b | a in {x}", "b is not a parameter"),
         ("a | a in {z}", "not a value of a"),
         ("a | a > x", "no order"),
+        ('a | "" != x', "not a condition"),
         ("a | a is x", "not a condition"),
         ("{a=x", "closing brace"),
         ("{a=y, b}", "lacks a name or a value"),
