@@ -18,6 +18,7 @@ from bboa_experiments.overhead import measure_overhead
 from bboa_experiments.picture import draw_scores
 from bboa_experiments.pruning import measure_pruning
 from bboa_experiments.sampler_overhead import measure_sampler
+from bboa_experiments.shared_study import TOOLS, measure_shared_study
 from bboa_experiments.thesis import reproduce
 from bboa_experiments.workers import measure_workers
 
@@ -67,6 +68,12 @@ def add_commands(command: Callable[[str, Callable[..., str], str], ArgumentParse
     count(busy, "--budget", 640, "evaluations for each run")
     busy.add_argument("--seconds", type=seconds, default=1.0, metavar="S", help="mean evaluation time (default: 1)")
     busy.add_argument("--strategy", default="auto", metavar="NAME", help="default: %(default)s")
+
+    shared = command("shared-study", measure_shared_study, "Time processes that share a server, beside Optuna.")
+    count(shared, "--workers", 32, "processes")
+    count(shared, "--budget", 2000, "evaluations for each run")
+    count(shared, "--seeds", 1, "seeds")
+    shared.add_argument("--tools", nargs="+", choices=TOOLS, default=list(TOOLS), help="default: all")
 
     in_flight = command("in-flight", measure_in_flight, "Score batches of 8 beside one point at a time.")
     count(in_flight, "--seeds", 1, "seeds")

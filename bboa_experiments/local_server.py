@@ -59,6 +59,7 @@ class LocalServer:
         ]
         subprocess.run(command, check=True, capture_output=True, **self._as_user)
         (self._data / "pg_hba.conf").write_text(ACCESS)
+        (self._data / "postgresql.auto.conf").write_text("password_encryption = scram-sha-256\n")  # before version 14
 
     def url(self, database: str = "postgres", user: str = OWNER, folder: Path | None = None) -> str:
         return f"postgresql://{user}@/{database}?host={folder or self.folder}&port={PORT}"

@@ -1,5 +1,6 @@
 """Studies on a server: their URLs, passwords, rights, names and tables."""
 
+import contextlib
 import copy
 import pickle
 import traceback
@@ -168,3 +169,32 @@ def test_workers_may_all_create_the_first_study_of_a_database(server, user, spaw
     processes = [spawn(lambda: bboa.minimize(bowl, SPACE, maxfev=6, study=url)) for _ in range(4)]
     assert [process.join() or process.exitcode for process in processes] == [0] * 4
     assert Study(url).nfev == 6
+
+
+@pytest.mark.slow
+def test_the_benchmark_runs_beside_optuna(server, monkeypatch, tmp_path):
+    pytest.importorskip("optuna")
+    from bboa_experiments import shared_study
+
+    monkeypatch.setattr(shared_study, "local_server", lambda: contextlib.nullcontext(server))
+    said = shared_study.measure_shared_study(out=tmp_path, workers=2, budget=8, seeds=1, tools=["bboa", "tpe"])
+    own, peer = ([cell.strip() for cell in line.split("|")[1:-1]] for line in said.strip().splitlines()[-2:])
+    assert (own[0], own[-2], peer[0]) == ("bboa", "0", "Optuna, TPE")
+    assert float(peer[2]) == pytest.approx(float(own[1]) / float(peer[1]), rel=0.02)
+
+
+@pytest.mark.slow
+def test_no_adapter_keeps_the_password_of_an_earlier_study(server, user):
+    optuna, skopt = pytest.importorskip("optuna"), pytest.importorskip("skopt")
+    from bboa_adapters import BBOASampler, Optimizer
+
+    whole = server.url(user, f"{user}:{SECRET}") + "#ward"
+    bboa.minimize(lambda x: x["a"], {"a": (0, 9)}, maxfev=3, study=whole)
+    study = optuna.create_study(sampler=BBOASampler(earlier=[whole]))
+    study.optimize(lambda trial: trial.suggest_int("a", 0, 9), n_trials=2)
+    optimizer = Optimizer([skopt.space.Integer(0, 9, name="a")], earlier=whole)
+    optimizer.tell(optimizer.ask(), 1.0)
+    on_server = Optimizer([skopt.space.Integer(0, 9, name="a")], solver=Study(whole))
+    assert on_server.tell(on_server.ask(), 1.0).x_iters[-1] == list(Study(whole).result().history[3].values)
+    for each in (study, optimizer, on_server):
+        assert "s3cr3t" not in f"{each!r} {pickle.dumps(each)!r}"
