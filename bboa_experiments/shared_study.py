@@ -20,7 +20,7 @@ from bboa_experiments.local_server import local_server
 
 SPACE = {f"x{k}": (0, 1000) for k in range(6)}
 SECONDS = 0.01  # for each evaluation
-PARTS = 4  # of a run, timed apart to show whether the cost grows
+PARTS = 4  # of a run, whose workers' CPU times show whether the cost grows, whatever the machine's load
 
 Objective = Callable[[dict[str, int]], float]
 
@@ -29,6 +29,7 @@ class Call(NamedTuple):
     ended: float
     point: tuple[int, ...]
     value: float
+    cpu: float  # the seconds that its process has used since its last call
 
 
 def rugged(x: dict[str, int]) -> float:
@@ -73,11 +74,12 @@ NAMES = {"bboa": "bboa", "tpe": "Optuna, TPE", "random": "Optuna, random"}
 
 
 def _work(tool: Any, budget: int, share: int, results: Any) -> None:
-    calls = []
+    calls, clock = [], [time.process_time()]
 
     def f(x: dict[str, int]) -> float:
         time.sleep(SECONDS)
-        calls.append(Call(time.time(), tuple(x.values()), rugged(x)))
+        clock.append(time.process_time())
+        calls.append(Call(time.time(), tuple(x.values()), rugged(x), clock[-1] - clock[-2]))
         return calls[-1].value
 
     try:
@@ -87,7 +89,7 @@ def _work(tool: Any, budget: int, share: int, results: Any) -> None:
 
 
 def run(tool: Any, workers: int, budget: int) -> list[float]:
-    """The milliseconds for each evaluation, in all and in each part of the run; the duplicates; the best value."""
+    """Milliseconds for each evaluation: by the clock, then of CPU in each part. The duplicates, and the best value."""
     context = multiprocessing.get_context("fork")
     results, shares = context.SimpleQueue(), [len(range(k, budget, workers)) for k in range(workers)]
     processes = [context.Process(target=_work, args=(tool, budget, share, results)) for share in shares]
@@ -100,20 +102,20 @@ def run(tool: Any, workers: int, budget: int) -> list[float]:
     ended = time.time()
     if len(calls) != budget or any(process.exitcode for process in processes):
         raise BBOAError(f"A worker failed, or the run made {len(calls)} evaluations and not {budget}.")
-    marks = [began, *(calls[budget * (k + 1) // PARTS - 1].ended for k in range(PARTS))]
-    times = 1e3 * np.r_[ended - began, PARTS * np.diff(marks)] / budget
+    parts = np.array_split([call.cpu for call in calls], PARTS)
+    times = 1e3 * np.array([(ended - began) / budget, *map(np.mean, parts)])
     return [*times, budget - len({call.point for call in calls}), min(call.value for call in calls)]
 
 
 def measure_shared_study(*, out: Path, workers: int, budget: int, seeds: int, tools: list[str]) -> str:
-    """The tools take turns, so that a change in the machine's load falls on all of them."""
+    """The ratio is the first tool's time over each one's. They take turns, so that a change of load falls on all."""
     with local_server() as server:
         runs = [[run(TOOLS[name](server.url(), seed), workers, budget) for name in tools] for seed in range(seeds)]
     figures = np.array(runs)  # (seeds, tools, figures)
     figures = np.insert(figures, 1, figures[:, :1, 0] / figures[:, :, 0], axis=2)
     return table(
         f"{workers} processes share {budget} evaluations of {1e3 * SECONDS:g} ms. Times are ms for each evaluation.",
-        ["", "Time", "First row over this", *(f"Quarter {k + 1}" for k in range(PARTS)), "Duplicates", "Best value"],
+        ["", "Time", "Ratio", *(f"CPU, part {k + 1}" for k in range(PARTS)), "Duplicates", "Best value"],
         [[NAMES[name], *map(_mean, figures[:, k].T)] for k, name in enumerate(tools)],
     )
 

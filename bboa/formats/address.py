@@ -80,6 +80,13 @@ def hidden(given: Any) -> Any:
     return Address(os.fspath(given)) if is_url(given) and not isinstance(given, Address) else given
 
 
+def has_password(given: Any) -> bool:
+    """Whether `hidden` would take a password out of sight."""
+    if type(given) in (list, tuple):
+        return any(map(has_password, given))
+    return is_url(given) and not isinstance(given, Address) and bool(hidden(given).secrets)
+
+
 def _read(url: str) -> dict[str, str]:
     """No message repeats the URL, since in a malformed one the password could be anywhere."""
     if not is_postgresql(url):

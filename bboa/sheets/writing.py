@@ -80,6 +80,8 @@ def lone_sheet(solver: Solver, number: int | None) -> NewSheet:
     record = run_record(columns, columns.constraints, number, evaluation)
     for name in [columns.source, columns.told, *[columns.id] * (number is None)]:
         del record[name]
+    if evaluation.told_cost is None:
+        record.pop(columns.cost, None)
     return NewSheet(list(record), [record])
 
 

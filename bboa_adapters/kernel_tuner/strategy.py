@@ -17,6 +17,7 @@ require("kernel_tuner", "kernel-tuner")
 # ruff: noqa: E402
 from bboa import Candidates, Categorical, Integer, Ordinal, Solver
 from bboa.evidence.earlier import EarlierStudy
+from bboa.formats.address import hidden, is_url
 from bboa.search.warm_start import read_earlier
 from bboa.space.configuration import place
 from bboa_adapters.earlier import Trial, findings
@@ -42,6 +43,7 @@ class KernelTunerStrategy:
 
     def __init__(self, seed: Any = None, *, earlier: Any = None) -> None:
         self.seed = None if seed is None else Solver([(0, 1)], seed=seed).seed
+        earlier = hidden(earlier)
         several = isinstance(earlier, list | tuple) and not _is_results(earlier)
         self.earlier = [] if earlier is None else earlier if several else [earlier]
         self.trust: list[float] = []
@@ -89,7 +91,7 @@ def _is_results(given: Any) -> bool:
 def _as_study(given: Any, tuning: Tuning) -> Any:
     """Kernel Tuner's own results need today's metrics to be read. Any other study stays as it is."""
     name = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
-    if not name.endswith(".json") and not _is_results(given):
+    if (is_url(name) or not name.endswith(".json")) and not _is_results(given):
         return given
     try:
         results = read_cache(name) if name else given

@@ -14,6 +14,7 @@ import numpy as np
 from bboa import Space
 from bboa.errors import InvalidValue
 from bboa.evidence.earlier import EarlierStudy
+from bboa.formats.address import has_password, hidden
 from bboa.search.warm_start import read_earlier
 from bboa.space.variables import Cases, Variable
 from bboa_adapters.link import as_rules
@@ -29,6 +30,12 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
     It takes the arguments of `skopt.BayesSearchCV`. A search space may also hold bboa's variables, and
     `optimizer_kwargs` goes to bboa's `Optimizer`. The search ends before `n_iter` if every candidate has been fitted.
     """
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A repr and a pickle show the arguments, so a study's URL hides its password. `clone` needs all else as is."""
+        if name == "optimizer_kwargs" and isinstance(value, dict) and has_password(value.get("earlier")):
+            value = value | {"earlier": hidden(value["earlier"])}
+        super().__setattr__(name, value)
 
     def _check_search_space(self, search_space: Any) -> None:
         def checkable(part: Any) -> Any:

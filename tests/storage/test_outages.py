@@ -18,6 +18,7 @@ from sharing import SPACE, bowl, lines, log, trace, wait_for
 
 import bboa
 from bboa import Permutation, Study
+from bboa.formats import plain
 from bboa_adapters.cli import main
 
 
@@ -196,3 +197,32 @@ def test_a_worker_that_is_killed_while_it_waits_has_kept_its_result(server, url,
     server.start()
     assert main(["tell", url, *map(str, Path().glob("*.json"))]) == 0
     assert ([e.status for e in Study(url).result().history], Study(url).pending) == (["failed"], [])
+
+
+@pytest.mark.parametrize(
+    ("more", "settings", "outcome"),
+    [
+        ({}, {"noisy": True, "limits": "purity >= 96"}, bboa.Outcome(2.5, {"purity": 97.0}, stderr=0.25, cost=3)),
+        ({}, {"objectives": {"time": "min", "gain": "max"}}, bboa.Outcome({"time": 1.0, "gain": None})),
+        ({"file": bboa.Cases(["p", "q"]), "cap": bboa.Cap(60, penalty=2)}, {}, 60.0),
+        ({"epochs": bboa.Fidelity([1, 3])}, {}, bboa.Outcome(0.5, [-1.0], reason="=slow", notes={"log": "a, b"})),
+        ({}, {}, bboa.Outcome(0.5, stopped_at=4)),
+    ],
+)
+def test_a_kept_result_is_whole(wire, monkeypatch, more, settings, outcome):
+    monkeypatch.setenv("BBOA_RECONNECT_SECONDS", "0")
+    arguments = {"space": {"a": (0, 9), **more}, "maxfev": 1, "seed": 0, **settings}
+
+    def f(x):
+        wire.fault = lambda message: "lost"
+        return outcome
+
+    with pytest.raises(OSError, match="out of reach") as caught:
+        bboa.minimize(f, study=wire.url, **arguments)
+    wire.fault = lambda message: None
+    tell_as_advised(caught.value)
+    kept, direct = (
+        [plain.describe_evaluation(e) | {"notes": e.notes | {"duration": 0}} for e in result.history]
+        for result in (Study(wire.url).result(), bboa.minimize(lambda x: outcome, **arguments))
+    )
+    assert kept == direct

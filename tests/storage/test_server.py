@@ -186,7 +186,10 @@ def test_the_benchmark_runs_beside_optuna(server, monkeypatch, tmp_path):
 @pytest.mark.slow
 def test_no_adapter_keeps_the_password_of_an_earlier_study(server, user):
     optuna, skopt = pytest.importorskip("optuna"), pytest.importorskip("skopt")
-    from bboa_adapters import BBOASampler, Optimizer
+    from sklearn.base import clone
+    from sklearn.dummy import DummyRegressor
+
+    from bboa_adapters import BBOASampler, BBOASearchCV, Optimizer
 
     whole = server.url(user, f"{user}:{SECRET}") + "#ward"
     bboa.minimize(lambda x: x["a"], {"a": (0, 9)}, maxfev=3, study=whole)
@@ -196,5 +199,7 @@ def test_no_adapter_keeps_the_password_of_an_earlier_study(server, user):
     optimizer.tell(optimizer.ask(), 1.0)
     on_server = Optimizer([skopt.space.Integer(0, 9, name="a")], solver=Study(whole))
     assert on_server.tell(on_server.ask(), 1.0).x_iters[-1] == list(Study(whole).result().history[3].values)
-    for each in (study, optimizer, on_server):
+    search = BBOASearchCV(DummyRegressor(), {"constant": (0, 9)}, optimizer_kwargs={"earlier": [whole]})
+    assert clone(search).optimizer_kwargs["earlier"][0].secrets == {"password": SECRET}
+    for each in (study, optimizer, on_server, search):
         assert "s3cr3t" not in f"{each!r} {pickle.dumps(each)!r}"
