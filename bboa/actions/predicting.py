@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bboa.actions.reading import Reading
-from bboa.errors import InvalidValue, about
+from bboa.errors import InvalidValue, about, warn
+from bboa.learning.model import Inconclusive
 from bboa.result import Result
 from bboa.sheets import writing
 from bboa.sheets.columns import by_column, column_labels
@@ -27,7 +28,7 @@ class Interval(NamedTuple):
 
 class Predicted(NamedTuple):
     settings: dict[str, Any]  # of the active variables, by column
-    outputs: dict[str, Interval]  # by column
+    outputs: dict[str, Interval]  # by column, for each objective and limited output that the results can predict
     chance: float | None  # that the limits are kept; None if there are none
     risk: float | None  # that the evaluation fails; None if none has
     allowed: bool  # by the rules
@@ -66,13 +67,26 @@ class Predicting(Reading):
         with self.together():
             columns, allowed = self.columns(), list(map(self._study.state.allows, configs))
         points = [config.x for config in configs]
-        intervals = {}
-        for column, name in zip(columns.values, result.objectives or [None], strict=True):
-            found = result.predict(points, name)
-            intervals[column] = list(map(Interval, found.value.tolist(), found.low.tolist(), found.high.tolist()))
+        named = {column: name for column, name in columns.outputs.items() if column in columns.values + columns.limited}
+        found, doubts = {}, {}
+        for column, name in named.items():
+            try:
+                found[column] = result.predict(points, name if result.objectives or column != columns.value else None)
+            except Inconclusive as error:
+                doubts[column] = error
+        if not found:
+            raise doubts[columns.value]
+        for column, doubt in doubts.items():
+            warn(f"{column} is not predicted. {doubt.marked}")
+        first = next(iter(found.values()))
+        is_limited, can_fail = bool(result.limits or columns.constraints), any(run.failed for run in result.history)
         return [
             Predicted(
-                by_column(result.space, x), {name: own[k] for name, own in intervals.items()}, None, None, allowed[k]
+                settings=by_column(result.space, x),
+                outputs={column: Interval(*(float(part[k]) for part in own)) for column, own in found.items()},
+                chance=float(first.chance[k]) if is_limited else None,
+                risk=float(first.failure[k]) if can_fail else None,
+                allowed=allowed[k],
             )
             for k, x in enumerate(points)
         ]

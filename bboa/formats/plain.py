@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from bboa.errors import InvalidType, InvalidValue
+from bboa.errors import InvalidType, InvalidValue, term
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation, Request
 from bboa.evidence.limits import CONFIDENCE
@@ -79,7 +79,7 @@ def read_settings(stored: dict[str, Any], constraints: Any = None) -> dict[str, 
         if stored["rules_hold_code"]:
             raise InvalidValue(
                 "This search has known constraints that are functions, which a file cannot hold. "
-                "Pass all of its known constraints again as constraints=."
+                f"{term('with_code', 'Pass all of its known constraints again as constraints=')}."
             )
         constraints = read_rules(stored)
     kind, fields = stored["strategy"]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
-from bboa.errors import InvalidType, InvalidValue
+from bboa.errors import InvalidType, InvalidValue, term
 from bboa.evidence.answers import Answer, check_range
 from bboa.evidence.earlier import EarlierStudy
 from bboa.evidence.evaluation import Evaluation
@@ -163,9 +163,11 @@ class Change:
                 raise MissingValue(space.labels[moved.lacking[0]])
             return moved
         except MissingValue as error:
+            given = term("was_value", f"was={{{error.label!r}: VALUE}}", detail=error.label)
             raise InvalidValue(
-                f"Earlier points have no value for {error.label}. Say which one it had: "
-                f"was={{{error.label!r}: VALUE}} in Python, or --was on the command line."
+                f"Earlier points have no value for {error.label}. Say which one it had: {given}.",
+                argument="was",
+                item=error.label,
             ) from None
 
     def _carry_over(self, old: State) -> None:

@@ -29,8 +29,9 @@ class OpenRuns:
         """Refuse a user's values unless some allowed point has them."""
         if self.is_empty or (self.values.whole and self.values.whole.dormant):
             raise InvalidValue(
-                f"No allowed point has the values of {argument}, {self.values.x!r:.300}. "
-                "Check them against the known constraints, the candidates and the variables' conditions."
+                f"No allowed point has the settings {self.values.in_words}. "
+                "Check them against the rules, the candidates and the variables' conditions.",
+                argument=argument,
             )
         return self
 

@@ -91,7 +91,7 @@ class State:
         if objectives.names and self.maximize:
             raise InvalidValue(
                 f"{term('maximize')} cannot go with {term('objectives')}. Leave it out, "
-                "and give 'max' for each such name.",
+                f"and give {term('max', repr('max'))} for each such name.",
                 argument="maximize",
             )
         if len(objectives) > 1 and not self.strategy.several_objectives:
@@ -125,7 +125,7 @@ class State:
             kinds = " and ".join(type(variable).__name__ for variable in space.variables)
             raise InvalidValue(f"space has only its {kinds}, which the solver sets. Add a variable to choose.")
         if space.cases:
-            self._require_auto("Cases", "Run every case in the objective, and return the mean", several=True)
+            self._require_auto("Cases", "Let one evaluation give the mean of all cases", several=True)
         if space.cap:
             self._require_auto("Cap", "Use a fixed time limit")
             if self.maximize:

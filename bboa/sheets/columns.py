@@ -92,7 +92,7 @@ class SheetColumns:
 
     Attributes:
         values: The column of each objective. `value` is the first.
-        readings: The column of each other output that a limit names, or once did.
+        readings: The column of each other output that a limit names, or once did. Those in `limited` have one now.
         outputs: By each of those columns, the core's name for that output.
         errors: The same, by the column of an output's standard error. `stderr` is that of the first one too.
         averaged: Whether a value can have an error.
@@ -119,6 +119,7 @@ class SheetColumns:
             self.readings.append(self.own(name))
             self.outputs[self.readings[-1]] = name
             self._taken.add(fold(self.readings[-1]))
+        self.limited = [column for column in self.readings if self.outputs[column] in limited]
         # A study that has kept such a column as notes goes on doing so.
         noted = {name for run in history.evaluations for name in run.notes}
         self._taken |= {match[1] for match in map(COST_OR_ERROR.fullmatch, map(fold, noted)) if match}

@@ -42,9 +42,6 @@ class NewSheet(NamedTuple):
 def blank_sheet(study: Study, requests: Iterable[Ticket]) -> NewSheet:
     columns = SheetColumns(study)
     history = study.state.history
-    limited = [
-        column for column in columns.readings if any(columns.outputs[column] == own.name for own in history.limits)
-    ]
     # Many studies have no use for an error or a cost, so a sheet asks for them once they have been told.
     latest = next((run for run in reversed(history.evaluations) if run.stderr is not None), None)
     errors = (
@@ -53,7 +50,7 @@ def blank_sheet(study: Study, requests: Iterable[Ticket]) -> NewSheet:
         else []
     )
     cost = [columns.cost] * bool(history.told_costs)
-    answers = dict.fromkeys([*columns.values, *limited, *columns.constraints, *errors, *cost], BLANK)
+    answers = dict.fromkeys([*columns.values, *columns.limited, *columns.constraints, *errors, *cost], BLANK)
     records = [{columns.id: request.id, **_settings(request.config), **answers} for request in requests]
     names = [columns.id, *columns.variables, *answers]
     return NewSheet(names, records, list(map(columns.with_unit, names)))

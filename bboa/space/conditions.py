@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, about
 from bboa.space.language import text
 from bboa.space.language.formula import Coordinates, Formula, Node, Scope
 
@@ -42,11 +42,12 @@ class Conditions:
     """
 
     def __init__(self, scope: Scope, label: Callable[[int], str]) -> None:
-        found = {
-            position: Condition(text.parse(variable.when, scope, f"The condition of {label(position)},"), scope)
-            for position, variable in enumerate(scope.variables)
-            if variable.when is not None
-        }
+        found = {}
+        for position, variable in enumerate(scope.variables):
+            if variable.when is not None:
+                with about("space", label(position)):
+                    tree = text.parse(variable.when, scope, f"The condition of {label(position)},")
+                    found[position] = Condition(tree, scope)
         self.parents = {i: sorted({j for test in found[i].tests for j in test.positions}) for i in found}
         try:
             self._rank = {i: rank for rank, i in enumerate(graphlib.TopologicalSorter(self.parents).static_order())}

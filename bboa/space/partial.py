@@ -6,7 +6,7 @@ import contextlib
 from functools import cached_property
 from typing import Any
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, term
 from bboa.space.configuration import Configuration, MissingValue, RunContext, Settings, by_label, check_value, takes
 from bboa.space.space import Point, Space
 from bboa.space.variables import Permutation
@@ -40,6 +40,12 @@ class Partial:
         """The values as the user sees them: a dict by name, or by position."""
         names, values = self.space.names, self.space.pack(map(self._values.get, range(len(self.space))), set())
         return {key: values[key] for key in (names[i] if names else i for i in self._values)}
+
+    @property
+    def in_words(self) -> str:
+        """For an error. A front end can say NAME=VALUE in place of the dict."""
+        pairs = ", ".join(f"{name}={value}" for name, value in self.x.items())
+        return term("point_settings", f"{self.x!r:.300}", detail=f"{pairs:.300}")
 
     @cached_property
     def fits(self) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa.errors import InvalidType, InvalidValue
+from bboa.errors import InvalidType, InvalidValue, about
 from bboa.space.candidates import Candidates
 from bboa.space.clauses import Clause, Membership, matrix_clauses, text_clauses
 from bboa.space.language.text import EQUALITY_TOLERANCE
@@ -73,7 +73,9 @@ class Rules:
         self.bounded = list(map(self._bounded, others))
         self.functions = [rule for rule in self.bounded if callable(rule.measure)]
         self.clauses: list[Clause] = [Membership(space, own) for own in (space.candidates, *self.candidates) if own]
-        self.clauses += [clause for text in self.texts for clause in text_clauses(space, text)]
+        for text in self.texts:
+            with about("constraints", text):
+                self.clauses += text_clauses(space, text)
         for rule in self.bounded:
             if isinstance(rule.measure, np.ndarray):
                 self.clauses += matrix_clauses(space, rule.measure, rule.low, rule.high)

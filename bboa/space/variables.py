@@ -91,7 +91,7 @@ class Integer(Variable):
     when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        step = whole_number(self.step, "Integer step", 1)
+        step = whole_number(self.step, term("step", "Integer step"), 1)
         low, high = (
             None if bound is None else whole_number(bound, f"Integer {name} (use Real for fractions)")
             for name, bound in (("low", _bound(self.low, -math.inf)), ("high", _bound(self.high, math.inf)))
@@ -134,10 +134,11 @@ class Real(Variable):
             None if bound is None else finite_number(bound, f"Real {name}")
             for name, bound in (("low", _bound(self.low, -math.inf)), ("high", _bound(self.high, math.inf)))
         )
-        step = None if self.step is None else finite_number(self.step, "Real step")
+        step = None if self.step is None else finite_number(self.step, term("step", "Real step"))
         _check_range("Real", low, high, self.log)
         if step is not None and step <= 0:
-            raise InvalidValue(f"Real step must be positive, not {step}. Leave it out for a continuous variable.")
+            name = term("step", "Real step")
+            raise InvalidValue(f"{name} must be positive, not {step}. Leave it out for a continuous variable.")
         if step is not None and self.log:
             raise InvalidValue("Real cannot have both log=True and a step. Drop one, or list the values in Ordinal.")
         self._set(low=low, high=high, step=step, log=bool(self.log), first=-OPEN if low is None else 0, last=OPEN)
@@ -160,7 +161,7 @@ class Real(Variable):
             _check_width(self, self.last)
         largest = max(abs(self.low or 0.0), abs(self.high or 0.0))
         if step < 4 * math.ulp(largest):
-            raise InvalidValue(f"The step of {self} is too small to tell its values apart. Use a larger step, or none.")
+            raise InvalidValue(f"The step {self.step} is too small to tell values apart. Use a larger one, or none.")
         self._set_affine(origin, step)
 
     def _lay_fine_steps(self, low: float, high: float) -> None:
@@ -484,16 +485,17 @@ def _decimal(number: float) -> Fraction:
 
 def _check_range(kind: str, low: float | None, high: float | None, log: bool) -> None:
     if low is not None and high is not None and low > high:
-        raise InvalidValue(f"{kind} bounds are reversed: low={low} is above high={high}. Give the smaller one first.")
+        raise InvalidValue(f"The bounds are reversed: {low} is above {high}. Give the smaller one first.")
     if log and (low is None or high is None or low <= 0):
-        raise InvalidValue(f"{kind} with log=True needs two bounds above zero, not low={low}, high={high}.")
+        scale = term("log", f"{kind} with log=True")
+        raise InvalidValue(f"{scale} needs two bounds above zero, not {low} and {high}.")
 
 
 def _check_width(variable: Variable, steps: int) -> None:
     if steps > WIDEST:
         raise InvalidValue(
-            f"{variable} is too wide to represent exactly: it has more than 2**53 steps. "
-            "Narrow the bounds, use a larger step, or give None for an open side."
+            f"{term('range', repr(variable))} is too wide to represent exactly: it has more than 2**53 steps. "
+            f"Narrow the bounds, or use a larger step{term('open_side', '; or give None for an open side')}."
         )
 
 

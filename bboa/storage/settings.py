@@ -6,7 +6,7 @@ import json
 import uuid
 from typing import Any, NamedTuple
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, term
 from bboa.formats import plain
 from bboa.search.state import State
 from bboa.storage.store import Store
@@ -85,7 +85,8 @@ class StoredSettings:
         """Refuse to go on without the study's rules; with a state, also if that has others than the file."""
         if self.lacks_code:
             raise InvalidValue(
-                f"The rules of {self._store.name} now include functions. Open it again with constraints=."
+                f"The rules of {self._store.name} now include functions. "
+                f"{term('with_code', 'Open it again with constraints=')}."
             )
         if stored and self._has_other_rules(stored):
             raise InvalidValue(

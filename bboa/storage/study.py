@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
 
-from bboa.errors import InvalidType, InvalidValue, whole_number
+from bboa.errors import InvalidType, InvalidValue, term, whole_number
 from bboa.evidence.answers import Answer
 from bboa.evidence.limits import read_limits
 from bboa.evidence.objectives import Objectives
@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from bboa.actions import Actions
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-OTHER_SPACE = "Use its space, or a new study; or go on in this one with Study(path).change(space) or `bboa change`."
+CHANGE_SPACE = "Study(path).change(space) or `bboa change`"
+OTHER_SPACE = f"Use its space, or a new study; or go on in this one with {term('change', CHANGE_SPACE)}."
 
 
 def _inside(method: Method, *, write: bool = False) -> Method:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from bboa.errors import worded
-from bboa_adapters.cli.advice import rewritten
 
 # The arguments of the actions and of the solver.
 FLAGS = {
@@ -12,7 +11,6 @@ FLAGS = {
     "Cap": "--cap",
     "cases": "--cases",
     "Cases": "--cases",
-    "condition": "NAME=TEXT",
     "conditions": "--when",
     "confidence": "--confidence",
     "constraints": "--rule",
@@ -42,7 +40,6 @@ FLAGS = {
     "notes": "--note",
     "objectives": "--objective",
     "penalty": "--penalty",
-    "quotes": """quotation marks that the shell passes on, as in 'solvent=THF,"1,4-dioxane"'""",
     "replace": "--replace",
     "replace_earlier": "--replace (in Python, `correct`)",
     "replicates": "--replicates",
@@ -82,10 +79,27 @@ ACTIONS = {
     "withdraw_ids": "`bboa forget --id`",
     "withdrawn": "`bboa export --withdrawn`",
 }
+# Where Python's words would mean nothing.
+PHRASES = {
+    "condition": "NAME=TEXT",
+    "keeps_rules": "keeps the rules",
+    "log": ":log",
+    "max": "NAME=max",
+    "open_side": "",
+    "Permutation": "an :order variable",
+    "point_settings": "{}",
+    "quotes": """quotation marks that the shell passes on, as in 'solvent=THF,"1,4-dioxane"'""",
+    "range": "The range",
+    "step": "The step",
+    "was_value": "--was {}=VALUE",
+    "with_code": "Only Python can go on with it",
+    "x0": "--start",
+}
+WORDS = FLAGS | ACTIONS | PHRASES
 
 
 def in_flags(message: str | BaseException) -> str:
     """An error about one item of an argument begins with that option."""
-    text = rewritten(worded(message, FLAGS | ACTIONS))
+    text = worded(message, WORDS)
     flag, item = FLAGS.get(getattr(message, "argument", "")), getattr(message, "item", None)
     return f"{flag} {item:.200}: {text}" if flag and item is not None and repr(item) not in text else text

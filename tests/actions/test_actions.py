@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import bboa
 from bboa import BBOAError, Categorical, Integer, Study
 from bboa.actions import create
 from bboa.errors import InvalidValue, collecting_warnings, term, warn, worded
@@ -92,6 +93,11 @@ def test_a_token_is_spent_only_with_its_action(actions):
         ({"start": {"a": "77"}}, "start", "a"),
         ({"start": {"a": 7}, "rules": ["a != 7"]}, "start", None),
         ({"conditions": {"c": "a > 1"}}, "conditions", "c"),
+        ({"conditions": {"b": "c > 1"}}, "conditions", "b"),
+        ({"rules": ["a > 1", "c < 2"]}, "rules", "c < 2"),
+        ({"rules": ["a > 99"]}, "rules", None),
+        ({"limits": ["p >= 1", "q = 2"]}, "limits", "q = 2"),
+        ({"confidence": 90}, "confidence", None),
         ({"units": {"c": "g"}}, "units", "c"),
         ({"objectives": {"A": "max"}}, "objectives", "A"),
         ({"candidates": sheet("c,d\n1,\n2,3\n")}, "candidates", None),
@@ -125,8 +131,7 @@ def test_warnings_are_collected_by_thread():
     assert found == ["ours"]
 
 
-def test_the_command_line_has_words_for_every_term_of_the_actions_and_sheets():
-    folders = [Path(module.__file__).parent for module in (writing, __import__("bboa.actions").actions)]
-    source = "".join(path.read_text("utf-8") for folder in folders for path in folder.glob("*.py"))
-    terms = set(re.findall(r"""\bterm\(["'](\w+)""", source))
-    assert len(terms) > 30 and terms <= {*wording.FLAGS, *wording.ACTIONS}
+def test_the_command_line_has_words_for_every_term():
+    source = "".join(path.read_text("utf-8") for path in Path(bboa.__file__).parent.rglob("*.py"))
+    terms = set(re.findall(r"""(?<![\w.])term\(["'](\w+)""", source))
+    assert len(terms) > 30 and terms - wording.WORDS.keys() == set()

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, term
 from bboa.space.language.formula import UNDEFINED, Node, Scope, at_point
 from bboa.space.variables import Listed, Permutation
 
@@ -39,7 +39,7 @@ def parse(text: str, scope: Scope, subject: str, *, rounding: bool = False) -> N
     try:
         return _Reader(scope, subject, rounding).read(text)
     except InvalidValue as error:
-        raise InvalidValue(f"{subject} cannot be used: {error}") from None
+        raise InvalidValue(f"{subject} cannot be used: {error.marked}") from None
 
 
 def constant(value: Any) -> Node:
@@ -50,9 +50,8 @@ def variable(scope: Scope, position: int, place: int | None = None) -> Node:
     """A variable, or the item at a place of an order."""
     own = scope.variables[position]
     if not own.width:
-        raise InvalidValue(
-            f"it names the {type(own).__name__} variable. Rules and conditions are about settings, and do not see it."
-        )
+        kind = term(type(own).__name__)
+        raise InvalidValue(f"it names the {kind} variable. Rules and conditions are about settings, and do not see it.")
     if isinstance(own, Permutation):
         values: Iterable[Any] = [own.items] if place is None else own.items
     else:
@@ -298,7 +297,8 @@ class _Reader:
         whole = self._node(tree.value, depth)
         order = self._scope.variables[whole.detail[0]] if whole.operation == "variable" else None
         if not isinstance(order, Permutation) or whole.detail[1] is not None:
-            raise InvalidValue(f"{self._shown(tree)} has an index, which only a Permutation takes. {LANGUAGE}")
+            order = term("Permutation", "a Permutation")
+            raise InvalidValue(f"{self._shown(tree)} has an index, which only {order} takes. {LANGUAGE}")
         return variable(self._scope, whole.detail[0], self._place(tree, index, order.width))
 
     def _place(self, tree: ast.expr, index: Any, count: int) -> int:

@@ -57,3 +57,21 @@ def test_replicates_need_noise(cli):
     sheet = cli("ask s.db -n 3 --replicates 2").out
     assert sorted(Counter(row["a"] for row in csv.DictReader(sheet.splitlines())).values()) == [2, 2, 2]
     assert cli("ask s.db --pending").out == sheet
+
+
+def test_a_prediction_has_each_reading_the_chance_of_the_limits_and_the_risk_of_failure(cli):
+    cli("init s.db --var a=0..40 --objective yield=max --limit purity>=90")
+    rows = [f"{a},{a},{100 - a}\n" if a < 30 else f"{a},failed,\n" for a in range(0, 41, 2)]
+    Path("t.csv").write_text("a,yield,purity\n" + "".join(rows)), cli("tell s.db t.csv")
+    Path("p.csv").write_text("a\n3\n21\n37\n")
+    safe, impure, failing = json.loads(cli("predict s.db p.csv --json").out)
+    assert [safe["predicted_purity"], impure["predicted_purity"]] == pytest.approx([97, 79], abs=1)
+    assert safe["chance"] > 0.9 > 0.1 > impure["chance"] and safe["risk"] < 0.2 < 0.6 < failing["risk"]
+    said = cli("predict s.db --at a=3").out
+    assert "purity: about 9" in said and "chance of keeping the limits" in said and "risk of a failure" in said
+
+
+def test_an_output_with_too_few_readings_is_left_out_with_a_warning(cli, bowl):
+    cli("change s.db --limit purity>=90")
+    ran = cli("predict s.db --at a=13 b=y")
+    assert "purity is not predicted" in ran.err and ran.out.startswith("value (g): about 2")
