@@ -103,7 +103,7 @@ class Store(ABC):
             yield
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
             if isinstance(error, BBOAError):
-                raise InvalidValue(f"{self.name} cannot be opened. {error}") from error
+                raise InvalidValue(f"{self.name} cannot be opened. {error.marked}") from error
             raise self.damaged() from error
 
     def absence(self) -> str:

@@ -11,7 +11,7 @@ import pytest
 
 import bboa
 from bboa import BBOAError, Categorical, Integer, Study
-from bboa.actions import create
+from bboa.actions import create, open_study
 from bboa.errors import InvalidValue, collecting_warnings, term, warn, worded
 from bboa.sheets import writing
 from bboa.sheets.reading import Source
@@ -135,3 +135,10 @@ def test_the_command_line_has_words_for_every_term():
     source = "".join(path.read_text("utf-8") for path in Path(bboa.__file__).parent.rglob("*.py"))
     terms = set(re.findall(r"""(?<![\w.])term\(["'](\w+)""", source))
     assert len(terms) > 30 and terms - wording.WORDS.keys() == set()
+
+
+def test_a_study_whose_rules_are_code_is_refused_in_the_front_ends_words(tmp_path):
+    Study(tmp_path / "s.db", VARIABLES, constraints=[lambda x: True])
+    with pytest.raises(InvalidValue, match="constraints=") as caught:
+        open_study(tmp_path / "s.db")
+    assert wording.in_flags(caught.value).endswith("Only Python can go on with it.")
