@@ -25,6 +25,11 @@ class Prior(NamedTuple):
         """With each feature's median weight multiplied by a factor."""
         return self._replace(medians=self.medians._replace(weights=self.medians.weights * factors))
 
+    def extended(self, weights: np.ndarray) -> Prior:
+        """With more features, each in a group of its own."""
+        groups = np.r_[self.groups, self.groups.max(initial=-1) + 1 + np.arange(len(weights))]
+        return self._replace(medians=self.medians._replace(weights=np.r_[self.medians.weights, weights]), groups=groups)
+
 
 def fit_hyperparameters(
     prior: Prior, inputs: Inputs, targets: np.ndarray, rng: np.random.Generator | None = None

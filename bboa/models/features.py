@@ -98,11 +98,7 @@ class Features:
 
     def extend(self, more: Callable[[np.ndarray], np.ndarray], weights: np.ndarray) -> None:
         """Add features of points, each in a group of its own."""
-        medians, groups = self.prior.medians, self.prior.groups
-        groups = np.r_[groups, groups.max(initial=-1) + 1 + np.arange(len(weights))]
-        self.prior = self.prior._replace(
-            medians=medians._replace(weights=np.r_[medians.weights, weights]), groups=groups
-        )
+        self.prior = self.prior.extended(weights)
         self._more.append(more)
 
     def _levels(self, column: int, columns: Columns) -> np.ndarray:

@@ -77,7 +77,8 @@ class Proposer:
         """The first proposal that is one of these runs, and open. A batch will have its values of `shared`."""
         state, history, given = self._state, self._history, self.values.context
         columns = sorted(k for label in shared for k in state.space.columns[state.space.labels.index(label)])
-        for point, source, wish in [Proposal(self._whole.point, "given")] if self._whole else self._proposals(columns):
+        proposals = [Proposal(self._whole.point, "given")] if self._whole else self._proposals(columns)
+        for point, source, wish, _ in proposals:
             point = state.space.canonical_point(point)
             if not (self._runs.has_point(point) and history.may_propose(point, given)):
                 continue
@@ -98,10 +99,10 @@ class Proposer:
         if intensifier and state.search.finished and (run := intensifier.undecided()):
             yield Proposal(run.point, intensifier.source, run.slot)
         if state.has_succeeded or context.earlier:
-            if (narrowed or shared) and (proposal := state.search.propose_within(self._runs.view, shared)):
-                yield proposal
-            if not narrowed and (proposal := state.search.propose()):
-                yield proposal
+            if narrowed or shared:
+                yield from _with_spare(state.search.propose_within(self._runs.view, shared))
+            if not narrowed:
+                yield from _with_spare(state.search.propose())
         if narrowed:
             yield from (Proposal(point, "given") for point in self._near_the_best() if point not in history)
         elif not state.has_succeeded and start not in history:
@@ -122,6 +123,13 @@ class Proposer:
         if best:
             centre = next((point for point in self._runs.ranked() if self._runs.has_point(point)), nearest)
             yield from map(as_point, self._context.rng.permutation(view.adjacent(centre)))
+
+
+def _with_spare(proposal: Proposal | None) -> Iterator[Proposal]:
+    if proposal:
+        yield proposal
+    if proposal and proposal.spare:
+        yield Proposal(proposal.spare, proposal.source)
 
 
 def _read_same(state: State, same: Any) -> set[str]:

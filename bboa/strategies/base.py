@@ -24,6 +24,7 @@ class Proposal(NamedTuple):
     point: Point
     source: str  # the part of the strategy that chose it
     slot: int | None = None  # the case or the level to run, if it is still open; else the intensifier chooses
+    spare: Point | None = None  # a new point, for when the user has fixed a level that the first one is past
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from bboa import Auto, DirectionSet, Solver, Space
+from bboa import Auto, DirectionSet, Outcome, Solver, Space
 from bboa.errors import InvalidValue
 from bboa.space.configuration import Configuration, takes
 from bboa.space.variables import Cases, Integer, Listed, Real, Variable
@@ -209,7 +209,8 @@ class Mirror:
         # Telling a point ends its request, and gives the credit to whatever proposed it.
         if record.number in self.held and self.held[record.number].key == point.key:
             del self.held[record.number]
-        solver.tell(point, record.value, record.constraints, reason=record.reason, stopped_at=record.stopped_at)
+        outcome = Outcome(record.value, record.constraints, stopped_at=record.stopped_at, curve=record.curve)
+        solver.tell(point, outcome, reason=record.reason)
 
     def _fits(self, record: Record) -> bool:
         """Whether the solver can be told a trial as it is. If the trial shows more than that, the shape is stale."""

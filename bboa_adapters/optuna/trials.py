@@ -52,6 +52,7 @@ class Record:
     constraints: Mapping[str, float] | None = None
     reason: str | None = None
     stopped_at: int | None = None
+    curve: dict[float, float] | None = None
 
     def add(self, name: str, variable: Variable, value: Any) -> None:
         value = own_value(variable, value)
@@ -133,7 +134,15 @@ def conclude(record: Record, trial: FrozenTrial, state: TrialState, values: Sequ
     elif values is not None:
         record.value = values[0] if len(values) == 1 else list(values)
         record.constraints = optuna_constraints(trial) or None
+        record.curve = _thinned(trial.intermediate_values) if len(values) == 1 else None
     return record
+
+
+def _thinned(curve: Mapping[int, float]) -> dict[float, float] | None:
+    """The first values, ever fewer of the later ones, and the last."""
+    steps = sorted(curve)
+    places = {0, len(steps) - 1, *(int(1.5**k) for k in range(2 * len(steps).bit_length()))}
+    return {step: curve[step] for place, step in enumerate(steps) if place in places} or None
 
 
 def code(variable: Variable, value: Any) -> Any:

@@ -20,8 +20,10 @@ from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.branches import neglected_branch
 from bboa.strategies.auto.cache import Cache
 from bboa.strategies.auto.descent import Descent, Step
+from bboa.strategies.auto.fidelity import FidelitySearch
 from bboa.strategies.auto.front import by_front, seeks_front
 from bboa.strategies.auto.global_gp import GlobalGP
+from bboa.strategies.auto.level_model import by_curves
 from bboa.strategies.auto.local_gp import LocalGP
 from bboa.strategies.auto.local_models import by_pieces, by_quadratic
 from bboa.strategies.auto.noisy import MeanSearch
@@ -96,6 +98,8 @@ class AutoSearch(Search):
         rng = np.random.default_rng([int(context.rng.integers(2**63)), len(history), len(history.pending)])
         with one_blas_thread:
             self._catch_up()
+            if history.space.fidelity and (proposal := FidelitySearch(self._global_gp(view, rng), rng).propose()):
+                return proposal
             if self._descent.incumbent is None:
                 return _named(self._global_gp(view, rng).design(), "levels") if context.earlier else None
             self._region.gather(context, rng)
@@ -106,6 +110,7 @@ class AutoSearch(Search):
             steps = (
                 self._widen_front,
                 self._smooth,
+                self._extrapolate,
                 self._leave,
                 self._branch,
                 self._open,
@@ -179,6 +184,15 @@ class AutoSearch(Search):
         if rng.random() > share:
             return None
         return MeanSearch(self._global_gp(self._region.domain, rng), rng).propose()
+
+    def _extrapolate(self, rng: np.random.Generator) -> Proposal | None:
+        """Where runs were cut short: the model of what they would have given."""
+        history = self._history
+        if np.isinf(history.stops).all() or history.averaged or len(history.objectives) > 1:
+            return None
+        if not self._settings.levels or len(history.rows) < tuned.DESIGN_POINTS or rng.random() > tuned.CURVE_SHARE:
+            return None
+        return _named(by_curves(self._global_gp(self._region.domain, rng), rng), "curves")
 
     def _leave(self, rng: np.random.Generator) -> Proposal | None:
         """End a stalled descent: first the unit steps that the incumbent's certificate needs, then a far point."""

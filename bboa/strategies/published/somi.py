@@ -41,7 +41,7 @@ class SOMISearch(Search):
         """The next round reads the answer from the history."""
 
     def state(self) -> dict[str, Any]:
-        return {"queue": [[list(point), source] for point, source, _ in self._queue], "rounds": self._rounds}
+        return {"queue": [[list(point), source] for point, source, *_ in self._queue], "rounds": self._rounds}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._queue = [Proposal(tuple(point), source) for point, source in state["queue"]]
