@@ -11,6 +11,7 @@ import numpy as np
 
 from bboa.estimation import constants as tuned
 from bboa.estimation.outputs import Marginal
+from bboa.estimation.samples import Measure
 from bboa.evidence.evaluation import UNMEASURED, Evaluation
 from bboa.evidence.front import undominated
 from bboa.evidence.history import History
@@ -137,6 +138,11 @@ class Table:
         for flaw in (self.unreliable, self.unproven):
             members = members if flaw[members].all() else members[~flaw[members]]
         return members[undominated(self.values[members, : self.width])]
+
+    def difference(self, before: int, after: int, objective: int = 0) -> Measure:
+        """By how much the second of two positions beats the first. Their errors are taken to be independent."""
+        first, second = self.values[[before, after], objective].tolist()
+        return Measure(first - second, 0.0 if before == after else math.hypot(*self.errors[[before, after], objective]))
 
     def position(self, row: int | None) -> int | None:
         found = np.flatnonzero(self.rows == row)
