@@ -21,6 +21,7 @@ from bboa.views.page import captioned, heading, table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+LEAD = "Validation: in"
 WIDE = 20  # the ratio of values from which the figure has log scales
 
 
@@ -85,7 +86,7 @@ class Validated(NamedTuple):
         whose = "the answer" if self.is_of(result) else "an earlier answer"
         start = f", and the start {amount(self.start_fun, None)}" * (self.start not in (None, self.x))
         runs = words.counted(len(self.pairs), "fresh run")
-        lines = [f"Validation: in {runs}, {whose} gave {amount(self.fun, self.stderr)}{start}."]
+        lines = [f"{LEAD} {runs}, {whose} gave {amount(self.fun, self.stderr)}{start}."]
         if self.start is None:
             lines.append("No gain can be stated, since the study was given no start.")
         elif self.start == self.x:
@@ -118,7 +119,7 @@ def section(validated: Validated | None, amounts: Amounts, result: Result) -> It
         return
     space, name = result.space, amounts.heading(amounts.names[0])
     yield heading("Validation")
-    yield paragraph(" ".join(validated.sentences(amounts, result)).removeprefix("Validation: ").replace("in", "In", 1))
+    yield paragraph(" ".join(validated.sentences(amounts, result)).replace(LEAD, "In", 1))
     both = np.array([pair[1:] for pair in validated.pairs if None not in pair[1:]], float)
     if len(both) and validated.start != validated.x:
         side = "above" if result.maximize else "below"

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
+import contextlib
+import copy
 import json
 import re
 import warnings
@@ -29,11 +32,12 @@ RELATIONS = {
     "NotEquals": "!=",
     "Equals": "==",
 }
+PARTS = ("hyperparameters", "conditions", "forbiddens")
 REMEDY = "Write it with ConfigurationSpace.to_json or to_yaml."
 
 
 def read_serialized(file: TextFile, *, is_json: bool) -> Parameters:
-    library = require("ConfigSpace", "configspace")
+    require("ConfigSpace", "configspace")
     try:
         content = _json(file) if is_json else _yaml(file)
     except RecursionError:
@@ -42,12 +46,40 @@ def read_serialized(file: TextFile, *, is_json: bool) -> Parameters:
         raise file.place.error(f"There is no list of hyperparameters. {REMEDY}")
     _check_size(content, file.place)
     try:
-        with warnings.catch_warnings(action="ignore"):  # about the names of fields in older files
-            space = library.ConfigurationSpace.from_serialized_dict(content)
+        space = _decoded(content)
     except Exception as error:  # the library lets through whatever a wrong entry raises
         cause = " ".join(f"{type(error).__name__}: {error}".split())
-        raise file.place.error(f"ConfigSpace cannot read this ({cause:.300}). {REMEDY}") from None
+        place = file.place._replace(line=_line_at_fault(file, content))
+        raise place.error(f"ConfigSpace cannot read this ({cause:.300}). {REMEDY}") from None
     return read_object(space, file.place)
+
+
+def _decoded(content: dict[str, Any]) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # about the names of fields in older files
+        return require("ConfigSpace", "configspace").ConfigurationSpace.from_serialized_dict(copy.deepcopy(content))
+
+
+def _line_at_fault(file: TextFile, content: dict[str, Any]) -> int:
+    """That of the first entry with which the library fails, found by bisection; 0 if that does not tell."""
+    entries = [(part, entry) for part in PARTS if isinstance(content.get(part), list) for entry in content[part]]
+
+    def fails(last: int) -> bool:
+        try:
+            _decoded({part: [entry for own, entry in entries[: last + 1] if own == part] for part in PARTS})
+        except Exception:
+            return True
+        return False
+
+    with contextlib.suppress(Exception):  # JSON is YAML too, whose parser knows the lines
+        nodes = {key.value: node.value for key, node in require("yaml", "configspace").compose(_spaced(file)).value}
+        marks = [node.start_mark for part in PARTS if isinstance(content.get(part), list) for node in nodes[part]]
+        return marks[bisect.bisect_left(range(len(entries)), True, key=fails)].line + 1
+    return 0
+
+
+def _spaced(file: TextFile) -> str:
+    """YAML takes no tabs for indenting."""
+    return re.sub(r"(?m)^\t+", lambda tabs: tabs[0].expandtabs(2), file.text)
 
 
 def _json(file: TextFile) -> Any:
@@ -70,7 +102,7 @@ def _yaml(file: TextFile) -> Any:
     # to_yaml marks the values of an ordinal as a tuple, which from_yaml then refuses.
     Loader.add_constructor("tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node))
     try:
-        return yaml.load(re.sub(r"(?m)^\t+", lambda tabs: tabs[0].expandtabs(2), file.text), Loader)
+        return yaml.load(_spaced(file), Loader)
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = file.place._replace(line=mark.line + 1 if mark else 0)

@@ -20,6 +20,8 @@ from bboa_adapters.readers import logic
 from bboa_adapters.readers.logic import Logic
 from bboa_adapters.readers.text_file import Place
 
+SPELLING = "Check its spelling; a word as a value needs quotation marks."
+
 
 class Switch(NamedTuple):
     """How a variable is passed to a program: `prefix`, and straight after it the value, rounded to `digits` places."""
@@ -177,10 +179,8 @@ def check_new(name: str, names: Collection[str]) -> None:
         raise InvalidValue(f"There are too many parameters; the limit is {MOST_VARIABLES}. Leave some out.")
 
 
-def check_known(name: str, names: Collection[str], kind: str = "parameter") -> None:
+def check_known(name: str, names: Collection[str], kind: str = "parameter", remedy: str = SPELLING) -> None:
     if name not in names:
         close = difflib.get_close_matches(name[:200], names, 1)
-        remedy = (
-            f"Did you mean {close[0]}?" if close else "Check its spelling; a word as a value needs quotation marks."
-        )
+        remedy = f"Did you mean {close[0]}?" if close else remedy
         raise InvalidValue(f"{name:.200} is not a {kind}. {remedy}")

@@ -62,6 +62,7 @@ REFUSED = {
     "initConfigurations": "Put them into a configurationsFile.",
     "forbiddenExps": "Put them into the parameter file, under [forbidden].",
 }
+UNKNOWN = "Begin a name of your own with a dot. Of a scenario for SMAC, give only the .pcs file."
 
 
 class Scenario:
@@ -160,7 +161,7 @@ class Scenario:
         self._places[name] = Place(self.place.file, parser.line)
         is_own = name.startswith(".")  # irace leaves such names to the user
         if not is_own:
-            check_known(name, [*DEFAULTS, *UNUSED, *REFUSED], "setting of an irace scenario")
+            check_known(name, [*DEFAULTS, *UNUSED, *REFUSED], "setting of an irace scenario", UNKNOWN)
         try:
             value = self._value(parser.expression())
             parser.end()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -77,6 +79,8 @@ def run(arguments: Namespace) -> Exit:
         "max_time": times.seconds("--max-time", arguments.max_time),
         "fixed": read_settings(study.space, options.pairs("--fix", arguments.fix), "fixed"),
     }
+    if study.space.fidelity and not arguments.time and re.search("[a-df-z:]", arguments.max_cost or ""):
+        warnings.warn("--max-cost counts levels of --fidelity, unless --time or the output gives a cost.", stacklevel=1)
     program = called.program
     tuning = Tuning(study, program, whole_number(arguments.give_up, "--give-up", 0))
     try:

@@ -211,6 +211,7 @@ def test_the_cost_counts_over_all_calls_and_a_level_is_a_placeholder(cli):
         said = cli(f"run s.db --max-cost {most} -- echo {{a}}.{{epochs}}").out
         assert most <= sum(e.fidelity for e in history()) < most + 9
     assert all(e.value == float(f"{e.x['a']}.{e.x['epochs']}") for e in history()) and " of 50] id" in said
+    assert "counts levels" in cli("run s.db --max-cost 40s -- echo {a}.{epochs}").err
 
 
 BURN = "while :; do :; done"
@@ -249,6 +250,14 @@ def test_the_time_is_the_value_with_that_of_the_children(cli):
     cli("run s.db --count 1 --time wall -- sh -c", "sleep 0.4 # {a}")
     busy, idle, wall = (e.value for e in history())
     assert 0.39 < busy < 0.8 and idle < 0.2 and wall >= 0.4
+
+
+@pytest.mark.parametrize(("options", "output"), [("", "700"), ("--json", '{"memory": 700, "value": 9}')])
+def test_a_timed_program_can_still_give_readings(cli, options, output):
+    cli("init s.db --var a=0..9 --objective seconds=min --limit memory<=512")
+    cli(f"run s.db --count 1 --time wall {options} -- sh -c", f"echo '{output}' # {{a}}")
+    (run,) = history()
+    assert 0 < run.outputs["seconds"] < 9 and run.outputs["memory"] == 700 and not run.feasible
 
 
 KILLED_AT_ONCE = """

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -119,6 +120,16 @@ def test_a_saved_configuration_space_gives_the_same_under_any_name(theirs, read,
     text = (tmp_path / "saved").read_text()
     assert read("\ufeff" + text.replace("\n", "\r\n"), f"space.{form}") == read(text, "space") == read_space(theirs)
     assert read("# mine\n" + text.replace("\n  ", "\n\t"), f"space.{form}") == read_space(theirs)
+
+
+@pytest.mark.parametrize("form", ["json", "yaml"])
+def test_an_entry_that_the_library_refuses_is_found_in_the_file(theirs, read, tmp_path, form):
+    getattr(theirs, f"to_{form}")(tmp_path / "saved", indent=2)
+    text = (tmp_path / "saved").read_text().replace("NEQ", "other")
+    with pytest.raises(InvalidValue, match="cannot read this") as raised:
+        read(text, f"space.{form}")
+    line = int(re.search(r"line (\d+)", str(raised.value))[1])
+    assert "other" in "".join(text.splitlines()[line - 1 : line + 3])
 
 
 def test_a_prior_is_named_as_unused():
