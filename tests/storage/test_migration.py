@@ -129,3 +129,29 @@ def test_a_study_knows_its_conditions_and_candidates(tmp_path):
     assert len(Study(tmp_path / "b.db", Candidates([dict(reversed(row.items())) for row in PARTS[::-1]])).ask(9)) == 4
     with pytest.raises(ValueError, match="other candidates"):
         Study(tmp_path / "b.db", Candidates([*PARTS[1:], {"metal": "zinc", "mm": 2.5}]))
+
+
+@pytest.mark.parametrize("kind", ["db", "sql"])
+def test_studies_of_format_4_open_whole(tmp_path, request, kind):
+    if kind == "db":
+        study = Study(shutil.copy(DATA / "study-4.db", tmp_path))
+    else:  # as pg_dump wrote it
+        server = request.getfixturevalue("server")
+        server.sql("CREATE DATABASE format_4")
+        server.sql((DATA / "study-4.sql").read_text(), "format_4")
+        study = Study(server.url("format_4") + "#tiles")
+    first, corrected, censored = study.result().history
+    assert (study.limits, study.confidence, study.ledger.remarks()) == (["memory <= 7"], 0.8, {"title": "Tiles"})
+    assert (first.outputs, first.stderr, first.notes, corrected.value) == ({"memory": 6}, 0.5, {"host": "n1"}, 9)
+    assert (censored.status, censored.cost, study.state.earlier[0].values) == ("censored", 11, [2, 5])
+    assert (study.result().x, study.result().fun) == ({"tile": 8}, pytest.approx(6))
+    assert [(old.id, old.action) for old in study.ledger.withdrawn()] == [(2, "replaced"), (4, "forgotten")]
+    assert [(ticket.id, ticket.x["tile"]) for ticket in study.ledger.pending()] == [(5, 20), (6, 24)]
+    assert [(ticket.id, ticket.x["tile"]) for ticket in study.ledger.ask(2)] == [(7, 24), (8, 48)]
+    study.forget({"tile": 16})
+    study.change(confidence=0.9)
+    assert (
+        Study(study.path).nfev,
+        len(study.ledger.withdrawn()),
+        study.allows({"tile": 7, "file": "a", "cap": 1}),
+    ) == (2, 3, False)
