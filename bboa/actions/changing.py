@@ -142,7 +142,7 @@ class Changing(Reading):
             "Results whose notes give a reading": noted,
             "Results that now break a limit": sum(old != new == "infeasible" for old, new in moves),
             "Results that now keep every limit": sum(old != new == "ok" for old, new in moves),
-            "Results that lack a reading, and cannot be the answer until it is told": sum(
+            "Results that lack a reading, which can be told under their ids": sum(
                 new == "incomplete" for _, new in moves
             ),
         }

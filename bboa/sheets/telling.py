@@ -37,7 +37,7 @@ WARNINGS = {
     "by status": "Rows that count as failed by their status, with their value kept as the note 'reading'",
     "forgotten": f"Rows left out, as these answers were forgotten; {term('replace')} takes them again",
     "unkept": "Rows with no value, whose notes and constraints are not kept until they have one",
-    "incomplete": "Results that lack an output, and cannot be the answer until it is told",
+    "incomplete": "Results that lack an output, which can be told later under the same id",
     "unconstrained": "Results that have no measured constraints, and count as keeping them",
 }
 

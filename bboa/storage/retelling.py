@@ -346,12 +346,21 @@ def _numbers(run: Evaluation | Answer) -> dict[tuple[str, int | str], float]:
     numbers: dict[tuple[str, int | str], float | None] = {("objective", k): v for k, v in enumerate(run.vector)}
     numbers |= {("reading", name): run.outputs[name] for name in run.readings}
     numbers |= {("constraint", k): excess for k, excess in enumerate(run.constraints)}
-    if isinstance(run.stderr, dict):
-        numbers |= {("stderr", name): error for name, error in run.stderr.items()}
-    else:
-        numbers["own", "stderr"] = run.stderr
+    for name, error in _errors(run).items():
+        numbers[("own", "stderr") if name == _first_name(run) else ("stderr", name)] = error
     numbers["own", "cost"] = run.told_cost
     return {key: number for key, number in numbers.items() if number is not None and not math.isnan(number)}
+
+
+def _first_name(run: Evaluation | Answer) -> str:
+    return next((name for name in run.outputs if name not in run.readings), "value")
+
+
+def _errors(run: Evaluation | Answer) -> dict[str, float]:
+    """The known ones by name. One with no name is that of the first objective."""
+    if isinstance(run.stderr, dict):
+        return run.stderr
+    return {} if run.stderr is None else {_first_name(run): run.stderr}
 
 
 def _has_same_parts(old: Evaluation, answer: Answer) -> bool:
@@ -369,14 +378,8 @@ def _joined(old: Evaluation, answer: Answer) -> Answer:
 
     readings = tuple(dict.fromkeys([*old.readings, *answer.readings]))
     outputs = by_name(old.outputs, answer.outputs)
-    if isinstance(old.stderr, dict) or isinstance(answer.stderr, dict):
-        first = next((name for name in outputs if name not in readings), "value")
-        errors = [
-            own if isinstance(own, dict) else {} if own is None else {first: own} for own in (old.stderr, answer.stderr)
-        ]
-        stderr = by_name(*errors)
-    else:
-        stderr = number(old.stderr, answer.stderr)
+    are_named = isinstance(old.stderr, dict) or isinstance(answer.stderr, dict)
+    stderr = by_name(_errors(old), _errors(answer)) if are_named else number(old.stderr, answer.stderr)
     cost = None if _is_same(old.cost, answer.told_cost) else answer.told_cost  # an export has the derived one
     value = number(old.value, answer.value)
     joined = answer._replace(value=value, outputs=outputs, readings=readings, stderr=stderr, told_cost=cost)

@@ -86,8 +86,9 @@ def tell(arguments: Namespace) -> None:
     In the value column write a number, 'failed', or nothing to leave the point pending. Each output that a limit
     names has a column for its reading. The columns stderr and cost take a value's known error and a run's cost, and
     those such as constraint_1 a measured constraint. Other columns are kept as notes.
-    A row with no id is an old
-    result, and needs every variable. A file is taken whole or not at all, and telling it again changes nothing.
+
+    A row with no id is an old result, and needs every variable. A file is taken whole or not at all, and telling it
+    again changes nothing.
     """
     file, single = arguments.file, [arguments.id, any(arguments.value)]
     parts = [getattr(arguments, name) for name in ("constraints", "reason", "at", "stderr", "cost")]

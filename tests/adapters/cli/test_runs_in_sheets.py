@@ -167,6 +167,7 @@ def test_errors_and_costs_are_told_and_then_asked_for(cli, tell):
     tell("a,yield,purity,stderr,stderr_purity,cost ($) | 7,80,98,0.5,0.1,$3")
     assert [(e.stderr, e.cost) for e in history()] == [(0.5, 2), ({"yield": 0.5, "purity": 0.1}, 3)]
     assert "row 2, column 'cost'" in tell("a,yield,purity | 8,1,1", code=2).err
+    assert "already has stderr 0.5" in tell("id,yield,stderr_yield | 1,70,0.9", code=2).err
     assert "already has cost 2" in tell("id,yield,cost | 1,70,5", code=2).err
     found, result = facts(cli), Study("s.db").result()
     assert (found["cost"], found["gain"], found["gain_stderr"]) == (5, result.gain, result.gain_stderr)
