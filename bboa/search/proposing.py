@@ -45,9 +45,9 @@ def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> l
         state.reference = reference
         raise
     if count and not asked:
-        which = f" with {proposer.values.x}" if proposer.values.settings else ""
+        which = f" with {proposer.values.in_words}" if proposer.values.settings else ""
         waiting = " Tell or cancel the pending ones." if state.history.pending else ""
-        raise Exhausted(f"No allowed point{which:.300} is left to propose.{waiting}")
+        raise Exhausted(f"No allowed point{which} is left to propose.{waiting}")
     return asked
 
 

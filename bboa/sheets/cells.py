@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -35,10 +36,15 @@ SPELLINGS = {
 }
 
 
-def readings(cell: Cell) -> dict[str, Decimal]:
+def readings(cell: Cell) -> Mapping[str, Decimal]:
     """The numbers that a cell can be, by decimal mark: two for 1,234, one for 1,5, none for a word."""
     if not isinstance(cell, str):
         return dict.fromkeys(".,", Decimal(repr(cell)))
+    return _readings_of(cell)
+
+
+@functools.lru_cache(maxsize=4096)  # the readers of a row look at each cell several times
+def _readings_of(cell: str) -> Mapping[str, Decimal]:
     text = bare(cell)
     return {
         mark: Decimal(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
@@ -193,7 +199,7 @@ def _order(text: str, variable: Permutation) -> list[Any]:
 def _level(cell: Cell, variable: Listed, mark: str | None) -> Any:
     """The first comparison, from the strictest on, that matches exactly one of the variable's values decides."""
     text, found = str(cell), readings(cell)
-    chosen = [found[mark]] if mark in found else []
+    chosen = [found[mark]] if mark and mark in found else []
     for same in (
         lambda level: str(level) == text and (isinstance(level, str) or len(set(found.values())) < 2),
         lambda level: f"'{level}" == text or (level is None and not text),

@@ -207,8 +207,7 @@ class Telling:
         elif verdict.fate is Fate.UNCONSTRAINED:
             self._answers.refuse_missing(row, self._columns.constraints[0])
         elif verdict.error:
-            with self._sheet.at(row, self._columns.cost if verdict.error.argument == "cost" else self._columns.value):
-                raise verdict.error
+            self._refuse_invalid(row, verdict.error)
         elif verdict.fate is Fate.AMBIGUOUS:
             with self._sheet.at(row, self._columns.value):
                 raise InvalidValue(
@@ -217,6 +216,13 @@ class Telling:
         elif verdict.fate is Fate.UNPLACED:
             with self._sheet.at(row, self._reader.presumed(row, entry.config)[0]):
                 raise InvalidValue(f"{EMPTY} Only rows from before that variable was added may leave it out.")
+
+    def _refuse_invalid(self, row: Row, error: InvalidValue) -> None:
+        column = self._columns.cost if error.argument == "cost" else self._columns.value
+        may_be_notes = error.argument == "cost" and self._sheet.table is not None and column in row.cells
+        other = f" If the column holds something else, keep it as notes with {term('notes')} {column}."
+        with self._sheet.at(row, column):
+            raise InvalidValue(error.marked + other * may_be_notes)
 
     def _refuse_conflict(self, row: Row, entry: Entry, verdict: Verdict) -> None:
         assert verdict.old is not None

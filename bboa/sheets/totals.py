@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 
 from bboa.sheets import cells, units
@@ -42,5 +42,5 @@ def _is_summary(cell: Cell, column: Sequence[Cell], summaries: list[Summary]) ->
     return False
 
 
-def _readings(cell: Cell) -> dict[str, Decimal]:
+def _readings(cell: Cell) -> Mapping[str, Decimal]:
     return cells.readings(units.split(cell)[0])

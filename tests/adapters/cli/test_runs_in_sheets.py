@@ -189,6 +189,13 @@ def test_a_column_called_cost_or_stderr_may_be_something_else(cli, tell):
     assert cli("export s.db").out.splitlines()[0].endswith(",cost,stderr")
 
 
+def test_a_column_of_costs_with_a_gap_can_be_kept_as_notes(cli, tell):
+    cli("init s.db --var a=0..9")
+    assert "--note cost" in tell("a,value,cost | 1,5,2 | 2,6,", code=2).err
+    tell("a,value,cost | 1,5,2 | 2,6,", "--note", "cost")
+    assert [(e.notes, e.cost) for e in history()] == [({"cost": 2}, None), ({}, None)]
+
+
 def test_an_objective_may_be_called_cost(cli, tell):
     cli("init s.db --var a=0..9 --objective cost=min"), tell("a,cost,bboa_cost | 1,5,2")
     assert (history()[0].value, history()[0].cost) == (5, 2)
