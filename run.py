@@ -1,12 +1,14 @@
-"""Set up a virtual environment in a fresh clone, and run the main example or the tests in it.
+"""Set up a virtual environment in a fresh clone, and run the main example, the page or the tests in it.
 
 python3 run.py example
+python3 run.py app [options of bboa app]     the page in your browser, with its studies in the folder studies/
 python3 run.py test [pytest's arguments]     all tests
 python3 run.py quick [pytest's arguments]    those that are not marked as slow
 
 The environment is .venv, or the folder that BBOA_VENV names.
 """
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -17,6 +19,7 @@ ROOT = Path(__file__).resolve().parent
 PYTEST = ["-m", "pytest", "-q", "-n", "2"]
 TASKS = {
     "example": ("examples", ["examples/ward.py"]),
+    "app": ("app", ["-m", "bboa_adapters.cli", "app"]),
     "test": ("test", PYTEST),
     "quick": ("test", [*PYTEST, "-m", "not slow"]),
 }
@@ -34,7 +37,11 @@ def main():
     install = subprocess.call([python, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"], cwd=ROOT)
     # Where Python is told to write no bytecode, each of the tests' many processes would compile the packages again.
     subprocess.call([python, "-m", "compileall", "-q", "bboa", "bboa_adapters"], cwd=ROOT)
-    sys.exit(install or subprocess.call([python, *command, *sys.argv[2:]], cwd=ROOT))
+    place = ROOT / "studies" if extra == "app" else ROOT
+    place.mkdir(exist_ok=True)
+    with contextlib.suppress(KeyboardInterrupt):  # which is how the page is stopped
+        sys.exit(install or subprocess.call([python, *command, *sys.argv[2:]], cwd=place))
+    sys.exit(130)
 
 
 if __name__ == "__main__":

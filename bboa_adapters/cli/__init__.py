@@ -22,6 +22,7 @@ __all__ = ["main"]
 OVERVIEW = """\
 Minimise a costly function that lives outside Python. A study is one file that holds the whole search.
 
+  bboa app                                a page in your browser, in place of the commands below
   bboa init oven.db --var minutes=10..60:5 --var rack=low,high
   bboa ask oven.db -n 4 > sheet.csv       then fill in the value column
   bboa tell oven.db sheet.csv

@@ -8,11 +8,13 @@ from bboa_adapters.cli.commands import (
     predicting,
     queueing,
     running,
+    serving,
     showing,
     validating,
 )
 
 COMMANDS = [
+    serving.app,
     creating.init,
     asking.ask,
     asking.tell,

@@ -1,0 +1,92 @@
+"""A study's records as the texts of a table's row, and a form's fields as a sheet."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from bboa.errors import InvalidValue
+from bboa.formats.markup import shown
+from bboa.sheets import cells
+from bboa.sheets.writing import BLANK, Record
+from bboa.space.variables import Listed, Variable
+from bboa.views.background import values_of
+from bboa_adapters.app.context import Upload
+from bboa_adapters.app.studies import Snapshot
+
+# By the status in an export: our words for it, and the colour of its badge.
+STATUSES = {
+    "failed": ("Failed", "bad"),
+    "infeasible": ("Breaks a limit or a rule", "warn"),
+    "outside": ("Outside the ranges", "warn"),
+    "incomplete": ("A reading is missing", "warn"),
+    "timeout": ("Timed out", "warn"),
+    "censored": ("Cut short", ""),
+    "stopped": ("Cut short", ""),
+    "replaced": ("Replaced", ""),
+    "forgotten": ("Withdrawn", ""),
+    "given up": ("Withdrawn", ""),
+}
+
+
+class Row(NamedTuple):
+    id: int
+    settings: list[str]
+    readings: list[str]
+    status: str
+    tone: str
+    note: str
+    told: str
+
+
+def text(value: Any, digits: int = 10) -> str:
+    return "" if value is BLANK else shown(value, digits)
+
+
+def row(study: Snapshot, record: Record) -> Row:
+    """`record` is as the study's sheets and exports have it."""
+    columns = study.columns
+    status, tone = STATUSES.get(record.get(columns.status, ""), ("", ""))
+    others = [name for name in record if name not in columns.known and name != columns.own("withdrawn")]
+    notes = [f"{columns.note_in(name)}: {text(record[name])}" for name in others]
+    return Row(
+        record[columns.id],
+        [text(record.get(name), 6 if variable.continuous else 10) for name, variable in study.variables.items()],
+        [text(record.get(name)) for name in study.measured],
+        status,
+        tone,
+        " · ".join(filter(None, [text(record.get(columns.reason)), *notes])),
+        text(record.get(columns.told)),
+    )
+
+
+def recipe(study: Snapshot, by_label: Mapping[str, Any]) -> dict[str, str]:
+    """Each setting with its unit, by column."""
+    names, amounts = dict(zip(study.shape.space.labels, study.variables, strict=True)), study.summary.amounts
+    return {names[label]: amounts.with_unit(label, shown(value, 6) or str(value)) for label, value in by_label.items()}
+
+
+def choices(variable: Variable, chosen: str | None = None) -> dict[str, str] | None:
+    """The options of a menu for a variable, or None if it is typed. A `chosen` text stays one, even if it is blank."""
+    if not isinstance(variable, Listed):
+        return None
+    texts = [text(level) for level in variable.levels]
+    return {own: own for own in ([] if chosen is None or chosen in texts else [chosen]) + texts}
+
+
+def setting(typed: str, variable: Variable) -> Any:
+    """The value that a field stands for."""
+    if not typed and not cells.has_blank(variable):
+        raise InvalidValue("Give a value.")
+    try:
+        return cells.setting(typed, variable, None if "," in typed else ".")
+    except cells.NotInSpace:
+        raise InvalidValue(f"{typed:.80} is not among its values: {values_of(variable)}.") from None
+
+
+def as_sheet(study: Snapshot, typed: list[tuple[dict[str, Any], bool, str]]) -> Upload:
+    """Typed results take the way of any other sheet. Each has its cells by column, whether it failed, and a note."""
+    columns = study.columns
+    records = [own | {columns.status: "failed" * failed, columns.reason: note} for own, failed, note in typed]
+    return Upload("", json.dumps(records).encode())
