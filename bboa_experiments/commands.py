@@ -15,6 +15,7 @@ from bboa_experiments.feasible_sets import measure_feasible_sets
 from bboa_experiments.in_flight import measure_in_flight
 from bboa_experiments.noise import WAYS, measure_noise, time_noise
 from bboa_experiments.overhead import measure_overhead
+from bboa_experiments.page_speed import measure_page
 from bboa_experiments.picture import draw_scores
 from bboa_experiments.pruning import measure_pruning
 from bboa_experiments.sampler_overhead import measure_sampler
@@ -74,6 +75,10 @@ def add_commands(command: Callable[[str, Callable[..., str], str], ArgumentParse
     count(shared, "--budget", 2000, "evaluations for each run")
     count(shared, "--seeds", 1, "seeds")
     shared.add_argument("--tools", nargs="+", choices=TOOLS, default=list(TOOLS), help="default: all")
+
+    page = command("page", measure_page, "Time the requests of `bboa app` for a large study.")
+    count(page, "--results", 2000, "results in the study")
+    count(page, "--rounds", 3, "times that each request is made")
 
     in_flight = command("in-flight", measure_in_flight, "Score batches of 8 beside one point at a time.")
     count(in_flight, "--seeds", 1, "seeds")
