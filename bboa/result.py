@@ -19,7 +19,6 @@ from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.history import History, front_of
 from bboa.evidence.limits import CONFIDENCE, read_limits
 from bboa.evidence.objectives import Objectives
-from bboa.formats import markup
 from bboa.formats.flat import flatten
 from bboa.learning.analysis import Analysis
 from bboa.learning.model import Prediction
@@ -31,8 +30,6 @@ from bboa.space.feasible import FeasibleSet
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-MOST_SHOWN = 20  # members of a front, when a result is printed
 
 
 class Status(enum.Enum):
@@ -156,7 +153,7 @@ class Result:
 
     @cached_property
     def estimator(self) -> Estimator:
-        """It follows from the history alone. Like `table` and `order`, it is for bboa's own views."""
+        """It follows from the history alone. Like the next five, it is for bboa's own views."""
         kinds: dict[str, Any] = {"maximize": self.maximize, "noisy": self.noisy, "objectives": self.objectives}
         history = History(self.space, self.history, **kinds, limits=read_limits(self.limits))
         history.constraint_names = list(self.constraint_names)
@@ -171,8 +168,20 @@ class Result:
     def order(self) -> list[int]:
         """The table's rows, as `estimates` has them."""
         runs = self.runs
-        answer = self.table.history.rows[runs[0].point] if runs else None
+        answer = self.row_of(runs[0].point) if runs else None
         return sorted(self.table.order.tolist(), key=lambda row: row != answer)
+
+    def row_of(self, point: Point) -> int:
+        """In the table, for a lattice point that has been run."""
+        return self.table.history.rows[point]
+
+    def estimate_at(self, point: Point) -> Estimate:
+        return self.table.estimate(self.row_of(point))
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """The sentences of `message` on what a user who acts on the answer should know."""
+        return self._caveats
 
     @cached_property
     def certificate(self) -> Certificate:
@@ -243,50 +252,14 @@ class Result:
         return require("pandas", "frames").DataFrame(columns)
 
     def _repr_html_(self) -> str:
-        """For a notebook. It fits no model, so that showing a result costs nothing."""
-        if self.x is None:
-            return markup.paragraph(self.message)
-        names = list(self.objectives or ["value"])
-        if len(names) > 1 and self.front:
-            words, rows = self._front_heading, [[*member.vector, *member.values] for member in self._front_shown]
-        else:
-            words, names = f"Best value {self._fun_in_words}, after {self.nfev} evaluations.", names[:1]
-            rows = [[self.fun, *Configuration.read(self.space, self.x).values]]
-        ending = markup.paragraph(f"{self.message} {self.certificate}")
-        return markup.paragraph(words) + markup.table([*names, *self.space.labels], rows) + ending
+        from bboa.views.printing import as_html
+
+        return as_html(self)
 
     def __str__(self) -> str:
-        if self.x is None:
-            return self.message
-        found = f"Best value {self._fun_in_words} at {self.x}, after {self.nfev} evaluations."
-        if len(self.objectives or ()) > 1:
-            found = self._front_in_words()
-        return f"{found}\n{self.message}\n{self.certificate}"
+        from bboa.views.printing import as_text
 
-    def _front_in_words(self) -> str:
-        if not self.front:
-            return f"The front is empty after {self.nfev} evaluations. The least infeasible point is {self.x}."
-        lines = [f"  {outputs_in_words(member.outputs)} at {member.x}" for member in self._front_shown]
-        return "\n".join([self._front_heading, *lines])
-
-    @property
-    def _fun_in_words(self) -> str:
-        error = "" if self.stderr is None or (self.cases and not self.stderr > 0) else f" ± {self.stderr:.2g}"
-        if not self.space.cases:
-            return f"{self.fun:.10g}{error}"
-        basis = "the mean of all" if self.cases == self.space.cases.count else "a mean estimated from"
-        return f"{self.fun:.10g}{error} ({basis} {self.cases} case{'s' * (self.cases != 1)})"
-
-    @property
-    def _front_shown(self) -> list[Evaluation]:
-        places = {round(k * (len(self.front) - 1) / (MOST_SHOWN - 1)) for k in range(MOST_SHOWN)}
-        return [self.front[place] for place in sorted(places)]
-
-    @property
-    def _front_heading(self) -> str:
-        count, means = len(self.front), "" if self._means is None else ", by their means"
-        some = f", of which {MOST_SHOWN} are shown" if count > MOST_SHOWN else ""
-        return f"Points on the front after {self.nfev} evaluations{means}: {count}{some}."
+        return as_text(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         older = {"noisy": state["stderr"] is not None, "limits": [], "chance": float(state["feasible"])}

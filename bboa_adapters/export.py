@@ -24,7 +24,6 @@ from bboa.formats.markup import shown
 from bboa.space import Point
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed
-from bboa.views.estimates import Estimates
 from bboa.views.source import find_result
 
 if TYPE_CHECKING:
@@ -143,8 +142,11 @@ def _contents(trial: FrozenTrial) -> tuple[Any, ...]:
 
 def _means(result: Result) -> dict[Point, Evaluation]:
     """Under noise or `Cases`, each setting that has a complete run, with its estimated means."""
-    estimates = Estimates(result)
-    means = [*map(estimates.summary, estimates.rows), *result.front] if estimates.averaged else []
+    if result.stderr is None:
+        return {}
+    table = result.table
+    valued = (row for row in result.order if not any(map(math.isnan, table.values[row, : table.width])))
+    means = [*map(table.evaluation, valued), *result.front]
     return {mean.point: mean for mean in means}
 
 

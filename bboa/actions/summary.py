@@ -12,7 +12,7 @@ from bboa.evidence.evaluation import Evaluation
 from bboa.sheets.columns import SheetColumns, by_column, column_labels
 from bboa.space import Space
 from bboa.storage.study import Study
-from bboa.views import words
+from bboa.views import answer, words
 from bboa.views.amounts import Amounts
 from bboa.views.validation import Validated
 
@@ -43,21 +43,32 @@ class Summary:
         return [*self.answer(), self.counts]
 
     def answer(self, *, list_front: bool = False) -> list[str]:
-        """The best point or, with several objectives, the size of the front and a balanced choice."""
-        result, amounts = self.result, self.amounts
-        if result.x is None:
+        """The best point or the front, how far it can be trusted, and what to know before acting on it."""
+        if self.result.x is None:
             return []
-        best = amounts.estimates.best
-        if not words.has_tradeoff(result):
-            found = f"{amounts.value(best)} at {self.settings(best.config.active)}"
-            found += "" if result.feasible else " (infeasible)"
-            if result.space.cases:
-                return [f"Best mean value {found}", f"The mean rests on {words.cases_had(result)}."]
-            return [f"Best value {found}"]
+        found = self._front(list_front) if words.has_tradeoff(self.result) else [self._best()]
+        return [*found, *answer.assurance(self.amounts), *answer.cautions(self.amounts)]
+
+    def story(self) -> list[str]:
+        """`answer` and the progress, without what the result's message says."""
+        result, lines = self.result, self.answer(list_front=True)
+        lines = [line for line in lines if line not in result.caveats]
+        return [*lines, *words.progress(result, self.amounts), *filter(None, [words.bound_warning(result)])]
+
+    def _best(self) -> str:
+        amounts, best = self.amounts, self.amounts.best
+        noun = f"{amounts.noun} " if self.result.space.cases else ""
+        flaw = " (not sure to be feasible)" if answer.is_in_doubt(amounts) else " (infeasible)"
+        return f"Best {noun}value {amounts.value(best)} at {self.settings(best.config.active)}" + flaw * (
+            not self.result.feasible
+        )
+
+    def _front(self, in_full: bool) -> list[str]:
+        result, amounts = self.result, self.amounts
         if not result.front:
-            return [f"The front is empty. The least infeasible point is {self.settings(best.config.active)}"]
-        size = f"Points on the front{', by their means' * amounts.estimates.averaged}: {len(result.front)}."
-        if list_front:
+            return [f"The front is empty. The least infeasible point is {self.settings(amounts.best.config.active)}"]
+        size = f"Points on the front{', by their estimates' * amounts.averaged}: {len(result.front)}."
+        if in_full:
             lines = [size, *(f"  {self._member(member)}" for member in result.front)]
         else:
             lines = [Message(f"{size} {term('status', 'result().front')} lists them.")]

@@ -64,7 +64,7 @@ class Analysis:
         """That of the first objective, or of the output named."""
         column = self._column(name)
         if column not in self._models:
-            self._models[column] = self._exact_model(column) if self._is_exact else self._smoothed(column)
+            self._models[column] = self._exact_model(column) if self._has_no_noise(column) else self._smoothed(column)
         return self._models[column]
 
     def shares(self, name: str | None = None) -> np.ndarray:
@@ -84,7 +84,7 @@ class Analysis:
             band[2, self._censoring.chances(lattice) > 1 / 2] = self.model(name).limits[1]
         known, rows = self._known(lattice, table.values[:, column.position])
         values, errors = column.in_units(table.values[rows, column.position]), table.errors[rows, column.position]
-        if self.history.averaged:
+        if self.history.averaged and not self._has_no_noise(column):
             around = values + np.outer([0, -REACH, REACH], errors)
             shifted = band[:, known] + values - band[0, known]
             ends = np.where(np.isnan(errors) | (space.cases is None), shifted, around)
@@ -160,6 +160,13 @@ class Analysis:
         """One for all measured constraints, since they may be many, and often say only whether they are broken."""
         excesses = self._table.values[self._valued, self._table.width + len(self.history.limits) :]
         return Risk(self.domain, self.points, np.count_nonzero(excesses > 0, axis=1) > 0)
+
+    def _has_no_noise(self, column: Column) -> bool:
+        """Among noisy outputs one may be exact, such as a price."""
+        if self._is_exact or self.history.space.contexts:
+            return self._is_exact
+        output = self._estimator.output(column.position)
+        return output is not None and output.is_exact
 
     def _exact_model(self, column: Column) -> ExactModel:
         history, outside = self.history, self.history.outside

@@ -66,7 +66,7 @@ class Smoothed:
         self._history, self._output, self._in_units, self._answer = history, output, in_units, answer
         self.limits = signs_of(in_units(sample.values))
         if cap and output.model.layout.logarithmic:
-            self.limits = 0.0, cap.penalty * cap.cutoff
+            self.limits = output.model.layout.floor, cap.penalty * cap.cutoff
         with one_blas_thread:
             self._targets = _completed(output.model)
             self._process = copy.copy(output.model.process).fit(self._targets)

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
-from bboa.views.estimates import Estimates
+from bboa.views import course
+from bboa.views.terms import PLAIN, Terms
+
+SUMMARIES = {"mean": "mean", "geometric": "geometric mean", "worst": "worst-case"}
+BETTER = {"min": "less is better", "max": "more is better"}
 
 
 class Amounts:
@@ -20,11 +25,21 @@ class Amounts:
 
     Attributes:
         names: Those of the objectives.
+        averaged: Whether a setting's value rests on several runs, and so has an error.
+        noun: What kind of value that is, to go before an objective's name; empty if it is not averaged.
     """
 
-    def __init__(self, result: Result, units: Mapping[str, str] | None = None) -> None:
-        self.estimates, self._units = Estimates(result), units or {}
+    def __init__(self, result: Result, units: Mapping[str, str] | None = None, terms: Terms = PLAIN) -> None:
+        self.result, self._units, self.terms = result, units or {}, terms
         self.names = list(result.objectives or ["value"])
+        self.averaged = result.noisy or result.space.cases is not None
+        self.noun = SUMMARIES[result.space.cases.summary] if result.space.cases else "mean" * self.averaged
+
+    @cached_property
+    def best(self) -> Evaluation:
+        """The answer, which must exist, with its estimates in place of one run's results."""
+        result = self.result
+        return result.front[0] if result.front else result.table.evaluation(result.order[0])
 
     def heading(self, name: str) -> str:
         return f"{name} ({self._units[name]})" if name in self._units else name
@@ -43,10 +58,40 @@ class Amounts:
         return self.with_unit(self.names[objective], self.number(point, objective, digits))
 
     def number(self, point: Evaluation, objective: int = 0, digits: int = 10) -> str:
-        """`point` holds one point's value or means, as a member of the front does."""
-        if not self.estimates.averaged:
+        """`point` holds one setting's estimates, as a member of the front does."""
+        if self.result.space.cap and self.never_finished(point):
+            return f"over {shown(self.result.space.cap.cutoff)}"
+        if not self.averaged:
             return shown(point.vector[objective], digits)
-        return with_error(point.vector[objective], self.estimates.error(point.point, objective))
+        return with_error(point.vector[objective], self.result.table.errors[self.result.row_of(point.point), objective])
+
+    def reading(self, point: Evaluation, name: str) -> str:
+        """A setting's estimate of an output that a limit names, without its unit; empty if it was not measured."""
+        if name in self.names:
+            return self.number(point, self.names.index(name), 6)
+        estimate = self.result.estimate_at(point.point)
+        return with_error(estimate.outputs[name], estimate.errors[name])
+
+    def never_finished(self, point: Evaluation) -> bool:
+        """Whether a setting's value is only the penalty for a time-out."""
+        return bool(self.result.space.cap) and course.never_finished(self.result, self.result.row_of(point.point))
+
+
+def of_run(run: Evaluation, objective: int = 0, digits: int = 6) -> str:
+    """What one run gave. If it was ended at its cap, that is only a bound."""
+    if run.failed or run.stopped_at is not None:
+        return "failed" if run.failed else "cut short"
+    return "≥ " * (run.censored or run.timed_out) + shown(run.vector[objective], digits)
+
+
+def chance_in_words(chance: float) -> str:
+    """It is rounded down, so that one short of the confidence never reads as enough."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{math.floor(100 * chance + 1e-9)}%"
+
+
+def within_range(number: float, width: float) -> str:
+    """A prediction, with no more digits than the width of its interval allows."""
+    return with_error(number, width).partition(" ±")[0]
 
 
 def with_error(mean: float, error: float) -> str:

@@ -9,9 +9,9 @@ from typing import Any
 from bboa.formats.flat import constraint_labels
 from bboa.formats.markup import paragraph, shown
 from bboa.result import Result
-from bboa.space.variables import Cases, Integer, Listed, Permutation
-from bboa.views import words
-from bboa.views.amounts import Amounts
+from bboa.space.variables import Cap, Cases, Fidelity, Integer, Listed, Permutation
+from bboa.views import course, words
+from bboa.views.amounts import SUMMARIES, Amounts
 from bboa.views.page import heading, table
 
 MOST_LEVELS = 30
@@ -20,6 +20,7 @@ WAYS = {
     "Given by the user, not chosen by the solver": ["told", "enqueued"],
     "Near the best point, under conditions that the user gave": ["given"],
     "A good point run on a further case": ["race"],
+    "A good point run at a higher level": ["promotion"],
     "Spread out over the space, to see all of it": ["spread", "design", "uniform"],
     "Promising to a model of all results so far": [
         "levels",
@@ -55,10 +56,15 @@ def space_and_rules(result: Result, amounts: Amounts) -> Iterator[str]:
     if rules.texts or others:
         coded = [f"{words.counted(others, 'rule')} in program code, which cannot be shown"] * bool(others)
         yield table(["rules that a point must keep"], ([rule] for rule in rules.texts + coded), "words")
+    if result.limits:
+        yield table(["limits on what is measured"], ([limit] for limit in result.limits), "words")
+    if amounts.averaged and (result.limits or result.constraints):
+        wanted = shown(100 * result.confidence, 4)
+        yield paragraph(f"A point is feasible if its true means keep every limit, with a chance of at least {wanted}%.")
     if names := constraint_labels(result.history, result.constraint_names):
         yield paragraph(
             f"Each evaluation also measured the constraint{'s' * (len(names) > 1)} {words.listed(names, MOST_LEVELS)}. "
-            "A result is feasible if no constraint is above 0."
+            "A constraint is kept if it is at most 0."
         )
 
 
@@ -82,11 +88,10 @@ def method(result: Result) -> Iterator[str]:
     if words.has_tradeoff(result):
         title, gains = "on the front", Counter(WAY_OF.get(member.source, member.source) for member in result.front)
     else:
-        title, gains = "new best results", Counter(ways[position] for position in words.improvements(result))
+        title, gains = "new best points", Counter(WAY_OF.get(source, source) for source in course.finders(result))
     if ways:
-        width = 2 if result.space.cases else 3  # a good result on an easy case is no gain
-        rows = ([way, count, gains[way]][:width] for way, count in Counter(ways).most_common())
-        yield table(["how the points were chosen", "evaluations", title][:width], rows, "words")
+        rows = ([way, count, gains[way]] for way, count in Counter(ways).most_common())
+        yield table(["how the points were chosen", "evaluations", title], rows, "words")
     if result.x is not None:
         yield paragraph(f"Is the answer proved to be the best? {result.certificate.sentence}")
 
@@ -94,7 +99,13 @@ def method(result: Result) -> Iterator[str]:
 def values_of(variable: Any) -> str:
     if isinstance(variable, Cases):
         cases = "0, 1, 2 and so on" if variable.cases is None else values_of(variable.as_variable)
-        return f"not searched: each value is a mean over the cases {cases}"
+        summary = SUMMARIES[variable.summary].removesuffix("-case")
+        return f"not searched: a point's value is the {summary} of the cases {cases}"
+    if isinstance(variable, Cap):
+        penalty = f", and a time-out counts as {shown(variable.penalty * variable.cutoff)}" * (variable.penalty > 1)
+        return f"not searched: how long a run may take. The cutoff is {shown(variable.cutoff)}{penalty}"
+    if isinstance(variable, Fidelity):
+        return f"not searched: the levels of effort {values_of(variable.as_variable)}, of which the last is what counts"
     if isinstance(variable, Permutation):
         return f"any order of {words.listed(list(map(str, variable.items)), MOST_LEVELS)}"
     if isinstance(variable, Listed):

@@ -1,59 +1,94 @@
-"""The report's section on how the answer does on each case."""
+"""The report's section on how the answer does on each case. It shows runs as they were told, and no estimates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import paragraph, shown
 from bboa.views import words
-from bboa.views.amounts import Amounts
-from bboa.views.drawing import BLUE, GREY, LARGEST, RED, fitted, new_figure, slant
+from bboa.views.amounts import Amounts, of_run
+from bboa.views.drawing import BLUE, GREY, LARGEST, RED, fitted, legend, new_figure, slant
 from bboa.views.page import captioned, heading, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_NAMED = 20  # cases, on the figure's axis
+MOST_REPEATS = 4  # in one cell
+GOALS = {
+    "mean": "the best mean over all of them",
+    "geometric": "the best geometric mean over all of them, in which a gain of 10% counts alike on each",
+    "worst": "the point that is best on its own worst case",
+}
+
+ByCase = Mapping[int, list[Evaluation]]
 
 
 def each_case(amounts: Amounts) -> Iterator[str]:
-    estimates, result = amounts.estimates, amounts.estimates.result
+    result = amounts.result
     if not (cases := result.space.cases) or result.x is None:
         return
-    label, name = result.space.labels[result.space.case_position], amounts.heading(amounts.names[0])
-    own, (first, which) = estimates.by_case(estimates.best.point), words.baseline(estimates)
-    start = estimates.by_case(first.point) if first and first.point != estimates.best.point else {}
-    others: dict[int | None, float] = {}
-    for run in sorted((e for e in result.history if e.feasible), key=lambda e: e.value, reverse=result.maximize):
-        others.setdefault(run.config.case, run.value)
+    history, point = result.table.history, words.choice(amounts)
+    whose = "the balanced choice" if len(result.front) > 1 else "the answer"
+    own, label = history.by_slot(row := result.row_of(point.point)), result.space.labels[result.space.case_position]
+    series = {whose: own}
+    if result.front:
+        other, which = words.yardstick(amounts)
+        series |= {which: history.by_slot(other)} if other != row and history.by_slot(other).keys() & own else {}
     yield heading("How the answer does on each case")
-    lacking = [case for k, case in enumerate(cases.cases or ()) if k not in own]
+    lacking = [case for k, case in enumerate(cases.cases or ()) if k not in own and k not in history.broken]
     yield paragraph(
-        f"Each value of {label} is a case, and the search looks for the best mean over all of them. The answer has "
-        f"been run on {words.cases_had(result)}." + f" It has not yet had {words.listed(lacking)}." * bool(lacking)
+        f"Each value of {label} is a case, and the search looks for {GOALS[cases.summary]}. {whose.capitalize()} has "
+        f"been run on {words.cases_had(result, len(own))}."
+        + f" It has not yet had {words.listed(lacking)}."
+        * bool(lacking)
     )
-    series = {"the answer": own, **({which: start} if start.keys() & own.keys() else {})}
-    figure = _draw(series, [cases.value(case) for case in own], result.fun, (label, name))
-    yield captioned(figure, "The result on each case that the answer has had.")
-    columns: dict[str, dict[Any, float]] = {**series, "the best of any point": others}
-    rows = ([cases.value(k), *(shown(column.get(k), 6) for column in columns.values())] for k in own)
-    yield table([label, *(f"{name}, {whose}" for whose in columns)], rows, "data sortable")
+    shown_cases, columns = sorted({*own, *history.broken}), {}
+    for k, name in enumerate(map(amounts.heading, amounts.names)):
+        caption = f"The {amounts.names[k]} on each case that {whose} has had."
+        yield captioned(_draw(amounts, series, point, k), caption)
+        for which, runs in series.items():
+            columns[f"{name}, {which}"] = [_cell(runs.get(case, []), k) for case in shown_cases]
+    if not (result.noisy or words.has_tradeoff(result)):  # under noise the best run is only the luckiest
+        ranked = sorted((run for run in result.history if run.status == "ok"), key=history.rank, reverse=True)
+        records = {run.case: run.value for run in ranked}
+        columns[f"{name}, the best of any point"] = [shown(records.get(case), 6) for case in shown_cases]
+    yield table([label, *columns], zip(map(cases.value, shown_cases), *columns.values(), strict=True), "data sortable")
 
 
-def _draw(series: dict[str, dict[int, float]], cases: list[Any], mean: float, labels: tuple[str, str]) -> Figure:
-    figure, own = new_figure(6.4, 3.4), series["the answer"]
-    axes, every = figure.subplots(), -(-len(own) // MOST_NAMED)
-    for (name, values), colour, marker in zip(series.items(), (BLUE, GREY), "os", strict=False):
-        heights = np.clip([values.get(case, np.nan) for case in own], -LARGEST, LARGEST)
-        axes.plot(heights, marker, color=colour, markersize=5, label=fitted(name), zorder=3 if values is own else 2)
-    axes.axhline(np.clip(mean, -LARGEST, LARGEST), color=RED, linestyle="--", label="the answer's mean")
-    texts = list(map(fitted, cases[::every]))
-    axes.set_xticks(range(0, len(own), every), texts, **slant(texts, 60))
-    axes.set(xlabel=fitted(labels[0]), ylabel=fitted(labels[1]))
-    if 0 < 50 * min(own.values()) < max(own.values()):
+def _telling(runs: list[Evaluation]) -> list[Evaluation]:
+    """A run that was capped says nothing once a longer one has ended."""
+    return [run for run in runs if not run.censored] or sorted(runs, key=lambda run: run.value)[-1:]
+
+
+def _cell(runs: list[Evaluation], objective: int) -> str:
+    texts = ["timed out" if run.timed_out else of_run(run, objective) for run in _telling(runs)]
+    return words.listed(list(filter(None, texts)), MOST_REPEATS)
+
+
+def _draw(amounts: Amounts, series: Mapping[str, ByCase], point: Evaluation, objective: int) -> Figure:
+    space, figure = amounts.result.space, new_figure(6.4, 3.4)
+    axes, cases, heights = figure.subplots(), sorted(next(iter(series.values()))), []
+    for (name, by_case), colour, marker in zip(series.items(), (BLUE, GREY), "os", strict=False):
+        runs = [(k, run) for k, case in enumerate(cases) for run in _telling(by_case.get(case, [])) if run.ended]
+        for bounded, shape, label in ((False, marker, name), (True, "^", f"{name}: at least")):
+            own = [(k, run.vector[objective]) for k, run in runs if (run.censored or run.timed_out) == bounded]
+            if own:
+                places, values = np.clip(own, -LARGEST, LARGEST).T
+                axes.plot(places, values, shape, color=colour, markersize=5, label=label, zorder=2 + (colour == BLUE))
+                heights += values.tolist()
+    if not amounts.never_finished(point):
+        level = np.clip(point.vector[objective], -LARGEST, LARGEST)
+        axes.axhline(level, color=RED, linestyle="--", label=f"its estimated {amounts.noun.replace('-', ' ')}")
+    every = -(-len(cases) // MOST_NAMED)
+    texts = [fitted(space.cases.value(case)) for case in cases[::every] if space.cases]
+    axes.set_xticks(range(0, len(cases), every), texts, **slant(texts, 60))
+    axes.set(xlabel=fitted(space.labels[space.case_position]), ylabel=fitted(amounts.heading(amounts.names[objective])))
+    if heights and 0 < 50 * min(heights) < max(heights):
         axes.set_yscale("log")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    legend(figure, axes)
     return figure

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,11 +21,37 @@ def fitted(value: Any) -> str:
     return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
 
 
-def mark_failures(axes: Any, places: Any, *, maximize: bool) -> None:
+def mark_failures(axes: Any, places: Any, *, maximize: bool, mark: tuple[str, str, str] = ("failed", "x", RED)) -> None:
     """Crosses along the edge of the worst values, so that none is taken for a good result."""
     if len(places):
-        heights = [0.02 if maximize else 0.98] * len(places)
-        axes.plot(places, heights, "x", color=RED, label="failed", clip_on=False, transform=axes.get_xaxis_transform())
+        (label, marker, colour), heights = mark, [0.02 if maximize else 0.98] * len(places)
+        axes.plot(
+            places, heights, marker, color=colour, label=label, clip_on=False, transform=axes.get_xaxis_transform()
+        )
+
+
+def legend(figure: Figure, axes: Any) -> None:
+    """Below the figure, in as many columns as fit."""
+    handles, labels = axes.get_legend_handles_labels()
+    inches = 0.6 + 0.07 * max(map(len, labels), default=0)
+    columns = max(int(figure.get_figwidth() / inches), 1)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
+
+
+def scale_values(axes: Any, values: np.ndarray, maximize: bool) -> None:
+    """Use a log scale where the worst values would flatten the best ones."""
+    values = values[~np.isnan(values)] * (-1 if maximize else 1)
+    gaps = np.unique(values - values.min(initial=math.inf))
+    if len(gaps) < 4 or gaps[-1] < 30 * gaps[len(gaps) // 3]:
+        return
+    if values.min() > 0 and not maximize:
+        if values.max() > 10 * values.min():
+            axes.set_yscale("log")
+        return
+    linear = 10 ** math.ceil(math.log10(max(abs(values.min()), gaps[len(gaps) // 10 + 1], 1 / LARGEST)))
+    axes.set_yscale("symlog", linthresh=linear)
+    near, far = values.min() - 0.2 * linear, 2 * max(values.max(), linear)
+    axes.set_ylim((-far, -near) if maximize else (near, far))
 
 
 def slant(labels: list[str], room: int) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from bboa.learning.analysis import Analysis
 from bboa.learning.model import Band
 from bboa.space.lattice import Point, as_point
 from bboa.space.variables import Integer, Permutation, Real
+from bboa.views import course
 from bboa.views.amounts import Amounts
 from bboa.views.drawing import BLUE, GREY, LARGEST, RED, STAR, fitted, mark_failures, slant
 
@@ -101,16 +102,21 @@ class Effects:
     """
 
     def __init__(self, amounts: Amounts, objective: str | None, centre: Point | None = None) -> None:
-        estimates, self._heading = amounts.estimates, amounts.heading
-        analysis, history, rows = estimates.result.analysis, estimates.history, estimates.rows
+        result, self._heading = amounts.result, amounts.heading
+        analysis, table, history = result.analysis, result.table, result.table.history
         self._analysis, self._model, self.shares = analysis, analysis.model(objective), analysis.shares(objective)
-        self.skill, self._failed = self._model.skill, estimates.failed
+        self.skill, self._failed = self._model.skill, analysis.failed
         column = amounts.names.index(objective) if objective else 0
         self._name, self._sign = fitted(amounts.heading(amounts.names[column])), history.objectives.signs[column]
-        away = rows != history.rows.get(centre or ())
-        order = rows[np.lexsort((estimates.outputs[rows, column], history.violations[rows], away))]
-        self._points = history.points[order]
-        self._values = np.clip(self._sign * estimates.outputs[order, column], -LARGEST, LARGEST)
+        rows = np.array([row for row in result.order if not np.isnan(table.values[row, column])])
+        if column:  # that order is by the first objective
+            rows = rows[np.lexsort((table.merits[rows, column], ~table.feasible[rows]))]
+        order = rows[np.argsort(rows != history.rows.get(centre or ()), kind="stable")]
+        # A guess for a censored run, a time-out's penalty and a lower level's result are nothing to draw.
+        unknown = table.censored | course.timed_out(result) | (table.levels < table.levels[order[0]])
+        values = np.where(unknown, np.nan, self._sign * table.values[:, column])
+        self._points, self._values = history.points[order], np.clip(values[order], -LARGEST, LARGEST)
+        self._scale = "log" if result.space.cap and np.nanmin(self._values, initial=np.inf) > 0 else "linear"
         self._active = history.space.active(self._points)
         ranked = np.argsort(-self.shares, kind="stable").tolist()
         self.ranked = [position for position in ranked if self.shares[position] and self._rows([position]).any()]
@@ -132,7 +138,7 @@ class Effects:
         (across, up), _, expected, _, feasible, failed = self._section(pair)
         axes, places = figure.subplots(), (across.places, up.places)
         colours = "viridis_r" if self._sign > 0 else "viridis"
-        mesh = axes.pcolormesh(*places, expected.value.T, cmap=colours, shading="nearest")
+        mesh = axes.pcolormesh(*places, expected.value.T, cmap=colours, norm=self._scale, shading="nearest")
         figure.colorbar(mesh, label=f"expected {self._name}")
         veil = np.where(feasible.T[..., None], 0, [1, 1, 1, 0.7])
         axes.pcolormesh(*places, veil, shading="nearest")
@@ -151,6 +157,7 @@ class Effects:
 
     def _draw_one(self, position: int, axes: Any) -> None:
         (sweep,), row, (value, low, high), fails, feasible, failed = self._section([position])
+        axes.set_yscale(self._scale)
         if sweep.joined:
             axes.fill_between(sweep.places, low, high, color=BLUE, alpha=0.18, linewidth=0)
             axes.plot(sweep.places, value, ":", color=GREY)

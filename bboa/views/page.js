@@ -11,7 +11,7 @@ for (const heading of document.querySelectorAll(".sortable th")) {
     heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     const entries = Array.from(body.rows, (row) => {
       const text = row.cells[heading.cellIndex].textContent;
-      const number = Number(text.split(" ± ")[0].replace(/^(-?)inf$/, "$1Infinity"));
+      const number = Number(text.split(" ± ")[0].replace("≥ ", "").replace(/^(-?)inf$/, "$1Infinity"));
       return { row, text, number, kind: text === "" ? 2 : Number.isNaN(number) ? 1 : 0 };
     });
     entries.sort((a, b) => a.kind - b.kind || sign * (a.kind ? texts.compare(a.text, b.text) : a.number - b.number));

@@ -6,7 +6,6 @@ matplotlib figure that it is given, or on a new pyplot one, and returns that fig
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import math
 import numbers
@@ -20,45 +19,22 @@ from bboa.errors import InvalidValue, require
 from bboa.evidence.evaluation import Evaluation
 from bboa.result import Result
 from bboa.space.variables import Listed, Permutation
-from bboa.views.drawing import BLUE, GREY, LARGEST, ORANGE, RED, STAR, fitted, mark_failures, slant
-from bboa.views.estimates import Estimates
+from bboa.views import course, figures, words
+from bboa.views.amounts import Amounts
+from bboa.views.drawing import BLUE, LARGEST, RED, STAR, fitted, scale_values, slant
 from bboa.views.source import find_result
-from bboa.views.words import balanced, improvements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MARKERS = {"failed": ("x", RED), "infeasible": ("^", ORANGE), "cut short": ("|", GREY), "outside": ("D", ORANGE)}
-MOST_SLICES, MOST_DIRECTIONS, MOST_OBJECTIVES = 24, 10, 5
+MOST_SLICES, MOST_DIRECTIONS = 24, 10
 
 
 def convergence(result: Any, *, figure: Figure | None = None) -> Figure:
-    """Every value and the best so far. Evaluations that failed, are infeasible, cut short or outside are marked."""
-    result = _result(result)
-    figure = _figure(figure, 8, 4.5)
-    axes, history = figure.subplots(), result.history
-    counts, values = np.arange(1, len(history) + 1), _values(history)
-    feasible, failed = np.array([[e.feasible, e.failed] for e in history]).T
-    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKERS}.items():
-        if kind != "failed" and (chosen := _are(history, kind)).any():
-            axes.scatter(counts[chosen], values[chosen], s=16, color=colour, marker=marker, label=kind)
-    mark_failures(axes, counts[failed], maximize=result.maximize)
-    noisy = result.stderr is not None
-    best = (np.fmax if result.maximize else np.fmin).accumulate(np.where(feasible, values, np.nan))
-    if not result.space.cases:
-        label = "best draw so far" if noisy else "best so far"
-        axes.step(counts, best, where="post", color=BLUE, linewidth=2, label=label)
-    elif result.x is not None:  # the best run would only be that of the easiest case
-        point = _best(result).point
-        own = np.array([evaluation.point == point for evaluation in history])
-        axes.scatter(counts[own], values[own], s=16, color=BLUE, label="runs of the best point")
-    if noisy:
-        axes.axhline(result.fun, color=RED, linestyle="--", label="mean of the best point")
-    _scale_values(axes, values, result.maximize)
-    axes.set(xlabel="evaluation", ylabel=_value_name(result), title="Convergence")
-    axes.locator_params(axis="x", integer=True)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    """Every value and the best so far, by evaluation or by cost. Runs that are not complete and feasible are marked."""
+    figure = figures.convergence(Amounts(_result(result)), _figure(figure, 8, 4.5))
+    figure.axes[-1].set_title("Convergence")
     return figure
 
 
@@ -67,12 +43,13 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
 
     With more than two variables this is a projection onto `variables`, given by name or by position.
     """
-    result = _by_point(_result(result))
+    result = _result(result)
     pair = _pair(result, variables)
     figure = _figure(figure, 7, 6)
-    axes, history = figure.subplots(), result.history
-    places = np.array([[_position(e, i) for i in pair] for e in history])
-    values, good = _values(history), np.array([evaluation.feasible for evaluation in history])
+    axes, amounts = figure.subplots(), Amounts(result)
+    settings = figures.settings_of(amounts)
+    places = np.array([[_position(point, i) for i in pair] for point in settings.points])
+    values, good = settings.values(), settings.kinds == "ok"
     if good.any():
         # Colours go by rank, since one huge value would make all others look alike.
         levels = np.unique(values[good])
@@ -83,13 +60,12 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
         ticks = np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))
         bar = figure.colorbar(dots, label=_value_name(result))
         bar.set_ticks(ticks.tolist(), labels=[f"{levels[t]:.4g}" for t in ticks])
-    for kind, (marker, colour) in MARKERS.items():
-        if (chosen := _are(history, kind)).any():
-            axes.plot(*places[chosen].T, marker, color=colour, markersize=5, label=kind)
-    records = places[improvements(result)]
+    figures.scatter(axes, amounts, settings.kinds[~good], (places[~good, 0], places[~good, 1]))
+    leaders = (result.table.evaluation(row) for _, row in course.leaders(result))
+    records = np.reshape([[_position(leader, i) for i in pair] for leader in leaders], (-1, 2))
     axes.plot(*records.T, color="black", linewidth=1, marker="o", fillstyle="none", label="path of the best point")
     if result.x is not None:
-        best = _best(result)
+        best = amounts.best
         _draw_directions(axes, result, best, pair, places)
         axes.scatter(*(_position(best, i) for i in pair), **STAR)
     for axis, i in zip((axes.xaxis, axes.yaxis), pair, strict=True):
@@ -101,19 +77,22 @@ def path(result: Any, variables: Sequence[str | int] = (0, 1), *, figure: Figure
 
 
 def slices(result: Any, *, figure: Figure | None = None) -> Figure:
-    """For each variable, the evaluations that differ from the best point in it alone. Nothing is modelled."""
-    result = _by_point(_result(result))
+    """For each variable, the settings that differ from the best point in it alone, each with its estimate."""
+    result = _result(result)
     if result.x is None:
         raise InvalidValue(
             "Every evaluation failed or does not count, so no best point can be sliced. See convergence()."
         )
-    searched = _searched(result)
-    best, count = _best(result), min(len(searched), MOST_SLICES)
+    searched = words.searched(result)
+    amounts = Amounts(result)
+    best, count = amounts.best, min(len(searched), MOST_SLICES)
     columns = count if count < 4 else min(math.ceil(math.sqrt(count)), 4)
     rows = math.ceil(count / columns)
     figure = _figure(figure, max(6, 3 * columns), 2.4 * rows + 1)
-    history = [evaluation for evaluation in result.history if evaluation.feasible or evaluation.point == best.point]
-    values, moved = _values(history), np.array([e.point for e in history]) != best.point
+    settings = figures.settings_of(amounts)
+    kept = np.flatnonzero((settings.kinds == "ok") | [own.point == best.point for own in settings.points])
+    history = [settings.points[k] for k in kept.tolist()]
+    values, moved = settings.values()[kept], np.array([e.point for e in history]) != best.point
     differs = np.column_stack([moved[:, own].any(axis=1) for own in result.space.columns])
     first = None
     for panel, i in enumerate(searched[:count]):
@@ -133,7 +112,7 @@ def slices(result: Any, *, figure: Figure | None = None) -> Figure:
         else:
             axes.set_ylabel(_value_name(result))
     assert first is not None
-    _scale_values(first, values, result.maximize)
+    scale_values(first, values, result.maximize)
     cut = f" (the first {count} of {len(searched)} variables)" if count < len(searched) else ""
     figure.suptitle(f"Slices through the best point{cut}")
     figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
@@ -146,8 +125,7 @@ def payoff(result: Any, *, figure: Figure | None = None) -> Figure:
     figure = _figure(figure, 10, 4)
     left, right = figure.subplots(1, 2)
     spent = Counter(evaluation.source for evaluation in result.history)
-    points = _by_point(result)
-    gains = Counter(points.history[index].source for index in improvements(points))
+    gains = Counter(course.finders(result))
     _bars(left, [(source, gains[source], count) for source, count in spent.most_common()], "new best point")
     left.set(title="Proposers", xlabel="evaluations")
     records = sorted(result.directions.records, key=lambda record: (-record.successes, -record.failures))
@@ -165,40 +143,14 @@ def front(result: Any, objectives: Sequence[str] | None = None, *, figure: Figur
     senses = result.objectives or {}
     if len(senses) < 2:
         raise InvalidValue("A front needs several objectives, and this search has one. See convergence().")
-    names = list(senses)[:MOST_OBJECTIVES] if objectives is None else list(objectives)
+    names = list(senses)[: figures.MOST_OBJECTIVES] if objectives is None else list(objectives)
     if len(names) < 2 or len(set(names) & set(senses)) < len(names):
         raise InvalidValue(f"objectives must be two or more different ones of {list(senses)}, not {objectives!r}.")
     side = len(names) - 1
-    figure = _figure(figure, max(7, 3.4 * side), max(5, 3 * side))
-    for (column, across), (row, up) in itertools.combinations(enumerate(names), 2):
-        axes = figure.add_subplot(side, side, (row - 1) * side + column + 1)
-        _draw_trade_off(axes, result, across, up)
+    figure = figures.front(Amounts(result), _figure(figure, max(7, 3.4 * side), max(5, 3 * side)), names)
     cut = f" (in {len(names)} of {len(senses)} objectives)" if len(names) < len(senses) else ""
     figure.suptitle(f"The front{cut}")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
-
-
-def _draw_trade_off(axes: Axes, result: Result, across: str, up: str) -> None:
-    def places(evaluations: Sequence[Evaluation]) -> np.ndarray:
-        return np.clip([[e.outputs[across], e.outputs[up]] for e in evaluations], -LARGEST, LARGEST).reshape(-1, 2)
-
-    senses, seen, members = result.objectives or {}, places(result.history), places(result.front)
-    for kind, (marker, colour) in {"evaluated": ("o", GREY), **MARKERS}.items():
-        if kind != "failed" and (chosen := _are(result.history, kind)).any():
-            axes.scatter(seen[chosen, 0], seen[chosen, 1], s=14, color=colour, marker=marker, label=kind)
-    # With two objectives, the stairs bound what the front dominates. In a projection they would mean nothing.
-    stairs = "steps-post" if across == next(iter(senses)) else "steps-pre"
-    label = "front" if result.stderr is None else "front of the means"
-    line = "-" if len(senses) == 2 else ""
-    axes.plot(members[:, 0], members[:, 1], "o" + line, drawstyle=stairs, color=BLUE, markersize=5, label=label)
-    if len(members) > 1:
-        axes.plot(*places([balanced(result)]).T, "*", color=RED, markersize=16, mec="white", label="balanced choice")
-    for name, axis, values in zip((across, up), "xy", seen.T, strict=True):
-        axes.set(**{f"{axis}label": f"{fitted(name)} ({'less' if senses[name] == 'min' else 'more'} is better)"})
-        values = values[~np.isnan(values)]
-        if len(values) and senses[name] == "min" and 0 < 50 * values.min() < values.max():
-            axes.set(**{f"{axis}scale": "log"})
 
 
 def _value_name(result: Result) -> str:
@@ -213,21 +165,6 @@ def _result(source: Any) -> Result:
     return result
 
 
-def _by_point(result: Result) -> Result:
-    """Under `Cases`, with each point once in the history: as its mean, or as the run that failed or was cut short."""
-    if not result.space.cases:
-        return result
-    estimates = Estimates(result)
-    means = {row: estimates.summary(row) for row in estimates.rows.tolist()}
-    ended = (next((e for e in runs if e.status != "ok"), None) for runs in estimates.history.answers)
-    return dataclasses.replace(result, history=tuple(filter(None, (means.get(k, e) for k, e in enumerate(ended)))))
-
-
-def _searched(result: Result) -> list[int]:
-    """The positions of the variables, but for that of the cases."""
-    return [position for position, variable in enumerate(result.space.variables) if variable.width]
-
-
 def _figure(figure: Figure | None, width: float, height: float) -> Figure:
     if figure is None:
         figure = require("matplotlib.pyplot", "plots").figure()
@@ -238,7 +175,7 @@ def _figure(figure: Figure | None, width: float, height: float) -> Figure:
 
 
 def _pair(result: Result, variables: Sequence[str | int]) -> list[int]:
-    searched, names = _searched(result), result.space.names
+    searched, names = words.searched(result), result.space.names
     known: dict[str | int, int] = {i: i for i in searched}
     known |= {names[i]: i for i in searched} if names else {}
     variables = searched[:2] if tuple(variables) == (0, 1) else variables
@@ -247,19 +184,6 @@ def _pair(result: Result, variables: Sequence[str | int]) -> list[int]:
         choices = [names[i] if names else i for i in searched]
         raise InvalidValue(f"variables must be two different ones of {choices}, not {variables!r}.")
     return pair
-
-
-def _values(history: Sequence[Evaluation]) -> np.ndarray:
-    return np.clip([evaluation.value for evaluation in history], -LARGEST, LARGEST)
-
-
-def _are(history: Sequence[Evaluation], kind: str) -> np.ndarray:
-    names = {"ok": "evaluated", "stopped": "cut short"}
-    return np.array([names.get(evaluation.status, evaluation.status) == kind for evaluation in history])
-
-
-def _best(result: Result) -> Evaluation:
-    return next(evaluation for evaluation in result.runs if not evaluation.failed)
 
 
 def _position(evaluation: Evaluation, i: int) -> float:
@@ -291,22 +215,6 @@ def _label_variable(axes: Axes, axis: Any, result: Result, i: int) -> None:
         getattr(axes, f"set_{axis.axis_name}scale")("log")
     elif isinstance(variable.value(0), numbers.Integral):
         axis.get_major_locator().set_params(integer=True)
-
-
-def _scale_values(axes: Axes, values: np.ndarray, maximize: bool) -> None:
-    """Use a log scale where the worst values would flatten the best ones."""
-    values = values[~np.isnan(values)] * (-1 if maximize else 1)
-    gaps = np.unique(values - values.min(initial=math.inf))
-    if len(gaps) < 4 or gaps[-1] < 30 * gaps[len(gaps) // 3]:
-        return
-    if values.min() > 0 and not maximize:
-        if values.max() > 10 * values.min():
-            axes.set_yscale("log")
-        return
-    linear = 10 ** math.ceil(math.log10(max(abs(values.min()), gaps[len(gaps) // 10 + 1], 1 / LARGEST)))
-    axes.set_yscale("symlog", linthresh=linear)
-    near, far = values.min() - 0.2 * linear, 2 * max(values.max(), linear)
-    axes.set_ylim((-far, -near) if maximize else (near, far))
 
 
 def _draw_directions(axes: Axes, result: Result, best: Evaluation, pair: list[int], places: np.ndarray) -> None:

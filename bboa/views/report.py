@@ -5,8 +5,7 @@ from __future__ import annotations
 import itertools
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -17,20 +16,16 @@ from bboa.formats.flat import flatten
 from bboa.formats.markup import paragraph, shown
 from bboa.learning.model import Inconclusive
 from bboa.result import Result
-from bboa.views import background, plots, validation, words
-from bboa.views.amounts import Amounts
+from bboa.views import answer, background, course, figures, validation, words
+from bboa.views.amounts import BETTER, Amounts, chance_in_words, of_run
 from bboa.views.cases import each_case
-from bboa.views.drawing import fitted, new_figure
+from bboa.views.drawing import new_figure
 from bboa.views.effects import Effects
 from bboa.views.page import captioned, framed, heading, panel, percent, table
 from bboa.views.reasons import by_reason
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 RUNNERS_UP, MOST_REASONS, MOST_PANELS = 5, 30, 12
 ALIKE = 0.02
-BETTER = {"min": "less is better", "max": "more is better"}
 
 
 def page(
@@ -64,81 +59,92 @@ class _Report:
 
     def __init__(self, result: Result, ids: Sequence[int], amounts: Amounts) -> None:
         self._result, self._ids, self._amounts, self._senses = result, ids, amounts, words.senses(result)
-        self._several, self._averaged = words.has_tradeoff(result), amounts.estimates.averaged
-        self._estimates = amounts.estimates
+        self._several, self._averaged = words.has_tradeoff(result), amounts.averaged
         self._choice = words.balanced(result) if self._several and len(result.front) > 1 else None
+        self._readings = [name for name in answer.limits_by_output(amounts) if name not in amounts.names]
+        self._has_chances = amounts.averaged and answer.has_limits(amounts)
         self._ids_at = defaultdict(list)
         for number, evaluation in zip(ids, result.history, strict=True):
             self._ids_at[evaluation.point].append(str(number))
 
     def answer(self) -> Iterator[str]:
-        result = self._result
+        result, amounts = self._result, self._amounts
         if result.x is None:
             yield paragraph(f"There is no answer yet. {result.message}", "answer")
         elif self._several and result.front:
             yield from self._trade_off()
         else:
             yield from self._best_point()
-        yield paragraph(" ".join([*words.progress(result, self._amounts), words.tally(result.history)]))
-        for warning in (words.bound_warning(result), result.feasible and words.untried_warning(result)):
-            if warning:
-                yield paragraph(warning, "warning")
-        means = " Results vary, so each value is a mean, and ± gives its standard error." * self._averaged
+        for sentences in (answer.assurance(amounts), words.progress(result, amounts)):
+            if sentences:
+                yield paragraph(" ".join(sentences))
+        yield paragraph(" ".join([words.tally(result.history), *answer.spending(amounts)]))
+        untried = words.untried_warning(result) if result.feasible else None
+        for warning in filter(None, [*answer.cautions(amounts), words.bound_warning(result), untried]):
+            yield paragraph(warning, "warning")
+        estimated = " Results vary, so a point's value is an estimate, and ± gives its standard error." * self._averaged
         yield paragraph(
-            f"A point is one setting for each variable. An evaluation is one trial of a point.{means}", "aside"
+            f"A point is one setting for each variable. An evaluation is one trial of a point.{estimated}", "aside"
         )
         if result.x is not None and not self._several:
-            caption = "Each result in turn. " + (
-                "Some cases are harder than others, so a single good result need not be a good point."
-                if result.space.cases
-                else "The longer the line has been flat, the less another evaluation is likely to gain."
-            )
-            yield captioned(self._drawn(plots.convergence, 6.4, 3.2), caption)
+            yield captioned(figures.convergence(amounts), f"Each result in turn. {self._reading_aid()}")
+
+    def _reading_aid(self) -> str:
+        flat = "The longer the line has been flat, the less another evaluation is likely to gain."
+        if not self._averaged:
+            return flat
+        why = "Some cases are harder than others" if self._result.space.cases else "Some runs are lucky"
+        return f"{why}, so the line follows what all results say of the best point that had been tried by then. {flat}"
 
     def front(self) -> Iterator[str]:
         if self._choice:
             yield heading("The front")
-            means = " They are judged by their means." * self._averaged
+            means = " They are judged by their estimates." * self._averaged
             yield paragraph(f"No other point is as good as one of these in every objective, and better in one.{means}")
             yield self._points(self._result.front, "data sortable")
 
     def runners_up(self) -> Iterator[str]:
-        estimates, taken = self._estimates, self._result.front[: None if self._several else 1]
-        history, rows = estimates.history, estimates.rows
-        rows = rows[(history.violations[rows] == 0) & ~np.isin(rows, [history.rows[e.point] for e in taken])]
+        result, amounts, estimates = self._result, self._amounts, self._result.table
+        taken = result.front[: None if self._several else 1]
+        rows = np.array(result.order, int)
+        rows = rows[estimates.feasible[rows] & ~np.isin(rows, [result.row_of(member.point) for member in taken])]
+        rows = rows[~course.timed_out(result)[rows]]
         if not taken or not (distinct := self._distinct(rows, taken[0])):
             return
         yield heading("Runners-up")
         if self._several:
-            rows = rows[undominated(history.outputs[rows])]
+            rows = rows[undominated(estimates.values[rows, : estimates.width])]
             rows = rows[np.unique(np.linspace(0, len(rows) - 1, RUNNERS_UP).round().astype(int))]
-            yield paragraph("Some of the points that only the front beats.")
-            yield self._points(list(map(estimates.summary, rows)))
+            yield paragraph("Some of the points that come next after the front.")
+            yield self._points(list(map(estimates.evaluation, rows)))
             return
-        best, others, amounts = taken[0], list(map(estimates.summary, distinct)), self._amounts
         if distinct != rows[:RUNNERS_UP].tolist():
             yield paragraph(f"Points that differ from a better one by at most {ALIKE:.0%} of each range are left out.")
+        best, others = taken[0], map(estimates.evaluation, distinct)
+        gaps = [estimates.difference(row, result.row_of(best.point)).value for row in distinct]
         cells = (
             [
                 amounts.number(other, digits=6),
-                shown(history.sign * (other.value - best.value), 2 if self._averaged else 3),
+                shown(gap, 2 if self._averaged else 3),
+                *self._limit_cells(other),
                 self._changes(best, other),
                 self._named(other),
             ]
-            for other in others
+            for other, gap in zip(others, gaps, strict=True)
         )
-        name = "mean " * self._averaged + amounts.heading(amounts.names[0])
-        yield table([name, "behind by", "how it differs from the best point", "id"], cells, "words")
-        if self._result.space.cases:
+        name = f"{amounts.noun} {amounts.heading(amounts.names[0])}".strip()
+        headings = [name, "behind by", *self._limit_headings(), "how it differs from the best point", "id"]
+        yield table(headings, cells, "words")
+        if result.space.cases:
             yield paragraph(
-                "Each id is one case. The mean of a point that has had only some cases is an estimate, which allows "
+                "Each id is one case. The value of a point that has had only some cases is an estimate, which allows "
                 "for how hard they are.",
                 "aside",
             )
-        if any(history.sign * (other.value - best.value) < 0 for other in others):
+        if min(gaps) < 0:
             yield paragraph(
-                "A point that is behind by a negative amount has a better mean than the answer. It was passed over "
-                "because it has had few evaluations, and may have been lucky.",
+                "A point that is behind by a negative amount has a better estimate than the answer. It was passed over "
+                "because that estimate is less sure, or because its evaluations often fail.",
                 "aside",
             )
 
@@ -146,7 +152,7 @@ class _Report:
         result = self._result
         if result.x is None:
             return
-        explained, centre = False, (self._choice or self._estimates.best).point
+        explained, centre = False, words.choice(self._amounts).point
         for name in result.objectives or [None]:
             yield heading(f"Which variables matter for {name}" if self._several else "Which variables matter")
             try:
@@ -154,7 +160,7 @@ class _Report:
             except Inconclusive as reason:
                 yield paragraph(f"That cannot be said yet. {reason}")
                 continue
-            yield from self._effects(effects, explained, len(self._estimates.failed) > 0)
+            yield from self._effects(effects, explained, len(result.analysis.failed) > 0)
             explained = True
 
     def failures(self) -> Iterator[str]:
@@ -173,15 +179,21 @@ class _Report:
             columns = flatten(
                 result.history, result.space, result.objectives or (), result.constraint_names, source=False
             )
+            bounds = " A run with ≥ was ended at its cap (censored) or at the cutoff (timeout)." * bool(
+                result.space.cap
+            )
+            if result.space.cap:
+                values = list(columns)[len(result.space)]
+                columns[values] = [of_run(run, 0, 10) if run.ended else run.value for run in result.history]
             columns = {name: cells for name, cells in columns.items() if any(map(shown, cells))}
             yield heading("All evaluations")
-            yield paragraph("Click a heading to sort by it.", "aside")
+            yield paragraph(f"Click a heading to sort by it.{bounds}", "aside")
             headings = ["id", *map(self._amounts.heading, columns)]
             yield table(headings, zip(self._ids, *columns.values(), strict=True), "data sortable")
 
     def _distinct(self, rows: np.ndarray, best: Evaluation) -> list[int]:
         """The first few rows of the history that are no near copies of the best point, or of each other."""
-        domain, points = self._result.analysis.domain, self._estimates.history.points
+        domain, points = self._result.analysis.domain, self._result.table.history.points
         widths = np.where(np.isin(range(points.shape[1]), domain.space.categories), 0, ALIKE * domain.span)
         found: list[int] = []
         last = np.array(best.point, float)
@@ -194,16 +206,18 @@ class _Report:
         return found
 
     def _best_point(self) -> Iterator[str]:
-        best, (name, sense) = self._estimates.best, next(iter(self._senses.items()))
+        amounts, (name, sense) = self._amounts, next(iter(self._senses.items()))
+        best, goal = amounts.best, f"{amounts.noun} {name}".strip()
         if self._result.feasible:
-            found = f"The best {'mean ' * self._averaged}{name} found is {self._amounts.value(best)}"
-            yield paragraph(f"{found} ({BETTER[sense]}), with these settings:", "answer")
+            lead = f"The best {goal} found is {amounts.value(best)} ({BETTER[sense]}), with these settings:"
         else:
-            yield paragraph("No feasible point was found: each breaks a constraint. This one comes closest:", "answer")
+            values = words.listed([f"{own} {amounts.value(best, k, 6)}" for k, own in enumerate(self._senses)])
+            if answer.is_in_doubt(amounts):
+                lead = f"No point is sure enough to be feasible yet. The likeliest gives {values}, with these settings:"
+            else:
+                lead = f"No feasible point was found. The closest gives {values}, with these settings:"
+        yield paragraph(lead, "answer")
         yield self._settings(best)
-        if self._averaged:
-            runs = f"{words.counted(self._estimates.count(best.point), 'evaluation')} of this point"
-            yield paragraph(f"It rests on {words.cases_had(self._result) if self._result.space.cases else runs}.")
 
     def _trade_off(self) -> Iterator[str]:
         front, choice = self._result.front, self._choice or self._result.front[0]
@@ -212,9 +226,9 @@ class _Report:
             yield paragraph(f"{len(front):,} points offer the best trade-offs between {goals}.", "answer")
         else:
             yield paragraph(f"One point is the best found in {goals}.", "answer")
-        size = (5.6, 4.2) if len(self._senses) == 2 else (9, 8)
         caption = "The trade-off between the objectives. The best trade-offs, in blue, are called the front."
-        yield captioned(self._drawn(plots.front, *size), caption)
+        estimated = " Each dot is a point's estimate, and the bars are its standard errors." * self._averaged
+        yield captioned(figures.front(self._amounts), caption + estimated)
         values = words.listed([f"{name} {self._amounts.value(choice, k, 6)}" for k, name in enumerate(self._senses)])
         subject = "A balanced choice, the star," if self._choice else "It"
         yield paragraph(f"{subject} gives {values}, with these settings (id {self._named(choice)}):", "answer")
@@ -233,15 +247,17 @@ class _Report:
     def _effects(self, effects: Effects, explained: bool, failures: bool) -> Iterator[str]:
         labels, drawn = self._result.space.labels, effects.ranked[: max(3, MOST_PANELS // len(self._senses))]
         centre = "the balanced choice" if self._choice else "the best point"
-        forbidden = "are not allowed" + " or probably break a constraint" * bool(
-            self._estimates.history.constraints.size
-        )
+        space = self._result.space
+        forbidden = "are not allowed" + " or probably not feasible" * answer.has_limits(self._amounts)
+        covered = f"The {self._amounts.noun.replace('-', ' ')} over the cases" if space.cases else "A result"
+        dots = "are the estimates of points that were tried" if self._averaged else "were measured"
         if not explained:
             yield paragraph(
                 "These are estimates from a statistical model of the results. The percentage is a variable's share of "
                 "the variation over the whole space. Its figure shows what to expect if it alone is changed in "
-                f"{centre}, the star. Four results in five should fall in the shaded range. Black dots were measured, "
+                f"{centre}, the star. {covered} should fall in the shaded range four times in five. Black dots {dots}, "
                 f"and grey settings {forbidden}."
+                + " Slow runs were ended early, so a poor setting may be slower than it is drawn." * bool(space.cap)
                 + " A variable that does not apply there is shown in the best point where it does."
                 * bool(self._result.space.conditions)
             )
@@ -254,12 +270,12 @@ class _Report:
             f"Tested on results that it had not seen, the model explained {percent(effects.skill)} of their variation.",
             "aside",
         )
-        figures = [new_figure(3.3, 2.4) for _ in drawn]
-        effects.draw_each(drawn, figures)
-        panels = (panel(figure, labels[i], effects.shares[i]) for i, figure in zip(drawn, figures, strict=True))
+        each = [new_figure(3.3, 2.4) for _ in drawn]
+        effects.draw_each(drawn, each)
+        panels = (panel(figure, labels[i], effects.shares[i]) for i, figure in zip(drawn, each, strict=True))
         yield f'<div class="panels">{"".join(panels)}</div>'
         if rest := [
-            i for i in np.argsort(-effects.shares, kind="stable") if i not in (*drawn, self._result.space.case_position)
+            i for i in np.argsort(-effects.shares, kind="stable") if i not in drawn and space.variables[i].width
         ]:
             yield table(["other variables", "share"], ([labels[i], percent(effects.shares[i])] for i in rest))
         if pair := effects.pair:
@@ -274,9 +290,25 @@ class _Report:
             )
 
     def _points(self, members: Sequence[Evaluation], kind: str = "data") -> str:
-        amounts, objectives = self._amounts, range(len(self._senses))
-        rows = ([*(amounts.number(m, k) for k in objectives), *m.values, self._named(m)] for m in members)
-        return table([*map(amounts.heading, [*self._senses, *self._result.space.labels]), "id"], rows, kind)
+        amounts, labels, searched = self._amounts, self._result.space.labels, words.searched(self._result)
+        rows = (
+            [
+                *(amounts.number(member, k) for k in range(len(self._senses))),
+                *self._limit_cells(member),
+                *(member.values[position] for position in searched),
+                self._named(member),
+            ]
+            for member in members
+        )
+        variables = (amounts.heading(labels[position]) for position in searched)
+        return table([*map(amounts.heading, self._senses), *self._limit_headings(), *variables, "id"], rows, kind)
+
+    def _limit_headings(self) -> list[str]:
+        return [*map(self._amounts.heading, self._readings), *["chance of being feasible"] * self._has_chances]
+
+    def _limit_cells(self, point: Evaluation) -> list[str]:
+        cells = [self._amounts.reading(point, name) for name in self._readings]
+        return [*cells, chance_in_words(self._result.estimate_at(point.point).chance)] if self._has_chances else cells
 
     def _changes(self, best: Evaluation, other: Evaluation) -> str:
         ours, theirs = best.config.settings, other.config.active
@@ -285,17 +317,3 @@ class _Report:
 
     def _named(self, evaluation: Evaluation) -> str:
         return words.listed(self._ids_at[evaluation.point], 4)
-
-    def _drawn(self, draw: Callable[..., Figure], width: float, height: float) -> Figure:
-        """A figure of `plots`, whose title the caption replaces."""
-        figure = draw(self._result, figure=new_figure(width, height))
-        figure.set_size_inches(width, height)
-        figure.suptitle("").set_visible(False)
-        figure.axes[0].set_title("")
-        texts: dict[str, str] = {}
-        for name, sense in self._senses.items():
-            plain, full = fitted(name), fitted(self._amounts.heading(name))
-            texts |= {plain: full, f"{plain} ({BETTER[sense]})": f"{full}, {BETTER[sense]}"}
-        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-            axis.set_label_text(texts.get(axis.get_label_text(), axis.get_label_text()))
-        return figure

@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import math
 import numbers
-import statistics
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from bboa.evidence.evaluation import TOLD, Evaluation
+from bboa.estimation.samples import Measure
+from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import shown
 from bboa.result import Result
 from bboa.space.candidates import Candidates
 from bboa.space.variables import Categorical, Integer, Ordinal, Real
-from bboa.views.amounts import Amounts
-from bboa.views.estimates import Estimates
+from bboa.views import course
+from bboa.views.amounts import Amounts, with_error
+from bboa.views.terms import PLAIN, Terms
 
 NEAR = 1e-3  # the share of a continuous range within which a value lies on its bound
 BULK = 0.99  # of the gain. A search can go on polishing the last digits for long
+CLEAR = 2  # standard errors, beyond which a gain is shown
 MOST_NAMED = 8
 RARE = {
+    "censored": ("Capped", "ended once they could no longer win, so they took at least that long"),
+    "timeout": ("Timed out", "not finished at the cutoff"),
+    "incomplete": ("Incomplete", "some output was not measured"),
     "stopped": ("Cut short", "ended early, so they only guide the search"),
     "outside": (
         "Outside the space",
@@ -56,6 +61,11 @@ def has_tradeoff(result: Result) -> bool:
     return len(senses(result)) > 1
 
 
+def searched(result: Result) -> list[int]:
+    """The positions of the variables, but for the case, the cap and the level."""
+    return [position for position, variable in enumerate(result.space.variables) if variable.width]
+
+
 def extremes(result: Result) -> dict[str, Evaluation]:
     """The member of the front that is best in each objective. There is none while no point is feasible."""
     return {
@@ -69,35 +79,32 @@ def balanced(result: Result) -> Evaluation:
     """The member of the front whose largest shortfall is least (the Chebyshev compromise).
 
     A shortfall is the distance to the best value of an objective, as a share of that objective's range on the front.
-    Ties, as between the two members of a short front, go by its range in all feasible results.
+    Ties, as between the two members of a short front, go by its range in all feasible settings.
     """
     signs = [-0.5 if sense == "max" else 0.5 for sense in senses(result).values()]  # halves do not overflow
     front = np.array([member.vector for member in result.front]) * signs
-    every = np.vstack([front, *(np.multiply(e.vector, signs) for e in result.history if e.feasible)])
+    every = np.vstack([front, result.table.values[result.table.feasible, : len(signs)] / 2])
     gaps = front - front.min(axis=0)
     shortfalls = [(gaps / np.maximum(np.ptp(among, axis=0), 1e-300)).max(axis=1) for among in (every, front)]
     return result.front[np.lexsort(shortfalls)[0]]
 
 
-def improvements(result: Result) -> list[int]:
-    """The positions in the history at which the best single result changed."""
-    found, least = [], (math.inf, math.inf)
-    for index, evaluation in enumerate(result.history):
-        merit = evaluation.violation, -evaluation.value if result.maximize else evaluation.value
-        if evaluation.status in ("ok", "infeasible") and merit < least:
-            found.append(index)
-            least = merit
-    return found
+def choice(amounts: Amounts) -> Evaluation:
+    """The setting that the views speak of: the answer, or the balanced one of a front."""
+    result = amounts.result
+    return balanced(result) if has_tradeoff(result) and result.front else amounts.best
 
 
 def progress(result: Result, amounts: Amounts | None = None) -> list[str]:
     """The gain over the user's start or the first evaluation, and how long ago the answer last improved."""
-    return [*_gains(result, amounts or Amounts(result)), _age(result)] if result.front else []
+    amounts = amounts or Amounts(result)
+    if not result.front or amounts.never_finished(amounts.best):
+        return []
+    return [*gains(amounts), _age(amounts)]
 
 
-def cases_had(result: Result) -> str:
-    """How many cases the answer has had."""
-    count, had = getattr(result.space.cases, "count", math.inf), result.cases or 0
+def cases_had(result: Result, had: int) -> str:
+    count = getattr(result.space.cases, "count", math.inf)
     if count == math.inf:
         return counted(had, "case")
     return f"all {counted(had, 'case')}" if had == count else f"{had:,} of {count:,} cases"
@@ -114,7 +121,7 @@ def lists_of(result: Result) -> list[Candidates]:
     return [own for own in [result.space.candidates, *result.domain.rules.given] if isinstance(own, Candidates)]
 
 
-def bound_warning(result: Result) -> str | None:
+def bound_warning(result: Result, terms: Terms = PLAIN) -> str | None:
     """It names each variable that is at an end of its range in the best point, or in most of the front."""
     space, members = result.space, result.front if has_tradeoff(result) else result.front[:1]
     found = []
@@ -122,13 +129,11 @@ def bound_warning(result: Result) -> str | None:
     for position, variable in enumerate(space.variables):
         if space.labels[position] in listed_names:
             continue
-        sides = Counter(_side(variable, member, position) for member in members)
-        found += [
-            f"{space.labels[position]} at its {side}" for side, n in sides.items() if side and 2 * n > len(members)
-        ]
+        sides = Counter(_side(variable, member, position, terms) for member in members)
+        found += [f"{space.labels[position]} at {side}" for side, n in sides.items() if side and 2 * n > len(members)]
     if not found:
         return None
-    subject = "Most points of the front have" if len(members) > 1 else "The best point has"
+    subject = f"Most {terms.point}s on the {terms.front} have" if len(members) > 1 else f"The best {terms.point} has"
     ranges = "that range" if len(found) == 1 else "those ranges"
     return f"{subject} {listed(found)}. If {ranges} can be widened, a better result may lie beyond."
 
@@ -145,7 +150,7 @@ def untried_warning(result: Result) -> str | None:
     return f"Not tried, or never with a complete result: {listed(found)}." if found else None
 
 
-def _side(variable: Any, member: Evaluation, position: int) -> str | None:
+def _side(variable: Any, member: Evaluation, position: int, terms: Terms) -> str | None:
     """Words for the bound on which a variable lies, or None. A variable with two values, or no order, has none."""
     if member.values[position] is None or variable.size < 3:
         return None
@@ -160,75 +165,90 @@ def _side(variable: Any, member: Evaluation, position: int) -> str | None:
         sides = closed[0] and index <= variable.first + slack, closed[1] and index >= variable.last - slack
     else:
         return None
-    return f"lower bound of {shown(low)}" if sides[0] else f"upper bound of {shown(high)}" if sides[1] else None
+    if sides[0]:
+        return terms.lower_bound.format(shown(low))
+    return terms.upper_bound.format(shown(high)) if sides[1] else None
 
 
-def baseline(estimates: Estimates) -> tuple[Evaluation | None, str]:
-    """The evaluation that the answer is compared with, and words for it: the user's start, or else the first one."""
-    result, told = estimates.result, estimates.result.history
-    own = [e for e in told if e.source == "start" and told[0].source != TOLD]  # it need not have finished first
-    ordered = [*(result.start_runs or own), *told]
-    feasible = (e for e in ordered if e.feasible)
-    first = next(
-        (e for e in feasible if not estimates.averaged or estimates.complete[estimates.history.rows[e.point]]), None
-    )
-    if first is None:  # under noise, a mean can keep constraints that no single result does
-        return None, ""
-    if result.start_runs and first.point == result.start_runs[0].point:
-        which = "the given start"
-    else:
-        which = f"the first {'point' if estimates.averaged else 'evaluation'}"
-        which += "" if first is ordered[0] else " that was complete and feasible"
-    if result.noisy and not result.space.cases:
-        first = estimates.summary(estimates.history.rows[first.point])
-    return first, which
+def yardstick(amounts: Amounts) -> tuple[int, str]:
+    """The row that a feasible answer is set beside, and words for it: the user's start, or else the first setting."""
+    result, terms = amounts.result, amounts.terms
+    if result.gain is not None:
+        return result.row_of(result.start_runs[0].point), terms.start
+    feasible = (own for own in course.arrivals(result) if result.table.feasible[own.row])
+    position, row = next(feasible, (0, result.order[0]))
+    which = f"the first {terms.point if amounts.averaged else terms.evaluation}"
+    if position and result.space.fidelity:
+        return row, f"the first {terms.point} that reached this level"
+    return row, which + f" that was complete and {terms.feasible}" * bool(position)
 
 
-def _gains(result: Result, amounts: Amounts) -> list[str]:
-    first, which = baseline(amounts.estimates)
-    if first is None:
-        return []
-    sentences = []
-    for k, (name, member) in enumerate(extremes(result).items()):
-        best, start = member.vector[k], first.vector[k]
-        subject = f"The best {name}, {amounts.value(member, k, 6)}," if has_tradeoff(result) else "This result"
-        if result.space.cases and member.point != first.point:  # what was measured is surer than two estimates
-            ours, theirs = map(amounts.estimates.by_case, (member.point, first.point))
-            if not (shared := ours.keys() & theirs.keys()):
-                sentences.append(f"This result has no case in common with {which}.")
-                continue
-            best, start = (statistics.mean(own[case] for case in shared) for own in (ours, theirs))
-            subject = f"On the {counted(len(shared), 'case')} that both have had, this result"
-            gave = f"which gave a mean of {amounts.with_unit(name, shown(start, 4))}"
-        else:
-            gave = f"which gave {amounts.value(first, k, 6)}"
-        if member.point == first.point or best == start:
-            sentences.append(f"{subject} is no gain over {which}.")
-            continue
-        gap, share = abs(best - start), abs(best / start - 1) if best * start >= 0 and start else math.inf
-        percent = f" ({shown(100 * share, 2 if share < 0.99 else 4)}%)" if 1e-4 < share < 100 else ""
-        by = amounts.with_unit(name, shown(gap, 3 if amounts.estimates.averaged else 4))
-        by = by.removesuffix("%") + " percentage points" if by.endswith("%") else by + percent
-        sentences.append(f"{subject} is {by} {'higher' if best > start else 'lower'} than {which}, {gave}.")
-    if result.start_runs and first.point != result.start_runs[0].point:
-        sentences.append("The given start has no complete, feasible result to compare with.")
+def gains(amounts: Amounts) -> list[str]:
+    """A sentence for each objective."""
+    result, table, terms = amounts.result, amounts.result.table, amounts.terms
+    row, which = yardstick(amounts)
+    start, sentences = table.evaluation(row), []
+    if amounts.never_finished(start):
+        return [f"{which.capitalize()} timed out: it takes {amounts.value(start)}."]
+    for k, member in enumerate(extremes(result).values()):
+        gain = table.difference(row, result.row_of(member.point), k)
+        if k == 0 and result.gain is not None:
+            gain = Measure(result.gain, result.gain_stderr or 0.0)
+        sentences.append(_gain(amounts, k, gain, (member, start), which))
+    if result.start_runs and result.gain is None:
+        sentences.append(f"{terms.start.capitalize()} has no complete result to compare with.")
+    elif not table.feasible[row]:
+        doubt = "sure to be " * bool(table.chances[row] > 0.01)
+        sentences.append(f"{terms.start.capitalize()} is not {doubt}{terms.feasible}.")
     return sentences
 
 
-def _age(result: Result) -> str:
-    noisy = result.stderr is not None
-    first: dict[tuple[float, ...], int] = {}
-    for position, evaluation in enumerate(result.history):
-        if noisy or evaluation.feasible:
-            first.setdefault(evaluation.point if noisy else evaluation.vector, position)
-    since = result.nfev - 1 - max(first[member.point if noisy else member.vector] for member in result.front)
-    when = f"{counted(since, 'evaluation')} ago" if since else "with the latest evaluation"
+def _gain(amounts: Amounts, objective: int, gain: Measure, pair: tuple[Evaluation, Evaluation], which: str) -> str:
+    result, name, (best, start) = amounts.result, amounts.names[objective], pair
+    subject = f"the best {name}, {amounts.value(best, objective, 6)}," if has_tradeoff(result) else "this result"
+    if best.point == start.point or gain == (0, 0):
+        return f"{_opening(subject)} is no gain over {which}."
+    unshown = f"No gain{f' in {name}' * has_tradeoff(result)} over {which} is shown yet"
+    if math.isnan(gain.stderr):
+        lack = "cases in common" if result.space.cases else "repeats"
+        return f"{unshown}: the two have had too few {lack} to tell it from chance."
+    rise = gain.value if senses(result)[name] == "max" else -gain.value
+    by = amounts.with_unit(name, with_error(abs(rise), gain.stderr) if gain.stderr else shown(abs(rise), 4))
+    in_points = by.endswith("%")
+    by, way = by.removesuffix("%") + " percentage points" * in_points, "higher" if rise > 0 else "lower"
+    if abs(rise) <= CLEAR * gain.stderr:
+        return f"{unshown}: {subject} is {by} {way}, which may be chance."
+    # On shared cases the gain is surer than the start's own estimate, and need not be the difference of the two.
+    is_paired = result.space.cases and gain.stderr > 0
+    before = best.vector[objective] - rise if is_paired else start.vector[objective]
+    share = abs(rise / before) if before and before * best.vector[objective] >= 0 else math.inf
+    if 1e-4 < share < 100 and not in_points:
+        by += f" ({shown(100 * share, 2 if share < 0.99 else 4)}%)"
+    gave = "" if is_paired else f", which gave {amounts.value(start, objective, 6)}"
+    return f"{_opening(subject)} is {by} {way} than {which}{gave}."
+
+
+def _opening(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _age(amounts: Amounts) -> str:
+    result, terms = amounts.result, amounts.terms
+
+    def ago(position: int) -> str:
+        since = result.nfev - 1 - position
+        return f"{counted(since, terms.evaluation)} ago" if since else f"with the latest {terms.evaluation}"
+
     if has_tradeoff(result):
-        return f"The front last gained a point {when}."
-    if noisy:
-        return f"The best point was first tried {when}."
-    gaps = {position: abs(value / 2 - result.fun / 2) for (value,), position in first.items()}
-    most = next(iter(gaps.values())) * (1 - BULK)
-    earlier = result.nfev - 1 - next(position for position, gap in gaps.items() if gap <= most)
-    bulk = f", but {BULK:.0%} of the gain was there {counted(earlier, 'evaluation')} ago" * (earlier > since)
-    return f"The best value last improved {when}{bulk}."
+        members = {result.row_of(member.point) for member in result.front}
+        last = max((position for position, row in course.arrivals(result) if row in members), default=0)
+        return f"The {terms.front} last gained a {terms.point} {ago(last)}."
+    if amounts.averaged:
+        first = next(position for position, run in enumerate(result.history) if run.point == amounts.best.point)
+        return f"The best {terms.point} was first tried {ago(first)}."
+    table = result.table
+    positions, rows = zip(*(own for own in course.leaders(result) if table.feasible[own.row]), strict=True)
+    gaps = table.values[list(rows), 0] / 2 - table.values[rows[-1], 0] / 2
+    early = positions[int(np.argmax(gaps <= gaps[0] * (1 - BULK)))]
+    bulk = f", but {BULK:.0%} of the gain was there {ago(early)}" * (early < positions[-1])
+    return f"The best value last improved {ago(positions[-1])}{bulk}."

@@ -100,4 +100,5 @@ def test_the_cases_are_no_variable_to_draw(draw):
     result = bboa.minimize(lambda x: (x["a"] + x["b"] + 1) * (1 + 9 * (x["file"] == "q")), space, maxfev=14, seed=0)
     figure = draw(result, figure=Figure())
     assert "file" not in [text for axes in figure.axes for text in (axes.get_xlabel(), axes.get_ylabel())]
-    assert not [line for axes in figure.axes for line in axes.lines if "so far" in line.get_label()]
+    lines = [line for axes in figure.axes for line in axes.lines if "so far" in line.get_label()]
+    assert [line.get_ydata()[-1] for line in lines] == [result.fun] * (draw is plots.convergence)

@@ -9,7 +9,7 @@ from pathlib import Path
 from bboa.actions import open_study
 from bboa.errors import InvalidValue, require
 from bboa.formats.document import write_atomically
-from bboa.views import words
+from bboa.views import answer, words
 from bboa_adapters.cli import output
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, option, say, text_of
@@ -47,8 +47,8 @@ def status(arguments: Namespace) -> None:
         print(json.dumps(summary.facts()))
         return
     result = summary.result
-    story = [*summary.answer(list_front=True), *words.progress(result, summary.amounts), words.bound_warning(result)]
-    print(text_of(*story, *summary.validation(), pasting.options_line(study, result), summary.counts))
+    spent = " ".join(answer.spending(summary.amounts))
+    print(text_of(*summary.story(), *summary.validation(), pasting.options_line(study, result), summary.counts, spent))
     if summary.enqueued:
         points = [f"({summary.settings(settings) or 'any point'})" for settings in summary.enqueued]
         print(f"Next in the queue: {words.listed(points, 4)}.")

@@ -47,7 +47,7 @@ def test_a_program_is_judged_by_its_mean_over_the_cases(cli, unpainted):
     assert {row["a"]: float(row["mean_value"]) for row in means} == pytest.approx({"2": 37, "1": 74, "3": 74, "0": 185})
     assert means[0]["a"] == "2" and "size" not in means[0]
     page = report(cli)
-    assert "both have had, this result is 148 (80%) lower than the given start, which gave a mean of 185" in page
+    assert "This result is 148 (80%) lower than the given start, which gave 185" in page
     assert "<tr><td>10</td><td>10</td><td>50</td><td>10</td></tr>" in page.partition("on each case</h2>")[2]
 
 
