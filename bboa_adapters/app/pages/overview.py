@@ -27,12 +27,7 @@ QUICK = 500  # with more results than this, the best recipe too comes after the 
 
 def chosen(study: Snapshot) -> Evaluation | None:
     """The best recipe, or a balanced one of the best trade-offs."""
-    result = study.summary.result
-    if result.x is None:
-        return None
-    return (
-        words.balanced(result) if words.has_tradeoff(result) and result.front else study.summary.amounts.estimates.best
-    )
+    return None if study.summary.result.x is None else words.choice(study.summary.amounts)
 
 
 @pages.get("/")
