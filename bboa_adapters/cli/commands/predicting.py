@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from bboa.actions import open_study
 from bboa.actions.predicting import Predicted
 from bboa.errors import InvalidValue
-from bboa.formats.markup import shown
+from bboa.views.amounts import chance_in_words, within_range
 from bboa_adapters.cli import output
 from bboa_adapters.cli.commands import options
 from bboa_adapters.cli.commands.options import command, option, repeated, several
@@ -50,12 +50,12 @@ def predict(arguments: Namespace) -> None:
 
 def _sentences(predicted: Predicted, units: Mapping[str, str]) -> Iterator[str]:
     for name, interval in predicted.outputs.items():
-        value, low, high = (shown(number, 4) for number in interval)
+        value, low, high = (within_range(number, interval.high - interval.low) for number in interval)
         heading = f"{name} ({units[name]})" if name in units else name
         yield f"{heading}: about {value}. Four results in five should lie between {low} and {high}."
     if predicted.chance is not None:
-        yield f"The chance of keeping the limits is {predicted.chance:.0%}."
+        yield f"The chance of keeping the limits is {chance_in_words(predicted.chance)}."
     if predicted.risk is not None:
-        yield f"The risk of a failure is {predicted.risk:.0%}."
+        yield f"The risk of a failure is {chance_in_words(predicted.risk)}."
     if not predicted.allowed:
         yield "This point breaks a rule, or is not among the candidates."
