@@ -63,8 +63,12 @@ def row(study: Snapshot, record: Record) -> Row:
 
 def recipe(study: Snapshot, by_label: Mapping[str, Any]) -> dict[str, str]:
     """Each setting with its unit, by column."""
-    names, amounts = dict(zip(study.shape.space.labels, study.variables, strict=True)), study.summary.amounts
-    return {names[label]: amounts.with_unit(label, shown(value, 6) or str(value)) for label, value in by_label.items()}
+    names, amounts = dict(zip(study.shape.space.labels, study.variables, strict=True)), study.amounts
+    return {
+        names[label]: amounts.with_unit(label, shown(value, 6) or str(value))
+        for label, value in by_label.items()
+        if value is not None or names[label] in study.searched
+    }
 
 
 def choices(variable: Variable, chosen: str | None = None) -> dict[str, str] | None:

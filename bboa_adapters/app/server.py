@@ -15,6 +15,7 @@ import waitress.server
 from werkzeug.exceptions import HTTPException
 
 from bboa.errors import BBOAError
+from bboa.views.amounts import chance_in_words
 from bboa.views.page import percent
 from bboa.views.words import counted
 from bboa_adapters.app import rows
@@ -40,7 +41,9 @@ def create_app(studies: Studies, secret: str) -> flask.Flask:
         app.register_blueprint(module.pages)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(new_token=secrets.token_urlsafe, most_uploaded=MOST_UPLOADED)
-    app.jinja_env.filters.update(counted=counted, when=_when, choices=rows.choices, percent=percent, chance=percent)
+    app.jinja_env.filters.update(
+        counted=counted, when=_when, choices=rows.choices, percent=percent, chance=chance_in_words
+    )
     app.context_processor(_for_every_page)
     app.after_request(_never_stored)
     app.register_error_handler(HTTPException, _trouble)

@@ -14,10 +14,15 @@ from bboa.actions import Actions, open_study
 from bboa.actions.reading import Run
 from bboa.actions.summary import Summary
 from bboa.errors import InvalidValue
+from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.limits import read_limits
+from bboa.result import Result
 from bboa.sheets.writing import Record, run_record
 from bboa.storage.study import Study
 from bboa.storage.study_file import is_study
+from bboa.views import words
+from bboa.views.amounts import Amounts
+from bboa.views.terms import LABORATORY
 
 
 class Snapshot:
@@ -51,6 +56,19 @@ class Snapshot:
     @cached_property
     def summary(self) -> Summary:
         return self.actions.summary()
+
+    @property
+    def result(self) -> Result:
+        return self.summary.result
+
+    @cached_property
+    def amounts(self) -> Amounts:
+        return Amounts(self.result, self.summary.units, LABORATORY)
+
+    @cached_property
+    def choice(self) -> Evaluation | None:
+        """The best recipe, or a balanced one among the best trade-offs."""
+        return None if self.result.x is None else words.choice(self.amounts)
 
     def record(self, run: Run) -> Record:
         """As an export has it."""

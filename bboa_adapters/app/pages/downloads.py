@@ -7,7 +7,7 @@ import io
 import flask
 
 from bboa.sheets import writing
-from bboa_adapters.app import figures
+from bboa_adapters.app import images
 from bboa_adapters.app.context import current, study_pages
 
 pages = study_pages("downloads")
@@ -27,7 +27,7 @@ def data(form: str) -> flask.Response:
 
 @pages.get("/report.html")
 def report() -> flask.Response:
-    with figures.drawing(styled=False):
+    with images.drawing(styled=False):
         return _file("report.html", current().actions.report().encode())
 
 

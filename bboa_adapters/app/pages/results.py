@@ -18,7 +18,7 @@ PER_PAGE = 100
 @pages.get("/results")
 def show() -> str:
     study, order = current(), "best" if request.args.get("order") else None
-    result, runs = study.summary.result, study.runs[::-1]
+    result, runs = study.result, study.runs[::-1]
     if order:
         places = {estimate.point: place for place, estimate in enumerate(result.estimates)}
         runs.sort(key=lambda run: (run.evaluation.failed, places.get(run.evaluation.point, math.inf)))

@@ -13,11 +13,10 @@ from bboa.actions.predicting import Interval
 from bboa.errors import BBOAError, collecting_warnings
 from bboa.learning.model import LEAST_POINTS, Inconclusive
 from bboa.space.variables import Integer, Real, Variable
-from bboa.views.amounts import with_error
+from bboa.views.amounts import within_range
 from bboa_adapters.app import rows
 from bboa_adapters.app.context import current, done, study_pages, writing
 from bboa_adapters.app.forms import Form
-from bboa_adapters.app.pages.overview import chosen
 
 pages = study_pages("what_if")
 
@@ -27,7 +26,7 @@ MOST_STOPS = 201  # of a slider
 @pages.get("/what-if")
 def show(form: Form | None = None) -> ResponseReturnValue:
     study, form = current(), form or Form(request.args)
-    best = chosen(study)
+    best = study.choice
     start = dict(zip(study.variables, best.values, strict=True)) if best else {}
     for name, variable in study.searched.items():
         value = _middle(variable) if start.get(name) is None else start[name]
@@ -45,7 +44,7 @@ def prediction() -> str:
     try:
         if not form.errors:
             with study.modelling, collecting_warnings():  # of outputs that are left out, which the page names
-                (predicted,) = study.actions.predict([settings], study.summary.result)
+                (predicted,) = study.actions.predict([settings], study.result)
     except Inconclusive:
         pass
     except BBOAError as error:
@@ -64,7 +63,7 @@ def _scale(name: str, expected: Interval) -> dict[str, Any]:
     least, most = min(spanned), max(spanned)
 
     def mark(number: float) -> dict[str, Any]:
-        text = study.summary.amounts.with_unit(output, rounded(number, expected.high - expected.low))
+        text = study.amounts.with_unit(output, within_range(number, expected.high - expected.low))
         return {"text": text, "place": round(100 * (number - least) / (most - least or 1), 1)}
 
     marks = {part: mark(number) for part, number in zip(Interval._fields, expected, strict=True)}
@@ -84,10 +83,6 @@ def queue() -> ResponseReturnValue:
     if form.errors:
         return show(form)
     return done(url_for("bench.show"), "The recipe is in the queue, and comes first when you get experiments.")
-
-
-def rounded(number: float, width: float) -> str:
-    return with_error(number, width).partition(" ±")[0]
 
 
 def _settings(form: Form) -> dict[str, Any]:

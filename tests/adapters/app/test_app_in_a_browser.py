@@ -269,6 +269,7 @@ def test_every_screen_is_accessible_free_of_jargon_and_fits_a_tablet(tab, serve)
         settle(tab)
         found = axe.Axe().run(tab)
         assert not found.violations_count, found.generate_report()
+        assert not re.search(JARGON, tab.locator("body").inner_text())
         assert tab.locator("html, .scroll").evaluate_all("all => all.every(own => own.scrollWidth <= own.clientWidth)")
 
     tab.set_viewport_size({"width": 768, "height": 1024})
