@@ -14,9 +14,9 @@ WIDTH = 1160
 ROWS = {
     "Goal": [{"Goal": "yield", "Unit": "%"}],
     "Variable": [
-        {"Variable": "temperature", "From": "40", "To": "110", "In steps": "5", "Unit": "°C", "Today": "60"},
-        {"Variable": "time", "From": "10", "To": "120", "In steps": "10", "Unit": "min", "Today": "30"},
-        {"Variable": "catalyst", "From": "0.5", "To": "5", "In steps": "0.5", "Unit": "mol%", "Today": "2"},
+        {"Variable": "temperature", "From": "40", "To": "110", "Step": "5", "Unit": "°C", "Today": "60"},
+        {"Variable": "time", "From": "10", "To": "120", "Step": "10", "Unit": "min", "Today": "30"},
+        {"Variable": "catalyst", "From": "0.5", "To": "5", "Step": "0.5", "Unit": "mol%", "Today": "2"},
         {"Variable": "solvent", "Kind": "Choices", "Choices": "water\nethanol\ntoluene\nDMF", "Today": "ethanol"},
     ],
     "Limit": [{"Measurement": "purity", "Limit": "96", "Unit": "%"}],

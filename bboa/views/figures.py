@@ -32,7 +32,7 @@ class Mark(NamedTuple):
 
 MARKS = {
     "low": Mark("at a lower level", ".", "#c8c8c8"),
-    "ok": Mark("evaluated", "o", GREY),
+    "ok": Mark("{evaluated}", "o", GREY),
     "infeasible": Mark("{infeasible}", "^", ORANGE),
     "doubtful": Mark("not sure to be {feasible}", "v", ORANGE),
     "incomplete": Mark("incomplete", "s", "#c8c8c8"),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 class Terms(NamedTuple):
     point: str = "point"
     evaluation: str = "evaluation"
+    evaluated: str = "evaluated"
     start: str = "the given start"
     front: str = "front"
     feasible: str = "feasible"
@@ -20,6 +21,7 @@ PLAIN = Terms()
 LABORATORY = Terms(
     point="recipe",
     evaluation="experiment",
+    evaluated="measured",
     start="the starting recipe",
     front="list of best trade-offs",
     feasible="within the limits",

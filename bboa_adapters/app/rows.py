@@ -18,7 +18,7 @@ from bboa_adapters.app.studies import Snapshot
 # By the status in an export: our words for it, and the colour of its badge.
 STATUSES = {
     "failed": ("Failed", "bad"),
-    "infeasible": ("Breaks a limit or a rule", "warn"),
+    "infeasible": ("Breaks a rule", "warn"),
     "outside": ("Outside the ranges", "warn"),
     "incomplete": ("A reading is missing", "warn"),
     "timeout": ("Timed out", "warn"),
@@ -48,6 +48,8 @@ def row(study: Snapshot, record: Record) -> Row:
     """`record` is as the study's sheets and exports have it."""
     columns = study.columns
     status, tone = STATUSES.get(record.get(columns.status, ""), ("", ""))
+    if record.get(columns.status) == "infeasible" and _misses_a_limit(study, record):
+        status = "Misses a limit"
     others = [name for name in record if name not in columns.known and name != columns.own("withdrawn")]
     notes = [f"{columns.note_in(name)}: {text(record[name])}" for name in others]
     return Row(
@@ -59,6 +61,12 @@ def row(study: Snapshot, record: Record) -> Row:
         " · ".join(filter(None, [text(record.get(columns.reason)), *notes])),
         text(record.get(columns.told)),
     )
+
+
+def _misses_a_limit(study: Snapshot, record: Record) -> bool:
+    numbers = {study.columns.outputs.get(name, name): cell for name, cell in record.items() if isinstance(cell, float)}
+    excesses = [limit.excess(numbers[limit.name]) for limit in study.limits if limit.name in numbers]
+    return any(excess > 0 for excess in [*excesses, *(numbers.get(name, 0) for name in study.columns.constraints)])
 
 
 def recipe(study: Snapshot, by_label: Mapping[str, Any]) -> dict[str, str]:

@@ -22,7 +22,7 @@ pages = study_pages("experiment")
 def show(number: int | None = None, form: Form | None = None) -> ResponseReturnValue:
     study, columns = current(), current().columns
     record = {} if number is None else _record(number)
-    fields = {f":{name}": rows.text(record.get(name), 17) for name in [*study.variables, *study.measured]}
+    fields = {f":{name}": rows.text(record.get(name), 15) for name in [*study.variables, *study.measured]}
     fields["note"] = rows.text(record.get(columns.reason))
     fields["failed"] = "yes" * (record.get(columns.status) == "failed")
     fields["keep_outside"] = "yes" * (record.get(columns.status) == "outside")

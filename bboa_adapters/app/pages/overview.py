@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.learning.model import LEAST_POINTS, Inconclusive
+from bboa.result import Status
 from bboa.sheets.columns import by_column
 from bboa.views import answer, figures, words
 from bboa.views.drawing import new_figure
@@ -50,6 +51,7 @@ def standing() -> str:
         settings=rows.recipe(study, best.config.setting.active),
         assurance=assurance,
         progress=words.progress(result, amounts),
+        exhausted=result.status is Status.EXHAUSTED,
         cautions=answer.cautions(amounts),
         bound_warning=words.bound_warning(result, amounts.terms),
         untried_warning=result.feasible and words.untried_warning(result),

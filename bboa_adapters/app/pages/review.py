@@ -28,8 +28,8 @@ pages = study_pages("review")
 MOST_SHOWN = 300
 # By a row's fate: its badge, the badge's colour, and words for several such rows. The first three change the study.
 FATES = {
-    "replaced": ("Replaces", "warn", "to replace an earlier one"),
-    "completed": ("Adds to it", "info", "to add to an earlier one"),
+    "replaced": ("Replaces", "warn", "replacing what was recorded"),
+    "completed": ("Adds to it", "info", "adding to what was recorded"),
     "new": ("New", "good", "new"),
     "forgotten": ("Left out", "warn", "left out as withdrawn"),
     "known": ("Recorded already", "", "recorded already"),
@@ -192,8 +192,9 @@ def _outcome(told: Told) -> list[tuple[int, str]]:
 def _tally(review: Review) -> str:
     if not review.told:
         return ""
-    parts = [f"{review.fates[fate]:,} {words}" for fate, (_, _, words) in FATES.items() if review.fates[fate]]
-    said = f"{counted(len(review.told.rows), 'result')}: {listed(parts)}." if parts else "No row has a result."
+    count, kinds = len(review.told.rows), {words: review.fates[fate] for fate, (_, _, words) in FATES.items()}
+    parts = [f"{own:,} {words}" if own < count else "all " * (own > 1) + words for words, own in kinds.items() if own]
+    said = f"{counted(count, 'result')}, {listed(parts)}." if parts else "No row has a result."
     empty = review.told.counts["empty"]
     return said + f" Left empty: {counted(empty, 'row')}." * bool(empty)
 

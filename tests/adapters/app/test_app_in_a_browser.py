@@ -112,7 +112,7 @@ def test_a_whole_campaign_needs_no_command(tab, serve, tmp_path):
     tab.get_by_label("Name of the study").fill("Coupling")
     fill(tab.get_by_role("group", name="Goal"), Goal="yield", Unit="%")
     heat, solvent = tab.get_by_role("group", name="Variable").all()
-    fill(heat, Variable="heat", From="40", To="20", In="5", Unit="°C", Today="50")
+    fill(heat, Variable="heat", From="40", To="20", Step="5", Unit="°C", Today="50")
     fill(solvent, Variable="solvent", Kind="Choices", Choices="water\n1,4-dioxane\nDMF", Today="water")
     press(tab, "Add a limit")
     fill(tab.get_by_role("group", name="Limit"), Measurement="purity", Limit="96", Unit="%")
@@ -137,7 +137,7 @@ def test_a_whole_campaign_needs_no_command(tab, serve, tmp_path):
         tab.get_by_label(f"{name} of experiment 1").focus()
         tab.keyboard.type("\n".join(str(measured(ticket.x)[column]) for ticket in tickets))
     tab.keyboard.press("Enter")
-    expect(tab.get_by_text("6 results: 6 new")).to_be_visible()
+    expect(tab.get_by_text("6 results, all new")).to_be_visible()
     assert not study.nfev
     record(tab, 6)
 
@@ -184,7 +184,7 @@ def test_a_whole_campaign_needs_no_command(tab, serve, tmp_path):
     tab.get_by_role("group", name="Variable").first.get_by_label("To", exact=True).fill("120")
     fill(tab.get_by_role("group", name="Limit"), Limit="90")
     press(tab, "Add a variable")
-    fill(tab.get_by_role("group", name="Variable").last, Variable="hours", From="1", To="8", In="1", So="2")
+    fill(tab.get_by_role("group", name="Variable").last, Variable="hours", From="1", To="8", Step="1", So="2")
     press(tab, "Save the changes")
     expect(tab.get_by_text("Saved.")).to_be_visible()
     assert study.result().fun >= result.fun and {e.x["hours"] for e in study.result().history} == {2}
