@@ -17,13 +17,13 @@ WALKTHROUGHS = sorted(DOCS.glob("walkthrough-*.md"))
 PYTHON = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n.*?^```\n)?", re.DOTALL | re.MULTILINE)
 CONSOLE = re.compile(r"^```console\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n", re.MULTILINE)
-PROGRESS = re.compile(r"((?:^\[\d+/.*\n){3})(?:^\[\d+/.*\n)+(^\[\d+/.*\n)", re.MULTILINE)
+PROGRESS = re.compile(r"((?:^\[\d+[/,].*\n){3})(?:^\[\d+[/,].*\n)+(^\[\d+[/,].*\n)", re.MULTILINE)
 ENVIRONMENT = {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]), "PYTHONUNBUFFERED": "1"}
 
 # For each report, its picture and the sections that stand side by side in it. The opening has no heading.
 PICTURES = {
     "coupling.html": ("report.png", ["", "Which variables matter"]),
-    "pack.html": ("pack.png", ["", "Which variables matter"]),
+    "sat.html": ("sat.png", ["Validation", "Which variables matter"]),
 }
 SIDE_BY_SIDE = """headings => {
     const columns = headings.map(() => document.createElement("div"));

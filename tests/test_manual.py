@@ -2,7 +2,6 @@
 
 import doctest
 import importlib
-import json
 import math
 import re
 import runpy
@@ -68,12 +67,14 @@ def test_the_laboratory_finds_a_high_yield_with_one_temperature_a_day(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_tuned_program_packs_30_per_cent_smaller(tmp_path):
+@pytest.mark.skipif(not shutil.which("minisat"), reason="needs minisat")
+def test_the_tuned_solver_beats_its_defaults_on_the_test_instances(tmp_path):
     said = walk_through("program", tmp_path)
-    status = json.loads(re.search(r'^\{"best".*', said, re.MULTILINE)[0])
-    assert status["best"]["delta"] == 12 and status["value"] < 0.7 * numbers("into # bytes", said)[0]
-    assert not any(evaluation.failed for evaluation in bboa.Study(tmp_path / "pack.db").result().history[12:])
-    assert (tmp_path / "pack.html").exists()
+    answer, _, start = numbers("the answer gave # ± # s, and the start # s", said)
+    result = bboa.Study(tmp_path / "sat.db").result()
+    assert answer < start and "minisat -" in said
+    assert any(run.censored for run in result.history) and not any(run.failed for run in result.history)
+    assert "Validation" in (tmp_path / "sat.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

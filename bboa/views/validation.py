@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEAD = "Validation: in"
-WIDE = 20  # the ratio of values from which the figure has log scales
+WIDE = 100  # the ratio of values from which the figure has log scales
 
 
 class Validated(NamedTuple):
@@ -141,6 +141,7 @@ def _draw(pairs: np.ndarray, name: str, result: Result) -> Figure:
     axes, low, high = figure.subplots(), pairs.min(), pairs.max()
     if 0 < WIDE * low < high:
         axes.set(xscale="log", yscale="log")
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     axes.plot([low, high], [low, high], color=GREY, linestyle="--", zorder=1)
     axes.scatter(pairs[:, 1], pairs[:, 0], s=22, color=BLUE, zorder=2)
     cap = result.space.cap
