@@ -198,7 +198,7 @@ def gains(amounts: Amounts) -> list[str]:
     if result.start_runs and result.gain is None:
         sentences.append(f"{terms.start.capitalize()} has no complete result to compare with.")
     elif not table.feasible[row]:
-        doubt = "sure to be " * bool(table.chances[row] > 0.01)
+        doubt = "sure to be " * bool(table.chances[row] > 0.01 or start.status == "incomplete")
         sentences.append(f"{terms.start.capitalize()} is not {doubt}{terms.feasible}.")
     return sentences
 
@@ -206,6 +206,8 @@ def gains(amounts: Amounts) -> list[str]:
 def _gain(amounts: Amounts, objective: int, gain: Measure, pair: tuple[Evaluation, Evaluation], which: str) -> str:
     result, name, (best, start) = amounts.result, amounts.names[objective], pair
     subject = f"the best {name}, {amounts.value(best, objective, 6)}," if has_tradeoff(result) else "this result"
+    if math.isnan(gain.value):
+        return f"{_opening(which)} has no {name} to compare with."
     if best.point == start.point or gain == (0, 0):
         return f"{_opening(subject)} is no gain over {which}."
     unshown = f"No gain{f' in {name}' * has_tradeoff(result)} over {which} is shown yet"
