@@ -43,6 +43,11 @@ def term(name: str, words: str | None = None, *, detail: str = "") -> str:
     return f"\ue000{name}\ue001{words}\ue001{detail}\ue002"
 
 
+def jargon(words: str) -> str:
+    """Words of our trade, which a front end for other readers may replace as it does a `term`."""
+    return term(words, words)
+
+
 class Message(str):
     """A text in Python's words. `marked` still has its terms, and is what to build a longer message from."""
 

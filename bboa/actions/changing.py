@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from bboa.actions import shaping
 from bboa.actions.opening import earlier_paths
 from bboa.actions.reading import Reading
-from bboa.errors import InvalidValue, Message, term, warn
+from bboa.errors import InvalidValue, Message, jargon, term, warn
 from bboa.evidence.limits import Limit, read_limits
 from bboa.sheets import cells
 from bboa.sheets.columns import column_names, column_variables, note_called, noted_setting
@@ -173,11 +173,12 @@ class Changing(Reading):
         noted = self._follow_notes([{label for label in was if label not in e.config.settings} for e in before])
         history = study.state.history
         moves = [(old.allowed, new.allowed) for old, new in zip(before, history.evaluations, strict=True)]
+        unfit = sum(not held.allowed for held in history.requests())
         counts = {
             f"Results whose notes give another setting than {term('was')}, and which have that one": noted,
             "Results that no longer fit, and are kept": moves.count((True, False)),
             "Results that fit again": moves.count((False, True)),
-            "Pending points that do not fit, and stay pending": sum(not held.allowed for held in history.requests()),
+            f"{jargon('Pending points')} that do not fit, and {jargon('stay pending')}": unfit,
         }
         return {Message(words): count for words, count in counts.items() if count}
 

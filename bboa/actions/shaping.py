@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bboa.errors import BBOAError, InvalidValue, about, term
+from bboa.errors import BBOAError, InvalidValue, about, jargon, term
 from bboa.evidence.limits import Limit, read_limits
 from bboa.sheets.catalogue import Catalogue
 from bboa.sheets.columns import column_names, column_variables, fold, unit_of
@@ -153,8 +153,8 @@ def check_objective_names(space: Space, objectives: Iterable[str]) -> None:
     for name in objectives:
         if fold(name) in taken or not name.isprintable():
             raise InvalidValue(
-                f"The objective {name!r:.200} needs a column of its own, beside id, the variables and the other "
-                "objectives. Choose another name for one of them.",
+                f"The {jargon('objective')} {name!r:.200} needs a column of its own, beside id, the variables and the "
+                f"other {jargon('objective')}s. Choose another name for one of them.",
                 argument="objectives",
                 item=name,
             )

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from bboa.errors import InvalidValue
+from bboa.errors import InvalidValue, jargon
 from bboa.evidence.unvisited import Unvisited
 from bboa.space import Point
 from bboa.space.configuration import Configuration, RunContext
@@ -29,7 +29,7 @@ class OpenRuns:
         """Refuse a user's values unless some allowed point has them."""
         if self.is_empty or (self.values.whole and self.values.whole.dormant):
             raise InvalidValue(
-                f"No allowed point has the settings {self.values.in_words}. "
+                f"No allowed {jargon('point')} has the settings {self.values.in_words}. "
                 "Check them against the rules, the candidates and the variables' conditions.",
                 argument=argument,
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa.errors import Exhausted, InvalidType
+from bboa.errors import Exhausted, InvalidType, jargon
 from bboa.evidence.evaluation import ENQUEUED, Request
 from bboa.search.open_runs import OpenRuns
 from bboa.search.state import State
@@ -47,7 +47,7 @@ def hand_out(state: State, count: int, fixed: Any = None, same: Any = None) -> l
     if count and not asked:
         which = f" with {proposer.values.in_words}" if proposer.values.settings else ""
         waiting = " Tell or cancel the pending ones." if state.history.pending else ""
-        raise Exhausted(f"No allowed point{which} is left to propose.{waiting}")
+        raise Exhausted(f"No allowed {jargon('point')}{which} is left to propose.{waiting}")
     return asked
 
 

@@ -10,18 +10,19 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from bboa.errors import BBOAError, InvalidValue, term
+from bboa.errors import BBOAError, InvalidValue, jargon, term
 from bboa.sheets.columns import fold
 from bboa.sheets.grid import Cell
 from bboa.sheets.levels import KEPT_DIGITS, is_number
 from bboa.sheets.specs import spec_of
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed, Permutation, Variable
+from bboa.views.background import values_of
 
 FAILURES = {"failed", "fail", "failure", "error", "nan", "-nan"}
 FAILED = {*FAILURES, "crash", "crashed", "aborted", "timeout", "timed out", "killed", "errored", "invalid"}  # statuses
 YES_OR_NO = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
-EMPTY = "The cell is empty. A row with no id needs every active variable."
+EMPTY = f"The cell is empty. A row with no id needs every {jargon('active variable')}."
 INFINITY = re.compile(r"[+-]?inf(inity)?")
 TELLING_DIGITS = 5
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -98,7 +99,7 @@ def measurement(cell: Cell, mark: str | None) -> float:
         if INFINITY.fullmatch(bare(cell)):
             return float(bare(cell))
         raise InvalidValue(
-            f"{cell!r:.80} is not a number. Write a plain one, 'failed' if the evaluation failed, "
+            f"{cell!r:.80} is not a number. Write a plain one, 'failed' if the {jargon('evaluation')} failed, "
             "or nothing if it is still to come."
         )
     return float(number(cell, mark))
@@ -132,7 +133,8 @@ def setting(cell: Cell, variable: Variable, mark: str | None) -> Any:
         bounds = (variable.value(variable.first), variable.value(variable.last))
         value = next((bound for bound in bounds if _is_shortened(Decimal(repr(value)), bound)), value)
     if not takes(variable, value):
-        raise NotInSpace(f"{value} is not one of this variable's values, {spec_of(variable)}.", value)
+        values = term("spec", values_of(variable), detail=spec_of(variable))
+        raise NotInSpace(f"{value} is not one of this variable's values, {values}.", value)
     return value if variable.continuous else variable.value(variable.index(value))
 
 

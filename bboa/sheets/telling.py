@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from bboa.errors import InvalidValue, Message, term, warn
+from bboa.errors import InvalidValue, Message, jargon, term, warn
 from bboa.formats.flat import Column
 from bboa.sheets.answers import AnswerReader
 from bboa.sheets.cells import EMPTY
@@ -30,14 +30,14 @@ REMARKS = {
     "pending": "Pending points taken over with their ids",
     "renumbered": "Results with a new id, as theirs or their point is in use here",
     "moved": "Results at other settings than their id was asked for",
-    "outside": "Results outside the space, which guide the search and are never the best",
+    "outside": f"Results outside the {jargon('space')}, which guide the search and are never the best",
 }
 WARNINGS = {
-    "forbidden": "Results that break a rule or are no candidates, kept as infeasible",
+    "forbidden": f"Results that break a rule or are no candidates, {jargon('kept as infeasible')}",
     "by status": "Rows that count as failed by their status, with their value kept as the note 'reading'",
-    "forgotten": f"Rows left out, as these answers were forgotten; {term('replace')} takes them again",
-    "unkept": "Rows with no value, whose notes and constraints are not kept until they have one",
-    "incomplete": "Results that lack an output, which can be told later under the same id",
+    "forgotten": f"Rows left out, as these answers were {jargon('forgotten')}; {term('replace')} takes them again",
+    "unkept": f"Rows with no value, whose notes and {jargon('constraints are')} not kept until they have one",
+    "incomplete": f"Results that lack {jargon('an output')}, which can be told later under the same id",
     "unconstrained": "Results that have no measured constraints, and count as keeping them",
 }
 

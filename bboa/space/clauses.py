@@ -6,13 +6,12 @@ import functools
 import itertools
 import math
 import operator
-import warnings
 from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import Any
 
 import numpy as np
 
-from bboa.errors import BBOAError, InvalidValue
+from bboa.errors import BBOAError, InvalidValue, warn
 from bboa.space.candidates import Candidates
 from bboa.space.language import text
 from bboa.space.language.formula import Coordinates, Formula, Node
@@ -136,7 +135,7 @@ class Membership(Clause):
             if lost:
                 fits &= ~np.isin(codes, lost)
                 label, values = self._space.label(position), list(map(listed.value, lost))
-                warnings.warn(f"Candidates are left out, because {label} is never {values!r:.200}.", stacklevel=1)
+                warn(f"Candidates are left out, because {label} is never {values!r:.200}.")
             parts.append(table[codes])
         return np.unique(np.hstack(parts)[fits], axis=0)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bboa.errors import InvalidValue, term
+from bboa.errors import InvalidValue, jargon, term
 from bboa.space.algorithms.components import Component, list_components
 from bboa.space.algorithms.guesses import fitted_linears, hidden_equalities
 from bboa.space.algorithms.listing import FEW, Enumeration, Listing, Relation
@@ -56,8 +56,9 @@ class FeasibleSet(Box):
         """Refuse a set that is empty."""
         if self.is_empty:
             raise InvalidValue(
-                f"No point was found that {term('keeps_rules', 'satisfies constraints')}. Check that they and the "
-                f"bounds do not contradict each other, or give an allowed point as {term('x0', 'the start (x0)')}.",
+                f"No {jargon('point')} was found that {term('keeps_rules', 'satisfies constraints')}. "
+                "Check that they and the bounds do not contradict each other, "
+                f"or give an allowed {jargon('point')} as {term('x0', 'the start (x0)')}.",
                 argument="constraints",
             )
 

@@ -11,7 +11,6 @@ from bboa.formats.markup import shown
 from bboa.sheets import cells
 from bboa.sheets.writing import BLANK, Record
 from bboa.space.variables import Listed, Variable
-from bboa.views.background import values_of
 from bboa_adapters.app.context import Upload
 from bboa_adapters.app.studies import Snapshot
 
@@ -91,10 +90,7 @@ def setting(typed: str, variable: Variable) -> Any:
     """The value that a field stands for."""
     if not typed and not cells.has_blank(variable):
         raise InvalidValue("Give a value.")
-    try:
-        return cells.setting(typed, variable, None if "," in typed else ".")
-    except cells.NotInSpace:
-        raise InvalidValue(f"{typed:.80} is not among its values: {values_of(variable)}.") from None
+    return cells.setting(typed, variable, None if "," in typed else ".")
 
 
 def as_sheet(study: Snapshot, typed: list[tuple[dict[str, Any], bool, str]]) -> Upload:

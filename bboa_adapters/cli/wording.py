@@ -90,6 +90,7 @@ PHRASES = {
     "point_settings": "{}",
     "quotes": """quotation marks that the shell passes on, as in 'solvent=THF,"1,4-dioxane"'""",
     "range": "The range",
+    "spec": "{}",
     "step": "The step",
     "was_value": "--was {}=VALUE",
     "with_code": "Only Python can go on with it",

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bboa.errors import InvalidValue, term
+from bboa.errors import InvalidValue, jargon, term, warn
 from bboa.space.language.formula import UNDEFINED, Node, Scope, at_point
 from bboa.space.variables import Listed, Permutation
 
@@ -165,7 +165,7 @@ class _Reader:
                 raise
             raise InvalidValue(
                 f"it is not an expression ({getattr(error, 'msg', error)}). Write it like a * b <= 1024 or "
-                "model == 'tree', with backticks round a name that is no identifier."
+                f"model == 'tree', with backticks round a name that is no {jargon('identifier')}."
             ) from None
         node = self._truth(tree, 0)
         if isinstance(tree, ast.BinOp | ast.Call) or (node.operation == "chain"):
@@ -281,7 +281,7 @@ class _Reader:
             if not numeric and value.detail not in levels:
                 name = list(self._exact)[named.detail[0]]
                 known = f" Its values are {list(levels)!r:.200}." if levels else ""
-                warnings.warn(f"{self._subject}: {name} is never {value.detail!r}.{known}", stacklevel=1)
+                warn(f"{self._subject}: {name} is never {value.detail!r}.{known}")
 
     def _levels(self, node: Node) -> Sequence[Any]:
         if node.operation != "variable":

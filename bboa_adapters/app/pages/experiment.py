@@ -67,7 +67,8 @@ def check(number: int | None = None) -> ResponseReturnValue:
     if not tried.problems:
         return review.go_to(tried)
     for cell in tried.cells:
-        form.refuse(f":{cell.column}" if cell.column in cells else "", 0, cell.message)
+        is_blank = cell.column in study.variables and not cells[cell.column]
+        form.refuse(f":{cell.column}" if cell.column in cells else "", 0, "Give a value." if is_blank else cell.message)
     if not form.errors:
         form.refuse("", 0, " ".join(tried.problems))
     return show(number, form)

@@ -3,11 +3,12 @@
 import html
 import io
 import re
+from pathlib import Path
 
 import pytest
 
 import bboa
-from bboa_adapters.app import server
+from bboa_adapters.app import server, wording
 from bboa_adapters.app.studies import Folder
 from bboa_adapters.cli import main
 
@@ -298,6 +299,16 @@ def test_every_page_shows_a_study_that_was_made_in_python(client, tmp_path, sett
             for part in re.findall(r'data-load="(.*?)"', client.get(f"{OVEN}/{page}").text):
                 response = client.get(html.unescape(part))
                 assert response.status_code == 200 and "notice warn" not in response.text, words(response)
+
+
+def test_the_page_has_words_for_all_jargon():
+    source = "".join(path.read_text("utf-8") for path in Path(bboa.__file__).parent.rglob("*.py"))
+    assert set(re.findall(r"""jargon\(["'](.*?)["']\)""", source)) == wording.JARGON.keys()
+
+
+def test_a_slip_in_a_rules_choice_is_pointed_out(client):
+    response = client.post(f"{SECRET}/new", data=NEW | {"rule": ["solvent != 'TFH'"]}, follow_redirects=True)
+    assert "solvent is never 'TFH'" in words(response)
 
 
 def test_the_command_refuses_what_it_cannot_open(tmp_path, capsys):
