@@ -286,7 +286,3 @@ class Result:
             ]
             state["_domain"] = rules, self._domain.start
         return state
-
-
-def outputs_in_words(outputs: dict[str, float]) -> str:
-    return ", ".join(f"{name}={value:.10g}" for name, value in outputs.items())

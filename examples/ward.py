@@ -1,11 +1,11 @@
-"""Staff a hospital ward: how many nurses on each shift, how many beds, and which queue rule cost the least?
+"""Staff a hospital ward: how many nurses on each shift, how many beds, and which queue rule cost the least,
+while 95% of the patients' calls are answered within five minutes?
 
 Each evaluation simulates four weeks on the ward with SimPy. One seed can be lucky, so the seed is a `Cases` variable:
-bboa chooses it, and looks for the least mean cost over all seeds.
+bboa chooses it, and looks for the least mean cost over all seeds. The level of service is a limit on a mean too.
 """
 
 import random
-import statistics
 
 import simpy
 
@@ -24,8 +24,11 @@ BED_DAY = 90
 TURNED_AWAY = 2500
 WAITING_HOUR = {True: 600, False: 60}  # by whether the call is urgent
 
-SIMULATIONS = 400
-FRESH_SEEDS = range(10**6, 10**6 + 40)  # far beyond those that the search reaches
+PROMPT = 5 / 60  # hours, within which a call is answered in time
+SERVICE = 95  # per cent of the calls
+
+SIMULATIONS, FRESH_SEEDS = 300, 30
+TODAY = {"night": 6, "day": 10, "evening": 8, "beds": 34, "rule": "first come"}
 
 SPACE = {
     "night": bboa.Integer(1, 15),
@@ -44,7 +47,7 @@ class Ward:
         self.clock = simpy.Environment()
         self.staff = max(plan[shift] for shift in SHIFTS)
         self.nurses = simpy.PriorityResource(self.clock, self.staff)
-        self.occupied = self.turned_away = self.calls = 0
+        self.occupied = self.turned_away = self.calls = self.prompt_calls = 0
         self.waited = self.waiting_cost = 0.0
         self.clock.process(self.roster())
         self.clock.process(self.admissions())
@@ -58,6 +61,10 @@ class Ward:
     @property
     def daily_cost(self):
         return self.fixed_cost + (self.turned_away * TURNED_AWAY + self.waiting_cost) / DAYS
+
+    @property
+    def service(self):
+        return 100 * self.prompt_calls / self.calls
 
     def roster(self):
         while True:
@@ -98,36 +105,48 @@ class Ward:
         with self.nurses.request(priority=0 if urgent and self.plan["rule"] == "triage" else 1) as nurse:
             yield nurse
             self.calls += 1
+            self.prompt_calls += self.clock.now - called <= PROMPT
             self.waited += self.clock.now - called
             self.waiting_cost += (self.clock.now - called) * WAITING_HOUR[urgent]
             yield self.clock.timeout(duration)
 
 
 def daily_cost(plan, seed):
+    """For `python -m bboa.benchmark noise --simulation examples/ward.py`."""
     return Ward(plan, seed).daily_cost
+
+
+def simulate(x):
+    ward = Ward(x, x["seed"])
+    return ward.daily_cost, {"service": ward.service}
+
+
+def in_words(chance):
+    return "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
 def main():
     print(f"Simulating the ward {SIMULATIONS} times. This takes about a minute.", flush=True)
     space = SPACE | {"seed": bboa.Cases()}
-    result = bboa.minimize(lambda x: daily_cost(x, x["seed"]), space, maxfev=SIMULATIONS, seed=0)
-    plan, tried = result.x, len({evaluation.point for evaluation in result.history})
-    print(f"bboa tried {tried} of {bboa.Space(SPACE).size:,} possible plans. The cheapest on average:")
+    result = bboa.minimize(simulate, space, TODAY, limits=[f"service >= {SERVICE}"], maxfev=SIMULATIONS, seed=0)
+    plan, answer = result.x, result.estimates[0]
+    which = (
+        "The cheapest that keeps the service" if result.feasible else "None is sure to keep the service. The likeliest"
+    )
+    print(f"bboa tried {len(result.estimates)} of {bboa.Space(SPACE).size:,} possible plans. {which}:")
     print(
         f"  Put {plan['day']} nurses on the day shift, {plan['evening']} in the evening and {plan['night']} at night."
     )
     print(f"  Open {plan['beds']} beds, and answer calls by {plan['rule']}.")
     print(f"  Expect that to cost {result.fun:,.0f} ± {result.stderr:,.0f} a day, judging by {result.cases} seeds.")
+    print(f"  Expect {answer.outputs['service']:.1f}% of the calls to be answered within five minutes.")
+    print(f"  The chance that it is at least {SERVICE}% in the long run is {in_words(result.chance)}.", flush=True)
 
-    wards = [Ward(plan, seed) for seed in FRESH_SEEDS]
-    costs = [ward.daily_cost for ward in wards]
-    error = statistics.stdev(costs) / len(costs) ** 0.5
-    print(f"A check on {len(wards)} seeds that the search never saw:")
-    print(f"  The plan costs {statistics.mean(costs):,.0f} ± {error:,.0f} a day.")
-    print(f"  A call waits {statistics.mean(60 * ward.waited / ward.calls for ward in wards):.1f} minutes on average.")
-    print(
-        f"  Patients turned away in {DAYS} days: {statistics.mean(ward.turned_away for ward in wards):.1f} on average."
-    )
+    check = bboa.validate(simulate, result, runs=FRESH_SEEDS)
+    print(f"A check on {FRESH_SEEDS} seeds that the search never saw:")
+    print(f"  The plan costs {check.fun:,.0f} ± {check.stderr:,.0f} a day.")
+    print(f"  That is {check.gain:,.0f} ± {check.gain_stderr:,.0f} a day less than today's plan.")
+    print(f"  By these runs alone, the chance that it keeps the service is {in_words(check.chance)}.")
     print("Each ± is one standard error.")
 
 

@@ -50,6 +50,8 @@ def test_the_simulation_finds_a_better_plan_and_knows_how_good_it_is(tmp_path):
     (expected, error), (found, other) = numbers("# ± # parts", said), numbers("new plan: # ± #", said)
     assert abs(expected - found) < 4 * math.hypot(error, other)
     assert numbers("gain: #", said)[0] > 0.3 and numbers("makes # more", said)[0] > 0.5
+    cost, output = numbers("costs #, and makes #", said)
+    assert cost < 80 and output >= 45 and numbers("meets the demand is #%", said)[0] >= 90
     plans = [evaluation.x for evaluation in bboa.Study(tmp_path / "line.db").result().history]
     assert max(2 * x["a"] + 3 * x["b"] + 4 * x["c"] + 3 * x["d"] for x in plans) <= 60
     assert (tmp_path / "line.png").exists()
@@ -96,10 +98,15 @@ def test_an_example_runs_and_prints_its_finding(example, tmp_path):
     said = run(example, tmp_path)
     assert re.search(r"\d", said)
     if example.stem == "ward":  # its estimate holds on fresh seeds
-        (expected, error), (found, other) = (
+        (expected, error), (found, other), (gain, _) = (
             [int(number.replace(",", "")) for number in pair] for pair in re.findall(r"([\d,]+) ± ([\d,]+)", said)
         )
-        assert abs(expected - found) < 4 * math.hypot(error, other) and found < 11_000
+        assert abs(expected - found) < 4 * math.hypot(error, other) and found < 11_300 and gain > 700
+        assert numbers("keeps the service is (?:over )?#%", said)[0] > 50
+    if example.stem == "highs_options":
+        assert numbers("# runs were capped", said)[0] > 0
+    if example.stem == "network_epochs":
+        assert numbers("tried # settings", said)[0] > 20 and numbers("reads #%", said)[0] > 94
 
 
 @pytest.mark.slow

@@ -52,7 +52,8 @@ class Summary:
     def story(self) -> list[str]:
         """`answer` and the progress, without what the result's message says."""
         result, lines = self.result, self.answer(list_front=True)
-        lines = [line for line in lines if line not in result.caveats]
+        in_message = [*result.caveats, *([] if result.feasible else answer.chance(self.amounts))]
+        lines = [line for line in lines if line not in in_message]
         return [*lines, *words.progress(result, self.amounts), *filter(None, [words.bound_warning(result)])]
 
     def _best(self) -> str:

@@ -63,6 +63,8 @@ class Amounts:
             return f"over {shown(self.result.space.cap.cutoff)}"
         if not self.averaged:
             return shown(point.vector[objective], digits)
+        if len(self.names) == 1 and point is self.best:  # the result has it, so no model need be fitted again
+            return with_error(point.value, self.result.stderr or 0.0)
         return with_error(point.vector[objective], self.result.table.errors[self.result.row_of(point.point), objective])
 
     def reading(self, point: Evaluation, name: str) -> str:

@@ -60,7 +60,7 @@ def limits_by_output(amounts: Amounts) -> dict[str, list[str]]:
 
 def chance(amounts: Amounts) -> list[str]:
     result, terms = amounts.result, amounts.terms
-    if not (amounts.averaged and has_limits(amounts)):
+    if result.x is None or not (amounts.averaged and has_limits(amounts)):
         return []
     likelihood = chance_in_words(result.estimate_at(words.choice(amounts).point).chance)
     if result.feasible:
@@ -103,7 +103,7 @@ def spending(amounts: Amounts) -> list[str]:
     result, space = amounts.result, amounts.result.space
     if not course.has_costs(result):
         return [f"Time spent in {amounts.terms.evaluation}s: {_duration(result.cost)}."] * (result.cost >= 1)
-    if space.cap and not course.has_told_costs(result):
+    if space.cap:
         return [f"Time spent: {_time(amounts, result.cost)}."]
     sentences = [f"Cost spent: {_rounded(result.cost)}."]
     if space.fidelity and result.history:

@@ -54,11 +54,7 @@ def finders(result: Result) -> list[str]:
 
 def has_costs(result: Result) -> bool:
     """Whether the search is measured in cost, and not in evaluations."""
-    return bool(result.space.cap or result.space.fidelity) or has_told_costs(result)
-
-
-def has_told_costs(result: Result) -> bool:
-    return any(run.told_cost is not None for run in result.history)
+    return bool(result.space.cap or result.space.fidelity) or any(run.told_cost is not None for run in result.history)
 
 
 def spent(result: Result) -> np.ndarray:

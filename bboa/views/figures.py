@@ -128,7 +128,7 @@ def convergence(amounts: Amounts, figure: Figure | None = None) -> Figure:
 
 
 def _cost_label(amounts: Amounts) -> str:
-    if amounts.result.space.cap and not course.has_told_costs(amounts.result):
+    if amounts.result.space.cap:
         return fitted("time spent" + amounts.heading(amounts.names[0]).removeprefix(amounts.names[0]))
     return "cost spent"
 

@@ -257,6 +257,7 @@ class _Report:
                 "the variation over the whole space. Its figure shows what to expect if it alone is changed in "
                 f"{centre}, the star. {covered} should fall in the shaded range four times in five. Black dots {dots}, "
                 f"and grey settings {forbidden}."
+                + f" The figures speak of the level {shown(self._result.fidelity)}." * bool(space.fidelity)
                 + " Slow runs were ended early, so a poor setting may be slower than it is drawn." * bool(space.cap)
                 + " A variable that does not apply there is shown in the best point where it does."
                 * bool(self._result.space.conditions)

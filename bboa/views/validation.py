@@ -14,7 +14,7 @@ from bboa.formats.markup import paragraph, shown
 from bboa.result import Result
 from bboa.running.validation import Validation
 from bboa.views import words
-from bboa.views.amounts import Amounts, with_error
+from bboa.views.amounts import Amounts, chance_in_words, with_error
 from bboa.views.drawing import BLUE, GREY, LARGEST, RED, fitted, new_figure
 from bboa.views.page import captioned, heading, table
 
@@ -94,7 +94,7 @@ class Validated(NamedTuple):
         else:
             lines.append(self._verdict(amount(self.gain, self.gain_stderr)))
         if self.has_limits:
-            lines.append(f"The chance that it keeps the limits is {math.floor(100 * self.chance)}%.")
+            lines.append(f"The chance that it keeps the limits is {chance_in_words(self.chance)}.")
         if self.cutoff:
             lines.append(f"Time-outs at {shown(self.cutoff)}: {self._counts(self.timeouts)}.")
         if any(self.failures.values()):

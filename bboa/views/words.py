@@ -196,7 +196,8 @@ def gains(amounts: Amounts) -> list[str]:
             gain = Measure(result.gain, result.gain_stderr or 0.0)
         sentences.append(_gain(amounts, k, gain, (member, start), which))
     if result.start_runs and result.gain is None:
-        sentences.append(f"{terms.start.capitalize()} has no complete result to compare with.")
+        lack = "result at this level" if result.space.fidelity else "complete result"
+        sentences.append(f"{terms.start.capitalize()} has no {lack} to compare with.")
     elif not table.feasible[row]:
         doubt = "sure to be " * bool(table.chances[row] > 0.01 or start.status == "incomplete")
         sentences.append(f"{terms.start.capitalize()} is not {doubt}{terms.feasible}.")

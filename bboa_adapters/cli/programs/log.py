@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 from bboa.evidence.answers import Answer
 from bboa.formats.markup import shown
-from bboa.result import Result, outputs_in_words
+from bboa.result import Result
 from bboa.sheets.columns import by_column
 from bboa.views.words import has_tradeoff
 
@@ -27,7 +27,8 @@ def log_validation(count: str, answer: Answer, settings: dict[str, Any]) -> None
 def log_latest(result: Result, number: int, budget: int | None, max_cost: float | None) -> None:
     """`number` is the id of the result's last evaluation."""
     last = result.history[-1]
-    answer = "failed" if last.failed else outputs_in_words(last.outputs) or shown(last.value)
+    outputs = [shown(last.value)] * (not result.objectives) + [_in_words(last.outputs)] * bool(last.outputs)
+    answer = "failed" if last.failed else ", ".join(outputs)
     status = f" ({last.status})" * (last.status not in ("ok", "failed"))
     if last.censored or last.timed_out:
         answer, status = f"at least {answer}", " (capped)" if last.censored else " (time-out)"
