@@ -14,6 +14,7 @@ from bboa.space import Space
 from bboa.storage.study import Study
 from bboa.views import answer, words
 from bboa.views.amounts import Amounts
+from bboa.views.progress import progress
 from bboa.views.validation import Validated
 
 
@@ -54,7 +55,7 @@ class Summary:
         result, lines = self.result, self.answer(list_front=True)
         in_message = [*result.caveats, *([] if result.feasible else answer.chance(self.amounts))]
         lines = [line for line in lines if line not in in_message]
-        return [*lines, *words.progress(result, self.amounts), *filter(None, [words.bound_warning(result)])]
+        return [*lines, *progress(result, self.amounts), *filter(None, [words.bound_warning(result)])]
 
     def _best(self) -> str:
         amounts, best = self.amounts, self.amounts.best

@@ -163,7 +163,7 @@ class Analysis:
 
     def _has_no_noise(self, column: Column) -> bool:
         """Among noisy outputs one may be exact, such as a price."""
-        if self._is_exact or self.history.space.contexts:
+        if not self.history.averaged or self.history.space.cap or self.history.space.fidelity:
             return self._is_exact
         output = self._estimator.output(column.position)
         return output is not None and output.is_exact

@@ -9,7 +9,7 @@ import numpy as np
 
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats.markup import paragraph, shown
-from bboa.views import words
+from bboa.views import progress, words
 from bboa.views.amounts import Amounts, of_run
 from bboa.views.drawing import BLUE, GREY, LARGEST, RED, fitted, legend, new_figure, slant
 from bboa.views.page import captioned, heading, table
@@ -33,11 +33,11 @@ def each_case(amounts: Amounts) -> Iterator[str]:
     if not (cases := result.space.cases) or result.x is None:
         return
     history, point = result.table.history, words.choice(amounts)
-    whose = "the balanced choice" if len(result.front) > 1 else "the answer"
+    whose = "the balanced choice" if words.has_tradeoff(result) and len(result.front) > 1 else "the answer"
     own, label = history.by_slot(row := result.row_of(point.point)), result.space.labels[result.space.case_position]
     series = {whose: own}
     if result.front:
-        other, which = words.yardstick(amounts)
+        other, which = progress.yardstick(amounts)
         series |= {which: history.by_slot(other)} if other != row and history.by_slot(other).keys() & own else {}
     yield heading("How the answer does on each case")
     lacking = [case for k, case in enumerate(cases.cases or ()) if k not in own and k not in history.broken]

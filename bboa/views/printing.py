@@ -5,7 +5,7 @@ from __future__ import annotations
 from bboa.evidence.evaluation import Evaluation
 from bboa.formats import markup
 from bboa.result import Result
-from bboa.views import answer, course, words
+from bboa.views import answer, course, progress, words
 from bboa.views.amounts import Amounts
 
 MOST_SHOWN = 20  # members of a front
@@ -45,7 +45,7 @@ def _remarks(amounts: Amounts) -> list[str]:
     if not (words.has_tradeoff(result) and result.front):
         remarks += [*answer.level(amounts), *answer.readings(amounts)]
         remarks += answer.chance(amounts) if result.feasible else []
-        remarks += words.gains(amounts) if amounts.averaged and result.feasible and result.gain is not None else []
+        remarks += progress.gains(amounts) if amounts.averaged and result.feasible and result.gain is not None else []
     remarks += answer.time_outs(amounts)
     return remarks + ([" ".join(answer.spending(amounts))] if course.has_costs(result) else [])
 

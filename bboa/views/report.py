@@ -14,17 +14,16 @@ from bboa.evidence.evaluation import Evaluation
 from bboa.evidence.front import undominated
 from bboa.formats.flat import flatten
 from bboa.formats.markup import paragraph, shown
-from bboa.learning.model import Inconclusive
 from bboa.result import Result
 from bboa.views import answer, background, course, figures, validation, words
 from bboa.views.amounts import BETTER, Amounts, chance_in_words, of_run
 from bboa.views.cases import each_case
-from bboa.views.drawing import new_figure
-from bboa.views.effects import Effects
-from bboa.views.page import captioned, framed, heading, panel, percent, table
+from bboa.views.page import captioned, framed, heading, table
+from bboa.views.progress import progress
 from bboa.views.reasons import by_reason
+from bboa.views.what_matters import what_matters
 
-RUNNERS_UP, MOST_REASONS, MOST_PANELS = 5, 30, 12
+RUNNERS_UP, MOST_REASONS = 5, 30
 ALIKE = 0.02
 
 
@@ -45,7 +44,7 @@ def page(
         report.front(),
         each_case(amounts),
         report.runners_up(),
-        report.analysis(),
+        what_matters(amounts),
         background.earlier_studies(result),
     ]
     sections += [background.space_and_rules(result, amounts), report.failures(), report.evaluations()]
@@ -75,7 +74,7 @@ class _Report:
             yield from self._trade_off()
         else:
             yield from self._best_point()
-        for sentences in (answer.assurance(amounts), words.progress(result, amounts)):
+        for sentences in (answer.assurance(amounts), progress(result, amounts)):
             if sentences:
                 yield paragraph(" ".join(sentences))
         yield paragraph(" ".join([words.tally(result.history), *answer.spending(amounts)]))
@@ -148,21 +147,6 @@ class _Report:
                 "aside",
             )
 
-    def analysis(self) -> Iterator[str]:
-        result = self._result
-        if result.x is None:
-            return
-        explained, centre = False, words.choice(self._amounts).point
-        for name in result.objectives or [None]:
-            yield heading(f"Which variables matter for {name}" if self._several else "Which variables matter")
-            try:
-                effects = Effects(self._amounts, name, centre)
-            except Inconclusive as reason:
-                yield paragraph(f"That cannot be said yet. {reason}")
-                continue
-            yield from self._effects(effects, explained, len(result.analysis.failed) > 0)
-            explained = True
-
     def failures(self) -> Iterator[str]:
         told = zip(self._ids, self._result.history, strict=True)
         if groups := by_reason((number, evaluation.reason) for number, evaluation in told if evaluation.failed):
@@ -179,10 +163,9 @@ class _Report:
             columns = flatten(
                 result.history, result.space, result.objectives or (), result.constraint_names, source=False
             )
-            bounds = " A run with ≥ was ended at its cap (censored) or at the cutoff (timeout)." * bool(
-                result.space.cap
-            )
+            bounds = ""
             if result.space.cap:
+                bounds = " A run with ≥ was ended at its cap (censored) or at the cutoff (timeout)."
                 values = list(columns)[len(result.space)]
                 columns[values] = [of_run(run, 0, 10) if run.ended else run.value for run in result.history]
             columns = {name: cells for name, cells in columns.items() if any(map(shown, cells))}
@@ -243,52 +226,6 @@ class _Report:
     def _settings(self, point: Evaluation) -> str:
         rows = ([label, self._amounts.setting(label, value)] for label, value in point.config.active.items())
         return table(["variable", "setting"], rows, "pairs")
-
-    def _effects(self, effects: Effects, explained: bool, failures: bool) -> Iterator[str]:
-        labels, drawn = self._result.space.labels, effects.ranked[: max(3, MOST_PANELS // len(self._senses))]
-        centre = "the balanced choice" if self._choice else "the best point"
-        space = self._result.space
-        forbidden = "are not allowed" + " or probably not feasible" * answer.has_limits(self._amounts)
-        covered = f"The {self._amounts.noun.replace('-', ' ')} over the cases" if space.cases else "A result"
-        dots = "are the estimates of points that were tried" if self._averaged else "were measured"
-        if not explained:
-            yield paragraph(
-                "These are estimates from a statistical model of the results. The percentage is a variable's share of "
-                "the variation over the whole space. Its figure shows what to expect if it alone is changed in "
-                f"{centre}, the star. {covered} should fall in the shaded range four times in five. Black dots {dots}, "
-                f"and grey settings {forbidden}."
-                + f" The figures speak of the level {shown(self._result.fidelity)}." * bool(space.fidelity)
-                + " Slow runs were ended early, so a poor setting may be slower than it is drawn." * bool(space.cap)
-                + " A variable that does not apply there is shown in the best point where it does."
-                * bool(self._result.space.conditions)
-            )
-        if failures and not explained:
-            yield paragraph(
-                "In a red area an evaluation is likely to fail, so no value is drawn. Crosses mark failures there, "
-                "some of them with other settings of the other variables. The percentages leave failures out."
-            )
-        yield paragraph(
-            f"Tested on results that it had not seen, the model explained {percent(effects.skill)} of their variation.",
-            "aside",
-        )
-        each = [new_figure(3.3, 2.4) for _ in drawn]
-        effects.draw_each(drawn, each)
-        panels = (panel(figure, labels[i], effects.shares[i]) for i, figure in zip(drawn, each, strict=True))
-        yield f'<div class="panels">{"".join(panels)}</div>'
-        if rest := [
-            i for i in np.argsort(-effects.shares, kind="stable") if i not in drawn and space.variables[i].width
-        ]:
-            yield table(["other variables", "share"], ([labels[i], percent(effects.shares[i])] for i in rest))
-        if pair := effects.pair:
-            effects.draw_map(pair, figure := new_figure(5.8, 4))
-            yield heading(f"{labels[pair[0]]} and {labels[pair[1]]} together", 3)
-            yield captioned(
-                figure,
-                f"What to expect if these two are changed in {centre}. Yellow is better, and faded settings "
-                f"{forbidden}. Dots show the pairs that were tried, with any settings of the other variables."
-                + " Where a failure is likely, the map is white, with a cross for each failure there."
-                * failures,
-            )
 
     def _points(self, members: Sequence[Evaluation], kind: str = "data") -> str:
         amounts, labels, searched = self._amounts, self._result.space.labels, words.searched(self._result)

@@ -8,6 +8,7 @@ import bboa
 from bboa import plots
 from bboa.views import answer, figures, report, words
 from bboa.views.amounts import Amounts, chance_in_words, with_error
+from bboa.views.progress import progress
 from bboa.views.terms import LABORATORY
 
 
@@ -46,7 +47,7 @@ def test_a_limit_has_its_reading_its_error_and_the_chance():
 
 def test_it_is_said_when_no_setting_is_sure_enough(unpainted):
     result = told(waits(3, [18, 22, 21, 18]), noisy=True, limits="wait <= 20")
-    assert 0.5 < result.chance < 0.9 and words.progress(result) == []
+    assert 0.5 < result.chance < 0.9 and progress(result) == []
     assert answer.chance(Amounts(result)) == [
         "No point is sure enough to be feasible yet: "
         f"this one's chance is {int(100 * result.chance)}%, and an answer needs 90%."
@@ -67,19 +68,17 @@ def test_a_chance_is_never_rounded_up_to_enough():
 def test_a_gain_is_the_results_own_and_is_claimed_only_beyond_twice_its_error():
     start = [(5, value) for value in (20, 22, 21, 23)]
     clear, slight = (told(start + [(2, v - by) for _, v in start], x0=[5], noisy=True) for by in (10, 0.5))
-    assert words.progress(clear)[0].startswith(
-        f"This result is {with_error(clear.gain, clear.gain_stderr)} (47%) lower"
-    )
-    assert words.progress(slight)[0] == (
+    assert progress(clear)[0].startswith(f"This result is {with_error(clear.gain, clear.gain_stderr)} (47%) lower")
+    assert progress(slight)[0] == (
         "No gain over the given start is shown yet: "
         f"this result is {with_error(slight.gain, slight.gain_stderr)} lower, which may be chance."
     )
-    assert words.progress(clear)[0] in str(clear)
+    assert progress(clear)[0] in str(clear)
 
 
 def test_one_shared_case_shows_no_gain():
     runs = [(5, 0, 30), *((2, case, 20 + case**2) for case in range(5))]
-    said = words.progress(told(runs, {"case": bboa.Cases(range(30))}, x0=[5, None]))[0]
+    said = progress(told(runs, {"case": bboa.Cases(range(30))}, x0=[5, None]))[0]
     assert (
         said
         == "No gain over the given start is shown yet: the two have had too few cases in common to tell it from chance."
@@ -87,14 +86,11 @@ def test_one_shared_case_shows_no_gain():
 
 
 def test_a_start_that_is_infeasible_or_has_failed_is_named():
-    assert words.progress(told([(5, 3, [1]), (2, 4, [0])], x0=[5]))[:2] == [
+    assert progress(told([(5, 3, [1]), (2, 4, [0])], x0=[5]))[:2] == [
         "This result is 1 (33%) higher than the given start, which gave 3.",
         "The given start is not feasible.",
     ]
-    assert (
-        words.progress(told([(5, None), (2, 4)], x0=[5]))[1]
-        == "The given start has no complete result to compare with."
-    )
+    assert progress(told([(5, None), (2, 4)], x0=[5]))[1] == "The given start has no complete result to compare with."
 
 
 @pytest.mark.parametrize(
@@ -123,7 +119,7 @@ def test_capped_runs_and_time_outs_are_neither_failures_nor_values(unpainted):
     result = told([(9, 30, 30), (4, 30, 8), (5, 12, 12), (3, 12, 2), (0, 3, 3)], CAP, x0=[9, None])
     amounts = Amounts(result, {"value": "s"})
     assert words.tally(result.history).startswith("Evaluations: 5, of which 0 failed. Capped: 2 (")
-    assert words.progress(result, amounts)[0] == "The given start timed out: it takes over 30 s."
+    assert progress(result, amounts)[0] == "The given start timed out: it takes over 30 s."
     assert answer.spending(amounts) == ["Time spent: 55 s."]
     marks = drawn(figure := figures.convergence(amounts))
     assert figure.axes[0].get_xlabel() == "time spent (s)" and "failed" not in marks

@@ -10,6 +10,7 @@ import bboa
 from bboa import plots
 from bboa.views import answer, report, words
 from bboa.views.amounts import Amounts
+from bboa.views.progress import progress
 from bboa.views.terms import LABORATORY
 
 CASES, CAP, FIDELITY = bboa.Cases(["p", "q", "r"]), bboa.Cap(20, 10), bboa.Fidelity([1, 3, 9])
@@ -58,7 +59,7 @@ def random_result(contexts, objectives, seed, count):
 
 def check_sentences(result):
     amounts = Amounts(result, {"value": "s"}, LABORATORY)
-    own = [*answer.assurance(amounts), *words.progress(result, amounts), *answer.spending(amounts)]
+    own = [*answer.assurance(amounts), *progress(result, amounts), *answer.spending(amounts)]
     own.append(words.bound_warning(result, LABORATORY) or "")
     assert not re.search(r"\b(point|evaluation|feasible|front)s?\b", " ".join(own))
     for text in (str(result), result._repr_html_(), *own, *answer.cautions(amounts)):

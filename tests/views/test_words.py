@@ -2,6 +2,7 @@ import pytest
 
 import bboa
 from bboa.views import words
+from bboa.views.progress import progress
 
 
 def told(answers, space=((0, 9),), **arguments):
@@ -12,20 +13,20 @@ def told(answers, space=((0, 9),), **arguments):
 
 
 def test_the_gain_and_its_age():
-    assert words.progress(told([(1, 8), (2, 6), (3, 6), (4, None)])) == [
+    assert progress(told([(1, 8), (2, 6), (3, 6), (4, None)])) == [
         "This result is 2 (25%) lower than the first evaluation, which gave 8.",
         "The best value last improved 2 evaluations ago.",
     ]
-    assert words.progress(told([(0, None), (1, 9, [1]), (2, -1), (3, 3)], maximize=True)) == [
+    assert progress(told([(0, None), (1, 9, [1]), (2, -1), (3, 3)], maximize=True)) == [
         "This result is 4 higher than the first evaluation that was complete and feasible, which gave -1.",
         "The best value last improved with the latest evaluation.",
     ]
-    assert words.progress(told([(1, 0), (2, 6)]))[0] == "This result is no gain over the first evaluation."
-    assert words.progress(told([(1, 0, [1])])) == []
+    assert progress(told([(1, 0), (2, 6)]))[0] == "This result is no gain over the first evaluation."
+    assert progress(told([(1, 0, [1])])) == []
 
 
 def test_polishing_is_told_from_progress():
-    assert words.progress(told([(1, 8), (2, 2.01), (3, 5), (4, 2), (5, 9)]))[1] == (
+    assert progress(told([(1, 8), (2, 2.01), (3, 5), (4, 2), (5, 9)]))[1] == (
         "The best value last improved 1 evaluation ago, but 99% of the gain was there 3 evaluations ago."
     )
 
@@ -38,7 +39,7 @@ def test_choices_without_a_result_are_named():
 
 def test_a_front_has_a_gain_in_each_objective():
     result = told([(1, [4, 4]), (2, [2, 1]), (3, [5, 6]), (4, [9, 0])], objectives={"time": "min", "yield": "max"})
-    assert words.progress(result) == [
+    assert progress(result) == [
         "The best time, 2, is 2 (50%) lower than the first evaluation, which gave 4.",
         "The best yield, 6, is 2 (50%) higher than the first evaluation, which gave 4.",
         "The front last gained a point 1 evaluation ago.",
@@ -47,7 +48,7 @@ def test_a_front_has_a_gain_in_each_objective():
 
 def test_under_noise_the_story_is_that_of_the_best_mean():
     result = told([(1, 9), (5, 2), (1, 0), (5, 2), (1, 9), (5, 2)], noisy=True)
-    assert words.progress(result)[1] == "The best point was first tried 4 evaluations ago."
+    assert progress(result)[1] == "The best point was first tried 4 evaluations ago."
 
 
 @pytest.mark.parametrize(
@@ -69,6 +70,6 @@ def test_only_a_bound_that_could_be_widened_is_warned_of(variable, value, bound)
 
 
 def test_the_answer_is_compared_with_the_users_start_whenever_that_finished():
-    assert words.progress(told([(1, 9), (7, 8), (2, 6)], x0=[7]))[0] == (
+    assert progress(told([(1, 9), (7, 8), (2, 6)], x0=[7]))[0] == (
         "This result is 2 (25%) lower than the given start, which gave 8."
     )

@@ -17,6 +17,7 @@ from bboa.sheets.columns import by_column
 from bboa.views import answer, figures, words
 from bboa.views.drawing import new_figure
 from bboa.views.effects import Effects
+from bboa.views.progress import progress
 from bboa_adapters.app import images, rows
 from bboa_adapters.app.context import current, study_pages
 from bboa_adapters.app.studies import Snapshot
@@ -50,7 +51,7 @@ def standing() -> str:
         limits=_limits(study),
         settings=rows.recipe(study, best.config.setting.active),
         assurance=assurance,
-        progress=words.progress(result, amounts),
+        progress=progress(result, amounts),
         exhausted=result.status is Status.EXHAUSTED,
         cautions=answer.cautions(amounts),
         bound_warning=words.bound_warning(result, amounts.terms),
