@@ -53,13 +53,13 @@ def findings(trials: Iterable[Trial], objectives: Mapping[str, str] | None, name
 
 
 def with_means(trials: Sequence[Trial], objectives: Mapping[str, str], solver: Solver | None) -> Findings:
-    """Under noise or `Cases`, the solver's means stand for the trials that it holds. The others count as they are."""
-    if solver is None or not (solver.noisy or solver.space.cases):
+    """Where a setting has several runs, the solver's estimate stands for them. Other trials count as they are."""
+    if solver is None or not (solver.noisy or solver.space.contexts):
         return findings(trials, objectives)
     means = Findings.of(solver.result())
-    case = solver.space.labels[solver.space.case_position] if solver.space.cases else None
-    held = {_key(settings) for settings in means.settings}
-    trials = [own._replace(settings={k: v for k, v in own.settings.items() if k != case}) for own in trials]
+    contexts = {solver.space.labels[position] for position in solver.space.contexts}
+    held = {_key(run.config.setting.active) for run in solver.result().history}
+    trials = [own._replace(settings={k: v for k, v in own.settings.items() if k not in contexts}) for own in trials]
     rest = findings((own for own in trials if _key(own.settings) not in held), objectives)
     values, broken = np.vstack([means.values, rest.values]), np.r_[means.broken, rest.broken]
     return replace(rest, settings=means.settings + rest.settings, values=values, broken=broken)

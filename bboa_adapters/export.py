@@ -10,18 +10,17 @@ import numbers
 import re
 import sqlite3
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bboa import Evaluation, Integer, Permutation, Result
+from bboa import Estimate, Evaluation, Integer, Permutation, Result
 from bboa.errors import InvalidType, InvalidValue, require
+from bboa.evidence.limits import Limit, read_limits
 from bboa.evidence.objectives import Objectives
 from bboa.formats.flat import constraint_labels
 from bboa.formats.markup import shown
-from bboa.space import Point
 from bboa.space.configuration import takes
 from bboa.space.variables import Listed
 from bboa.views.source import find_result
@@ -34,6 +33,7 @@ MARK = "bboa:v1:exported"  # the system attr of a trial that is only a copy
 ALLOWED = "in the space and allowed by the rules"
 TRUSTED = "ahead of the answer only if the evidence bears that out"
 IN_MEMORY = re.compile(r":memory:|[?&]mode=memory")  # in the URL of a SQLite database
+LARGEST = 1e308  # of a constraint's values, since a storage holds no infinity. A limit without a reading has it
 MOST_ORDERS = 120  # each trial stores all choices
 
 
@@ -44,12 +44,22 @@ class Parameter(NamedTuple):
     convert: Callable[[Any], Any]
 
 
+class Shown(NamedTuple):
+    """A run as its trial shows it."""
+
+    run: Evaluation
+    state: str  # the name of a TrialState
+    values: tuple[float, ...]
+    excesses: list[float]  # over the measured constraints, and then the limits
+    is_estimated: bool  # whether those are its setting's estimates, and not its own
+
+
 def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None) -> Study:
     """An Optuna study with a trial for each evaluation, in their order.
 
-    A failure is a failed trial, and a run that was cut short a pruned one. Notes and reasons are user attrs. The
-    study's user attr `constraints` names the constraints. Under noise or `Cases` a trial has the mean of its setting,
-    and its own value and its case are user attrs.
+    A failure is a failed trial. A run that was cut short, censored or at a low level is a pruned one. Notes, reasons
+    and readings are user attrs. The study's user attr `constraints` names the constraints and the limits. Under noise
+    or `Cases` a trial has the mean of its setting, and its own value and its case are user attrs.
 
     Args:
         result: A `Result`, a solver, or an adapter's result, optimiser or sampler.
@@ -62,15 +72,17 @@ def to_optuna(result: Any, storage: Any = None, *, study_name: str | None = None
     if not isinstance(study_name, str | None):
         raise InvalidType(f"study_name must be a text, not {study_name!r:.200}.")
     constraints = constraint_labels(found.history, found.constraint_names)
-    means = _means(found)
-    history = [_with_mean(evaluation, means) for evaluation in found.history]
+    limits = read_limits(found.limits)
+    estimates = {own.point: own for own in found.estimates} if found.stderr is not None else {}
+    history = [_shown(run, estimates.get(run.point), found, limits, len(constraints)) for run in found.history]
     # Optuna would take a result that breaks a known rule for the best, or a mean that is only lucky.
     marks = {
-        ALLOWED: [not (evaluation.allowed or evaluation.failed) for evaluation in history],
-        TRUSTED: [bool(means) and _is_lucky(evaluation, found) for evaluation in history],
+        ALLOWED: [not (run.allowed or run.failed) for run in found.history],
+        TRUSTED: [bool(estimates) and own.state == "COMPLETE" and _is_lucky(own, found) for own in history],
     }
     marks = {name: broken for name, broken in marks.items() if any(broken)}
-    trials = _trials(found, history, len(constraints), list(marks.values()))
+    trials = _trials(found, history, list(marks.values()))
+    constraints += [limit.text for limit in limits]
     senses = (found.objectives or {"": "max" if found.maximize else "min"}).values()
     directions = [{"min": "minimize", "max": "maximize"}[sense] for sense in senses]
     storage = _opened(storage)
@@ -140,80 +152,81 @@ def _contents(trial: FrozenTrial) -> tuple[Any, ...]:
     return trial.state, trial.values, trial.params, trial.distributions, trial.intermediate_values, attrs
 
 
-def _means(result: Result) -> dict[Point, Evaluation]:
-    """Under noise or `Cases`, each setting that has a complete run, with its estimated means."""
-    if result.stderr is None:
-        return {}
-    table = result.table
-    valued = (row for row in result.order if not any(map(math.isnan, table.values[row, : table.width])))
-    means = [*map(table.evaluation, valued), *result.front]
-    return {mean.point: mean for mean in means}
+def _shown(
+    run: Evaluation, estimate: Estimate | None, result: Result, limits: Sequence[Limit], constraints: int
+) -> Shown:
+    """Only a complete run at the answer's level can be compared with the others, so any other is pruned."""
+    values, outputs, measured = run.counted, run.outputs, run.constraints
+    state = "FAIL" if run.failed or run.partial else "COMPLETE"
+    if state == "COMPLETE" and not (run.complete and (run.fidelity or 0) >= (result.fidelity or 0)):
+        state = "PRUNED"
+    means = () if estimate is None else [estimate.outputs[name] for name in result.objectives or ()] or [estimate.value]
+    if is_estimated := state == "COMPLETE" and bool(means) and not any(map(math.isnan, means)):
+        assert estimate is not None
+        values, outputs, measured = tuple(means), estimate.outputs, estimate.constraints
+    readings = {"value": values[0]} | outputs
+    excesses = [0.0 if math.isnan(excess) else excess for excess in measured] + [0.0] * (constraints - len(measured))
+    excesses += [limit.excess(readings.get(limit.name, math.nan)) for limit in limits]
+    finite = [LARGEST if math.isnan(excess) else min(max(excess, -LARGEST), LARGEST) for excess in excesses]
+    return Shown(run, state, values, finite, is_estimated)
 
 
-def _with_mean(run: Evaluation, means: Mapping[Point, Evaluation]) -> Evaluation:
-    if run.point not in means or run.failed or run.stopped_at is not None:
-        return run
-    mean = means[run.point]
-    return replace(run, value=mean.value, outputs=mean.outputs, constraints=mean.constraints)
-
-
-def _is_lucky(evaluation: Evaluation, result: Result) -> bool:
+def _is_lucky(own: Shown, result: Result) -> bool:
     """Whether its mean looks as good as the answer's: it is off the front, although no member dominates it."""
-    if not evaluation.feasible or any(member.point == evaluation.point for member in result.front):
+    if max(own.excesses, default=0) > 0 or any(member.point == own.run.point for member in result.front):
         return False
-    vectors = Objectives(result.objectives, result.maximize).minimised(e.vector for e in (evaluation, *result.front))
+    signed = Objectives(result.objectives, result.maximize).minimised
+    vectors = signed([own.values, *(member.vector for member in result.front)])
     return not ((vectors[1:] <= vectors[0]).all(axis=1) & (vectors[1:] < vectors[0]).any(axis=1)).any()
 
 
-def _trials(result: Result, history: list[Evaluation], constraints: int, marks: list[list[bool]]) -> list[FrozenTrial]:
-    from optuna.trial import create_trial
+def _trials(result: Result, history: list[Shown], marks: list[list[bool]]) -> list[FrozenTrial]:
+    from optuna.trial import TrialState, create_trial
 
     space, trials = result.space, []
-    actives = [evaluation.config.with_case(None).active for evaluation in history]
+    actives = [run.config.setting.active for run in result.history]
     parameters = {
         label: _parameter(variable, [active[label] for active in actives if label in active])
-        for label, variable in zip(space.labels, space.variables, strict=True)
-        if variable is not space.cases
+        for position, (label, variable) in enumerate(zip(space.labels, space.variables, strict=True))
+        if position not in space.contexts
     }
-    for k, (run, evaluation, active) in enumerate(zip(result.history, history, actives, strict=True)):
+    for k, (own, active) in enumerate(zip(history, actives, strict=True)):
         attrs: dict[str, Any] = {MARK: True}
-        if evaluation.failed and evaluation.reason:
-            attrs["fail_reason"] = evaluation.reason
-        if not evaluation.failed and (constraints or marks):  # this list is what Optuna 4, 5 and the dashboard all read
-            measured = [*evaluation.constraints, *[0.0] * (constraints - len(evaluation.constraints))]
-            attrs["constraints"] = [min(max(excess, -1e308), 1e308) for excess in measured]
-            attrs["constraints"] += [float(broken[k]) for broken in marks]
+        failed = own.state == "FAIL"
+        if failed and own.run.reason:
+            attrs["fail_reason"] = own.run.reason
+        if not failed and (own.excesses or marks):  # this list is what Optuna 4, 5 and the dashboard all read
+            attrs["constraints"] = own.excesses + [float(broken[k]) for broken in marks]
         trials.append(
             create_trial(
+                state=TrialState[own.state],
+                values=None if failed else list(own.values),
                 params={label: parameters[label].convert(value) for label, value in active.items()},
                 distributions={label: parameters[label].distribution for label in active},
-                user_attrs=_user_attrs(run, averaged=evaluation is not run),
+                intermediate_values={} if failed else _curve(own.run),
+                user_attrs=_user_attrs(own),
                 system_attrs=attrs,
-                **_outcome(evaluation),
             )
         )
     return trials
 
 
-def _outcome(evaluation: Evaluation) -> dict[str, Any]:
-    from optuna.trial import TrialState
-
-    if evaluation.failed:
-        return {"state": TrialState.FAIL}
-    outcome: dict[str, Any] = {"values": list(evaluation.vector)}
-    if (step := evaluation.stopped_at) is not None:
-        outcome["state"] = TrialState.PRUNED
-        if isinstance(step, int) and 0 <= step < 2**31 and len(evaluation.vector) == 1:
-            outcome["intermediate_values"] = {step: evaluation.value}
-    return outcome
+def _curve(run: Evaluation) -> dict[int, float]:
+    """Optuna's steps are whole numbers, and have one value each."""
+    last = run.fidelity if run.stopped_at is None else run.stopped_at
+    steps = [*run.curve, *([] if last is None or len(run.vector) > 1 else [(last, run.value)])]
+    return {int(step): value for step, value in steps if 0 <= step < 2**31 and step == int(step)}
 
 
-def _user_attrs(run: Evaluation, *, averaged: bool) -> dict[str, Any]:
-    attrs, space = {**run.dormant, **run.notes}, run.space
-    own = {name: getattr(run, name) for name in ("source", "reason", "stopped_at")}
-    own["value"] = (run.outputs if len(run.outputs) > 1 else run.value) if averaged else None
-    case = [(space.labels[space.case_position], run.values[space.case_position])] if space.cases else []
-    for name, value in [*case, *own.items()]:
+def _user_attrs(trial: Shown) -> dict[str, Any]:
+    run, space = trial.run, trial.run.space
+    attrs = {**run.dormant, **run.notes}
+    own = {name: getattr(run, name) for name in ("source", "reason", "stopped_at", "stderr")}
+    own |= {"cost": run.told_cost, "censored": run.censored or None, "timed_out": run.timed_out or None}
+    if trial.is_estimated or run.timed_out or run.partial:
+        own["value"] = run.outputs if len(run.vector) > 1 else run.value
+    contexts = [(space.labels[position], run.values[position]) for position in sorted(space.contexts)]
+    for name, value in [*contexts, *((name, run.outputs[name]) for name in run.readings), *own.items()]:
         while value is not None and name in attrs:
             name = f"bboa_{name}"
         attrs.update({} if value is None else {name: value})

@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from bboa import Certificate, DirectionSet, Evaluation, Solver, Space
+from bboa import Certificate, DirectionSet, Evaluation, Outcome, Result, Solver, Space
 from bboa.errors import InvalidType, InvalidValue
+from bboa.evidence.limits import CONFIDENCE, read_limits
 from bboa.evidence.objectives import Objectives
 from bboa.search.warm_start import read_findings
 from bboa.space.configuration import Configuration
@@ -19,6 +20,7 @@ from bboa.space.variables import Listed
 from bboa.strategies import resolve
 from bboa_adapters.values import covers, same_values
 
+ANSWERS = ("objectives", "limits", "noisy")  # the settings that decide what an answer holds
 PROBES = 200  # random points at which a host's rules are compared with those of a solver handed in
 
 
@@ -104,10 +106,37 @@ class Unusable(InvalidValue, InvalidType):
 
 def tell_again(solver: Solver, old: Evaluation, constraint_names: Sequence[str]) -> None:
     """Tell all that an evaluation holds. The names are those of the measured constraints where it was first told."""
-    more = {name: getattr(old, name) for name in ("reason", "notes", "stopped_at", "outside")}
     named = len(constraint_names) >= len(old.constraints)
-    measured = dict(zip(constraint_names, old.constraints, strict=False)) if named else old.constraints
-    solver.tell(old.config if old.space is solver.space else old.x, old.outputs or old.value, measured, **more)
+    measured: Any = old.constraints
+    if named or old.readings:
+        labels = constraint_names if named else map(str, range(len(old.constraints)))
+        pairs = enumerate(zip(labels, old.constraints, strict=False))
+        measured = {name: excess for position, (name, excess) in pairs if position not in old.omitted}
+    readings = {name: old.outputs[name] for name in old.readings if name in solver.state.history.readings}
+    values = {name: value for name, value in old.outputs.items() if name not in old.readings}
+    more = {name: getattr(old, name) for name in ("reason", "notes", "stopped_at", "stderr")}
+    outcome = Outcome(
+        None if old.failed else values or old.value,
+        measured | readings if readings else measured,
+        cost=old.told_cost,
+        curve=dict(old.curve) or None,
+        **more,
+    )
+    solver.tell(old.config if old.space is solver.space else old.x, outcome, outside=old.outside)
+
+
+def blank(solver: Solver, x0: Any = None) -> Solver:
+    """A solver without results or rules that takes the same answers."""
+    return Solver(solver.space, x0, seed=0, **{name: getattr(solver, name) for name in ANSWERS})
+
+
+def estimated(result: Result) -> dict[str, Any]:
+    """The further fields of a host's result, as far as they apply to this search."""
+    fields = {"cost": result.cost}
+    if result.limits or result.constraints:
+        fields["chance"] = result.chance
+    optional = {name: getattr(result, name) for name in ("gain", "gain_stderr", "cases", "fidelity")}
+    return fields | {name: value for name, value in optional.items() if value is not None}
 
 
 def retell(source: Solver, solver: Solver) -> Solver:
@@ -123,9 +152,11 @@ def retell(source: Solver, solver: Solver) -> Solver:
 
 def rehearse(solver: Solver, answers: Iterable[tuple[Any, Any, Any]]) -> None:
     """Raise what telling the answers one by one would, and leave the solver as it is."""
-    rehearsal, result = Solver(solver.space, seed=0, objectives=solver.objectives), solver.result()
-    if last := next((old for old in reversed(result.history) if old.constraints), None):
-        tell_again(rehearsal, last, result.constraint_names)  # it fixes how many constraints an answer must have
+    rehearsal, told = blank(solver), solver.state.history
+    # These fix how many constraints an answer must have, and whether it needs a cost.
+    for is_telling in (lambda old: old.constraints, lambda old: old.told_cost is not None):
+        if last := next(filter(is_telling, reversed(told.evaluations)), None):
+            tell_again(rehearsal, last, told.constraint_names)
     for answer in answers:
         rehearsal.tell(*answer)
 
@@ -167,6 +198,8 @@ def checked(
     constraints: Any = (),
     objectives: Any = None,
     earlier: Any = None,
+    limits: Any = (),
+    confidence: float = CONFIDENCE,
 ) -> Solver:
     """A solver that was handed in, if no setting contradicts it. It keeps its own seed; `Link` compares the rules."""
     if not isinstance(solver, Solver):
@@ -181,6 +214,8 @@ def checked(
         "objectives": objectives is not None and repr(Objectives(objectives).senses) != repr(solver.objectives),
         "noisy": noisy and not solver.noisy,
         "target": target is not None and target != solver.target,
+        "limits": {own[:3] for own in read_limits(limits)} not in (set(), {own[:3] for own in solver.state.limits}),
+        "confidence": confidence not in (CONFIDENCE, solver.confidence),
         "directions": directions is not None and directions is not solver.directions,
     }
     for name, conflict in conflicts.items():

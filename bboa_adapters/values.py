@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bboa import Cases, Integer, Permutation, Real, Space
+from bboa import Integer, Permutation, Real, Space
 from bboa.errors import InvalidValue
 from bboa.space.configuration import takes
-from bboa.space.variables import Listed, Variable, lookup_key
+from bboa.space.variables import ContextVariable, Listed, Variable, lookup_key
 
 
 def same_values(first: Variable, second: Variable) -> bool:
@@ -33,8 +33,8 @@ def same_values(first: Variable, second: Variable) -> bool:
 
 
 def ordinary(variable: Variable) -> Variable:
-    """A variable as a host has it: `Cases` become an integer or a category."""
-    return variable.as_variable if isinstance(variable, Cases) else variable
+    """A variable as a host has it: `Cases`, a `Cap` and a `Fidelity` become a range or a list."""
+    return variable.as_variable if isinstance(variable, ContextVariable) else variable
 
 
 def covers(wide: Variable, listed: Listed) -> bool:

@@ -41,24 +41,28 @@ class Tuning:
     def results(self) -> list[dict[str, Any]]:
         return self._cost.results
 
-    def cached(self) -> dict[ParameterValues, list[Any] | None]:
+    def cached(self) -> dict[ParameterValues, dict[str, Any]]:
         """What earlier runs measured. In a simulation the cache stands for the device, and is not looked at."""
         keys = ((own, ",".join(map(str, own))) for own in (self.allowed if self._cache else ()))
-        return {own: self.stored_values(self._cache[key]) for own, key in keys if key in self._cache}
+        return {own: self.with_metrics(self._cache[key]) for own, key in keys if key in self._cache}
 
-    def stored_values(self, result: dict[str, Any]) -> list[Any] | None:
-        """The objectives' values in a result of another run, which may lack the metrics."""
+    def with_metrics(self, result: dict[str, Any]) -> dict[str, Any]:
+        """A result of another run, with those of today's metrics that it allows."""
         result = dict(result)
         for name, metric in (self._metrics or {}).items():
             with contextlib.suppress(Exception):  # it may read what that run did not measure
                 util.process_metrics(result, {name: metric})
-        return self._values(result)
+        return result
 
-    def run(self, configuration: ParameterValues) -> list[Any] | None:
-        """The objectives' values, or None for a failure. It raises `Spent` at the end of the budget."""
+    def run(self, configuration: ParameterValues) -> dict[str, Any]:
+        """Its result. It raises `Spent` at the end of the budget."""
         self._cost(list(configuration), check_restrictions=False)
-        return self._values(self.results[-1])
+        return self.results[-1]
 
-    def _values(self, result: dict[str, Any]) -> list[Any] | None:
+    def result_at(self, configuration: ParameterValues) -> dict[str, Any] | None:
+        return next((own for own in self.results if tuple(map(own.get, self.names)) == configuration), None)
+
+    def values(self, result: dict[str, Any]) -> list[Any] | None:
+        """Those of the objectives, or None for a failure."""
         values = [None if "__error__" in result else result.get(name) for name in self.objectives]
         return values if all(isinstance(value, numbers.Real) for value in values) else None

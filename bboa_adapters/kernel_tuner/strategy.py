@@ -15,8 +15,9 @@ from bboa.errors import InvalidValue, require
 require("kernel_tuner", "kernel-tuner")
 
 # ruff: noqa: E402
-from bboa import Candidates, Categorical, Integer, Ordinal, Solver
+from bboa import Candidates, Categorical, Evaluation, Integer, Ordinal, Result, Solver
 from bboa.evidence.earlier import EarlierStudy
+from bboa.evidence.limits import read_limits, texts_of
 from bboa.formats.address import hidden, is_url
 from bboa.search.warm_start import read_earlier
 from bboa.space.configuration import place
@@ -34,14 +35,20 @@ class KernelTunerStrategy:
         seed: As for `bboa.Solver`; by default that of `tune_kernel`.
         earlier: A list of related tunings: each the results that `tune_kernel` returned, the path of a cache file
             that ends in .json, or whatever `bboa.Solver` takes. Parameters match by name.
+        limits: As for `bboa.Solver`, on what a result holds: its time, an observer's value or a metric.
 
     Attributes:
+        best: After a tuning, the best result that keeps the limits; None if none does.
         trust: After a tuning, the weight of each earlier one, from 0 to 1.
     """
 
-    earlier: Sequence[Any] = ()  # a stored strategy may lack it
+    # A stored strategy may lack these.
+    earlier: Sequence[Any] = ()
+    limits: Sequence[str] = ()
+    best: dict[str, Any] | None = None
 
-    def __init__(self, seed: Any = None, *, earlier: Any = None) -> None:
+    def __init__(self, seed: Any = None, *, earlier: Any = None, limits: Any = ()) -> None:
+        self.limits = texts_of(read_limits(limits))
         self.seed = None if seed is None else Solver([(0, 1)], seed=seed).seed
         earlier = hidden(earlier)
         several = isinstance(earlier, list | tuple) and not _is_results(earlier)
@@ -63,9 +70,12 @@ class KernelTunerStrategy:
         studies = read_earlier([_as_study(study, tuning) for study in self.earlier], tuning.objectives)
         earlier = list(map(levels.translated, studies))
         start = None if x0 is None else levels.point(x0)
-        solver = Solver(levels.space(), start, seed=seed, objectives=tuning.objectives, earlier=earlier)
-        for configuration, values in tuning.cached().items():
-            solver.tell(levels.point(configuration), values)
+        solver = Solver(
+            levels.space(), start, seed=seed, objectives=tuning.objectives, earlier=earlier, limits=self.limits
+        )
+        readings = sorted(solver.state.history.readings)
+        for configuration, result in tuning.cached().items():
+            solver.tell(levels.point(configuration), tuning.values(result), _readings(result, readings))
         if solver.nfev >= budget and solver.can_ask:
             warnings.warn(
                 f"The cache holds {solver.nfev} configurations, which use up the budget of {budget}. "
@@ -79,9 +89,25 @@ class KernelTunerStrategy:
                 tuning.run(levels.configuration(x))
             while solver.nfev < budget and solver.can_ask:
                 x = solver.ask()
-                solver.tell(x, tuning.run(levels.configuration(x)))
-        self.trust = solver.result().trust
+                result = tuning.run(levels.configuration(x))
+                if (values := tuning.values(result)) and (lacking := [name for name in readings if name not in result]):
+                    raise InvalidValue(f"The limits name {lacking}, but a result has {list(result)}. Add a metric.")
+                solver.tell(x, values, _readings(result, readings))
+        found = solver.result()
+        self.trust, self.best = found.trust, tuning.result_at(levels.configuration(found.x)) if found.feasible else None
+        if any(run.excess > 0 and _is_ahead(run, found) for run in found.history if run.complete):
+            warnings.warn("env['best_config'] takes no account of the limits. Read strategy.best.", stacklevel=3)
         return tuning.results
+
+
+def _readings(result: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    return {name: result[name] for name in names if isinstance(result.get(name), numbers.Real)}
+
+
+def _is_ahead(run: Evaluation, found: Result) -> bool:
+    """Whether Kernel Tuner may take a run for the best."""
+    several = len(found.objectives or ()) > 1
+    return several or not found.feasible or (run.value >= found.fun if found.maximize else run.value <= found.fun)
 
 
 def _is_results(given: Any) -> bool:
@@ -97,7 +123,7 @@ def _as_study(given: Any, tuning: Tuning) -> Any:
         results = read_cache(name) if name else given
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InvalidValue(f"The earlier study {name} cannot be read as Kernel Tuner's cache: {error!r}") from None
-    trials = (Trial(result, values) for result in results if (values := tuning.stored_values(result)))
+    trials = (Trial(result, values) for result in results if (values := tuning.values(tuning.with_metrics(result))))
     found = findings(trials, tuning.objectives, name)
     if not found.settings:
         raise InvalidValue(f"An earlier study has no complete result for {list(tuning.objectives)}. Leave it out.")

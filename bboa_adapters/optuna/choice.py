@@ -9,11 +9,11 @@ from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
 from bboa.space.configuration import Configuration, takes
-from bboa.space.variables import Variable
+from bboa.space.variables import Cap, Cases, Listed, Variable
 from bboa_adapters.optuna.mirror import Mirror
 from bboa_adapters.optuna.paths import Paths, inside
 from bboa_adapters.optuna.trials import Record, own_value, usable
-from bboa_adapters.values import middle, nearest_or_first
+from bboa_adapters.values import middle, nearest, nearest_or_first, ordinary
 
 # The solver's space is a guess, so a point that is new to it can still repeat a trial. A trial looks at PROPOSALS
 # points, and then steps aside: it takes the new values nearest to the first. After LONG trials it looks at one, to save
@@ -85,8 +85,8 @@ class Choice:
         wanted = own_value(variable, claimed[name] if name in claimed else middle(own))
         kept = name in claimed and all((claimed.get(other) == record.params[other]) is True for other in since)
         self.has_strayed = self.has_strayed or not (kept and takes(variable, wanted))
-        if name == mirror.link.case:
-            return offered_case(name, own, variable, wanted)
+        if context := mirror.link.contexts.get(name):
+            return offered_context(name, context, variable, wanted)
         value = nearest_or_first(variable, wanted)
         if self.has_strayed and mirror.may_step_aside(name, variable):
             steps = (paths.open_values(record, name, variable, value) for paths in self._paths())
@@ -147,10 +147,24 @@ class Choice:
         raise InvalidValue(f"No point was found that has the values {self.fixed} and satisfies constraints.")
 
 
-def offered_case(name: str, cases: Variable, offered: Variable, wanted: Any = None) -> Any:
-    """The wanted case, by default the first, as a call offers it. The call must offer every listed case too."""
-    wanted = cases.value(0) if wanted is None else wanted
-    for case in getattr(cases, "levels", [wanted]):
-        if not takes(offered, own_value(offered, case)):
-            raise InvalidValue(f"{name} has the case {case!r}, but the objective offers {offered!r:.300}. Widen that.")
-    return own_value(offered, wanted)
+def offered_context(name: str, context: Variable, offered: Variable, wanted: Any = None) -> Any:
+    """The wanted case, level or cap as a call offers it; by default the first case or level, and the cutoff.
+
+    The call must offer every listed case or level, and the cutoff. A cap that it does not offer is rounded up.
+    """
+    if isinstance(context, Cap):
+        kind, needed, wanted = "cutoff", [context.cutoff], wanted or context.cutoff
+    else:
+        wanted = context.value(0) if wanted is None else wanted
+        kind, needed = "case" if isinstance(context, Cases) else "level", getattr(ordinary(context), "levels", [wanted])
+    for value in needed:
+        if not takes(offered, own_value(offered, value)):
+            raise InvalidValue(
+                f"{name} has the {kind} {value!r}, but the objective offers {offered!r:.300}. Widen that."
+            )
+    if not isinstance(context, Cap):
+        return own_value(offered, wanted)
+    if isinstance(offered, Listed):
+        return min(level for level in offered.levels if level >= wanted)
+    near = nearest(offered, wanted)
+    return near if near >= wanted else offered.value(offered.index(near) + 1)

@@ -6,19 +6,20 @@ import contextlib
 import operator
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from bboa import Auto, DirectionSet, Outcome, Solver, Space
-from bboa.errors import InvalidValue
+from bboa.errors import BBOAError, InvalidValue
 from bboa.space.configuration import Configuration, takes
-from bboa.space.variables import Cases, Integer, Listed, Real, Variable
+from bboa.space.variables import ContextVariable, Integer, Listed, Real, Variable
 from bboa_adapters.link import checked
 from bboa_adapters.optuna.log import TrialLog
 from bboa_adapters.optuna.paths import Paths
 from bboa_adapters.optuna.points import NamedLink
 from bboa_adapters.optuna.shape import Shape
-from bboa_adapters.optuna.trials import Record
+from bboa_adapters.optuna.trials import COST, STDERR, Record
 from bboa_adapters.values import hull, same_values
 
 # Learning the shape takes time in proportion to the N trials, so a token bucket limits it: BURST times in a row, and
@@ -34,10 +35,12 @@ class Mirror:
         link: The solver. The attribute exists once a parameter is known.
         is_given: Whether the space was given, and not learned.
         rigid: Whether the space must stay as it is, because it came with a solver, rules, conditions or candidates.
+        is_timed: Whether the solver is told how long each trial took.
         held: The whole point of each trial in flight, by number. It is pending in the solver.
     """
 
     link: NamedLink
+    is_timed = False
 
     def __init__(self, declared: Space | None, solver: Solver | None, settings: dict[str, Any]) -> None:
         settings = {"constraints": (), "directions": None, "earlier": [], **settings}
@@ -98,13 +101,13 @@ class Mirror:
         return reopened
 
     def is_used_up(self, fixed: Mapping[str, Any]) -> bool:
-        """Whether every further trial would repeat one, or run a case that the solver has no use for."""
+        """Whether every further trial would repeat one, or run in a context that the solver has no use for."""
         if self.paths(fixed, None, certain=True).is_used_up():
             return True
         if self.link.solver.can_ask:
             return False
-        case = self.link.case
-        return self.is_given or bool(case and self.paths(fixed, None, certain=True, ignoring=case).is_used_up())
+        names = self.link.contexts.keys()
+        return self.is_given or bool(names and self.paths(fixed, None, certain=True, ignoring=names).is_used_up())
 
     def offer(self, record: Record, name: str, variable: Variable) -> None:
         """Take note of a `suggest` call, and refuse one that a rigid space does not have."""
@@ -119,20 +122,26 @@ class Mirror:
 
     def check(self, record: Record) -> None:
         """Refuse what does not show until a trial has made all its calls."""
+        if record.error:
+            raise record.error
         if not record.complete or self.solver is None:
             return
-        if self.link.case and self.link.case not in record.params:
-            raise InvalidValue(
-                f"{self.link.case} holds the Cases, but the objective has not suggested it. Add that call."
-            )
+        for name in self.link.contexts.keys() - record.params.keys():
+            kind = type(self.link.contexts[name]).__name__
+            raise InvalidValue(f"{name} holds the {kind}, but the objective has not suggested it. Add that call.")
         if self._unchecked:
             Solver(self.solver.space, earlier=self._unchecked)
             self._unchecked = []
 
+    def context(self, name: str) -> Variable | None:
+        """The `Cases`, the `Cap` or the `Fidelity` of that name."""
+        own = self.link.contexts.get(name) if self.rigid else self.shape.variables.get(name)
+        return own if isinstance(own, ContextVariable) else None
+
     def may_step_aside(self, name: str, variable: Variable) -> bool:
         """Whether a trial may take any value that a call offers, if its own is not new."""
         own = self._declared.given.get(name) if self._declared else None
-        return not self.rigid and (own is None or (not isinstance(own, Cases) and same_values(own, variable)))
+        return not self.rigid and (own is None or (not isinstance(own, ContextVariable) and same_values(own, variable)))
 
     def prepare(self, name: str, variable: Variable, fixed: Mapping[str, Any]) -> None:
         """Make room for a trial that is about to get a point: for its first call, and for fixed values out of range."""
@@ -147,7 +156,9 @@ class Mirror:
             self._learn()
         self.settle()
 
-    def paths(self, fixed: Mapping[str, Any], own: Record | None, *, certain: bool, ignoring: str = "") -> Paths:
+    def paths(
+        self, fixed: Mapping[str, Any], own: Record | None, *, certain: bool, ignoring: Collection[str] = ()
+    ) -> Paths:
         """The other trials' prefix tree. One in flight ends where it is; if `certain`, it must look whole to count."""
         others = (record for record in self.log.running.values() if record is not own)
         running = [other for other in others if not (certain or self.log.is_overdue(other)) or self._looks_whole(other)]
@@ -209,8 +220,33 @@ class Mirror:
         # Telling a point ends its request, and gives the credit to whatever proposed it.
         if record.number in self.held and self.held[record.number].key == point.key:
             del self.held[record.number]
-        outcome = Outcome(record.value, record.constraints, stopped_at=record.stopped_at, curve=record.curve)
-        solver.tell(point, outcome, reason=record.reason)
+        outcome = self._outcome(record)
+        plain = replace(outcome, stderr=None, cost=self._usual_cost())
+        # A trial cannot be edited, so what is wrong with one must not keep every later one from running.
+        for attempt in (outcome, plain, Outcome(None, reason="the result cannot be used")):
+            try:
+                return solver.tell(point, attempt)
+            except BBOAError as error:
+                record.error = record.error or error
+
+    def _outcome(self, record: Record) -> Outcome:
+        """A limit's reading, an error and a cost are user attrs. A run's seconds count only against `max_cost`."""
+        attrs, names = record.attrs, self.link.solver.state.history.readings
+        readings = {name: attrs[name] for name in names & attrs.keys()} if record.value is not None else {}
+        return Outcome(
+            record.value,
+            {**(record.constraints or {}), **readings} or None,
+            stderr=attrs.get(STDERR),
+            cost=attrs.get(COST, self._usual_cost() if record.stopped_at is not None else None),
+            notes={"duration": record.seconds} if self.is_timed else None,
+            stopped_at=record.stopped_at,
+            reason=record.reason,
+            curve=record.curve,
+        )
+
+    def _usual_cost(self) -> float | None:
+        history = self.link.solver.state.history
+        return history.cost / len(history) if history.told_costs else None
 
     def _fits(self, record: Record) -> bool:
         """Whether the solver can be told a trial as it is. If the trial shows more than that, the shape is stale."""
@@ -230,7 +266,7 @@ class Mirror:
         self._stale, self._refilled_at = False, max(self._refilled_at, count) + count / PACE
         variables = shape.variables | self._extra
         made_from = repr(variables), shape.rules, shape.outdated, self._may_share
-        if all(isinstance(own, Cases) for own in variables.values()) or made_from == self._made_from:
+        if all(isinstance(own, ContextVariable) for own in variables.values()) or made_from == self._made_from:
             return
         space = Space(variables)
         settings: dict[str, Any] = self._settings | {"directions": self._directions_for(space), "earlier": None}

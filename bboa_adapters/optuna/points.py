@@ -27,10 +27,11 @@ class NamedLink(Link):
         self._has_candidates = bool(self.solver.space.candidates or self.solver.state.domain.rules.candidates)
 
     @property
-    def case(self) -> str | None:
-        """The name of the `Cases`."""
+    def contexts(self) -> dict[str, Variable]:
+        """The `Cases`, the `Cap` and the `Fidelity`, by name."""
         own = self.solver.space
-        return list(self.variables)[self.positions.index(own.case_position)] if own.cases else None
+        named = zip(self.variables, self.positions, strict=True) if own.contexts else ()
+        return {name: own.variables[position] for name, position in named if position in own.contexts}
 
     def name(self, names: Iterable[str]) -> None:
         """Give the next positions of a space without names those of these names that are new."""
@@ -45,7 +46,7 @@ class NamedLink(Link):
         if (own := self.variables.get(name)) is None:
             raise InvalidValue(f"The parameter {name} is not in {where}: {list(self.variables)}. Use the same space.")
         wider = isinstance(own, Listed) and self._has_candidates and covers(variable, own)
-        if not wider and name != self.case and not same_values(own, variable):
+        if not wider and name not in self.contexts and not same_values(own, variable):
             raise InvalidValue(f"The parameter {name} is {variable}, but {own!r:.500} in {where}. Use the same space.")
 
     def propose(self, fixed: Mapping[str, Any]) -> Configuration:
@@ -90,7 +91,7 @@ class NamedLink(Link):
         """A trial as a point, or None if it is of another space. Its claim fills in what it has not suggested."""
         if any(name not in self.variables and own.last for name, own in record.variables.items()):
             return None
-        if record.complete and self.case and self.case not in record.params:
+        if record.complete and not self.contexts.keys() <= record.params.keys():
             return None
         claimed = self.claimed(record, self.variables.keys() - record.params.keys())
         return self.point({**claimed, **usable(record.fixed, self.variables), **record.params})

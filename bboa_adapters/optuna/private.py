@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from optuna import Study
@@ -18,6 +19,21 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 def whole(study: Study) -> Study:
     """The study itself, for the stand-in that Hyperband shows a sampler."""
     return getattr(study, "_study", study)
+
+
+def showing(study: Study, is_shown: Callable[[FrozenTrial], bool]) -> Study:
+    """A view of a study that has only some of its trials. Hyperband reads them from the storage itself."""
+
+    class View:
+        def __getattr__(self, name: str) -> Any:
+            return getattr(study._storage, name)
+
+        def get_all_trials(self, *arguments: Any, **keywords: Any) -> list[FrozenTrial]:
+            return list(filter(is_shown, study._storage.get_all_trials(*arguments, **keywords)))
+
+    view: Any = copy.copy(study)
+    view._storage = View()
+    return view
 
 
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:

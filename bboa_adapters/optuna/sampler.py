@@ -6,6 +6,7 @@ import contextlib
 import functools
 import logging
 import math
+import numbers
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -22,17 +23,20 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
-from bboa import Candidates, Certificate, DirectionSet, Solver, Space, Status
+from bboa import Candidates, Cases, Certificate, DirectionSet, Fidelity, Solver, Space, Status
+from bboa.evidence.limits import CONFIDENCE, read_limits, texts_of
+from bboa.running.limits import Limits
 from bboa.search.warm_start import Findings, read_earlier, read_findings
 from bboa.space.configuration import Configuration, takes
 from bboa.strategies.base import Strategy
 from bboa_adapters.earlier import Trial, optuna_constraints, optuna_objectives, optuna_senses, with_means
 from bboa_adapters.link import HostCertificate, as_list, in_host_order
 from bboa_adapters.optuna import private
-from bboa_adapters.optuna.choice import Choice, offered_case
+from bboa_adapters.optuna.choice import Choice, offered_context
 from bboa_adapters.optuna.mirror import Mirror
-from bboa_adapters.optuna.trials import CLAIM, Record, as_space, as_variable, callers_object, conclude
-from bboa_adapters.values import middle, ordinary
+from bboa_adapters.optuna.pruning import prune_alike
+from bboa_adapters.optuna.trials import CLAIM, EXCESSES, Record, as_space, as_variable, callers_object, conclude
+from bboa_adapters.values import middle
 
 CLAIM_TRIES = 10
 LAYOUT = 2  # of what a pickled sampler holds
@@ -57,7 +61,12 @@ class BBOASampler(BaseSampler):
             With Optuna 5 the objective can call `trial.set_constraint` instead.
         solver: A `bboa.Solver` to go on with, in place.
         earlier: As for `bboa.Solver`, which also takes Optuna's studies.
+        limits, confidence: As for `bboa.Solver`. The objective gives each reading with `trial.set_user_attr`.
+        max_cost: Stops the study once its trials have cost so much. A trial's cost is its user attr `bboa:cost`, or
+            else its time under a `Cap`, its level, or its seconds.
     """
+
+    _max_cost = math.inf  # a stored sampler may lack it
 
     def __init__(
         self,
@@ -72,12 +81,17 @@ class BBOASampler(BaseSampler):
         directions: DirectionSet | None = None,
         solver: Solver | None = None,
         earlier: Any = None,
+        limits: Any = (),
+        confidence: float = CONFIDENCE,
+        max_cost: float | None = None,
     ) -> None:
         if constraints and search_space is None and solver is None:
             raise InvalidValue("constraints must hold from the first trial on, so they need search_space. Give both.")
         if constraints_func is not None and not callable(constraints_func):
             raise InvalidType(f"constraints_func must be a function of a trial, not {constraints_func!r:.200}.")
         settings: dict[str, Any] = {"strategy": strategy, "noisy": noisy, "target": target}
+        settings.update(limits=texts_of(read_limits(limits)), confidence=confidence)
+        self._max_cost = Limits(1, max_cost=max_cost).max_cost
         if not isinstance(directions, DirectionSet | None):
             raise InvalidType(f"directions must be a DirectionSet, such as res.directions, not {directions!r:.200}.")
         # The real solver may be made only inside a trial, where `catch` could swallow an error in these settings.
@@ -108,7 +122,8 @@ class BBOASampler(BaseSampler):
             return Certificate("none", "Nothing is proved, because no trial has finished.")
         link = self._mirror.link
         names = vars(self._mirror).get("names") or list(link.variables)  # a stored sampler may have them there
-        adapt = functools.partial(_as_function, names, link.positions, self._constraints_func, space=solver.space)
+        more: dict[str, Any] = {"space": solver.space, "limited": sorted(solver.state.history.readings)}
+        adapt = functools.partial(_as_function, names, link.positions, self._constraints_func, **more)
         return HostCertificate.of(solver.result().certificate, adapt)
 
     def _findings(self) -> Findings:
@@ -144,11 +159,13 @@ class BBOASampler(BaseSampler):
             record, mirror = self._enter(study, trial), self._mirror
             variable = mirror.log.reader.offer(param_name, param_distribution)
             mirror.offer(mirror.log.reader.extend(record, trial), param_name, variable)
+            if isinstance(mirror.context(param_name), Cases | Fidelity):
+                prune_alike(study, param_name)
             if (choice := self._choices.get(trial.number)) is None:
                 choice = Choice(mirror, record, private.pinned(study))
                 mirror.prepare(param_name, variable, choice.fixed)
-                if mirror.solver is None:  # only the Cases are known, and a search starts with the first
-                    first = offered_case(param_name, ordinary(mirror.shape.variables[param_name]), variable)
+                if mirror.solver is None:  # only what the solver sets is known, and a search starts with the first
+                    first = offered_context(param_name, mirror.shape.variables[param_name], variable)
                     return callers_object(param_distribution, variable, first)
                 self._claim(study, trial, choice)
             record.add(param_name, variable, value := choice.value(param_name, variable))
@@ -171,6 +188,7 @@ class BBOASampler(BaseSampler):
             if repeated:
                 logger.warning("BBOASampler had no new point left, so it repeated one.")
             mirror.settle()
+            self._publish_limits(study, trial, record, list(measured.values()))
             mirror.check(record)
             # Reading the storage is costly, so it is done only if the study might stop.
             may_end = mirror.log.running or self._why_stop(study, repeated)
@@ -192,11 +210,12 @@ class BBOASampler(BaseSampler):
         given = self._settings.get("earlier")
         earlier = read_earlier(given, optuna_objectives(private.whole(study)) if given and study else None)
         if self._handed is None:  # as in __init__, what cannot go together is refused before a parameter is known
-            cases = self._declared.cases if self._declared else None
+            contexts = [self._declared.variables[k] for k in self._declared.contexts] if self._declared else []
             settings = {name: self._settings[name] for name in ("strategy", "target")}
-            probe = Solver([(0, 1), *([cases] if cases else [])], **settings, **goal)
+            probe = Solver([(0, 1), *contexts], **settings, **goal)
             probe.state.add_earlier(earlier, stored=True)
         self._mirror = Mirror(self._declared, self._handed, self._settings | goal | {"earlier": earlier})
+        self._mirror.is_timed = self._max_cost < math.inf
         self._goal = goal
         self._study_name = study.study_name if study else None
         self._choices: dict[int, Choice] = {}  # of the trials in flight here
@@ -270,12 +289,30 @@ class BBOASampler(BaseSampler):
             return None
         if solver.target is not None and solver.status is Status.TARGET:
             return "the target was reached"
+        if solver.state.history.cost >= self._max_cost:
+            return "max_cost is spent"
         # Optuna's contract for samplers (optuna.testing) has every trial run where one category is all there is.
         if solver.noisy or (not mirror.is_given and len(solver.space) == 1 and solver.space.categories):
             return None
         pinned = private.pinned(study)
-        used_up = mirror.is_used_up(pinned) or (repeated and (mirror.is_given or bool(mirror.link.case)))
+        used_up = mirror.is_used_up(pinned) or (repeated and (mirror.is_given or bool(mirror.link.contexts)))
         return "every allowed point has been tried" if used_up and not mirror.reopen() else None
+
+    def _publish_limits(self, study: Study, trial: FrozenTrial, record: Record, measured: list[float]) -> None:
+        """Add the excesses over the limits to a trial's constraints, so that `best_trial` keeps them too."""
+        if record.value is None or self.solver is None or not (limits := self.solver.state.limits):
+            return
+        values = zip(self.solver.objectives or ["value"], np.atleast_1d(record.value).tolist(), strict=True)
+        outputs = {**record.attrs, **dict(values)}
+        if record.complete and (lacking := [limit.name for limit in limits if limit.name not in outputs]):
+            logger.warning("Trial %d has no reading of %s. Give it with trial.set_user_attr.", trial.number, lacking[0])
+        readings = (outputs.get(limit.name) for limit in limits)
+        excesses = [
+            float(limit.excess(reading)) if isinstance(reading, numbers.Real) and math.isfinite(reading) else 1.0
+            for limit, reading in zip(limits, readings, strict=True)
+        ]
+        private.set_system_attr(study, trial, EXCESSES, [str(len(measured) + k) for k in range(len(limits))])
+        private.set_system_attr(study, trial, private.CONSTRAINTS, measured + excesses)
 
     def _measure(self, study: Study, trial: FrozenTrial) -> dict[str, float]:
         """Call constraints_func, and store its values where Optuna's `best_trial` looks for them."""
@@ -298,6 +335,7 @@ def _as_function(
     constraints_func: Any,
     objective: Callable[[Any], Any],
     space: Space | None = None,
+    limited: Sequence[str] = (),
 ) -> Callable[[Any], Any]:
     """An Optuna objective as a function of a solver's point."""
 
@@ -314,6 +352,7 @@ def _as_function(
         if not all(takes(as_variable(name, given), trial.params[name]) for name, given in trial.distributions.items()):
             return None
         measured = enumerate(() if constraints_func is None else constraints_func(trial))
-        return value, optuna_constraints(trial) | {str(i): excess for i, excess in measured}
+        readings = {name: trial.user_attrs[name] for name in trial.user_attrs.keys() & set(limited)}
+        return value, optuna_constraints(trial) | {str(i): excess for i, excess in measured} | readings
 
     return evaluate

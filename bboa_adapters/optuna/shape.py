@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bboa.space.language.text import MOST_CHARACTERS
-from bboa.space.variables import Cases, Listed, Variable
+from bboa.space.variables import ContextVariable, Listed, Variable
 from bboa_adapters.optuna.bounds import among, bound_rules, quoted, within
 from bboa_adapters.optuna.trials import FEW, Record, code
 from bboa_adapters.values import hull
@@ -46,7 +46,8 @@ class Shape:
     """What some trials, oldest first, show.
 
     Args:
-        declared: Variables that keep their own values, whatever the trials offer. `Cases` are nobody's parent.
+        declared: Variables that keep their own values, whatever the trials offer. `Cases`, a `Cap` and a `Fidelity`
+            are nobody's parent.
         choices: The objects to use for the choices of a name.
 
     Attributes:
@@ -59,26 +60,24 @@ class Shape:
     def __init__(
         self, records: list[Record], declared: Mapping[str, Variable], choices: Mapping[str, Variable]
     ) -> None:
-        case = next((name for name, own in declared.items() if isinstance(own, Cases)), None)
-        self.outdated = {record.number for record in records if case and record.complete and case not in record.codes}
+        contexts = {name for name, own in declared.items() if isinstance(own, ContextVariable)}
+        self.outdated = {record.number for record in records if record.complete and not contexts <= record.codes.keys()}
         while True:
             self.unsettled: set[str] = set()
-            table = TrialTable([record for record in records if record.number not in self.outdated], choices, case)
-            conditions = {name: self._condition(table, name) for name in table.latest if name != case}
+            table = TrialTable([record for record in records if record.number not in self.outdated], choices, contexts)
+            conditions = {name: self._condition(table, name) for name in table.latest if name not in contexts}
             if self.outdated.isdisjoint(record.number for record in table.records):
                 break
         self.variables, self.rules = dict(declared), list[str]()
-        self._ranges: dict[str, Variable] = {}
+        self._ranges = {name: table.latest[name] for name in contexts & table.latest.keys()}
         self._edited: dict[str, set[int]] = {}
-        if case in table.latest:
-            self._ranges[case] = table.latest[case]
         for name, when in conditions.items():
             offered = self._ranges[name] = self._range(table, name)
             own: Any = declared.get(name, offered)
             self.variables[name] = replace(own, when=when) if when else own
             self.rules += within(name, own, offered)
         if any(record.complete for record in table.records):
-            for name in declared.keys() - {*table.latest, case}:
+            for name in declared.keys() - {*table.latest, *contexts}:
                 self.variables[name] = replace(declared[name], when="False")  # type: ignore[type-var]
 
     def offered(self, record: Record, name: str) -> Variable:
@@ -140,8 +139,8 @@ class TrialTable:
         latest: The last range of each name.
     """
 
-    def __init__(self, records: list[Record], choices: Mapping[str, Variable], case: str | None) -> None:
-        self.records, self._case = records, case
+    def __init__(self, records: list[Record], choices: Mapping[str, Variable], contexts: set[str]) -> None:
+        self.records, self._contexts = records, contexts
         self.numbers = np.array([record.number for record in records], int)
         self.complete = np.array([record.complete for record in records], bool)
         kinds: dict[tuple[str, ...], int] = {}
@@ -178,7 +177,8 @@ class TrialTable:
             # A trial that was added from outside has its values in any order.
             choices = (other for other in last.codes if isinstance(self.latest[other], Listed) and other not in names)
             names += [other for other in choices if self.has(other).all()]
-        shared = [other for other in names if other != self._case and not np.isnan(self.column(other)[rows]).any()]
+        names = [other for other in names if other not in self._contexts]
+        shared = [other for other in names if not np.isnan(self.column(other)[rows]).any()]
         return sorted(shared, key=lambda other: self.latest[other].size > FEW)
 
     def separate(self, keep: Rows, drop: Rows, parents: Iterable[str]) -> list[Split]:

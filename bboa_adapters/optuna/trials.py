@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
 import itertools
 import json
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,6 +24,8 @@ from bboa_adapters.optuna import private
 from bboa_adapters.values import distinct, is_numeric, nearest
 
 CLAIM = "bboa:v1:claim"  # the system attr in which a trial publishes its whole point, before it has suggested any of it
+EXCESSES = "bboa:v1:excesses"  # the system attr that names those of its constraints that only repeat the limits
+COST, STDERR = "bboa:cost", "bboa:stderr"  # user attrs
 FAILED = "the trial failed"
 FEW = 10  # a parameter with at most so many values may well be one that chooses a branch
 
@@ -37,6 +40,8 @@ class Record:
         variables: What it has asked for, in that order.
         params, codes: The values that it got, and the `code` of each.
         complete: Whether it ran to its end. One that failed or was pruned may have stopped short of a parameter.
+        attrs: Its user attrs, once it has finished.
+        error: Why the solver could not take all of its result.
         refused: Whether its end says nothing of its values: the spaces conflict, or it was enqueued with an infinity.
     """
 
@@ -53,6 +58,9 @@ class Record:
     reason: str | None = None
     stopped_at: int | None = None
     curve: dict[float, float] | None = None
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+    error: Exception | None = None
 
     def add(self, name: str, variable: Variable, value: Any) -> None:
         value = own_value(variable, value)
@@ -62,9 +70,9 @@ class Record:
         """The names that it suggested before this one."""
         return list(itertools.takewhile(name.__ne__, self.codes))
 
-    def without(self, name: str) -> Record:
-        """The same trial, had it not made one call."""
-        return replace(self, codes={other: own for other, own in self.codes.items() if other != name})
+    def without(self, names: Collection[str]) -> Record:
+        """The same trial, had it not made some calls."""
+        return replace(self, codes={other: own for other, own in self.codes.items() if other not in names})
 
 
 class Reader:
@@ -123,7 +131,10 @@ class Reader:
 
 def conclude(record: Record, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> Record:
     """Add a trial's outcome to its record."""
-    record.complete = state is TrialState.COMPLETE
+    record.complete, record.attrs = state is TrialState.COMPLETE, trial.user_attrs
+    if trial.datetime_start:
+        ended = trial.datetime_complete or datetime.datetime.now()
+        record.seconds = max((ended - trial.datetime_start).total_seconds(), 0.0)
     if state is TrialState.PRUNED:
         record.reason, record.stopped_at = "pruned", trial.last_step
         values = None if trial.last_step is None else [trial.intermediate_values[trial.last_step]]
@@ -133,7 +144,8 @@ def conclude(record: Record, trial: FrozenTrial, state: TrialState, values: Sequ
         record.reason = "constraints_func failed"
     elif values is not None:
         record.value = values[0] if len(values) == 1 else list(values)
-        record.constraints = optuna_constraints(trial) or None
+        copies = trial.system_attrs.get(EXCESSES, ())
+        record.constraints = {k: own for k, own in optuna_constraints(trial).items() if k not in copies} or None
         record.curve = _thinned(trial.intermediate_values) if len(values) == 1 else None
     return record
 

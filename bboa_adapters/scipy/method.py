@@ -18,19 +18,21 @@ from bboa.errors import InvalidType, InvalidValue, whole_number
 from bboa.running.loop import drive
 from bboa.running.portable import PortableSolver, SolverWithoutRules, carry
 from bboa.space.rules import Rules
-from bboa_adapters.link import Link, as_rules, checked, tell_again
+from bboa_adapters.link import Link, as_rules, blank, checked, estimated, tell_again
 from bboa_adapters.scipy.certificate import Calling, ScipyCertificate
 from bboa_adapters.scipy.private import without_cache
 from bboa_adapters.scipy.problem import SEVERAL, Objective, as_array, read_space, read_start
 
 EVALUATIONS_PER_VARIABLE = 200  # the default budget, as in Nelder-Mead
-SETTINGS = ("strategy", "target", "noisy", "directions", "earlier")
+SETTINGS = ("strategy", "target", "noisy", "directions", "earlier", "limits", "confidence")
+RUNNING = ("workers", "catch", "progress", "retries", "max_cost")
 BUDGETS = ("maxfev", "maxfun", "maxiter")
 OPTIONS = {
     *SETTINGS,
     *BUDGETS,
     *("seed", "rng", "integrality", "step", "costly_constraints", "solver", "objectives"),
-    *("workers", "catch", "progress", "disp", "tol"),
+    *RUNNING,
+    *("disp", "tol"),
 }
 
 
@@ -53,13 +55,14 @@ def bboa_method(
     array([7.])
 
     Options:
-        maxfev, maxfun, maxiter: The most evaluations in this call; by default 200 for each variable.
+        maxfev, maxfun, maxiter: The most evaluations in this call; by default 200 for each variable, unless
+            `max_cost` is given.
         integrality: Which variables are integers; by default all.
         step: The distance between a variable's values, counted from its lower bound.
         costly_constraints: The constraints that are functions are black boxes, called once per evaluated point.
         solver: A `bboa.Solver` to go on with, in place.
-        seed or rng, strategy, target, noisy, directions, earlier: As for `bboa.Solver`.
-        workers, catch, progress: As for `bboa.minimize`.
+        seed or rng, strategy, target, noisy, directions, earlier, limits, confidence: As for `bboa.Solver`.
+        workers, catch, progress, retries, max_cost: As for `bboa.minimize`.
         disp: Print the result.
 
     Returns:
@@ -86,7 +89,7 @@ def bboa_method(
     link = Link(space, solver, start, PortableSolver, constraints=known, **settings)
     conditional = own if own and own.conditions else None
     fun, with_gradient = without_cache(fun)
-    objective = Objective(fun, args, measures, link.rules, scalar, with_gradient, conditional)
+    objective = Objective(fun, args, measures, link.rules, scalar, with_gradient, conditional, bool(link.solver.limits))
     before = link.solver.nfev
 
     def summary(result: Result) -> OptimizeResult:
@@ -97,12 +100,13 @@ def bboa_method(
     def should_stop(result: Result) -> bool:
         return notify is not None and notify(summary(result))
 
-    given = {name: options[name] for name in ("workers", "catch", "progress") if options.get(name) is not None}
+    given = {name: options[name] for name in RUNNING if options.get(name) is not None}
     run: Callable[..., Result] = functools.partial(drive, f=objective, **given)
-    if solver is not None and _evaluate_start(solver, start, run) and should_stop(solver.result()):
+    has_cost_left = link.solver.state.history.cost < (options.get("max_cost") or math.inf)
+    if solver is not None and has_cost_left and _evaluate_start(solver, start, run) and should_stop(solver.result()):
         result = dataclasses.replace(solver.result(), status=Status.STOPPED)
     else:
-        result = run(link.solver, maxfev=before + budget, callback=None if notify is None else should_stop)
+        result = run(link.solver, maxfev=budget and before + budget, callback=None if notify is None else should_stop)
     if options.get("disp"):
         print(result)
     res = summary(result)
@@ -111,6 +115,9 @@ def bboa_method(
         res.maxcv = math.nan if result.x is None else max([0.0, *result.constraints])
     if link.solver.noisy:
         res.stderr = result.stderr
+    res.update(estimated(result))
+    if result.limits and result.x is not None:
+        res.outputs = result.estimates[0].outputs
     if result.trust:
         res.trust = result.trust
     res.certificate = ScipyCertificate.of(result.certificate, Calling.of(objective))
@@ -136,7 +143,7 @@ def _evaluate_start(solver: Solver, x0: list[Any], run: Callable[..., Result]) -
     """
     if solver.status is Status.TARGET or x0 in solver or not solver.allows(x0):
         return False
-    single = Solver(solver.space, x0, strategy="m-fs")
+    single = blank(solver, x0)
     try:
         run(single, maxfev=1, progress=False)
     except BaseException as error:
@@ -165,9 +172,10 @@ def _scalar_start(bracket: Any, bounds: Any) -> float:
     return float(np.median([end for end in ends if end is not None and math.isfinite(end)] or [0]))
 
 
-def _budget(options: Mapping[str, Any], n: int) -> int:
+def _budget(options: Mapping[str, Any], n: int) -> int | None:
     given = [name for name in BUDGETS if options.get(name) not in (None, math.inf)]
-    return min((whole_number(options[name], name, 1) for name in given), default=EVALUATIONS_PER_VARIABLE * n)
+    default = EVALUATIONS_PER_VARIABLE * n if options.get("max_cost") in (None, math.inf) else None
+    return min((whole_number(options[name], name, 1) for name in given), default=default)
 
 
 def _settings(options: Mapping[str, Any]) -> dict[str, Any]:

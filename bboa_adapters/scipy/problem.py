@@ -5,21 +5,21 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
-from bboa import Integer, Real, Space
+from bboa import Integer, Outcome, Real, Space
 from bboa.errors import BBOAError, InvalidType, InvalidValue, finite_number
 from bboa.evidence.objectives import Objectives
 from bboa.running.workers import Reply
 from bboa.space.configuration import takes
 from bboa.space.language.text import EQUALITY_TOLERANCE
 from bboa.space.rules import Bounded, Rules
-from bboa.space.variables import WIDEST, Listed, Variable
+from bboa.space.variables import WIDEST, ContextVariable, Listed, Variable
 from bboa_adapters.link import Unusable, as_list, enforce
 from bboa_adapters.values import ends, nearest, unconditional
 
@@ -37,32 +37,42 @@ class Objective:
     scalar: bool  # minimize_scalar passes a number
     with_gradient: bool  # jac=True: fun returns (value, gradient)
     space: Space | None = None  # the solver's, if it has conditions
+    has_limits: bool = False
 
     def __call__(self, x: Any) -> Any:
         values = as_list(x, self.space.names if self.space else None)
         enforce(self.rules, values)
         array = as_array(values, self.space)
         answer = self.fun(array[0] if self.scalar else array.copy(), *self.args)
-        answer = _one_value(answer[0] if self.with_gradient else answer)
+        answer = _one_value(answer[0] if self.with_gradient else answer, self.has_limits)
         if not self.costly or isinstance(answer, Reply):
             return answer
-        value, own = Objectives().split(answer)
-        measured = [] if own is None else np.ravel(own).tolist()
+        outcome = Outcome(*Objectives().split(answer)).unwrapped()
+        own, measured = outcome.constraints, list(self._excesses(array))
+        if any(excess != excess for excess in measured):
+            return replace(outcome, value=None, constraints=None)
+        if isinstance(own, Mapping) or (self.has_limits and own is None):
+            named = {f"constraints[{k}]": excess for k, excess in enumerate(measured)}
+            return replace(outcome, constraints={**(own or {}), **named})
+        return replace(outcome, constraints=[*([] if own is None else np.ravel(own).tolist()), *measured])
+
+    def _excesses(self, array: np.ndarray) -> Iterator[float]:
         for rule in self.costly:
             result, low, high = np.broadcast_arrays(rule.measured(array), rule.low, rule.high)
             slack = np.where(low == high, EQUALITY_TOLERANCE, 0.0)
             for sign, side in ((-1, low), (1, high)):
                 closed = np.isfinite(side)
-                measured += (sign * (result[closed] - side[closed]) - slack[closed]).tolist()
-        return None if any(excess != excess for excess in measured) else (value, measured)
+                yield from (sign * (result[closed] - side[closed]) - slack[closed]).tolist()
 
     def around(self, fun: Callable[..., Any]) -> Objective:
         """The certificates in some stored results call this."""
         return replace(self, fun=fun)
 
 
-def _one_value(answer: Any) -> Any:
-    """A value, which may come in a list, or a value and its measured constraints."""
+def _one_value(answer: Any, has_limits: bool = False) -> Any:
+    """A value, which may come in a list, or a value and its measured constraints. Readings may stand beside it."""
+    if has_limits and isinstance(answer, Mapping):
+        return answer
     while isinstance(answer, list | tuple) and len(answer) == 1:
         answer = answer[0]
     if isinstance(answer, tuple) and len(answer) == 2:
@@ -93,8 +103,9 @@ def read_space(n: int, bounds: Any, options: Mapping[str, Any], own: Space | Non
         raise InvalidValue(f"x0 has length {n}, but the solver handed in has {len(own)} variables.")
     if own is not None and own.permutations:
         raise InvalidValue("scipy's x cannot hold a Permutation. Use bboa.minimize, or ask and tell, with this solver.")
-    if own is not None and own.cases:
-        raise InvalidValue("scipy's x has no place for Cases. Use bboa.minimize, or ask and tell, with this solver.")
+    if own is not None and own.contexts:
+        kind = type(own.variables[min(own.contexts)]).__name__
+        raise InvalidValue(f"scipy's x has no place for {kind}. Use bboa.minimize, or ask and tell, with this solver.")
     steps = _each(options.get("step"), n, "step")
     flags = _each(options.get("integrality"), n, "integrality")
     if any(flag not in (None, 0, 1) for flag in flags):
@@ -176,6 +187,9 @@ def _restated(own: Variable, pair: tuple[Any, Any] | None, step: Any, whole: boo
 def _pairs(bounds: Any, n: int) -> list[tuple[Any, Any]]:
     if bounds is None:
         return [(None, None)] * n
+    for own in bounds if isinstance(bounds, list | tuple) else ():
+        if isinstance(own, ContextVariable):
+            raise InvalidValue(f"scipy's x has no place for {type(own).__name__}. Use bboa.minimize, or ask and tell.")
     if isinstance(bounds, Bounds):
         return list(zip(_each(bounds.lb, n, "bounds"), _each(bounds.ub, n, "bounds"), strict=True))
     try:

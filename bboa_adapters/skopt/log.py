@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from bboa import Evaluation
+from bboa import Evaluation, Outcome
 from bboa.errors import InvalidValue
 from bboa.evidence.history import History
 from bboa.space.configuration import Configuration
@@ -17,7 +17,7 @@ from bboa_adapters.link import Link, rehearse, tell_again
 
 
 class Log:
-    """The results inside the space, which are all that skopt can place. One that was cut short has the value NaN."""
+    """The results inside the space, which are all that skopt can place. One cut short or censored has NaN."""
 
     def __init__(self) -> None:
         self.points: list[list[Any]] = []
@@ -68,7 +68,10 @@ class Log:
     def _apply(self, link: Link) -> None:
         """Tell the solver, point by point, how the lists differ from those that were handed out."""
         solver, names = link.solver, link.solver.result().constraint_names
-        rehearse(solver, [(link.read(x), value, None) for x, value in zip(self.points, self.values, strict=True)])
+        rehearse(
+            solver,
+            [(link.read(x), Outcome(value, cost=0), None) for x, value in zip(self.points, self.values, strict=True)],
+        )
         before: dict[Configuration, list[Any]] = defaultdict(list)
         after: dict[Configuration, list[Any]] = defaultdict(list)
         for groups, lists in ((before, self._shown), (after, (self.points, self.values))):
@@ -92,7 +95,11 @@ class Log:
 
 
 def _value(evaluation: Evaluation) -> Any:
-    return _entry(evaluation.vector if evaluation.stopped_at is None else [math.nan] * len(evaluation.vector))
+    return _entry(
+        evaluation.counted
+        if evaluation.stopped_at is None and not evaluation.censored
+        else [math.nan] * len(evaluation.vector)
+    )
 
 
 def _entry(vector: Sequence[float]) -> Any:

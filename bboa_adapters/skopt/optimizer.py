@@ -17,8 +17,21 @@ from scipy.optimize import OptimizeResult
 
 from bboa import Candidates, DirectionSet, Exhausted, Result, Solver, Space, Status, Study
 from bboa.errors import InvalidType, InvalidValue, whole_number
+from bboa.evidence.limits import CONFIDENCE
+from bboa.running.loop import drive
 from bboa.strategies.base import Strategy
-from bboa_adapters.link import HostCertificate, Link, Unusable, as_list, as_rules, in_host_order, rehearse, retell
+from bboa_adapters.link import (
+    HostCertificate,
+    Link,
+    Unusable,
+    as_list,
+    as_rules,
+    enforce,
+    estimated,
+    in_host_order,
+    rehearse,
+    retell,
+)
 from bboa_adapters.skopt.dimensions import has_unhashable, read_dimensions, skopt
 from bboa_adapters.skopt.log import Log
 from bboa_adapters.skopt.result import SkoptResult, Surrogate
@@ -53,7 +66,7 @@ class Optimizer:
             With `solver` it can be left out.
         random_state: The seed: an integer, a RandomState or a Generator.
         space_constraint: Takes a point as a list, and returns whether it is allowed.
-        strategy, noisy, target, directions, objectives, earlier: As for `bboa.Solver`.
+        strategy, noisy, target, directions, objectives, earlier, limits, confidence: As for `bboa.Solver`.
         constraints: More known rules, as for `bboa.Solver`.
         solver: A `bboa.Solver` to go on with, in place.
         allow_repeats: On a used-up space, propose old points as skopt does, where `ask` would raise.
@@ -91,10 +104,14 @@ class Optimizer:
         objectives: Mapping[str, str] | None = None,
         allow_repeats: bool = False,
         earlier: Any = None,
+        limits: Any = (),
+        confidence: float = CONFIDENCE,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name not in NOT_IN_SPECS}
         if acq_func in ("EIps", "PIps"):
-            raise InvalidValue(f"acq_func={acq_func!r} weighs values by their time, which bboa does not. Leave it out.")
+            raise InvalidValue(
+                f"Leave out acq_func={acq_func!r}, and tell each time as bboa.Outcome(value, cost=time)."
+            )
         if space_constraint is None and isinstance(dimensions, skopt.Space):
             space_constraint = dimensions.constraint
         if space_constraint is not None and not callable(space_constraint):
@@ -105,6 +122,7 @@ class Optimizer:
             rules.append(functools.partial(_allows, space_constraint, names=space.names))
         settings: dict[str, Any] = {"strategy": strategy, "noisy": noisy, "target": target, "directions": directions}
         settings.update(seed=random_state, constraints=rules, objectives=objectives, earlier=earlier)
+        settings.update(limits=limits, confidence=confidence)
         self._link = Link(space, solver, **settings)
         self.space = skopt.Space(native, constraint=space_constraint)
         self.specs = {"args": {**arguments, "dimensions": native}, "function": "Optimizer"}
@@ -178,9 +196,10 @@ class Optimizer:
 
         Args:
             y: With `objectives`, a dict by name or a list in their order.
-                None, NaN or an infinity is a failed evaluation.
+                None, NaN or an infinity is a failed evaluation. A `bboa.Outcome` adds an error or a cost.
             fit: Has no effect.
-            constraints: Measured values, each satisfied when <= 0; for a list of points, one entry for each.
+            constraints: Measured values, each satisfied when <= 0, or the limits' readings by name; for a list of
+                points, one entry for each.
         """
         if self._is_batch(x, y):
             measured = [None] * len(y) if constraints is None else constraints
@@ -201,8 +220,15 @@ class Optimizer:
         """Give a pending point back unevaluated. It may be proposed again."""
         self.solver.cancel(self._link.read(x))
 
-    def run(self, func: Callable[[list[Any]], Any], n_iter: int = 1) -> OptimizeResult:
-        """Evaluate up to `n_iter` points, fewer if it is `done`. `func` may return `(value, constraints)`."""
+    def run(
+        self, func: Callable[[list[Any]], Any], n_iter: int = 1, *, retries: int = 0, max_cost: float | None = None
+    ) -> OptimizeResult:
+        """Evaluate up to `n_iter` points, fewer if it is `done`. `func`, `retries` and `max_cost` are `minimize`'s."""
+        if (retries or max_cost is not None) and whole_number(n_iter, "n_iter", 0):
+            self._synced()
+            evaluate = functools.partial(_evaluate, self._link, func)
+            drive(self.solver, evaluate, count=n_iter, retries=retries, max_cost=max_cost, progress=False)
+            return self.get_result()
         for _ in range(whole_number(n_iter, "n_iter", 0)):
             if self.solver.status is Status.TARGET or not (self._allow_repeats or self.solver.can_ask):
                 break
@@ -223,16 +249,20 @@ class Optimizer:
         points, values = list(log.points), np.array(log.values, float)
         # skopt's plots and callbacks take the least of func_vals, which a NaN would spoil.
         values[np.isnan(values)] = math.inf
-        # skopt's space cannot transform an inactive variable, an order or an unhashable choice, and x has no case.
+        # skopt's space cannot transform an inactive variable, an order or an unhashable choice, and x has no context.
         unhashable = any(has_unhashable(getattr(variable, "levels", ())) for variable in result.space.variables)
         modelled = (
             result.x is not None
             and values.ndim == 1
-            and not (result.space.conditions or result.space.permutations or result.space.cases or unhashable)
+            and not (result.space.conditions or result.space.permutations or result.space.contexts or unhashable)
         )
         positions = self._link.positions
         return SkoptResult(
-            {"certificate": lambda: _certificate(result, positions), "trust": lambda: result.trust},
+            {
+                "certificate": lambda: _certificate(result, positions),
+                "trust": lambda: result.trust,
+                "estimates": lambda: result.estimates,
+            },
             x=None if result.x is None else self._link.to_host(result.x),
             fun=result.fun,
             x_iters=points,
@@ -245,7 +275,7 @@ class Optimizer:
             message=result.message,
             stderr=result.stderr,
             solver=self.solver,
-            **({"cases": result.cases} if result.space.cases else {}),
+            **estimated(result),
             **({"front": result.front} if result.objectives else {}),
         )
 
@@ -292,6 +322,11 @@ def _is_list(value: Any) -> bool:
 
 def _allows(space_constraint: Callable[[list[Any]], Any], x: Any, names: Iterable[str] | None = None) -> bool:
     return bool(space_constraint(as_list(x, names)))
+
+
+def _evaluate(link: Link, func: Callable[[list[Any]], Any], x: Any) -> Any:
+    enforce(link.rules, point := link.to_host(x))
+    return func(point)
 
 
 def _certificate(result: Result, positions: list[int]) -> HostCertificate:

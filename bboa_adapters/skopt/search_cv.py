@@ -16,12 +16,13 @@ from bboa.errors import InvalidValue
 from bboa.evidence.earlier import EarlierStudy
 from bboa.formats.address import has_password, hidden
 from bboa.search.warm_start import read_earlier
-from bboa.space.variables import Cases, Variable
+from bboa.space.variables import ContextVariable, Variable
 from bboa_adapters.link import as_rules
 from bboa_adapters.skopt.dimensions import has_unhashable, read_dimensions, skopt
 from bboa_adapters.skopt.optimizer import Optimizer
 
 ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
+WAYS = {"Cases": "Widen cv.", "Cap": "Use Optimizer.", "Fidelity": "Use Optimizer."}
 
 
 class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
@@ -49,8 +50,16 @@ class BBOASearchCV(skopt.BayesSearchCV):  # type: ignore[name-defined]
     def _make_optimizer(self, params_space: dict[str, Any]) -> Optimizer:
         names = sorted(params_space)
         dimensions = [params_space[name] for name in names]
-        if any(isinstance(given, Cases) for given in dimensions):
-            raise InvalidValue("Cases cannot go with BayesSearchCV, whose best_params_ would be one run. Widen cv.")
+        for own in dimensions:
+            if isinstance(own, ContextVariable):
+                kind = type(own).__name__
+                raise InvalidValue(
+                    f"{kind} cannot go with BayesSearchCV, whose best_params_ would be one run. {WAYS[kind]}"
+                )
+        if self.optimizer_kwargs_.get("limits"):
+            raise InvalidValue(
+                "limits cannot go with BayesSearchCV, whose best_params_ would ignore them. Use Optimizer."
+            )
         given: dict[str, Any] = dict(self.optimizer_kwargs_)
         earlier = read_earlier(given.get("earlier"), given.get("objectives"))
         given["earlier"] = [_by_name(study, names) for study in earlier]

@@ -122,3 +122,22 @@ def test_hosts_that_cannot_speak_of_a_mean_say_so():
     with pytest.raises(BBOAError, match="same space"):
         BBOASampler(SPACE, solver=Solver({"a": (0, 6), "fold": (0, 2)}))
     assert BBOASampler({"a": IntDistribution(0, 6), "fold": IntDistribution(0, 2)}, solver=Solver(SPACE)).solver
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pruner", [None, optuna.pruners.HyperbandPruner(max_resource=3)], ids=["median", "hyperband"])
+def test_optunas_pruners_compare_trials_on_the_same_case(pruner):
+    def objective(trial):
+        a, fold = trial.suggest_int("a", 0, 30), trial.suggest_int("fold", 0, 4)
+        value = (a - 21 - fold) ** 2 / 30 + 10 * fold
+        for step in range(1, 4):
+            trial.report(value + 1 / step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = optuna.create_study(sampler=BBOASampler({"fold": Cases(range(5))}, seed=0), pruner=pruner, study_name="s")
+    study.optimize(objective, n_trials=50)
+    result = study.sampler.solver.result()
+    assert (result.x["a"], result.fun) == (pytest.approx(23, abs=2), pytest.approx(20, abs=0.5))
+    assert any(trial.state.name == "PRUNED" for trial in study.trials)

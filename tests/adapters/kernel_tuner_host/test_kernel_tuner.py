@@ -147,3 +147,12 @@ def test_an_earlier_tuning_need_not_have_what_a_metric_reads(recording):
     strategy = KernelTunerStrategy(seed=0, earlier=old)
     simulate(recording, {"max_fevals": 3}, strategy, metrics=metrics, objective="rate", objective_higher_is_better=True)
     assert len(strategy.trust) == 1
+
+
+def test_a_limit_on_a_metric_is_kept_by_the_strategys_best(recording):
+    strategy, metrics = KernelTunerStrategy(seed=0, limits="memory <= 32"), {"memory": lambda result: result["tile"]}
+    with pytest.warns(UserWarning, match="strategy.best"):
+        simulate(recording, {"max_fevals": 20, "x0": [128, 9, "z"]}, strategy, metrics=metrics)
+    assert strategy.best["tile"] <= 32 and strategy.best["time"] < 12
+    with pytest.raises(bboa.BBOAError, match="Add a metric"):
+        simulate(recording, {"max_fevals": 3}, strategy)
