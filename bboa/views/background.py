@@ -24,6 +24,8 @@ WAYS = {
     "Spread out over the space, to see all of it": ["spread", "design", "uniform"],
     "Promising to a model of all results so far": [
         "levels",
+        "fidelity",
+        "curves",
         "surrogate",
         "smooth",
         "trend",

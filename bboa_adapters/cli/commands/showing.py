@@ -49,9 +49,11 @@ def status(arguments: Namespace) -> None:
     result = summary.result
     spent = " ".join(answer.spending(summary.amounts))
     print(text_of(*summary.story(), *summary.validation(), pasting.options_line(study, result), summary.counts, spent))
-    if summary.enqueued:
-        points = [f"({summary.settings(settings) or 'any point'})" for settings in summary.enqueued]
-        print(f"Next in the queue: {words.listed(points, 4)}.")
+    queue = study.state.queue
+    for title, can_run in (("Next in the queue", True), ("In the queue, but ruled out for now", False)):
+        entries = (entry for entry in queue if queue.can_run(entry) == can_run)
+        if points := [f"({summary.settings(entry.settings) or 'any point'})" for entry in entries]:
+            print(f"{title}: {words.listed(points, 4)}.")
     if trusted := words.trusted(result):
         print(f"Trust in earlier studies: {', '.join(f'{name} {weight}' for name, weight in trusted)}.")
     print(text_of(result.message))

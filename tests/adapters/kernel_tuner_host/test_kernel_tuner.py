@@ -155,4 +155,4 @@ def test_a_limit_on_a_metric_is_kept_by_the_strategys_best(recording):
         simulate(recording, {"max_fevals": 20, "x0": [128, 9, "z"]}, strategy, metrics=metrics)
     assert strategy.best["tile"] <= 32 and strategy.best["time"] < 12
     with pytest.raises(bboa.BBOAError, match="Add a metric"):
-        simulate(recording, {"max_fevals": 3}, strategy)
+        simulate(recording, {"max_fevals": 3, "x0": [128, 9, "z"]}, strategy)
