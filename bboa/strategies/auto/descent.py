@@ -109,7 +109,7 @@ class Descent(Cache):
         if self._is_progress(row):
             self.idle = 0
         if near:
-            region.radius = min(tuned.RADIUS, region.radius * self._growth**2)
+            region.radius = min(2 * tuned.RADIUS, region.radius * self._growth**2)
         else:
             region.radius = max(region.radius, min(tuned.RADIUS, length / tuned.REACH))
         self.accepted = [*self.accepted, region.centre][1 - tuned.MEMORY :]

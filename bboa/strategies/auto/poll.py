@@ -107,10 +107,17 @@ class Poll(Cache):
             if self.trials[position] < 2:
                 self.trials[position] += 1
                 step = max(1, int(tuned.RADIUS * self._domain.steps_across(vector)))
-                if point := self._trial(self._directions.record(vector).vector, step):
+                if point := self._trial(self._first_side(vector), step):
                     self.line = list(vector)
                     return point
         return None
+
+    def _first_side(self, vector: Point) -> Point:
+        """The way that has succeeded before, or else the one with more room, where the minimum is likelier to be."""
+        direction, x = self._directions.record(vector), self._region.point
+        ahead, behind = direction.vector, negated(direction.vector)
+        has_less_room = self._domain.longest_step(x, ahead) + 1 < self._domain.longest_step(x, behind)
+        return behind if has_less_room and not direction.successes else ahead
 
     def unit_step(self, x: Point) -> Point | None:
         """An open point one step from x on an axis of whole numbers. With none left, x is proved."""

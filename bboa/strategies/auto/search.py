@@ -21,11 +21,11 @@ from bboa.strategies.auto.branches import neglected_branch
 from bboa.strategies.auto.cache import Cache
 from bboa.strategies.auto.descent import Descent, Step
 from bboa.strategies.auto.fidelity import FidelitySearch
-from bboa.strategies.auto.front import by_front, seeks_front
 from bboa.strategies.auto.global_gp import GlobalGP
 from bboa.strategies.auto.level_model import by_curves
 from bboa.strategies.auto.local_gp import LocalGP
 from bboa.strategies.auto.local_models import by_pieces, by_quadratic
+from bboa.strategies.auto.multiobjective import by_front, seeks_front
 from bboa.strategies.auto.noisy import MeanSearch
 from bboa.strategies.auto.poll import Poll
 from bboa.strategies.auto.restart import far_point
@@ -61,7 +61,7 @@ class Auto(Strategy):
     corners: bool = True
     stencil: bool = True
 
-    revision = 7
+    revision = 8
 
     several_objectives = True
 

@@ -105,7 +105,7 @@ class TrustRegion(Cache):
         observations = self.observations
         squares: Any = squared_lengths(self.known @ self.whitening)
         if not failed:
-            squares = np.where(observations.failed, np.inf, squares * (observations.ranks + self.size))
+            squares = np.where(observations.failed, np.inf, squares * np.sqrt(observations.ranks + self.size))
         if self.kinds:
             changes, furthest = self.changed_kinds(observations.points).sum(axis=1), squares[squares < np.inf].max()
             squares = squares + (changes * (furthest + 1e-300) if other_kinds else np.where(changes, np.inf, 0))
