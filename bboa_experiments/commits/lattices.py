@@ -12,7 +12,7 @@ from bboa.benchmark.profiles import SCORE_TAUS
 from bboa.errors import require
 
 LATTICES = {f"f{function}-{n}": (function, n) for n in (3, 5, 10) for function in range(1, 25)}
-LEVELS = ((5, 300), (12, 60), (20, 1000))  # a problem's variables draw their numbers of levels from one of these
+LEVELS = ((3, 1000), (5, 300), (12, 60), (20, 1000))  # a problem draws each number of levels from one of these
 PROBES = 2500
 
 

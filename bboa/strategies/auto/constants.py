@@ -32,7 +32,7 @@ FRONT_POLL = 0.1  # the share that the poll gains with each n + 1 evaluations th
 RADIUS = 0.25  # the first, and half of the widest; also the first step of a line search
 DAMPING = 3  # a failure nearby divides the radius by exp(1 / (n + DAMPING)), and a success undoes two
 REACH = 3  # in radii and lattice steps: what lies further off says nothing of the region
-SHAPE = 0.3  # the power of the local GP's metric that shapes the region. A thin region could not show that it errs
+SHAPE = 0.3  # the power of the local GP's metric that shapes the region. It often errs on rugged ground
 RECENT = 300  # results that the local models may use, with half as many older ones nearby
 
 # The end of a descent.

@@ -32,6 +32,13 @@ def test_the_exact_minimum_of_a_kink_in_a_huge_range(centre):
     evaluations(lambda x: abs(x[0] - centre), [(0, 10**12)], target=0, most=200)
 
 
+@pytest.mark.parametrize(("start", "first"), [(20, 45), (50, 75), (80, 55)])
+def test_a_sweep_first_tries_the_side_with_more_room(start, first):
+    solver = Solver([(0, 100)], [start], seed=0)
+    solver.tell(solver.ask(), 1.0)
+    assert solver.ask() == [first]
+
+
 def test_log_scales_are_searched_by_ratio():
     def f(x):
         return math.log(x[0] / 37) ** 2 + math.log(x[1] / 3e-5) ** 2
