@@ -14,6 +14,7 @@ from bboa.space.variables import Listed, Variable
 from bboa_adapters.app.context import Upload
 from bboa_adapters.app.studies import Snapshot
 
+MOST_CELLS = 20_000
 # By the status in an export: our words for it, and the colour of its badge.
 STATUSES = {
     "failed": ("Failed", "bad"),
@@ -84,6 +85,18 @@ def choices(variable: Variable, chosen: str | None = None) -> dict[str, str] | N
         return None
     texts = [text(level) for level in variable.levels]
     return {own: own for own in ([] if chosen is None or chosen in texts else [chosen]) + texts}
+
+
+def combinations(study: Snapshot) -> list[dict[str, Any]]:
+    """For each list of candidates that is short enough for a page: its variables' fields, and its rows."""
+    found = []
+    for own in study.lists:
+        if own.points.size <= MOST_CELLS:
+            rows = [
+                [text(v.value(code)) for v, code in zip(own.variables, row, strict=True)] for row in own.points.tolist()
+            ]
+            found.append({"fields": [f":{name}" for name in own.names or study.variables], "rows": rows})
+    return found
 
 
 def setting(typed: str, variable: Variable) -> Any:

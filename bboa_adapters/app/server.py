@@ -42,7 +42,12 @@ def create_app(studies: Studies, secret: str) -> flask.Flask:
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(new_token=secrets.token_urlsafe, most_uploaded=MOST_UPLOADED)
     app.jinja_env.filters.update(
-        counted=counted, when=_when, choices=rows.choices, percent=percent, chance=chance_in_words
+        counted=counted,
+        combinations=rows.combinations,
+        when=_when,
+        choices=rows.choices,
+        percent=percent,
+        chance=chance_in_words,
     )
     app.context_processor(_for_every_page)
     app.after_request(_never_stored)

@@ -30,6 +30,7 @@ class Snapshot:
 
     Attributes:
         variables: By column. `searched` lacks the cases and the others that the solver sets by itself.
+        lists: The candidates that are the space, or that bind some of its variables.
         measured: The columns that a result fills in.
         drawn: What took long to make, by name.
         modelling: Held while a model is fitted, so that no two requests fit the same one.
@@ -49,6 +50,7 @@ class Snapshot:
                 study.objectives or {"value": "max" if study.maximize else "min"},
             )
         self.searched = {name: self.variables[name] for name in self.columns.searched}
+        self.lists = [own for own in [self.shape.space.candidates, *self.shape.lists] if own]
         self.heading = self.columns.with_unit
         self.drawn: dict[str, Any] = {}
         self.modelling = threading.Lock()

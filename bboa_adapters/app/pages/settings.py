@@ -10,6 +10,7 @@ from werkzeug.datastructures import MultiDict
 
 from bboa.actions import Actions
 from bboa.errors import BBOAError, collecting_warnings
+from bboa.sheets.reading import Source
 from bboa.views import words
 from bboa.views.background import values_of
 from bboa_adapters.app.context import current, done, study_pages, writing
@@ -46,12 +47,12 @@ def show(form: Form | None = None) -> ResponseReturnValue:
 
 def _fields(study: Snapshot) -> MultiDict[str, str]:
     """The form as the study fills it in."""
-    units, shape = study.columns.units, study.shape
-    listed = {name for own in shape.lists for name in own.names or ()}
+    units = study.columns.units
+    listed = {name for own in study.lists for name in own.names or study.variables}
     rows = [{"title": study.title, "noisy": "yes" if study.noisy else "no"}]
     rows += [{"goal-unit": units.get(name, "")} for name in study.columns.values]
     for name, variable in study.searched.items():
-        if row_of(variable) and name not in listed and not shape.space.candidates:
+        if row_of(variable) and name not in listed:
             rows += [{"variable": name, "variable-old": "yes", "variable-unit": units.get(name, "")}, row_of(variable)]
     rows += [limit_row(limit, units) for limit in study.limits]
     rows += [{"rule": rule} for rule in study.rules]
@@ -88,7 +89,9 @@ def _arguments(form: Form, plan: Plan, actions: Actions) -> dict[str, Any]:
     rewritten = {limit: limit_text(limit_row(limit, {})) for limit in study.limits}
     dropped = dict.fromkeys(limit.text for limit, text in rewritten.items() if text not in limits)
     kept = {limit: text for limit, text in rewritten.items() if limit.text not in dropped}
+    candidates = form.upload("candidates")
     return {
+        "candidates": candidates and Source(candidates.content, None, None),
         "variables": variables,
         "was": plan.values,
         "rules": [rule for rule in rules if rule not in map(str.strip, study.rules)],

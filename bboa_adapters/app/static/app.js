@@ -51,6 +51,7 @@ on("click", "[data-build]", (button) => {
 
 // Drafts. What is typed stays in the browser until it is recorded, so it outlives a reload and the server.
 // A cell is kept by itself, under its experiment. A longer form is kept whole, with the token that it is sent with.
+// A lasting one, such as the conditions of a round, is also there the next time.
 
 const drafts = {
   get: (key) => JSON.parse(localStorage.getItem(`bboa ${key}`)),
@@ -73,7 +74,8 @@ function saveForm(form) {
   if (!form?.dataset.draft) return;
   const rows = all(".entries", form).map((list) => list.children.length);
   const values = fieldsOf(form).map((field) => [field.name, read(field)]);
-  drafts.set(`form ${form.dataset.draft}`, { token: form.elements.token.value, rows, values });
+  const token = "lasting" in form.dataset ? null : form.elements.token.value;
+  drafts.set(`form ${form.dataset.draft}`, { token, rows, values });
 }
 
 function restoreCells(form) {
@@ -95,9 +97,10 @@ function restoreForm(form) {
   const left = fieldsOf(form);
   for (const [name, value] of draft.values) {
     const position = left.findIndex((field) => field.name === name);
-    if (position >= 0) write(left.splice(position, 1)[0], value);
+    if (position >= 0 && (draft.token || name !== "token")) write(left.splice(position, 1)[0], value);
   }
-  form.querySelector(".restored").hidden = false;
+  for (const menu of all("[name=condition]", form)) if (menu.value) menu.closest("details").open = true;
+  for (const remark of all(".restored", form)) remark.hidden = false;
 }
 
 function restoreDrafts() {
@@ -253,6 +256,18 @@ function withOldParts(fresh) {
   return fresh;
 }
 
+// Where only some combinations exist, a choice in one menu moves the others to the nearest of them
+
+on("input", "form[data-lists] select", (menu) => {
+  for (const { fields, rows } of JSON.parse(menu.form.dataset.lists)) {
+    const menus = fields.map((name) => menu.form.elements[name]);
+    if (!menus.includes(menu)) continue;
+    const likeness = (row) => menus.filter((own, k) => own.value === row[k]).length;
+    const [nearest] = rows.filter((row) => row[menus.indexOf(menu)] === menu.value).sort((a, b) => likeness(b) - likeness(a));
+    nearest?.forEach((value, k) => (menus[k].value = value));
+  }
+});
+
 // What if: a slider and its number move together, and the prediction follows
 
 on("input", "form[data-predict]", (form, event) => {
@@ -289,17 +304,14 @@ async function refresh() {
 }
 
 async function poll() {
-  const offline = document.getElementById("offline");
   try {
-    if (!document.hidden) {
-      const response = await fetch(document.body.dataset.poll);
-      offline.hidden = response.status !== 403;
-      if (response.ok && (await response.text()) !== document.body.dataset.stamp) await refresh();
-    }
-  } catch {
-    offline.hidden = false;
+    if (document.hidden) return;
+    const response = await fetch(document.body.dataset.poll).catch(() => null);
+    document.getElementById("offline").hidden = Boolean(response) && response.status !== 403; // 403: it was restarted
+    if (response?.ok && (await response.text()) !== document.body.dataset.stamp) await refresh().catch(console.warn);
+  } finally {
+    setTimeout(poll, POLL);
   }
-  setTimeout(poll, POLL);
 }
 
 const address = new URL(location);

@@ -15,6 +15,8 @@ import pytest
 
 import bboa
 from bboa.actions import create
+from bboa.sheets.reading import Source
+from bboa_adapters.cli import main
 
 api = pytest.importorskip("playwright.sync_api")
 axe = pytest.importorskip("axe_playwright_python.sync_playwright")
@@ -116,6 +118,11 @@ def test_a_whole_campaign_needs_no_command(tab, serve, tmp_path):
     fill(solvent, Variable="solvent", Kind="Choices", Choices="water\n1,4-dioxane\nDMF", Today="water")
     press(tab, "Add a limit")
     fill(tab.get_by_role("group", name="Limit"), Measurement="purity", Limit="96", Unit="%")
+    tab.get_by_text("Put an if").press("Enter")
+    given, then = tab.locator("[data-clause]").all()
+    fill(given, If="solvent", Value="water")
+    fill(then, Then="heat", Must="at least", Value="45")
+    press(tab, "Write this rule")
     tab.reload()
     press(tab, "Create the study")
     expect(heat.get_by_label("To", exact=True)).to_be_focused()
@@ -123,6 +130,7 @@ def test_a_whole_campaign_needs_no_command(tab, serve, tmp_path):
     tab.keyboard.type("100\n")
     expect(tab.get_by_text("The study is ready")).to_be_visible()
     study = bboa.Study(tmp_path / "coupling.db")
+    assert [study.allows({"heat": 40, "solvent": name}) for name in ("water", "DMF")] == [False, True]
 
     def next_round():
         go(tab, "Experiments")
@@ -177,8 +185,9 @@ def test_a_whole_campaign_needs_no_command(tab, serve, tmp_path):
     tab.get_by_label("Slider for heat").press("End")
     expect(tab.get_by_label("heat (°C)")).to_have_value("100")
     settle(tab)
-    assert float(tab.locator(".figure").first.inner_text().strip("%")) == pytest.approx(68, abs=8)
-    assert float(tab.get_by_label("Chance of keeping").get_attribute("value")) < 0.2
+    expected = result.predict([{"heat": 100, "solvent": "water"}])
+    assert float(tab.locator(".figure").first.inner_text().strip("%")) == pytest.approx(expected.value[0], abs=0.5)
+    assert float(tab.get_by_label("Chance of keeping").get_attribute("value")) == pytest.approx(expected.chance[0])
 
     go(tab, "Settings")
     tab.get_by_role("group", name="Variable").first.get_by_label("To", exact=True).fill("120")
@@ -251,8 +260,26 @@ def test_it_follows_other_processes_and_listens_on_loopback_alone(tab, serve, ov
     study = oven(waiting=3)
     tab.goto(address := serve("oven.db"))
     expect(tab.get_by_text("No results yet")).to_be_visible()
-    study.actions.tell_one(1, [41.5])
+    assert (
+        main(
+            [
+                "run",
+                str(study.path),
+                "--count",
+                "1",
+                "--",
+                sys.executable,
+                "-Sc",
+                "print(41.5)",
+                "{celsius}",
+                "{minutes}",
+                "{rack}",
+            ]
+        )
+        == 0
+    )
     expect(tab.locator(".figure")).to_have_text("41.5")
+    study.actions.cancel([1])
     go(tab, "Experiments")
     tab.get_by_label("taste of experiment 3").fill("8")
     tab.get_by_role("heading", name="to run").click()
@@ -288,6 +315,29 @@ def test_every_screen_is_accessible_free_of_jargon_and_fits_a_tablet(tab, serve)
     press(tab, "Check the results")
     check()
     record(tab, 6)
+
+
+def test_a_rounds_conditions_stay_and_candidates_move_together(tab, serve, tmp_path):
+    shelf = Source(b"ligand,price\nXPhos,40\nSPhos,25\ndppf,12\n", None, None)
+    study = create(tmp_path / "s.db", {"heat": bboa.Integer(40, 120)}, candidates=shelf, noisy=True).study
+    tab.goto(serve("s.db"))
+    go(tab, "Experiments")
+    tab.get_by_text("Shared or given").click()
+    fill(tab, How="2", Runs="2", heat="The same for all")
+    for count in (4, 8):
+        press(tab, "Get experiments")
+        expect(tab.get_by_role("heading", name=f"{count} experiments to run")).to_be_visible()
+    assert len({ticket.x["heat"] for ticket in study.actions.pending()[4:]}) == 1
+    go(tab, "What if?")
+    tab.get_by_label("ligand").select_option("SPhos")
+    expect(tab.get_by_label("price")).to_have_value("25")
+    go(tab, "Settings")
+    tab.get_by_label("A new list").set_input_files(
+        {"name": "a.csv", "mimeType": "", "buffer": shelf.content + b"L,1\n"}
+    )
+    press(tab, "Save the changes")
+    expect(tab.get_by_text("Saved.")).to_be_visible()
+    assert study.allows({"ligand": "L", "price": 1, "heat": 40})
 
 
 def test_users_text_stays_text(tab, serve, tmp_path):
