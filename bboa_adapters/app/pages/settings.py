@@ -65,8 +65,10 @@ def save() -> ResponseReturnValue:
     plan = Plan(form)
     try:
         with writing() as actions, collecting_warnings() as warnings, actions.together(write=True):
-            arguments = _arguments(form, plan, actions)
-            if not form.errors and actions.once(form.fingerprint):
+            if actions.once(form.fingerprint):
+                arguments = _arguments(form, plan, actions)
+                if form.errors:  # leaving by an error takes the token back
+                    raise BBOAError("Please mend what is marked in red.")
                 if form.text("version") != digest(list(_fields(current()).lists())):
                     raise BBOAError(OVERTAKEN)
                 changed = actions.change(**arguments)

@@ -301,6 +301,18 @@ def test_every_page_shows_a_study_that_was_made_in_python(client, tmp_path, sett
                 assert response.status_code == 200 and "notice warn" not in response.text, words(response)
 
 
+def test_a_new_variable_needs_its_earlier_value_and_is_added_once(client, oven):
+    study, row = oven(results=2), {"variable": "fan", "variable-kind": "choices", "variable-choices": "off, on"}
+    form = filled_in(client.get(f"{OVEN}/settings"))
+    form |= {name: [*texts, row.get(name, "")] for name, texts in form.items() if name.startswith("variable")}
+    for _ in range(2):
+        assert list(marked(client.post(f"{OVEN}/settings", data=form))) == ["variable-value"]
+    form["variable-value"][-1] = "off"
+    for _ in range(2):
+        assert client.post(f"{OVEN}/settings", data=form).status_code == 303
+    assert [evaluation.x["fan"] for evaluation in study.result().history] == ["off", "off"]
+
+
 def test_the_page_has_words_for_all_jargon():
     source = "".join(path.read_text("utf-8") for path in Path(bboa.__file__).parent.rglob("*.py"))
     assert set(re.findall(r"""jargon\(["'](.*?)["']\)""", source)) == wording.JARGON.keys()
