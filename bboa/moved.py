@@ -42,6 +42,7 @@ MOVED = {
     **{f"bboa.benchmark.{name}": f"bboa.benchmark.problems.{name}" for name in ("formulas", "tradeoffs")},
     **{f"bboa.{name}": f"bboa.search.{name}" for name in ("editing", "proposing", "snapshot", "state")},
     "bboa.strategies.auto.front": "bboa.strategies.auto.multiobjective",
+    "bboa.running.limits": "bboa.running.budget",
     "bboa.earlier": "bboa.search.warm_start",
     "bboa.standing": "bboa.search.summary",
     "bboa.learning.lessons": "bboa.learning.analysis",

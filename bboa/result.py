@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -113,6 +114,7 @@ class Result:
     cost: float = field(default=0.0, repr=False)
     fidelity: float | None = field(default=None, repr=False)
     _caveats: tuple[str, ...] = field(default=(), repr=False)
+    _live: weakref.ref[Estimator] | None = field(default=None, repr=False)
 
     @property
     def message(self) -> str:
@@ -149,7 +151,11 @@ class Result:
     @cached_property
     def estimates(self) -> tuple[Estimate, ...]:
         """One for each setting in the space that has been run: the answer first, and then the others by merit."""
-        return tuple(map(self.table.estimate, self.order))
+        estimator = self._live() if self._live else None
+        if "table" in vars(self) or not estimator or len(estimator.history) != self.nfev:
+            return tuple(map(self.table.estimate, self.order))
+        table = estimator.whole_table()  # the search has not moved on, so its history need not be built again
+        return tuple(map(table.estimate, self._ordered(table)))
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -167,9 +173,12 @@ class Result:
     @cached_property
     def order(self) -> list[int]:
         """The table's rows, as `estimates` has them."""
+        return self._ordered(self.table)
+
+    def _ordered(self, table: Table) -> list[int]:
         runs = self.runs
-        answer = self.row_of(runs[0].point) if runs else None
-        return sorted(self.table.order.tolist(), key=lambda row: row != answer)
+        answer = table.history.rows[runs[0].point] if runs else None
+        return sorted(table.order.tolist(), key=lambda row: row != answer)
 
     def row_of(self, point: Point) -> int:
         """In the table, for a lattice point that has been run."""
@@ -277,7 +286,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         # The known rules may be functions that do not pickle; the certificate needs them only once.
-        state = {**vars(self), "certificate": self.certificate, "_certify": None}
+        state = {**vars(self), "certificate": self.certificate, "_certify": None, "_live": None}
         for name in ("analysis", "domain", "estimator", "table", "order", "estimates"):
             state.pop(name, None)
         if self._domain:

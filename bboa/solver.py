@@ -216,6 +216,7 @@ class Solver:
         """
         config = self.state.locate_answer(x, outside)
         answer = self.state.history.read_answer(value, constraints, reason, notes, stopped_at, stderr=stderr, cost=cost)
+        self.state.check_cost(answer)
         self._record(config, answer)
 
     def cancel(self, x: Any) -> None:

@@ -52,7 +52,7 @@ class Contexts:
         layout = history.layout(0)
         useless = {*layout.slots[layout.scales == 0].tolist()}
         if len(layout.slots) and self._space.cap:
-            firsts += layout.slots[np.argsort(abs(layout.levels - np.quantile(layout.levels, 0.25)))].tolist()
+            firsts += self.affordable_cases()
         elif len(layout.slots):
             weights = layout.weights
             firsts += layout.slots[np.argsort(-weights)][: (weights > 2 * np.median(weights)).sum()].tolist()
@@ -64,6 +64,24 @@ class Contexts:
         sound = [case for case in self._in_turn() if case not in history.broken]
         yield from (case for case in sound if not history.has_met(point, case))
         yield from sound[turn % len(sound) :] if sound else ()
+
+    def affordable_cases(self) -> list[int]:
+        """The cases in play that tell settings apart. Under a cap, the cheap ones or the others, by the time spent.
+
+        Cheap cases screen the settings, less so once they have had many runs. The dear ones decide the mean.
+        """
+        history, layout = self._history, self._history.layout(0)
+        telling = np.flatnonzero((layout.scales > 0) & layout.finished)
+        if not self._space.cap or len(telling) < 2:
+            return layout.slots[telling].tolist()
+        telling = telling[np.argsort(layout.levels[telling], kind="stable")]
+        times = layout.unscaled(layout.levels[telling])
+        # A run that hardly starts is no sample of a long one.
+        first = min(int((times < tuned.OVERHEAD * np.median(times)).sum()), len(telling) - 2)
+        cheap, dear = np.split(layout.slots[telling[first:]], [max((len(telling) - first) // tuned.CHEAP_PART, 1)])
+        share = tuned.SCREENING * tuned.THRIFTY_RUNS / (tuned.THRIFTY_RUNS + len(history))
+        spent = np.nansum(history.runs.costs[np.isin(history.runs.slots, cheap)])
+        return cheap.tolist() if spent <= share * history.cost else dear[::-1].tolist()
 
     @property
     def wants_fresh_cases(self) -> bool:
@@ -96,13 +114,18 @@ class Contexts:
         cutoff = self._space.cap.cutoff if self._space.cap else math.inf
         if table.answer is None or not table.feasible[table.answer]:
             return cutoff
-        best, layout = table.rows[table.answer], history.layout(0)
-        if slot not in layout.slots[layout.places[~layout.sample.censored]]:
-            cap = max(tuned.NEW_CASE_SHARE * history.cost, 4 * table.values[table.answer, 0])
-        elif point in (table.point(table.answer), self._estimator.start):
+        layout, row = history.layout(0), history.rows.get(point)
+        finished = layout.sample.rows[(layout.sample.slots == slot) & ~layout.sample.censored]
+        is_answer = point == table.point(table.answer)
+        if not len(finished):
+            cap = max(tuned.NEW_CASE_SHARE * history.cost, table.values[table.answer, 0])
+        elif point == self._estimator.start or (is_answer and row in finished):
             cap = cutoff
         else:
-            cap = self._room(best, history.rows.get(point), int(layout.slots.searchsorted(slot)))
+            # One lucky run can make an answer, so even that is held to the best setting that has finished this case.
+            rivals = table.rows[table.order][np.isin(table.rows[table.order], finished)]
+            best = (rivals if len(rivals) else finished)[0] if is_answer else table.rows[table.answer]
+            cap = self._room(best, row, int(layout.slots.searchsorted(slot))) * (2 if is_answer else 1)
         cap = max(cap, *(2 * run.value for run in history.in_slot(point, slot)[0] if run.censored), layout.floor)
         return min(_rounded_up(cap), cutoff)
 

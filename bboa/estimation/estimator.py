@@ -13,7 +13,7 @@ from bboa.estimation.mean_model import Fit, MeanModel, Readings, Training
 from bboa.estimation.outputs import Marginal, Output, OverCases, Violation, chance_below, is_violation
 from bboa.estimation.pools import Pools, pool
 from bboa.estimation.proportion import Proportion, two_values
-from bboa.estimation.samples import Measure, paired_gain
+from bboa.estimation.samples import Measure, measure, paired_gain
 from bboa.estimation.table import Table
 from bboa.evidence.history import History
 from bboa.models import priors
@@ -51,7 +51,11 @@ class Estimator:
         return self._table
 
     def whole_table(self) -> Table:
-        return self._tabulate(np.arange(len(self.history.rows)))
+        if len(self.table.rows) == len(self.history.rows):
+            return self.table
+        whole = self._tabulate(np.arange(len(self.history.rows)))
+        whole.agree_with(self.table)
+        return whole
 
     def _contenders(self) -> np.ndarray:
         history = self.history
@@ -79,8 +83,8 @@ class Estimator:
                     marginals.append(own._replace(values=excess, chances=chances))
                 else:
                     marginals.append(self._marginal(column, rows))
-        deadly = self.deadliest_case()
-        unproven = [deadly is not None and deadly not in history.by_slot(row) for row in rows.tolist()]
+        needed = set(self.needed_cases())
+        unproven = [not needed <= history.by_slot(row).keys() for row in rows.tolist()]
         start = history.rows.get(self.start) if self.start else None
         return Table(history, rows, marginals, self._confidence, np.array(unproven, bool), start)
 
@@ -112,7 +116,7 @@ class Estimator:
 
     def _output(self, column: int) -> Output:
         history = self.history
-        readings = Readings(history, column, len(history.runs))
+        readings = Readings(self._domain, history, column, len(history.runs))
 
         def model() -> MeanModel:
             with one_blas_thread:
@@ -135,7 +139,9 @@ class Estimator:
         if not len(history.layout(column, count).slots):
             count = len(history.runs)
         if column not in self._fits or self._fits[column].count != count:
-            earlier = Training(history, Readings(history, column, count), pool(self._domain, history, count))
+            earlier = Training(
+                history, Readings(self._domain, history, column, count), pool(self._domain, history, count)
+            )
             self._fits[column] = Fit(self._domain, self._columns, history, earlier, count)
         outside = np.hstack([history.outside.outputs, history.outside.constraints])[-priors.MOST_POINTS :, column]
         return MeanModel(history, Training(history, readings, self.pools, outside), self._fits[column])
@@ -151,11 +157,11 @@ class Estimator:
         outputs = map(self.output, range(width, width + self.history.constraints.shape[1]))
         return [output for output in outputs if output is not None]
 
-    def chances_at(self, points: np.ndarray) -> np.ndarray:
-        """That the true means keep every limit, at any lattice points."""
+    def chances_at(self, points: np.ndarray, room: float = 0.0) -> np.ndarray:
+        """That the true means keep every limit, at any lattice points; with `room`, by so many deviations of a run."""
         chances = np.ones(len(points))
         for output in self.limiting:
-            chances *= output.chances_at(points)
+            chances *= output.chances_at(points, room)
         return chances
 
     @property
@@ -183,6 +189,15 @@ class Estimator:
         lead = means[min(len(self._domain.start) + 1, len(means) - 1)] - means[0]
         return float(noise / (noise + (lead / tuned.CLEAR_LEAD) ** 2 + 1e-300))
 
+    def needed_cases(self) -> list[int]:
+        """Those that a setting must have had to be the answer: the deadliest; and for a worst case, the hardest."""
+        history, deadly = self.history, self.deadliest_case()
+        needed = [] if deadly is None else [deadly]
+        if history.space.cases and history.space.cases.summary == "worst" and len(history.runs):
+            layout = history.layout(0)
+            needed += layout.slots[np.argsort(-layout.levels, kind="stable")[: tuned.CONVINCING]].tolist()
+        return needed
+
     def deadliest_case(self) -> int | None:
         """The case that has ended the most settings which had done well in another, if any has."""
         history = self.history
@@ -203,10 +218,10 @@ class Estimator:
             return Measure(0.0, 0.0)
         if table.levels[start] != table.levels[answer] or (table.censored[start] and not history.space.cases):
             return None
-        (before, after), errors = table.values[[start, answer], 0].tolist(), table.errors[[start, answer], 0]
-        if history.space.cases and errors.any():
-            return self._paired_gain(table.rows[[start, answer]], before - after) or Measure(before - after, math.nan)
-        return Measure(before - after, float(np.hypot(*errors)))
+        gain = table.difference(start, answer)
+        if history.space.cases and gain.stderr != 0:
+            return self._paired_gain(table.rows[[start, answer]], gain.value) or Measure(gain.value, math.nan)
+        return gain
 
     def _paired_gain(self, rows: np.ndarray, estimated: float) -> Measure | None:
         """On the cases that both have finished, scaled by how much of the summary those hold."""
@@ -216,8 +231,11 @@ class Estimator:
         if shared.sum() < 2:
             return None
         total = math.inf if history.noisy else history.case_count
-        gain = paired_gain(values[0, shared], values[1, shared], layout.summary, total)
-        size = layout.weights[shared].mean() if layout.summary == "mean" else 1.0
-        if not size or layout.summary == "worst":
-            return Measure(estimated, gain.stderr if size else math.nan)
-        return Measure(gain.value / size, gain.stderr / size)
+        start, answer, weights = *values[:, shared], layout.weights[shared]
+        if layout.summary == "mean":
+            return paired_gain(start, answer, "mean", total, weights) if weights.any() else None
+        gain = paired_gain(start, answer, layout.summary, total)
+        if layout.summary == "worst":
+            return Measure(estimated, gain.stderr)
+        size = self.table.values[self.table.answer, 0] / measure(answer, layout.summary).value
+        return Measure(float(size * gain.value), float(size * gain.stderr))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from bboa.estimation.table import Table
 from bboa.evidence.front import dominates
 from bboa.evidence.history import History
 from bboa.models.acquisition import expected_improvement
+from bboa.models.priors import LEAST_SETTINGS
 from bboa.space import Point
 from bboa.space.configuration import NO_CONTEXT
 from bboa.space.feasible import FeasibleSet
@@ -64,7 +66,7 @@ class Intensifier:
             self._prove,
             self._close,
             self._new_case,
-            self._promote,
+            self._calibrate,
             self._measure_start,
             lambda table: self._confirm(table, rng),
         )
@@ -106,7 +108,8 @@ class Intensifier:
             censored = (slot for slot, told in history.by_slot(row).items() if all(run.censored for run in told))
             return Rerun(point, next(censored) if self._space.cases else None)
         if table.unproven[best] and point not in history.pending:
-            return Rerun(point, self._estimator.deadliest_case())
+            unmet = (case for case in self._estimator.needed_cases() if not history.has_met(point, case))
+            return Rerun(point, next(unmet, None))
         if (
             self._target is not None
             and table.values[best, 0] <= history.sign * self._target
@@ -149,23 +152,48 @@ class Intensifier:
         history, total = self._history, self._space.slot_count
         if not self._space.cases:
             return None
+        if self._space.cap:
+            return self._new_capped_case(table)
         layout, used = history.layout(0), len(self.contexts.used_cases())
         scales = layout.scales[layout.scales > 0]
         pace = 1 / (tuned.LIMIT_CASE_EVERY if self._estimator.limits_in_doubt else tuned.CASE_EVERY) + 1 / total
         if math.isfinite(total):
             pace *= 1 + math.log(scales.max() / scales.min()) / 2
         due = min(1 + len(history) * min(pace, 1 / 2), total, tuned.MOST_CASES)
-        if self._space.cap:
-            firsts = np.unique(history.runs.slots, return_index=True)[1]
-            affordable = np.nansum(history.runs.costs[firsts]) <= tuned.NEW_CASE_SHARE * history.cost
-            due = min(1 + len(history) / 3, total, tuned.MOST_CASES) if affordable or used < 3 else 0
         point = table.point(table.incumbent or 0)
         # Among seeds, a limit's doubt can come and go. Its pace is not made up for all at once.
         hasty = math.isinf(total) and history.evaluations[-1].case not in layout.slots[:-1] and used > 1
         return Rerun(point, next(self.contexts.unused_cases())) if used < int(due) and not hasty else None
 
-    def _promote(self, table: Table) -> Rerun | None:
-        return None
+    def _new_capped_case(self, table: Table) -> Rerun | None:
+        """The same by the time spent. A case that no run has got through is tried again, for longer."""
+        history, layout, slots = self._history, self._history.layout(0), self._history.runs.slots
+        point, used = table.point(table.incumbent or 0), len(self.contexts.used_cases())
+        fresh = [Rerun(point, case) for case in itertools.islice(self.contexts.unused_cases(), 1)]
+        if used < tuned.SCOUTED_CASES and fresh:
+            return fresh[0]
+        unfinished = layout.slots[~layout.finished]
+        is_opening = np.isin(slots, unfinished)
+        is_opening[np.unique(slots, return_index=True)[1]] = True
+        if np.nansum(history.runs.costs[is_opening]) > tuned.NEW_CASE_SHARE * history.cost:
+            return None
+        due = fresh if used < min(len(history) / 3, tuned.MOST_CASES) else []
+        again = (Rerun(point, case) for case in unfinished.tolist())
+        return next(filter(self._is_open, itertools.chain(again, due)), None)
+
+    def _calibrate(self, table: Table) -> Rerun | None:
+        """A case that seems large draws the new settings. Run some of them in another, to see if it deserves to."""
+        history, layout = self._history, self._history.layout(0)
+        if not self._space.cases or layout.logarithmic:
+            return None
+        rows, places = layout.sample.rows, layout.places
+        is_shared = np.bincount(rows)[rows] > 1
+        few = np.bincount(places, is_shared) < LEAST_SETTINGS
+        lone = ~is_shared & (few & (layout.scales > 2 * np.median(layout.scales)))[places]
+        if not lone.any():
+            return None
+        usual = layout.slots[np.bincount(places, ~lone).argmax()]
+        return Rerun(history.answers[rows[lone][-1]][0].point, int(usual))
 
     def _measure_start(self, table: Table, share: float = tuned.START_SHARE) -> Rerun | None:
         """The user's start, in a case that the incumbent has had, so that the gain over it is known."""
@@ -200,7 +228,9 @@ class Intensifier:
         if self._space.cases:
             due = min(len(history) // tuned.CONFIRM_EVERY, len(self.contexts.used_cases() - history.broken))
             return Rerun(point) if self._tries(point) < due else None
-        obscurity = self._estimator.obscurity
+        objective = self._estimator.output(0)
+        # A limit is learned better from neighbours than from repeats.
+        obscurity = 0.0 if objective and objective.is_exact else self._estimator.obscurity
         is_due = self._tries(point) < 2 + obscurity * len(history) / tuned.CONFIRM_EVERY
         return Rerun(point) if is_due and rng.random() < tuned.REPEAT_SHARE * (0.5 + obscurity) else None
 

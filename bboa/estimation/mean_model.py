@@ -18,6 +18,7 @@ from bboa.models.ard import fit_hyperparameters
 from bboa.models.columns import Columns
 from bboa.models.features import Features
 from bboa.models.gp import GaussianProcess, Hyperparameters, Inputs, Posterior
+from bboa.models.plane import Plane
 from bboa.models.warping import HUGE, Warp, slack
 from bboa.space.feasible import FeasibleSet
 
@@ -31,21 +32,29 @@ class Readings:
         sample, effects, places: Those of the layout, but for the readings that are not believed.
         pairs: (N,) a number for each combination of a setting and a slot.
         replicates: By pair, on the layout's scale.
+        plane: What gives the output exactly, if it is that simple.
         has_freaks: Whether some reading is not believed.
         by_slot: Whether the output has been seen to depend on the case or the level, or not been seen not to.
     """
 
-    def __init__(self, history: History, column: int, count: int) -> None:
+    def __init__(self, domain: FeasibleSet, history: History, column: int, count: int) -> None:
         self.layout: Layout = history.layout(column, count)
         layout, sample = self.layout, self.layout.sample
         self.sample, self.effects, self.places = sample, layout.effects, layout.places
         self._group()
-        freaks = self.replicates.freaks() if column < len(history.objectives) else np.zeros(0, bool)
+        self.is_objective = column < len(history.objectives)
+        freaks = self.replicates.freaks() if self.is_objective else np.zeros(0, bool)
         self.has_freaks = bool(freaks.any())
         if self.has_freaks:
             self.sample, self.effects, self.places = sample.among(~freaks), self.effects[~freaks], self.places[~freaks]
             self._group()
         self.by_slot = bool(history.space.fidelity or (history.space.cases and not self._ignores_cases()))
+        self.plane = None
+        if not (self.by_slot or self.replicates.typical > 0):
+            rows, firsts = np.unique(self.sample.rows[-2 * priors.MOST_POINTS :], return_index=True)
+            plane = Plane(domain)
+            if plane.fits(history.points[rows], self.sample.values[-2 * priors.MOST_POINTS :][firsts]):
+                self.plane = plane
 
     def _group(self) -> None:
         sample = self.sample
@@ -91,9 +100,18 @@ class Training:
             self.labels, self.counts = np.r_[self.labels, beyond], np.r_[self.counts, np.ones(len(outside), int)]
             self.points = np.vstack([self.points, history.outside.points[-len(outside) :]])
             means = np.r_[means, np.clip(outside, -HUGE, HUGE)]
-        # Runs are averaged before they are warped, so that many of them converge on the mean itself.
-        self.warp = Warp(np.r_[means, effects], 2 * priors.KNEE)
+        # Runs are averaged before they are warped, so that many of them converge on the mean itself. A scale that
+        # bent within the noise would flatter every mean.
+        values, deviation = np.r_[means, effects], self._deviation(effects)
+        unit = np.median(values[values > values.min()] - values.min()) if np.ptp(values) else 1.0
+        self.warp = Warp(values, float(np.clip(tuned.STRAIGHT * deviation / unit, 2 * priors.KNEE, HUGE)))
+        tame = np.sort(means)[len(means) // 4] + tuned.TAME * deviation
+        self._tame = float(self.warp.forward(np.array(tame))[0])
         self.scores, self._run_scores = np.split(self.warp.scores, [len(means)])
+
+    def _deviation(self, effects: np.ndarray) -> float:
+        """Of one setting's effects at one level; 0 while there are too few to tell."""
+        return math.sqrt(np.nan_to_num(self._scatter(effects)))
 
     def _grouped(self, labels: np.ndarray, places: np.ndarray, pools: Pools) -> np.ndarray:
         """A setting's runs in its first cases stand alone, and its later ones are averaged. Levels never are."""
@@ -135,7 +153,8 @@ class Training:
         """A wild value has a variance of its own, or else it would pass all other differences off as noise."""
         by_row, replicates = fit.featured(self._history), self.readings.replicates
         features = self.average(by_row)
-        slacks = 1e-8 + slack(self.scores) + priors.ROUGH * np.maximum(self.scores - 1, 0) ** 2
+        wild = np.maximum(self.scores - max(self._tame, 1), 0)
+        slacks = 1e-8 + slack(self.scores) * (self.scores > self._tame) + priors.ROUGH * wild**2
         if self.is_pooled.any():  # a pool's mean is not quite the value at its middle
             weights = fit.features.prior.medians.weights
             widths = np.maximum(self.average(by_row**2 @ weights) - features**2 @ weights, 0)
@@ -153,9 +172,12 @@ class Training:
     @cached_property
     def replicate_variance(self) -> float:
         """Of the scores of one setting's runs at one level; NaN while there are too few to tell."""
+        return self._scatter(self._run_scores)
+
+    def _scatter(self, values: np.ndarray) -> float:
         by_case = self.shares is not None and self._history.space.cases
         groups = np.unique(self._rows if by_case else self._pairs, return_inverse=True)[1]
-        residuals = self._run_scores - (np.bincount(groups, self._run_scores) / np.bincount(groups))[groups]
+        residuals = values - (np.bincount(groups, values) / np.bincount(groups))[groups]
         fitted = len(self.readings.layout.slots) - 1 if by_case else 0
         freedom = len(groups) - groups.max() - 1 - fitted
         return float(residuals @ residuals / freedom) if freedom > 1 else math.nan
@@ -175,6 +197,9 @@ class Fit:
         self.count = count
         known = history.points[np.unique(training.readings.sample.rows)]
         self.features = features = Features(domain, columns, known, of_mean=True)
+        if not training.readings.is_objective:
+            kernel, additive = features.prior.kernel, tuned.ADDITIVE * len(columns.smooth) / len(columns.counts)
+            features.prior = features.prior._replace(kernel=kernel._replace(linear=max(kernel.linear, additive)))
         self._featured = np.empty((0, len(features.prior.groups)))
         medians = features.prior.medians._replace(deviation=priors.CASE_VARIANCE, offset=priors.CASE_VARIANCE)
         prior = features.prior._replace(medians=medians, variance_spread=2, steps=2 * priors.STEPS)
@@ -206,6 +231,14 @@ class MeanModel:
         self.process = GaussianProcess(fit.features.prior.kernel, fit.hyperparameters, self._inputs)
         self.process.fit(training.scores)
         self.noise = self.process.height * fit.hyperparameters.noise
+
+    @property
+    def ruggedness(self) -> float:
+        """The part of `noise` that repeats clearly do not show, so that it is the settings' own."""
+        repeats, freedom = self.training.replicate_variance, self.training.readings.replicates.freedom
+        if self.training.shares is not None or math.isnan(repeats):
+            return 0.0
+        return max(self.noise - repeats * (1 + tuned.RUGGED / math.sqrt(max(freedom, 1))), 0)
 
     def left_out(self, points: np.ndarray, rows: np.ndarray, levels: np.ndarray) -> Belief:
         """What the other runs say of each row at a level (Rasmussen and Williams, equation 5.12). Not under `Cases`."""

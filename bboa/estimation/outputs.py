@@ -58,7 +58,8 @@ class Output:
     @cached_property
     def is_exact(self) -> bool:
         """Whether one run says all about a setting, as far as the runs show."""
-        return self.readings.replicates.is_exact if self._history.noisy else not self._history.averaged
+        readings = self.readings
+        return not self._history.noisy or readings.replicates.is_exact or readings.plane is not None
 
     @property
     def freedom(self) -> float:
@@ -79,7 +80,8 @@ class Output:
         errors, suspect = np.sqrt(readings.replicates.mean_variances(self._typical)[pairs]), none > 0
         if self._has_neighbours and has.any():
             values[has], errors[has], suspect[has] = self._shrunk(rows[has], pairs[has], errors[has])
-        return Marginal(values, errors, np.nan_to_num(errors), chance_below(values, errors, self.freedom), suspect)
+        chances = chance_below(values, errors * (tuned.LIMIT_DOUBT if self._has_neighbours else 1), self.freedom)
+        return Marginal(values, errors, np.nan_to_num(errors), chances, suspect)
 
     @cached_property
     def _has_neighbours(self) -> bool:
@@ -120,31 +122,33 @@ class Output:
         own = scored(means)
         noise = np.minimum(scored(means + errors) - own, 1e100) ** 2
         prior, spread = model.left_out(self._history.points[rows], rows, layout.slots[places])
-        repeats = np.nan_to_num(model.training.replicate_variance, nan=np.inf)
-        spread = spread + max(model.noise - repeats, 0)  # what repeats do not share with the noise is ruggedness
+        spread = spread + model.ruggedness
         surprise = (prior - own) / np.sqrt(spread + noise)
         single = readings.replicates.counts[pairs] == 1
-        spread = np.where(single, spread, np.maximum(spread, ((prior - own) / 2) ** 2 - noise))
+        spread = np.where(single, spread, np.maximum(spread, ((prior - own) / tuned.SURPRISE) ** 2 - noise))
         pull = noise / (noise + spread)
         scores, deviations = own + pull * (prior - own), np.sqrt(noise * (1 - pull))
         values = means + valued(scores) - valued(own)
         errors = np.where(noise > 1e-20, (valued(scores + deviations) - valued(scores - deviations)) / 2, errors)
         return values, errors, single & (noise > 0) & ((surprise > tuned.SURPRISE) | readings.has_freaks)
 
-    def chances_at(self, points: np.ndarray) -> np.ndarray:
+    def chances_at(self, points: np.ndarray, room: float = 0.0) -> np.ndarray:
         """That the true value is at most 0, at any lattice points."""
         from scipy.special import ndtr
 
+        posterior = self.model.means(points)
+        edge = self.edge - room * math.sqrt(self.model.noise)
+        return ndtr((edge - posterior.mean) / np.sqrt(posterior.variance + self.model.ruggedness))
+
+    @cached_property
+    def edge(self) -> float:
+        """The model's score at which a limit is just kept."""
         model = self.model
-        posterior = model.means(points)
-        repeats = np.nan_to_num(model.training.replicate_variance, nan=np.inf)
-        rugged = max(model.noise - repeats, 0) if model.training.shares is None else 0.0
         origin = model.layout.overall(np.zeros(1)) if model.training.shares is not None else np.zeros(1)
-        edge = model.warp.forward(self._edge - origin)[0]
-        return ndtr((edge - posterior.mean) / np.sqrt(posterior.variance + rugged))
+        return float(model.warp.forward(self._largest_kept - origin)[0][0])
 
     @property
-    def _edge(self) -> float:
+    def _largest_kept(self) -> float:
         return 0.0
 
 
@@ -183,7 +187,7 @@ class OverCases(Output):
             )
         if len(layout.slots) >= tuned.LEAST_NEIGHBOURS:  # where no case is shared, only the model knows their scatter
             variances = np.where(counts > 1, variances, self._widths(posterior.mean, posterior.variance) ** 2)
-        variances[(variances == 0) & ~self._seen_enough(counts)] = np.nan
+        variances[(variances == 0) & (~self._seen_enough(counts) | (known & ~ended).any(axis=1))] = np.nan
         doubts = self._widths(posterior.mean, posterior.variance - posterior.variance.min()) * (variances != 0)
         values, errors = np.where(has, values, np.nan), np.sqrt(variances)
         # The errors are widened already.
@@ -213,6 +217,9 @@ class OverCases(Output):
         if not self._has_neighbours:
             own = layout.setting_effects(len(self._history.rows))[rows]
             effect = np.where(np.isnan(own), effect, own)
+        if layout.logarithmic and layout.summary == "mean":  # the mean of a log-normal time is above its median
+            single = model.warp.inverse(posterior.mean + np.sqrt(posterior.variance + model.noise)) - effect
+            effect, low, high = (own + np.minimum(single**2 / 2, 1) for own in (effect, low, high))
 
         def filled(effects: np.ndarray) -> np.ndarray:
             imputed = layout.unscaled(layout.levels + layout.scales * effects)
@@ -220,6 +227,12 @@ class OverCases(Output):
 
         lowest, highest = (layout.summarise(filled(own[:, None]), known) for own in (low, high))
         variances = ((highest - lowest) / 4 * tuned.IMPUTATION_DOUBT) ** 2
+        # A case on which the others were alike may yet surprise, as by Laplace's rule of succession.
+        usual = np.nanmedian(abs(layout.effects - np.nanmin(layout.effects)))
+        surprises = layout.unscaled(layout.levels + usual / (np.bincount(layout.places) + 2)) - layout.unscaled(
+            layout.levels
+        )
+        variances += np.square(missing * (layout.scales == 0) * surprises / counts[:, None]).sum(axis=1)
         # A case that only poorer settings have had may gain half as much again as the others did, or half less.
         least = np.full(len(layout.slots), np.inf)
         np.minimum.at(least, layout.places, np.nan_to_num(layout.effects))
@@ -277,7 +290,7 @@ class Violation(Output):
         return Marginal(values, none + (np.nan if varies else 0), none, chances, none > 0)
 
     @property
-    def _edge(self) -> float:
+    def _largest_kept(self) -> float:
         """The model's values are never below 0, so it goes by half of the least excess."""
         values = self.readings.sample.values
         return float(values[values > 0].min(initial=HUGE)) / 2

@@ -41,7 +41,7 @@ def pool(domain: FeasibleSet, history: History, count: int) -> Pools:
         return Pools(labels, tuned.SEPARATE_CASES)
     seen = np.flatnonzero(counts)
     shares, kinds = domain.to_unit(history.points[seen]), space.categories
-    best = _crude_order(history, count, seen)[:BEST]
+    best = _crude_order(history, count, seen, _cells(shares, tuned.POOLS))[:BEST]
     gaps = shares - np.median(shares[best], axis=0)
     gaps[:, kinds] = (shares[:, kinds] != shares[best[0], kinds]) / 2
     distances = (gaps**2).sum(axis=1) / counts[seen]
@@ -57,19 +57,21 @@ def pool(domain: FeasibleSet, history: History, count: int) -> Pools:
     return Pools(labels, FEW_CASES)
 
 
-def _crude_order(history: History, count: int, seen: np.ndarray) -> np.ndarray:
-    """Positions in `seen`: those that seem to keep the limits first, and then by a cautious mean."""
+def _crude_order(history: History, count: int, seen: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Positions in `seen`: those that seem to keep the limits first, and then by a mean that their cell steadies."""
     layout, size = history.layout(0, count), len(history.rows)
     telling = ~np.isnan(layout.effects)
     rows = layout.sample.rows[telling]
     counts = np.bincount(rows, minlength=size)[seen]
     gaps = np.minimum(typical_gaps(layout.effects[telling]), 3) if len(rows) else np.empty(0)
-    means = (np.bincount(rows, gaps, size)[seen] + 3 * (counts == 0)) / np.maximum(counts, 1)
+    totals = np.bincount(rows, gaps, size)[seen]
+    around = (np.bincount(cells, totals) / np.maximum(np.bincount(cells, counts), 1))[cells]
+    means = (totals * (counts > 1) + tuned.LEAST_RUNS * around) / (counts * (counts > 1) + tuned.LEAST_RUNS)
     excess, first = np.zeros(len(seen)), len(history.objectives)
     for column in range(first, first + history.constraints.shape[1]):
         if len((own := history.layout(column, count)).slots):
             excess += np.fmax(own.overall(own.setting_effects(size)[seen]), 0)
-    return np.lexsort((means + 1 / (2 * np.sqrt(np.maximum(counts, 1))), excess))
+    return np.lexsort((means, excess))
 
 
 def _cells(points: np.ndarray, most: int) -> np.ndarray:

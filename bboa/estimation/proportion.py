@@ -60,7 +60,7 @@ class Proportion(Output):
         self._ordered = columns.free[columns.counts[columns.free] > 2]
         self._middle = domain.to_unit(points).mean(axis=0)
         self._sites = tuple(
-            np.column_stack([np.bincount(sites, column) for column in own.T]) / counts[:, None]
+            np.array([np.bincount(sites, column) / counts for column in own.T]).reshape(-1, len(counts)).T
             for own in self._placed(points)
         )
         # Runs that share a case share their luck, so together they count as one.
@@ -109,7 +109,7 @@ class Proportion(Output):
         errors = (self._high - self._low) * np.sqrt(variances)
         return Marginal(values, errors, errors, np.minimum(chances, 1) * (counts > 0), np.zeros(len(rows), bool))
 
-    def chances_at(self, points: np.ndarray) -> np.ndarray:
+    def chances_at(self, points: np.ndarray, room: float = 0.0) -> np.ndarray:
         from scipy.special import ndtr, ndtri
 
         mean, variance = self._latent(points)

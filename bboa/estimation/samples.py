@@ -66,7 +66,18 @@ def chance_of_keeping(excesses: np.ndarray, limit_count: int) -> float:
     return float(chance)
 
 
-def paired_gain(start: np.ndarray, answer: np.ndarray, summary: str, total: float = math.inf) -> Measure:
-    """By how much the answer's values, which are to be minimised, beat the start's on the same cases."""
+def paired_gain(
+    start: np.ndarray, answer: np.ndarray, summary: str, total: float = math.inf, sizes: np.ndarray | None = None
+) -> Measure:
+    """By how much the answer's values, which are to be minimised, beat the start's on the same cases.
+
+    Args:
+        sizes: Of these cases, where all cases average 1. A gain is taken to grow with them (the ratio estimator).
+    """
     (before, pulls), (after, others) = summarised(start, summary), summarised(answer, summary)
-    return Measure(before - after, error_of(pulls - others, total))
+    if summary == "geometric":  # only the ratio is in doubt, and not how large the cases are
+        return Measure(before - after, error_of(pulls - others * before / after, total))
+    if sizes is None:
+        return Measure(before - after, error_of(pulls - others, total))
+    gain = (before - after) / sizes.mean()
+    return Measure(float(gain), error_of((start - answer - gain * sizes) / sizes.mean(), total))

@@ -60,6 +60,7 @@ class Table:
 
     Attributes:
         values, errors, doubts: (M, outputs), as a `Marginal` has them.
+        merits: (M, objectives), the values that can be counted on. They decide the order.
         eligible: Which rows could be the answer: allowed, with a value that is not censored, at the highest level.
     """
 
@@ -86,6 +87,26 @@ class Table:
         self.violations = np.where(lacking, UNMEASURED * declared, np.maximum(excesses, 0)).sum(axis=1)
         self.chances = joint_chance(np.where(lacking, ~declared, chances[:, width:]), history) * self.usable
         self.feasible = self.eligible & (self.chances >= confidence)
+        self.merits = self.values[:, :width] + tuned.CAUTION * self.doubts[:, :width]
+        if width == 1 and history.averaged and self.usable.sum() >= tuned.LEAST_NEIGHBOURS:
+            self._discount_luck()
+
+    def _discount_luck(self) -> None:
+        """Settings that lead a close race have had some luck, which no model takes out (the winner's curse).
+
+        At a tie it is E[ε | ε > 0] for the doubt ε, and it fades as the lead over the best rival grows.
+        """
+        racing, values, doubts = self.order[:2], self.values[:, 0], self.doubts[:, 0]
+        rivals = np.where(np.arange(len(values)) == racing[0], racing[1], racing[0])
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            leads = (values - values[rivals]) / np.hypot(doubts, doubts[rivals])
+            luck = np.nan_to_num(tuned.LUCK * doubts * np.exp(-(leads**2) / 2))
+        self.values[:, 0] += luck
+        self.errors[:, 0] = np.hypot(self.errors[:, 0], luck)
+
+    def agree_with(self, other: Table) -> None:
+        """Take over the estimates of a table of fewer rows. This one must have all rows."""
+        self.values[other.rows], self.errors[other.rows] = other.values, other.errors
 
     @cached_property
     def unreliable(self) -> np.ndarray:
@@ -101,12 +122,7 @@ class Table:
         rates = (failures[valued].sum() - own) / np.maximum(tries[valued].sum() - own_tries, 1)
         firsts = np.mean([answers[0].failed for answers in history.answers])
         rates = np.clip(np.maximum(rates, min(float(firsts), 0.5) * (len(valued) > 4)), tuned.FAILURE_RATE, 1)
-        return (own >= 2) & (bdtrc(np.maximum(own - 1, 0), own_tries, rates) < 0.05)
-
-    @cached_property
-    def merits(self) -> np.ndarray:
-        """(M, objectives): the values that can be counted on."""
-        return self.values[:, : self.width] + tuned.CAUTION * self.doubts[:, : self.width]
+        return (own >= 2) & (bdtrc(np.maximum(own - 1, 0), own_tries, rates) < tuned.UNLUCKY)
 
     def _order(self, *before_merit: np.ndarray, first: tuple[np.ndarray, ...]) -> np.ndarray:
         short = self.chances < self.confidence
@@ -219,8 +235,8 @@ def _censored(history: History, rows: np.ndarray) -> np.ndarray:
     """A case that no setting has finished does not count against one that has finished others."""
     found = history.censored[rows] > 0
     if found.any() and history.space.cases:
-        sample = history.layout(0).sample
-        finished = np.isin(sample.slots, sample.slots[~sample.censored])
+        layout = history.layout(0)
+        sample, finished = layout.sample, layout.finished[layout.places]
         excused = np.bincount(sample.rows, ~finished, len(history.rows))[rows]
         found &= (history.censored[rows] > excused) | ~np.isin(rows, sample.rows[~sample.censored])
     return found

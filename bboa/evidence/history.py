@@ -367,11 +367,11 @@ class History:
             self._best, self._best_rank = evaluation, rank
 
     def _charge(self, evaluation: Evaluation) -> None:
-        """A failure that has no cost of its own beside told ones, or under a cap, is taken to cost the average."""
-        cost = evaluation.cost
+        """A run that has no cost of its own, in the unit of the others, is taken to cost the average."""
+        cost, has_own = evaluation.cost, self.space.cap or self.space.fidelity
         if evaluation.told_cost is not None:
             self.told_costs += 1
-        elif evaluation.failed and not self.space.fidelity and (self.told_costs or (self.space.cap and cost is None)):
+        elif cost is None if has_own else self.told_costs:
             cost = self.cost / max(len(self) - 1, 1)
         self.cost += cost or 0.0
 

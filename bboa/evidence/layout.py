@@ -9,12 +9,11 @@ import numpy as np
 
 from bboa.evidence.pooling import OVERRUN
 from bboa.evidence.runs import Runs, Sample
-from bboa.models import priors
 from bboa.models.case_effects import CaseEffects
 from bboa.space import Space
 
-REFIT_EVERY = 200  # the slots' effects are fitted anew each time the runs have grown by one part in so many
-SHORTEST = 1e-3  # of the typical time: what is shorter is as good as none
+REFIT_BITS = 8  # the slots' effects are fitted anew when so many leading bits of the number of runs change
+SHORTEST = 1e-2  # of the typical time: what is shorter is as good as none
 
 
 class Layout:
@@ -30,7 +29,7 @@ class Layout:
         floor: On a logarithmic scale, smaller values count as this one.
         slots: (K,) those that have been run, in ascending order.
         places: (N,) the position of each run's slot among them.
-        levels, scales: (K,) A slot in which all settings give the same value has the scale 0.
+        levels, scales: (K,) A case in which all settings give about the same value has the scale 0.
         linked: (K,) which of them share a setting with another. The others count as average ones.
         effects: (N,) of each run; NaN where the scale is 0.
     """
@@ -42,52 +41,48 @@ class Layout:
         self.floor: float = fitted.floor if fitted else _floor(sample.values) if space.cap else 5e-324
         self.slots, self.places = np.unique(sample.slots, return_inverse=True)
         values = self.scaled(np.where(sample.censored, OVERRUN * sample.values, sample.values))
-        flat = self._flat(values) if sign and space.cases else np.zeros(len(self.slots), bool)
-        telling = ~flat[self.places]
         if fitted:
             self.fit: CaseEffects = fitted.fit
+        elif space.fidelity:  # a low level may add to the values, or multiply them
+            fits = (CaseEffects(sample.rows, sample.slots, values, scaled, False) for scaled in (False, True))
+            self.fit = min(fits, key=lambda fit: fit.misfit)
         else:
-            scaled = bool(sign) and not self.logarithmic
-            self.fit = CaseEffects(sample.rows[telling], sample.slots[telling], values[telling], scaled)
-        self._take_effects(self.fit, values, flat)
+            sifted = bool(sign and space.cases)
+            self.fit = CaseEffects(sample.rows, sample.slots, values, sifted and not self.logarithmic, sifted)
+        self._take_effects(self.fit, values)
 
-    def _flat(self, values: np.ndarray) -> np.ndarray:
-        """The cases that gave one and the same value to several settings, unless all did."""
-        count, rows = len(self.slots), self.sample.rows
-        some = np.zeros(count)
-        some[self.places] = values
-        varied = np.bincount(self.places, (values != some[self.places]) | self.sample.censored, count) > 0
-        if varied.all() or not varied.any():
-            return np.zeros(count, bool)
-        still = ~varied[self.places]
-        pairs = np.unique(rows[still] * count + self.places[still])
-        return np.bincount(pairs % count, minlength=count) >= priors.LEAST_SETTINGS
-
-    def _take_effects(self, fit: CaseEffects, values: np.ndarray, flat: np.ndarray) -> None:
+    def _take_effects(self, fit: CaseEffects, values: np.ndarray) -> None:
         rows, places, count = self.sample.rows, self.places, len(self.slots)
-        self.linked = np.isin(self.slots, fit.cases) & ~flat
-        self.levels, self.scales = np.full(count, fit.levels.mean() if len(fit.cases) else 0.0), np.ones(count)
+        self.linked = np.isin(self.slots, fit.cases)
+        self.levels, self.scales = (
+            np.full(count, fit.levels[fit.scales > 0].mean() if len(fit.cases) else 0.0),
+            np.ones(count),
+        )
         own = fit.cases.searchsorted(self.slots[self.linked])
         self.levels[self.linked], self.scales[self.linked] = fit.levels[own], fit.scales[own]
         if self.linked.any() and not self.linked.all():  # a slot that the fit lacks goes by the settings that it knows
             known = self.linked[places]
             totals = np.bincount(rows, known * self.scales[places])
-            effects = np.bincount(rows, known * (values - self.levels[places])) / np.maximum(totals, 1e-300)
+            effects = np.bincount(
+                rows, known * (self.scales[places] > 0) * (values - self.levels[places])
+            ) / np.maximum(totals, 1e-300)
             joins = ~known & (totals[rows] > 0)
             counts = np.bincount(places, joins, count)
             sums = np.bincount(places, joins * (values - effects[rows]), count)
             self.levels = np.where(counts > 0, sums / np.maximum(counts, 1), self.levels)
             self.linked |= counts > 0
-        still = flat[places]
-        self.levels[places[still]], self.scales[flat] = values[still], 0.0
-        self.linked |= flat
-        self.effects = (values - self.levels[places]) / np.where(still, np.nan, self.scales[places])
+        self.effects = (values - self.levels[places]) / np.where(self.scales > 0, self.scales, np.nan)[places]
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         return self._sign * np.log(np.maximum(self._sign * values, self.floor)) if self.logarithmic else values
 
     def unscaled(self, scaled: np.ndarray) -> np.ndarray:
         return self._sign * np.exp(np.minimum(self._sign * scaled, 300)) if self.logarithmic else scaled
+
+    @cached_property
+    def finished(self) -> np.ndarray:
+        """(K,) in which slots some run was not censored."""
+        return np.bincount(self.places, ~self.sample.censored) > 0
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -171,12 +166,13 @@ class Layouts:
         kept = self._kept.setdefault(column, {})
         layout = kept.pop(count, None)
         if layout is None:
-            start = count - count % (1 + count // REFIT_EVERY)
-            fitted = self.of(column, start) if start < count and start % (1 + start // REFIT_EVERY) == 0 else None
+            dropped = max(count.bit_length() - REFIT_BITS, 0)
+            start = count >> dropped << dropped
+            fitted = self.of(column, start) if start < count else None
             sign = self._signs[column] if column < len(self._signs) else None
             layout = Layout(self._space, self._runs.sample(column, count), sign, fitted)
         kept[count] = layout
-        if len(kept) > 3:
+        if len(kept) > 4:
             del kept[next(iter(kept))]
         return layout
 

@@ -19,13 +19,17 @@ class CaseEffects:
     Args:
         settings, cases: (N,) numbers from 0, for each run.
         scaled: Whether cases may differ in size, as well as in level.
+        sifted: Whether a case on which the settings hardly differ is left out, with the scale 0, and how they do differ
+            corrects the scales. That needs settings which were not chosen for the case by their results.
 
     Attributes:
         cases: (C,) those that share a setting with another, in ascending order.
         levels, scales: (C,) The scales average 1, and the effect of a typical good setting is 0.
+        misfit: The sum of the residuals' sizes.
     """
 
-    def __init__(self, settings: np.ndarray, cases: np.ndarray, values: np.ndarray, scaled: bool = True) -> None:
+    def __init__(self, settings: np.ndarray, cases: np.ndarray, values: np.ndarray, scaled: bool, sifted: bool) -> None:
+        self._scaled, self._sifted, self.misfit = scaled, sifted, 0.0
         self.cases, self.levels, self.scales = np.empty(0, int), np.empty(0), np.empty(0)
         kept = _commonest(cases, MOST_CASES)
         kept[kept] = _commonest(settings[kept], MOST_SETTINGS)
@@ -34,24 +38,38 @@ class CaseEffects:
         lone[settings] = cases
         shared = np.bincount(settings, cases != lone[settings])[settings] > 0
         if shared.any():
-            self._fit(np.unique(settings[shared], return_inverse=True)[1], cases[shared], values[shared], scaled)
+            self._fit(np.unique(settings[shared], return_inverse=True)[1], cases[shared], values[shared])
 
-    def _fit(self, settings: np.ndarray, cases: np.ndarray, values: np.ndarray, scaled: bool) -> None:
+    def _fit(self, settings: np.ndarray, cases: np.ndarray, values: np.ndarray) -> None:
         self.cases, cases = np.unique(cases, return_inverse=True)
         shape = settings.max() + 1, len(self.cases)
         counts, totals = (
             np.bincount(settings * shape[1] + cases, own, shape[0] * shape[1]).reshape(shape) for own in (None, values)
         )
         had, table = counts > 0, totals / np.maximum(counts, 1)
-        weights, scales = np.ones(shape[0]), np.ones(shape[1])
+        self.levels, self.scales = table.sum(axis=0) / had.sum(axis=0), np.zeros(shape[1])
+        effects = _least_squares(table, had, np.ones(shape[0]), np.ones(shape[1]))[1]
+        telling = ~(_log_spreads(table, had, effects[:, None]) < np.log(priors.FLAT)) | (not self._sifted)
+        if not telling.all():
+            rows = had[:, telling].any(axis=1)
+            table, had = table[rows][:, telling], had[rows][:, telling]
+            effects = _least_squares(table, had, np.ones(len(table)), np.ones(table.shape[1]))[1]
+        self.levels[telling], self.scales[telling] = self._levels_and_scales(table, had, effects)
+
+    def _levels_and_scales(self, table: np.ndarray, had: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, ...]:
+        scales = np.ones(table.shape[1])
         for _ in range(2):
-            effects = _least_squares(table, had, weights, scales)[1]
             weights = 1 / (1 + typical_gaps(effects)) ** 2
-            if scaled and table.any():
+            if self._scaled and table.any():
                 # Sizes tend to differ as levels do, if all values have one sign, as times and yields have.
-                sizes = np.ones(shape[1]) if table.min() < 0 < table.max() else _sizes(abs(table), had, weights)
-                scales = (_by_spread(sizes, table, had, effects) + priors.LEAST_SCALE) / (1 + priors.LEAST_SCALE)
-        self.levels, self.scales = _least_squares(table, had, weights, scales)[0], scales
+                sizes = np.ones(len(scales)) if table.min() < 0 < table.max() else _sizes(abs(table), had, weights)
+                # They are corrected where the settings clearly differ by more or less than that suggests.
+                logs = np.clip(_log_spreads(table, had, effects[:, None] * sizes), -30, 30) * self._sifted
+                sizes *= np.exp(np.where(abs(logs) > priors.CHANCE_SPREAD / np.sqrt(had.sum(axis=0)), logs, 0))
+                scales = (sizes / sizes.mean() + priors.LEAST_SCALE) / (1 + priors.LEAST_SCALE)
+            levels, effects = _least_squares(table, had, weights, scales)
+        self.misfit = float(abs(had * (table - levels - np.outer(effects, scales))).sum())
+        return levels, scales
 
 
 def _commonest(labels: np.ndarray, most: int) -> np.ndarray:
@@ -61,24 +79,19 @@ def _commonest(labels: np.ndarray, most: int) -> np.ndarray:
     return np.argsort(-counts, kind="stable").argsort()[places] < most
 
 
-def _by_spread(sizes: np.ndarray, table: np.ndarray, had: np.ndarray, effects: np.ndarray) -> np.ndarray:
-    """The sizes, corrected as far as the settings clearly differ by more or less on a case than its size suggests."""
+def _log_spreads(table: np.ndarray, had: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """By how much more than expected the settings differ on each case, beside the median case; 0 where few tell."""
 
     def spreads(values: np.ndarray) -> np.ndarray:
         return (had * abs(values - (had * values).sum(axis=0) / counts)).sum(axis=0)
 
-    counts = had.sum(axis=0)
-    own, expected = spreads(table), spreads(effects[:, None]) * sizes
-    judged = (counts >= priors.LEAST_SETTINGS) & (expected > 0) & (own > 0)
-    if judged.sum() < 2:
-        return sizes
-    logs = np.log(own[judged]) - np.log(expected[judged])
-    logs -= np.sort(logs)[len(logs) // 2]
-    sizes = sizes.copy()
-    sizes[judged] *= np.exp(
-        np.clip(np.where(abs(logs) > priors.CHANCE_SPREAD / np.sqrt(counts[judged]), logs, 0), -30, 30)
-    )
-    return sizes / sizes.mean()
+    counts, logs = had.sum(axis=0), np.zeros(table.shape[1])
+    own, wanted = spreads(table), spreads(expected)
+    compared = (counts > 1) & (wanted > 1e-9 * abs(expected).max())
+    if compared.sum() > 1:
+        logs[compared] = np.log(own[compared] + 1e-300) - np.log(wanted[compared])
+        logs[compared] -= np.sort(logs[compared])[compared.sum() // 2]
+    return logs * (counts >= priors.LEAST_SETTINGS)
 
 
 def _sizes(table: np.ndarray, had: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -176,6 +176,10 @@ class Posterior:
         prior = self._process._between(self._inputs, self._z, other._inputs, other._z)
         return self._process.height * (prior - self._whitened @ other._whitened.T)
 
+    def apart(self, other: Posterior) -> np.ndarray:
+        """(M,) the variance of the difference from a posterior at one input."""
+        return abs(self.variance + other.variance - 2 * self.covariance(other)[:, 0]) + 1e-18
+
 
 def matern32(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(1 + r) · exp(-r). It can follow a kink."""

@@ -33,6 +33,7 @@ PLANE = 20  # the variance of a piece's level and slope, over that of its curvat
 SMOOTH_LEVELS = 10  # along an ordered variable with more, a mean is taken to be smooth: it has no `ROUGH` detail
 LEAST_SCALE = 0.05  # of the mean size: a case whose values are near 0 is not that much finer
 LEAST_SETTINGS = 3  # that a case must have had, before anything is concluded of how they differ on it
+FLAT = 0.01  # of the usual differences between settings: a case with less says nothing of them
 CHANCE_SPREAD = 3.5  # over the root of their number: by so much the logarithm of their spread can be off by chance
 
 # Earlier studies.

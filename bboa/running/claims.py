@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bboa.errors import Exhausted, InvalidValue
-from bboa.running.limits import Limits
+from bboa.running.budget import Budget
 from bboa.running.workers import Reply
 from bboa.search.state import State
 from bboa.solver import Solver
@@ -22,8 +22,8 @@ class Claims:
         ran_out: Whether the latest ask found no point.
     """
 
-    def __init__(self, solver: Solver, limits: Limits, fixed: Any) -> None:
-        self._solver, self._limits, self._fixed, self.ran_out = solver, limits, fixed, False
+    def __init__(self, solver: Solver, budget: Budget, fixed: Any) -> None:
+        self._solver, self._budget, self._fixed, self.ran_out = solver, budget, fixed, False
         solver.state.runs_given(fixed or None)  # bad values are refused before anything is evaluated
         self._numbers = itertools.count()
         self.held: dict[int, Any] = {}
@@ -31,14 +31,14 @@ class Claims:
     def take(self, most: int) -> list[int]:
         """The numbers of some more points; none if the search or the budget has none for now."""
         numbers = self._take(most)
-        if numbers and self._limits.is_late():  # choosing them took the rest of the time
+        if numbers and self._budget.is_late():  # choosing them took the rest of the time
             for number in reversed(numbers):
                 self.give_back(number)
             return []
         return numbers
 
     def _take(self, most: int) -> list[int]:
-        if self._solver.nfev + len(self.held) >= self._limits.maxfev or self._solver.done:
+        if self._solver.nfev + len(self.held) >= self._budget.maxfev or self._solver.done:
             return []
         with self._asking():
             if self._may_go_on(self._solver.state):
@@ -59,7 +59,7 @@ class Claims:
         def is_enqueued() -> bool:
             return state.queue.has_run(state.runs_given(self._fixed or None).values)
 
-        return self._limits.are_unspent(state, is_enqueued)
+        return self._budget.are_unspent(state, is_enqueued)
 
     def together(self) -> contextlib.AbstractContextManager[None]:
         """A block whose changes are stored at once."""

@@ -13,8 +13,8 @@ from typing import Any
 
 from bboa.errors import BBOAError, InvalidType, about, require, term, whole_number
 from bboa.result import Result, Status
+from bboa.running.budget import Budget
 from bboa.running.claims import Claims
-from bboa.running.limits import Limits
 from bboa.running.portable import carry
 from bboa.running.progress import Progress
 from bboa.running.shared_claims import SharedClaims
@@ -63,8 +63,8 @@ def minimize(
         max_cost: Start nothing new once all evaluations, those of a study included, have cost so much.
         retries: How often a failed evaluation is made again, before it counts as failed.
     """
-    limits = Limits(maxfev, patience, max_time, max_cost)
-    run = _Run(f, limits, workers, callback, progress, catch, retries)  # before a study is made
+    budget = Budget(maxfev, patience, max_time, max_cost)
+    run = _Run(f, budget, workers, callback, progress, catch, retries)  # before a study is made
     if study is None:
         return run.finish(Solver(space, x0, **solver_arguments))
     return run.finish(Study(study, space, x0, **solver_arguments))
@@ -88,17 +88,17 @@ def drive(
 ) -> Result:
     """Evaluate until the solver is done or a limit is reached.
 
-    `fixed` is that of `ask`, `count` that of `Limits`, and the rest are `minimize`'s.
+    `fixed` is that of `ask`, `count` that of `Budget`, and the rest are `minimize`'s.
     """
-    limits = Limits(maxfev, patience, max_time, max_cost, count)
-    return _Run(f, limits, workers, callback, progress, catch, retries).finish(solver, fixed)
+    budget = Budget(maxfev, patience, max_time, max_cost, count)
+    return _Run(f, budget, workers, callback, progress, catch, retries).finish(solver, fixed)
 
 
 class _Run:
     """Keeps the workers busy. When it must stop, it still waits for what is running, unless that is by Ctrl-C."""
 
     def __init__(
-        self, f: Any, limits: Limits, workers: Any, callback: Any, progress: Any, catch: Any, retries: Any
+        self, f: Any, budget: Budget, workers: Any, callback: Any, progress: Any, catch: Any, retries: Any
     ) -> None:
         if not callable(f):
             raise InvalidType(f"f must be a function of a point, not {f!r:.200}.")
@@ -112,7 +112,7 @@ class _Run:
         if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in self._catch):
             raise InvalidType(f"catch must list exception classes, such as (ValueError,), not {catch!r:.200}.")
         self._f, self._callback, self._progress = f, callback, progress
-        self._limits = limits
+        self._budget = budget
         with about("retries"):
             self._retries = whole_number(retries, term("retries"), 0)
         self._workers = hire(workers)
@@ -123,11 +123,11 @@ class _Run:
     def finish(self, solver: Solver, fixed: Any = None) -> Result:
         self._solver = solver
         self._claims = (
-            SharedClaims(solver, self._limits, fixed)
+            SharedClaims(solver, self._budget, fixed)
             if isinstance(solver, Study)
-            else Claims(solver, self._limits, fixed)
+            else Claims(solver, self._budget, fixed)
         )
-        self._bar = Progress(solver, self._limits, self._progress)
+        self._bar = Progress(solver, self._budget, self._progress)
         try:
             while self._hand_out():
                 for ended in self._workers.wait():
@@ -144,8 +144,8 @@ class _Run:
             return dataclasses.replace(result, status=Status.STOPPED)
         if result.status is not Status.RUNNING:
             return result
-        if (spent := result.nfev >= self._limits.maxfev) or self._limits.reached:
-            return dataclasses.replace(result, status=Status.BUDGET, _why="" if spent else self._limits.reached)
+        if (spent := result.nfev >= self._budget.maxfev) or self._budget.reached:
+            return dataclasses.replace(result, status=Status.BUDGET, _why="" if spent else self._budget.reached)
         if fixed and self._claims.ran_out:
             return dataclasses.replace(result, status=Status.EXHAUSTED, _why="No point with the fixed values is left.")
         return result
@@ -156,7 +156,7 @@ class _Run:
         with self._keeping_errors():
             while not (self._stopped or self._errors) and (idle := workers.size() - len(claims.held)) > 0:
                 with _uninterrupted():
-                    if not (numbers := claims.take(min(idle, max(self._limits.count - self._limits.started, 1)))):
+                    if not (numbers := claims.take(min(idle, max(self._budget.count - self._budget.started, 1)))):
                         break
                     self._start(numbers)
         if self._stopped or self._errors:
@@ -171,7 +171,7 @@ class _Run:
                 expected = self._solver.state.history.expected if self._retries else None
                 call = Call(f, self._claims.held[numbers[0]], self._catch, self._retries, expected)
                 self._workers.start(numbers[0], call)
-                self._limits.started += 1
+                self._budget.started += 1
                 numbers.pop(0)
         finally:
             for number in numbers:

@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 from bboa.errors import MissingExtra, require
-from bboa.running.limits import ENDLESS, Limits
+from bboa.running.budget import ENDLESS, Budget
 from bboa.solver import Solver
 
 DELAY = 0.5  # seconds; a shorter run shows no bar unless one is asked for
@@ -20,13 +20,13 @@ class Progress:
     With `wanted=None`, only on a terminal and only if tqdm is there.
     """
 
-    def __init__(self, solver: Solver, limits: Limits, wanted: bool | None) -> None:
-        self._solver, self._max_cost = solver, limits.max_cost
+    def __init__(self, solver: Solver, budget: Budget, wanted: bool | None) -> None:
+        self._solver, self._max_cost = solver, budget.max_cost
         self._bar: Any = None
         if wanted or (wanted is None and sys.stderr is not None and sys.stderr.isatty()):
             with contextlib.suppress(MissingExtra):  # a run that wants the bar has checked for tqdm already
                 tqdm, delay = require("tqdm", "progress").tqdm, 0 if wanted else DELAY
-                total = min(limits.maxfev, solver.nfev + limits.count)
+                total = min(budget.maxfev, solver.nfev + budget.count)
                 self._bar = tqdm(
                     total=total if total < ENDLESS else None,
                     initial=solver.nfev,

@@ -10,8 +10,8 @@ from typing import Any
 from bboa.errors import InvalidValue
 from bboa.evidence.evaluation import ENQUEUED, Request
 from bboa.result import Status
+from bboa.running.budget import Budget
 from bboa.running.claims import Claims
-from bboa.running.limits import Limits
 from bboa.running.workers import Reply
 from bboa.search import proposing, summary
 from bboa.solver import Solver
@@ -22,8 +22,8 @@ from bboa.storage.study import Study
 class SharedClaims(Claims):
     """A run on a study, beside any others. They share the budget, and take over what a dead one held."""
 
-    def __init__(self, study: Study, limits: Limits, fixed: Any) -> None:
-        super().__init__(study, limits, fixed)
+    def __init__(self, study: Study, budget: Budget, fixed: Any) -> None:
+        super().__init__(study, budget, fixed)
         self._study, self._ledger, self._labels = study, study.ledger, set(study.state.space.labels)
         self._run = ""
         self._dead: set[str] = set()
@@ -51,10 +51,10 @@ class SharedClaims(Claims):
                 "Start it again with an objective that takes the new ones."
             )
         busy = sum(count for run, count in self._ledger.holdings().by_run.items() if run not in self._dead)
-        room = min(most, self._limits.maxfev - len(state.history) - busy)
+        room = min(most, self._budget.maxfev - len(state.history) - busy)
         if room <= 0 or summary.status(state) is Status.TARGET:
             return 0
-        if not (self._limits.are_unspent(state, lambda: True) if enqueued else self._may_go_on(state)):
+        if not (self._budget.are_unspent(state, lambda: True) if enqueued else self._may_go_on(state)):
             return 0
         self._ledger.settings.check_rules()
         return room
@@ -65,12 +65,12 @@ class SharedClaims(Claims):
         if not (room := self._room(most, enqueued=True)):
             return []
         left = ledger.suiting(ledger.left_by(self._dead), self._fixed)
-        if not self._limits.are_unspent(state, lambda: False):
+        if not self._budget.are_unspent(state, lambda: False):
             left = [ticket for ticket in left if ticket.source == ENQUEUED]
         return ledger.take_over(left, room, self._run)
 
     def _propose(self, count: int) -> list[Request]:
-        """One at a time, since each may be the last that the search or the limits allow."""
+        """One at a time, since each may be the last that the search or the budget allows."""
         state = self._study.state
         requests: list[Request] = []
         with self._asking():

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from bboa.errors import BBOAError, InvalidType, InvalidValue, about, finite_number, term, whole_number
+from bboa.errors import BBOAError, InvalidType, InvalidValue, about, finite_number, term, warn, whole_number
 from bboa.estimation.estimator import Estimator
 from bboa.estimation.intensifier import Allowance, Intensifier
 from bboa.evidence.answers import Answer
@@ -204,7 +205,11 @@ class State:
 
     @property
     def has_succeeded(self) -> bool:
-        return self.history.best is not None and self.history.best.allowed
+        """Whether a strategy has something to go by. Time-outs alone say nothing of where to look."""
+        best, cap = self.history.best, self.space.cap
+        if best is None or not best.allowed:
+            return False
+        return cap is None or not best.timed_out or bool((self.history.layout(0).sample.values < cap.cutoff).any())
 
     def revise(self, revisions: Revisions, names: list[str]) -> None:
         """Go on with an edited history, whose constraints have these names."""
@@ -218,7 +223,10 @@ class State:
     def record(self, config: Configuration, answer: Answer, asked: Configuration | None) -> None:
         """Add an evaluation. It ends the request for the configuration `asked`, if there is one."""
         history = self.history
-        self._check_cost(answer)
+        if self._lacks_cost(answer) and math.isinf(self.allowance.cost):
+            warn(f"A result has no {term('cost')}, though earlier ones have. It is charged the average.")
+        else:
+            self.check_cost(answer)
         held = history.waiting.get(config.key)
         allowed = held[0].allowed if held and held[0].config.values == config.values else self.allows(config)
         self.directions.align(self.space)
@@ -233,10 +241,13 @@ class State:
             self.search.observe(evaluation)
         self.queue.observe(evaluation)
 
-    def _check_cost(self, answer: Answer) -> None:
-        """Seconds must not be added to costs in another unit."""
+    def _lacks_cost(self, answer: Answer) -> bool:
         has_own = self.space.cap or self.space.fidelity
-        if self.history.told_costs and answer.told_cost is None and not (has_own or answer.failed):
+        return bool(self.history.told_costs) and answer.told_cost is None and not (has_own or answer.failed)
+
+    def check_cost(self, answer: Answer) -> None:
+        """Seconds must not be added to costs in another unit."""
+        if self._lacks_cost(answer):
             wrong = f"The {term('cost')} is missing, and earlier results have one. Give it, or 0 if the run was free."
             raise InvalidValue(wrong, argument="cost")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import weakref
 from collections.abc import Iterator
 
 from bboa.estimation.constants import CONVINCING
@@ -81,6 +82,7 @@ def result(state: State) -> Result:
         _means=tuple(map(table.evaluation, _by_value(table))) if estimated else None,
         _reference=state.estimator.start,
         _earlier=tuple(zip((study.name for study in state.earlier), state.context.earlier, strict=True)),
+        _live=weakref.ref(state.estimator),
         _caveats=tuple(_caveats(table)),
     )
 

@@ -25,7 +25,7 @@ from optuna.trial import FixedTrial, FrozenTrial, TrialState
 
 from bboa import Candidates, Cases, Certificate, DirectionSet, Fidelity, Solver, Space, Status
 from bboa.evidence.limits import CONFIDENCE, read_limits, texts_of
-from bboa.running.limits import Limits
+from bboa.running.budget import Budget
 from bboa.search.warm_start import Findings, read_earlier, read_findings
 from bboa.space.configuration import Configuration, takes
 from bboa.strategies.base import Strategy
@@ -91,7 +91,7 @@ class BBOASampler(BaseSampler):
             raise InvalidType(f"constraints_func must be a function of a trial, not {constraints_func!r:.200}.")
         settings: dict[str, Any] = {"strategy": strategy, "noisy": noisy, "target": target}
         settings.update(limits=texts_of(read_limits(limits)), confidence=confidence)
-        self._max_cost = Limits(1, max_cost=max_cost).max_cost
+        self._max_cost = Budget(1, max_cost=max_cost).max_cost
         if not isinstance(directions, DirectionSet | None):
             raise InvalidType(f"directions must be a DirectionSet, such as res.directions, not {directions!r:.200}.")
         # The real solver may be made only inside a trial, where `catch` could swallow an error in these settings.

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from bboa import Cases, Solver
 from bboa.models.ard import Prior, fit_process
-from bboa.models.case_effects import CaseEffects
 from bboa.models.gp import GaussianProcess, Hyperparameters, Inputs, Kernel, matern32, two_scales
 from bboa.models.warping import Warp
 
@@ -58,6 +58,9 @@ def test_a_warp_keeps_the_order_and_can_be_undone(rank_share):
 def test_settings_that_met_different_cases_are_put_in_their_true_order(levels, sizes):
     effects, (settings, cases) = np.array([3.0, 3.3, 2.7, 3.6]), np.array([[0, 0, 0, 1, 2, 3], [0, 1, 2, 0, 2, 0]])
     values = np.array(levels)[cases] + np.array(sizes)[cases] * effects[settings]
-    means = CaseEffects(settings, cases, values).means(4)
+    solver = Solver([(0, 3), Cases(range(3))])
+    for setting, case, value in zip(settings.tolist(), cases.tolist(), values, strict=True):
+        solver.tell([setting, case], value)
+    means = solver.state.history.values
     assert means.argsort().tolist() == effects.argsort().tolist()
     assert means[0] == pytest.approx(values[:3].mean())

@@ -38,6 +38,6 @@ def test_the_volume_that_a_certain_point_adds_is_that_of_the_cells_it_wins(size)
 def test_a_case_that_only_a_poor_setting_has_had_is_not_taken_for_a_large_one():
     sizes, factors = np.array([10.0, 10, 10, 30]), np.array([3, 1, 1.1, 1.2])
     settings, cases = np.array([(0, 0), (0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 2), (2, 3), (3, 2), (3, 3)]).T
-    effects = CaseEffects(settings, cases, factors[settings] * sizes[cases])
+    effects = CaseEffects(settings, cases, factors[settings] * sizes[cases], scaled=True, sifted=True)
     assert effects.scales == pytest.approx(sizes / sizes.mean(), rel=0.05)
-    assert effects.means(4) == pytest.approx(factors * sizes.mean(), rel=0.05)
+    assert effects.levels / effects.levels.mean() == pytest.approx(sizes / sizes.mean(), rel=0.05)

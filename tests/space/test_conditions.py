@@ -118,7 +118,8 @@ def test_no_model_reads_an_inactive_coordinate():
     points = context.history.points
     scrambled = np.where(space.active(points), points, rng.integers(0, 2, points.shape))
     assert (scrambled != points).any()
-    assert np.array_equal(context.noise.model.features(scrambled), context.noise.model.features(points))
+    model = context.estimator.output(0).model
+    assert np.array_equal(model.features(scrambled), model.features(points))
     features = (
         RBFSurrogate(context, centre[0])._features(own) for centre, own in ((points, points), (scrambled, scrambled))
     )

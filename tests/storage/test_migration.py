@@ -100,6 +100,15 @@ def test_files_of_format_2_open_whole(tmp_path):
     assert (solver.pending, solver.ask(9)) == ([PARTS[1]], [PARTS[3]])
 
 
+def test_a_saved_solver_of_format_4_opens_whole():
+    solver = Solver.load(DATA / "solver-4.json")
+    result = solver.result()
+    assert (solver.limits, solver.confidence, solver.space.cases.summary) == (["memory <= 8"], 0.8, "geometric")
+    assert [e.status for e in result.history] == ["ok", "ok", "censored", "timeout", "incomplete"]
+    assert (result.x, result.fun, result.cost, result.history[0].stderr) == ({"tile": 8}, pytest.approx(4), 37, 0.5)
+    assert (result.history[0].outputs, solver.pending) == ({"memory": 7}, [{"tile": 32, "file": "b", "cap": 9}])
+
+
 def test_files_of_format_3_open_whole(tmp_path):
     study = Study(shutil.copy(DATA / "study-3.db", tmp_path))
     assert study.ledger.remarks() == {"title": "Tiles"}

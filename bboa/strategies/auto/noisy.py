@@ -7,7 +7,8 @@ import itertools
 
 import numpy as np
 
-from bboa.estimation.constants import SEPARATE_CASES
+from bboa.estimation.constants import BOWL_PRIOR, CONFIRMING, HOPEFUL, MARGIN, SEPARATE_CASES, STRICTNESS
+from bboa.estimation.proportion import Proportion
 from bboa.models.acquisition import expected_improvement
 from bboa.models.gp import Posterior, squared_lengths
 from bboa.space import Point
@@ -16,12 +17,11 @@ from bboa.space.lattice import as_point
 from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.global_gp import GlobalGP
 from bboa.strategies.auto.observations import Arrays
+from bboa.strategies.auto.pricing import Pricing
 from bboa.strategies.auto.variants import variants
 from bboa.strategies.base import Proposal
 
-HOPEFUL = 0.2  # a setting with this chance of keeping the limits is as good a parent as a sure one
-STRICTNESS = 4  # the power of a chance's shortfall from the confidence, where a point is meant to become the answer
-OVERHEAD, THRIFT = 0.05, 0.5  # of the mean time, for starting a run; the power of a run's cost that divides its worth
+LAGRANGE, WIDTH = 1.5, 3
 
 
 class MeanSearch:
@@ -42,6 +42,7 @@ class MeanSearch:
         output, best = self._estimator.output(0), table.incumbent
         assert output is not None and best is not None
         self._model = model = output.model
+        self._plane = output.readings.plane
         points, scores, observations = model.training.points, model.training.scores, surrogates.observations
         self._known = self._history.points[table.rows[table.usable]]
         self._known_means = model.process.mean(model.means_at(self._known, table.rows[table.usable]))
@@ -51,7 +52,8 @@ class MeanSearch:
         residuals = scores - self._prior_mean(points)
         self._process = copy.copy(model.with_pending()).fit(residuals)
         self._success = surrogates.chance_of_success(observations.failed | np.isfinite(observations.stops))
-        self._is_safe = table.chances[best] >= 0.5
+        self._open_cases = self._context.intensifier.contexts.affordable_cases() if self._context.intensifier else []
+        self._is_safe = table.chances[best] >= rng.uniform(min(0.5, table.confidence), table.confidence)
         order = np.lexsort((self._known_means, -np.minimum(table.chances[table.usable], HOPEFUL)))
         self._parents = surrogates.parents(np.vstack([self._history.points[table.rows[best]], self._known[order]]))
         self._incumbent = self._parents[self._means(self._parents).mean.argmin() if surrogates.is_narrowed else 0]
@@ -59,10 +61,17 @@ class MeanSearch:
 
     def propose(self) -> Proposal | None:
         """By expected improvement; or at the least mean, since only a point that was run can be the answer."""
-        greedy = self._rng.random() < tuned.GREEDY_SHARE
+        greedy, limits = self._rng.random() < tuned.GREEDY_SHARE, self._estimator.limiting
+        acquisition: Arrays = self._mean_gain if greedy else self._improvement
+        if not self._is_safe:
+            acquisition = self._safety
+        elif self._plane and limits:
+            pricing = Pricing(self._domain, self._columns, self._plane, limits, self._incumbent, self._success)
+            acquisition = pricing.sure_saving(self._sureness) if greedy else pricing.exploring(self._chance)
         points = variants(self._domain, self._columns, self._parents, self._rng, tuned.CANDIDATES // 2)
-        acquisition = self._safety if not self._is_safe else self._mean_gain if greedy else self._improvement
-        points = self._ranked(acquisition, np.vstack([self._parents, points]))
+        points = self._ranked(acquisition, np.vstack([self._parents, points]), bool(limits))
+        if limits and self._is_safe:  # the intensifier repeats the incumbent as far as it needs that
+            points = points[(points != self._incumbent).any(axis=1)]
         if (challenger := next(filter(self._may_run, map(as_point, points)), None)) is None:
             return None
         return self._most_telling_run(challenger) if self._by_case else Proposal(challenger, "smooth")
@@ -86,29 +95,62 @@ class MeanSearch:
             return squared_lengths((self._domain.to_unit(points) - centre)[:, smooth])
 
         known = squares(model.training.points)
-        slope = max(0, (known - known.mean()) @ scores / (len(known) * known.var() + 1e-12))
+        slope = max(0, (known - known.mean()) @ scores / (len(known) * known.var() + BOWL_PRIOR))
         return lambda points: slope * squares(points)
 
     def _means(self, points: np.ndarray) -> Posterior:
         posterior = self._process.predict(self._model.means_at(points))
-        posterior.mean += self._prior_mean(points)
+        if self._by_case and self._model.layout.summary == "worst":
+            posterior.mean = self._worst(points)
+        else:
+            posterior.mean += self._prior_mean(points)
         return posterior
 
-    def _chance(self, points: np.ndarray) -> np.ndarray:
-        """That the true means keep the limits. Of a setting that has been run, the table knows more than the models."""
+    def _worst(self, points: np.ndarray) -> np.ndarray:
+        """The largest of the hardest cases, as a score. No weighted mean has the kink where two of them cross."""
+        model, layout, prior = self._model, self._model.layout, self._prior_mean(points)
+        hardest = np.argsort(-layout.levels, kind="stable")[: tuned.PARENTS]
+        scores = [
+            self._process.mean(model.runs_at(points, np.full(len(points), case))) for case in layout.slots[hardest]
+        ]
+        values = layout.levels[hardest] + layout.scales[hardest] * model.warp.inverse(np.array(scores) + prior).T
+        return model.warp.forward(values.max(axis=1) - layout.levels.max())[0]
+
+    def _chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """That the true means keep the limits, and how many runs each point has had."""
         chances, table = self._estimator.chances_at(points), self._table
-        if table.values.shape[1] > table.width:
-            known = dict(zip(map(table.point, range(len(table.rows))), table.chances.tolist(), strict=True))
-            chances = np.array(list(map(known.get, map(tuple, points.astype(int).tolist()), chances.tolist())))
-        return chances
+        if table.values.shape[1] == table.width:
+            return chances, np.zeros(len(points))
+        # Of a setting that has been run, the table knows more than the models.
+        positions = {table.point(position): position for position in range(len(table.rows))}
+        known = np.array([positions.get(point, -1) for point in map(tuple, points.astype(int).tolist())])
+        return np.where(known < 0, chances, table.chances[known]), (known >= 0) * self._history.counts[
+            table.rows[known]
+        ]
+
+    def _chance(self, points: np.ndarray) -> np.ndarray:
+        """That a few more runs could show a point to keep the limits.
+
+        One that lies on a limit may well keep it, but would take all the runs there are to prove it.
+        """
+        from scipy.special import ndtr, ndtri
+
+        chances, runs = self._chances(points)
+        if all(output.is_exact or isinstance(output, Proportion) for output in self._estimator.limiting):
+            return chances
+        gained = CONFIRMING / (CONFIRMING + runs)  # the share of the variance that they would take away
+        return ndtr((ndtri(chances) - ndtri(self._table.confidence) * np.sqrt(1 - gained)) / np.sqrt(gained))
+
+    def _sureness(self, points: np.ndarray) -> np.ndarray:
+        """Near 0 unless a point could become the answer."""
+        return np.minimum(self._chances(points)[0] / self._table.confidence, 1) ** STRICTNESS
 
     def _safety(self, points: np.ndarray) -> np.ndarray:
-        """While no setting is likely to keep the limits."""
-        return np.log(self._estimator.chances_at(points) * self._success(points) + 1e-300)
+        """While no setting is likely to keep the limits: the chance of keeping them with room to spare."""
+        return np.log(self._estimator.chances_at(points, MARGIN) * self._success(points) + 1e-300)
 
     def _mean_gain(self, points: np.ndarray) -> np.ndarray:
-        shortfall = np.minimum(self._chance(points) / self._table.confidence, 1)
-        return np.log(self._success(points) * shortfall**STRICTNESS + 1e-300) - self._means(points).mean
+        return np.log(self._success(points) * self._sureness(points) + 1e-300) - self._means(points).mean
 
     def _improvement(self, points: np.ndarray) -> np.ndarray:
         """The expected one, damped where one more run would say little, much as in Huang et al. (2006).
@@ -116,7 +158,7 @@ class MeanSearch:
         Along wide ranges a run informs many neighbours too, so the damping goes by how coarse the space is.
         """
         posterior, reference = self._means(points), self._reference
-        variance = abs(posterior.variance + reference.variance - 2 * posterior.covariance(reference)[:, 0]) + 1e-18
+        variance = posterior.apart(reference)
         deviation = tuned.EXPLORATION * variance / np.sqrt(variance + self._columns.coarseness * self._model.noise)
         return (
             expected_improvement(reference.mean - posterior.mean, deviation)
@@ -128,9 +170,17 @@ class MeanSearch:
         space = self._domain.space
         return space.unwarp(np.maximum(space.warp(point) + moves * self._domain.span, self._domain.lower))
 
-    def _ranked(self, acquisition: Arrays, points: np.ndarray) -> np.ndarray:
+    def _ranked(self, acquisition: Arrays, points: np.ndarray, limited: bool) -> np.ndarray:
         """The candidates from the best on, with some from Newton steps on the acquisition's central differences."""
         smooth, gains = self._columns.smooth, acquisition(points)
+        # Along a limit, a gain takes a change of several variables at once.
+        for _ in range(tuned.ROUNDS if limited and len(smooth) > 1 else 0):
+            elite, count = points[np.argsort(-gains, kind="stable")[: tuned.ELITE]], 2 * tuned.DRAWS
+            widths = np.exp(self._rng.uniform(*tuned.LOG_NUDGES, (count, 1))) / 2
+            moves = np.zeros((count, elite.shape[1]))
+            moves[:, smooth] = widths * self._rng.standard_normal((count, len(smooth)))
+            more = self._domain.nearest(elite[0], self._moved(elite[np.arange(count) % len(elite)], moves))
+            points, gains = np.vstack([points, more]), np.r_[gains, acquisition(more)]
         for width in tuned.RADIUS * np.array(tuned.DIFFERENCE_STEPS) if len(smooth) else ():
             x = points[gains.argmax()]
             steps = np.eye(len(x))[smooth] * np.maximum(1 / np.maximum(self._domain.span, 1), width)
@@ -148,10 +198,6 @@ class MeanSearch:
         points, cases = map(np.array, zip(*runs, strict=True))
         result = self._process.predict(self._model.runs_at(points.astype(float), cases))
         shifts = abs(result.covariance(self._means(pair)) @ [1, -1]) / np.sqrt(result.variance)
-        if self._history.space.cap:
-            layout = self._model.layout
-            costs = layout.unscaled(layout.levels)
-            shifts /= (costs + OVERHEAD * costs.mean())[layout.slots.searchsorted(cases)] ** THRIFT
         point, case = next(runs[k] for k in np.argsort(-shifts, kind="stable") if self._may_run(runs[k][0]))
         return Proposal(point, "smooth", case)
 
@@ -160,7 +206,6 @@ class MeanSearch:
 
     def _cases(self, point: Point, most: int) -> list[int]:
         """A random few of the cases in play that are open to a setting."""
-        layout = self._model.layout
-        known = self._rng.permutation(layout.slots[layout.scales > 0]).tolist()
+        known = self._rng.permutation(self._open_cases).tolist()
         cases = (case for case in known if self._history.may_propose(point, RunContext(case)))
         return list(itertools.islice(cases, most))

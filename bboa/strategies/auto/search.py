@@ -30,6 +30,7 @@ from bboa.strategies.auto.noisy import MeanSearch
 from bboa.strategies.auto.poll import Poll
 from bboa.strategies.auto.restart import far_point
 from bboa.strategies.auto.stencil import Stencil
+from bboa.strategies.auto.thrift import ThriftyGP, thrift
 from bboa.strategies.auto.trust_region import TrustRegion
 from bboa.strategies.base import Context, Proposal, Search, Strategy
 
@@ -109,6 +110,7 @@ class AutoSearch(Search):
                 return self._smooth(rng) or _named(self._by_global_gp(rng, True), "levels")
             steps = (
                 self._widen_front,
+                self._economise,
                 self._smooth,
                 self._extrapolate,
                 self._leave,
@@ -153,7 +155,8 @@ class AutoSearch(Search):
 
     def _global_gp(self, view: FeasibleSet, rng: np.random.Generator) -> GlobalGP:
         context = self._context
-        return GlobalGP(replace(context, domain=view), self._columns, self._transfer, view is not context.domain, rng)
+        kind = ThriftyGP if thrift(context) else GlobalGP
+        return kind(replace(context, domain=view), self._columns, self._transfer, view is not context.domain, rng)
 
     def _by_global_gp(self, rng: np.random.Generator, given: bool = False, shared: Sequence[int] = ()) -> Point | None:
         model = self._global_gp(self._region.domain, rng)
@@ -171,6 +174,16 @@ class AutoSearch(Search):
         members = list(map(as_point, history.points[rng.permutation(history.front)[: tuned.DRAWS]]))
         point = next(filter(None, map(poll.unit_step, members)), None) if rng.random() < 0.5 else None
         return _named(point or poll.propose(members[0], 1.0, rng), "poll")
+
+    def _economise(self, rng: np.random.Generator) -> Proposal | None:
+        """Where settings differ in cost: the global GP, at first for what a point tells, and then for its promise."""
+        if not (power := thrift(self._context)) or not self._settings.levels or rng.random() > power:
+            return None
+        model = self._global_gp(self._region.domain, rng)
+        assert isinstance(model, ThriftyGP)
+        if len(self._history.rows) < tuned.DESIGN_POINTS + 2 * len(self._columns.counts):
+            return _named(model.bargain(), "cheap")
+        return None if self._history.averaged else _named(model.by_expected_improvement(), "cheap")
 
     def _smooth(self, rng: np.random.Generator) -> Proposal | None:
         """The model of the mean: the more often, the more the noise or the cases hide the best points' differences."""

@@ -166,7 +166,7 @@ def test_errors_and_costs_are_told_and_then_asked_for(cli, tell):
     assert cli("ask s.db").out.startswith("id,a,yield,purity,stderr,cost\n")
     tell("a,yield,purity,stderr,stderr_purity,cost ($) | 7,80,98,0.5,0.1,$3")
     assert [(e.stderr, e.cost) for e in history()] == [(0.5, 2), ({"yield": 0.5, "purity": 0.1}, 3)]
-    assert "row 2, column 'cost'" in tell("a,yield,purity | 8,1,1", code=2).err
+    assert "row 2, column 'cost'" in tell("a,yield,purity,cost | 8,1,1,-2", code=2).err
     assert "already has stderr 0.5" in tell("id,yield,stderr_yield | 1,70,0.9", code=2).err
     assert "already has cost 2" in tell("id,yield,cost | 1,70,5", code=2).err
     found, result = facts(cli), Study("s.db").result()
@@ -191,9 +191,15 @@ def test_a_column_called_cost_or_stderr_may_be_something_else(cli, tell):
 
 def test_a_column_of_costs_with_a_gap_can_be_kept_as_notes(cli, tell):
     cli("init s.db --var a=0..9")
-    assert "--note cost" in tell("a,value,cost | 1,5,2 | 2,6,", code=2).err
+    assert "--note cost" in tell("a,value,cost | 1,5,2 | 2,6,-3", code=2).err
     tell("a,value,cost | 1,5,2 | 2,6,", "--note", "cost")
     assert [(e.notes, e.cost) for e in history()] == [({"cost": 2}, None), ({}, None)]
+
+
+def test_a_row_without_a_cost_is_charged_the_average_with_a_word(cli, tell):
+    cli("init s.db --var a=0..9")
+    assert "charged the average" in tell("a,value,cost | 1,5,2 | 2,6,").err
+    assert Study("s.db").result().cost == 4
 
 
 def test_an_objective_may_be_called_cost(cli, tell):

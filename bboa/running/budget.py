@@ -13,7 +13,7 @@ from bboa.search.state import State
 ENDLESS = 2**62  # evaluations, where only their cost or their time is limited
 
 
-class Limits:
+class Budget:
     """The arguments `maxfev`, `patience`, `max_time` and `max_cost` of `minimize`. The clock starts when it is made.
 
     Args:
