@@ -15,6 +15,7 @@ LEAST_NEIGHBOURS = 5  # settings, before they have a say in each other's estimat
 LEAST_RUNS = 4  # of a setting, before it can lose or win a race. Its peers' scatter is worth as many
 CAUTION = 0.5  # of its doubt, which is added to a setting's value when the answer is chosen
 LUCK = 0.9  # of its doubt, by which a setting in a close race is taken to be flattered
+OVERFIT = 0.2  # the same of its error, under `Cases`
 SURPRISE = 3  # deviations from what its neighbours say, beyond which one good reading is not believed
 FREAK = 8  # deviations below a setting's other readings, beyond which its best one is left out
 OWN_CASES = 8  # with so many, a setting's own results weigh as much as the model's smooth mean

@@ -101,6 +101,8 @@ class Table:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             leads = (values - values[rivals]) / np.hypot(doubts, doubts[rivals])
             luck = np.nan_to_num(tuned.LUCK * doubts * np.exp(-(leads**2) / 2))
+        if self.history.space.cases:  # the search has fitted them to the cases that it has seen
+            luck += tuned.OVERFIT * np.nan_to_num(self.errors[:, 0]) * (np.nan_to_num(abs(leads)) < tuned.MARGIN)
         self.values[:, 0] += luck
         self.errors[:, 0] = np.hypot(self.errors[:, 0], luck)
 
