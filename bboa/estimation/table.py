@@ -173,6 +173,8 @@ class Table:
         history, row, width = self.history, self.rows[position], self.width
         runs, (values, errors) = history.answers[row], (self.values[position].tolist(), self.errors[position].tolist())
         errors = [math.nan if math.isnan(value) else error for value, error in zip(values, errors, strict=True)]
+        if self.censored[position] and not errors[0]:
+            errors[0] = math.nan
         vector, first = history.objectives.signed(values[:width]), width + len(history.limits)
         outputs, named_errors = history.objectives.by_name(vector), history.objectives.by_name(errors[:width])
         draw = self._draw(row)
