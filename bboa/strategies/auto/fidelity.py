@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from bboa.evidence.history import History
 from bboa.models.acquisition import expected_improvement
 from bboa.space import Point
 from bboa.space.configuration import RunContext
 from bboa.space.lattice import as_point
 from bboa.strategies.auto import constants as tuned
+from bboa.strategies.auto.descent import Descent
 from bboa.strategies.auto.global_gp import GlobalGP
 from bboa.strategies.auto.level_model import LevelModel, Reading, depths_of
+from bboa.strategies.auto.local_gp import LocalGP
+from bboa.strategies.auto.local_models import by_quadratic
+from bboa.strategies.auto.trust_region import TrustRegion
 from bboa.strategies.base import Proposal
+
+LOCAL_SHARE, LOCAL_AFTER = 0.8, 1.5  # of the full runs in the end; it begins after so many for each variable
 
 
 class FidelitySearch:
@@ -57,7 +67,37 @@ class FidelitySearch:
         worths = self._worths(model, np.array(candidates, float))
         worths[[[not self._is_open(point, level) for level in range(self._top + 1)] for point in candidates]] = -1
         which, level = np.unravel_index(worths.argmax(), worths.shape)
+        if level == self._top and (proposal := self._by_local_model()):
+            return proposal._replace(spare=new)
         return Proposal(candidates[which], "fidelity" if candidates[which] == new else "promotion", int(level), new)
+
+    def _by_local_model(self) -> Proposal | None:
+        """A full run from a model of the nearby full runs alone, which no level can mislead and which converges faster.
+
+        It gets more of the turns the more such runs there are for each variable.
+        """
+        history, context, count = self._history, self._context, self._counts[-1]
+        size = len(context.domain.basis) + 1
+        if history.noisy or self._rng.random() > LOCAL_SHARE * (1 - LOCAL_AFTER * size / max(count, 1)):
+            return None
+        rows = self._surrogates.observations.rows
+        runs = [run for row in rows[rows >= 0].tolist() for run in history.by_slot(row).get(self._top, ())]
+        kinds: dict[str, Any] = {"objectives": history.objectives.senses, "limits": history.limits, "noisy": False}
+        full = History(history.space, runs, maximize=history.sign < 0, **kinds)
+        for request in history.requests():
+            full.hold(request)
+        context = replace(context, history=full)
+        region = TrustRegion(context, self._surrogates.columns, shaped=True)
+        descent = Descent(region, 0, restarts=False)
+        deque(descent.catch_up(), maxlen=0)
+        if descent.incumbent is None or descent.stalled or not region.size or region.point not in context.domain:
+            return None
+        region.gather(context, self._rng)
+        local = LocalGP(region)
+        local.warm_up()
+        source, model = [("quadratic", by_quadratic), ("process", LocalGP.propose)][self._rng.integers(2)]
+        point = model(local)
+        return Proposal(point, source, self._top) if point and self._is_open(point, self._top) else None
 
     def _worths(self, model: LevelModel, points: np.ndarray) -> np.ndarray:
         """(M, L), for each candidate at each level."""

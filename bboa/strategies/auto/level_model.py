@@ -53,7 +53,7 @@ class LevelModel:
     ) -> None:
         self._surrogates, history = surrogates, surrogates.context.history
         rows, depths, values, excesses, runs = map(np.array, zip(*readings, strict=True))
-        points, values = history.points[rows], np.clip(values, -HUGE, HUGE)
+        points, values = history.points[rows], _levelled(rows, depths, np.clip(values, -HUGE, HUGE))
         ranks = mean_ranks(values, excesses)
         scores = Warp(values, priors.KNEE, 1 if excesses.any() else priors.RANK_SHARE, ranks).scores
         self._prior_mean = surrogates.prior_mean(points, scores)
@@ -101,6 +101,22 @@ class LevelModel:
 
     def _features(self, points: np.ndarray, depths: np.ndarray | float) -> np.ndarray:
         return np.column_stack([self._surrogates.features(points.astype(float)), np.broadcast_to(depths, len(points))])
+
+
+def _levelled(rows: np.ndarray, depths: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The values without what each depth adds to all, or that would hide the differences between settings.
+
+    From the top down, a depth is shifted by the median difference on the rows that also have a higher reading.
+    """
+    values, higher = values.copy(), dict[int, float]()
+    shift = 0.0
+    for depth in np.unique(depths):
+        own = np.flatnonzero(depths == depth)
+        if differences := [values[k] - higher[rows[k]] for k in own if rows[k] in higher]:
+            shift = float(np.median(differences))
+        values[own] -= shift
+        higher = dict(zip(rows[own].tolist(), values[own].tolist(), strict=True)) | higher
+    return values
 
 
 def _chosen(scores: np.ndarray, depths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
