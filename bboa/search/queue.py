@@ -171,7 +171,7 @@ class Queue:
             return
         self.take(number)
         with contextlib.suppress(UserWarning):  # where warnings are errors, this one must not cost a result
-            text = f"{values.x!r:.300} leaves the queue: every point with these values has been evaluated."
+            text = f"{values.in_words} leaves the queue: every point with these values has been evaluated."
             warnings.warn(text, stacklevel=2)
 
 

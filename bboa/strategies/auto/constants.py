@@ -69,6 +69,7 @@ GREEDY_SHARE = 0.4  # of its points, at its least mean
 DEPTH_WEIGHT = 0.15  # the prior weight of the way from the least effort to the most, as of a change in a variable
 THRIFT = 0.6  # the power of a run's cost that divides its worth. Below 1, since a short run needs a full one after it
 FULL_SHARE, FIRST_FULL = 0.25, 0.8  # the least share of the cost for full runs; the first is due that much sooner
+LOCAL_SHARE, LOCAL_AFTER = 0.8, 1.5  # of the full runs in the end, for local models; after so many for each variable
 BEFORE_START = 6  # full runs, after which the user's start gets one
 LEAST_CURVES = 2  # of complete runs, before the values of those that were cut short count as predictions
 CURVE_SHARE = 0.8  # of the points, for the model that reads them so. It cannot know that a pruner may never let one end

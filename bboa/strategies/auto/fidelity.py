@@ -24,8 +24,6 @@ from bboa.strategies.auto.local_models import by_quadratic
 from bboa.strategies.auto.trust_region import TrustRegion
 from bboa.strategies.base import Proposal
 
-LOCAL_SHARE, LOCAL_AFTER = 0.8, 1.5  # of the full runs in the end; it begins after so many for each variable
-
 
 class FidelitySearch:
     """One proposal. The candidates are a new setting and the most promising known ones, each at every open level.
@@ -78,7 +76,7 @@ class FidelitySearch:
         """
         history, context, count = self._history, self._context, self._counts[-1]
         size = len(context.domain.basis) + 1
-        if history.noisy or self._rng.random() > LOCAL_SHARE * (1 - LOCAL_AFTER * size / max(count, 1)):
+        if history.noisy or self._rng.random() > tuned.LOCAL_SHARE * (1 - tuned.LOCAL_AFTER * size / max(count, 1)):
             return None
         rows = self._surrogates.observations.rows
         runs = [run for row in rows[rows >= 0].tolist() for run in history.by_slot(row).get(self._top, ())]
