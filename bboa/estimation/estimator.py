@@ -219,11 +219,11 @@ class Estimator:
         if table.levels[start] != table.levels[answer] or (table.censored[start] and not history.space.cases):
             return None
         gain = table.difference(start, answer)
-        if history.space.cases and gain.stderr != 0:
-            return self._paired_gain(table.rows[[start, answer]], gain.value) or Measure(gain.value, math.nan)
+        if history.space.cases and history.space.cases.summary != "worst" and gain.stderr != 0:
+            return self._paired_gain(table.rows[[start, answer]]) or Measure(gain.value, math.nan)
         return gain
 
-    def _paired_gain(self, rows: np.ndarray, estimated: float) -> Measure | None:
+    def _paired_gain(self, rows: np.ndarray) -> Measure | None:
         """On the cases that both have finished, scaled by how much of the summary those hold."""
         history, layout = self.history, self.history.layout(0)
         values, tries = layout.tabulate(rows, layout.sample.values)
@@ -235,7 +235,5 @@ class Estimator:
         if layout.summary == "mean":
             return paired_gain(start, answer, "mean", total, weights) if weights.any() else None
         gain = paired_gain(start, answer, layout.summary, total)
-        if layout.summary == "worst":
-            return Measure(estimated, gain.stderr)
         size = self.table.values[self.table.answer, 0] / measure(answer, layout.summary).value
         return Measure(float(size * gain.value), float(size * gain.stderr))

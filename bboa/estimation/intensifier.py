@@ -210,8 +210,10 @@ class Intensifier:
             return None
         if not self._space.cases:
             return Rerun(start) if self._tries(start) < self._tries(table.point(best)) else None
-        unmet = (case for case in history.by_slot(table.rows[best]) if not history.has_met(start, case))
-        return next((Rerun(start, case) for case in unmet if case not in history.broken), None)
+        cases = [case for case in history.by_slot(table.rows[best]) if case not in history.broken]
+        pending = {request.config.case for request in history.pending.get(start, ())}
+        had = pending | {run.case for run in runs if not run.censored}
+        return next((Rerun(start, case) for case in cases if case not in had), None)
 
     def _confirm(self, table: Table, rng: np.random.Generator) -> Rerun | None:
         """The incumbent or a member of the front, when too few runs back it: the more the noise matters, the sooner."""
