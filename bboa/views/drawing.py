@@ -38,6 +38,16 @@ def legend(figure: Figure, axes: Any) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
 
 
+def plain_log_ticks(axes: Any) -> None:
+    """For the y axis, once its limits are set: 30 in place of 3 x 10¹."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=12))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
 def scale_values(axes: Any, values: np.ndarray, maximize: bool) -> None:
     """Use a log scale where the worst values would flatten the best ones."""
     values = values[~np.isnan(values)] * (-1 if maximize else 1)

@@ -16,7 +16,7 @@ from bboa.space.lattice import Point, as_point
 from bboa.space.variables import Integer, Permutation, Real
 from bboa.views import course
 from bboa.views.amounts import Amounts
-from bboa.views.drawing import BLUE, GREY, LARGEST, RED, STAR, fitted, mark_failures, slant
+from bboa.views.drawing import BLUE, GREY, LARGEST, RED, STAR, fitted, mark_failures, plain_log_ticks, slant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -133,13 +133,17 @@ class Effects:
         limits = [figure.axes[0].get_ylim() for figure in figures]
         for figure in figures:
             figure.axes[0].set(ylim=(np.min(limits), np.max(limits)), ylabel=self._name)
+            if self._scale == "log":
+                plain_log_ticks(figure.axes[0])
 
     def draw_map(self, pair: tuple[int, int], figure: Figure) -> None:
         (across, up), _, expected, _, feasible, failed = self._section(pair)
         axes, places = figure.subplots(), (across.places, up.places)
         colours = "viridis_r" if self._sign > 0 else "viridis"
         mesh = axes.pcolormesh(*places, expected.value.T, cmap=colours, norm=self._scale, shading="nearest")
-        figure.colorbar(mesh, label=f"expected {self._name}")
+        bar = figure.colorbar(mesh, label=f"expected {self._name}")
+        if self._scale == "log":
+            plain_log_ticks(bar.ax)
         veil = np.where(feasible.T[..., None], 0, [1, 1, 1, 0.7])
         axes.pcolormesh(*places, veil, shading="nearest")
         points = self._points[self._rows(pair)]

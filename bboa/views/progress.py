@@ -62,7 +62,7 @@ def gains(amounts: Amounts) -> list[str]:
     if result.start_runs and result.gain is None:
         lack = "result at this level" if result.space.fidelity else "complete result"
         sentences.append(f"{terms.start.capitalize()} has no {lack} to compare with.")
-    elif not table.feasible[row]:
+    elif table.chances[row] < result.confidence:
         doubt = "sure to be " * bool(table.chances[row] > 0.01 or start.status == "incomplete")
         sentences.append(f"{terms.start.capitalize()} is not {doubt}{terms.feasible}.")
     return sentences
@@ -77,7 +77,7 @@ def _gain(amounts: Amounts, objective: int, gain: Measure, pair: tuple[Evaluatio
         return f"{_opening(subject)} is no gain over {which}."
     unshown = f"No gain{f' in {name}' * has_tradeoff(result)} over {which} is shown yet"
     if math.isnan(gain.stderr):
-        lack = "cases in common" if result.space.cases else "repeats"
+        lack = "complete runs on the same cases" if result.space.cases else "repeats"
         return f"{unshown}: the two have had too few {lack} to tell it from chance."
     rise = gain.value if senses(result)[name] == "max" else -gain.value
     by = amounts.with_unit(name, with_error(abs(rise), gain.stderr) if gain.stderr else shown(abs(rise), 4))

@@ -90,6 +90,8 @@ class _Report:
 
     def _reading_aid(self) -> str:
         flat = "The longer the line has been flat, the less another evaluation is likely to gain."
+        if not self._result.feasible:
+            return "A line will show the best so far, once a point is feasible."
         if not self._averaged:
             return flat
         why = "Some cases are harder than others" if self._result.space.cases else "Some runs are lucky"

@@ -79,10 +79,7 @@ def test_a_gain_is_the_results_own_and_is_claimed_only_beyond_twice_its_error():
 def test_one_shared_case_shows_no_gain():
     runs = [(5, 0, 30), *((2, case, 20 + case**2) for case in range(5))]
     said = progress(told(runs, {"case": bboa.Cases(range(30))}, x0=[5, None]))[0]
-    assert (
-        said
-        == "No gain over the given start is shown yet: the two have had too few cases in common to tell it from chance."
-    )
+    assert said.startswith("No gain over the given start is shown yet: the two have had too few complete runs")
 
 
 def test_a_start_that_is_infeasible_or_has_failed_is_named():
@@ -129,6 +126,12 @@ def test_capped_runs_and_time_outs_are_neither_failures_nor_values(unpainted):
     page = report.page(result, "")
     runners_up = page.partition("Runners-up")[2].partition("<h2>")[0]
     assert runners_up.count("<tr>") == 2 and "<td>≥ 12</td>" in page and "<td>300</td>" not in page
+
+
+def test_a_start_that_was_capped_is_not_called_infeasible():
+    runs = [(9, "p", 30, 6), (9, "q", 7, 7), (2, "p", 30, 1), (2, "q", 30, 3)]
+    result = told(runs, {"case": bboa.Cases(["p", "q"])} | CAP, x0=[9, None, None])
+    assert result.estimates[1].censored and "feasible" not in " ".join(progress(result))
 
 
 def test_an_answer_that_only_timed_out_has_no_value():
