@@ -34,6 +34,12 @@ PAGES = {
     "What if?": "what-if",
     "Settings": "settings",
 }
+PARTS = {
+    "standing": "The best recipe, shown as busy",
+    "course": "The progress or the trade-off, shown as busy",
+    "effects": "One goal's effects, shown as busy",
+    "prediction": "The first prediction, shown as busy",
+}
 STUDY = "/secret/study/large.db/"
 
 
@@ -68,17 +74,22 @@ def _measure(settings: dict[str, Any], results: int, rounds: int) -> dict[str, l
             timed("The first page after the start", STUDY)
             for name, page in PAGES.items():
                 _add(study, 1, rng)
-                parts = re.findall(r'data-load="(.*?)"', timed(name, STUDY + page).text)
-                for part in map(html.unescape, parts[:2]):
-                    timed(f"{name}: its {re.findall(r'[a-z]+', part.rpartition('/')[2])[0]}, shown as busy", part)
+                parts = _parts(timed(name, STUDY + page))
+                for part in parts:  # which grows by the parts within parts
+                    parts += _parts(timed(PARTS[part.partition("?")[0].rpartition("/")[2]], part))
                 if name == "What if?":
-                    timed("What if?: a further prediction", html.unescape(parts[0]))
+                    timed("A further prediction", parts[0])
             timed("Getting six experiments, shown as busy", STUDY + "experiments/ask", {"token": turn, "count": 6})
             ids = [ticket.id for ticket in study.actions.pending()]
             typed = {f"{number}:{name}": 50 for number in ids for name in ("yield", "price", "purity")}
             check = timed("Checking six results", STUDY + "experiments/results", {"id": ids, **typed})
             timed("Recording them", check.location + "/record", {})
     return times
+
+
+def _parts(response: Any) -> list[str]:
+    """The addresses of what a page fetches later."""
+    return list(map(html.unescape, re.findall(r'data-load="(.*?)"', response.text)))
 
 
 def _add(study: Study, count: int, rng: np.random.Generator) -> None:
