@@ -219,16 +219,18 @@ class Estimator:
         if table.levels[start] != table.levels[answer] or (table.censored[start] and not history.space.cases):
             return None
         gain = table.difference(start, answer)
-        if history.space.cases and history.space.cases.summary != "worst" and gain.stderr != 0:
-            return self._paired_gain(table.rows[[start, answer]]) or Measure(gain.value, math.nan)
-        return gain
+        if not history.space.cases or gain.stderr == 0:
+            return gain
+        if history.space.cases.summary == "worst":  # a case that the start lacks could only add to the gain
+            return Measure(gain.value, math.hypot(table.errors[answer, 0], np.nan_to_num(table.errors[start, 0])))
+        return self._paired_gain(table.rows[[start, answer]]) or Measure(gain.value, math.nan)
 
     def _paired_gain(self, rows: np.ndarray) -> Measure | None:
         """On the cases that both have finished, scaled by how much of the summary those hold."""
         history, layout = self.history, self.history.layout(0)
         values, tries = layout.tabulate(rows, layout.sample.values)
         shared = (tries > 0).all(axis=0) & ~layout.tabulate(rows, 1.0 * layout.sample.censored)[0].any(axis=0)
-        if shared.sum() < 2:
+        if not shared.any():
             return None
         total = math.inf if history.noisy else history.case_count
         start, answer, weights = *values[:, shared], layout.weights[shared]

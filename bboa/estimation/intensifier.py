@@ -128,7 +128,7 @@ class Intensifier:
         if table.width > 1:
             return self._least_tried(table, np.intersect1d(racing, table.front), math.inf)
         best, turn = table.incumbent or 0, len(history) + len(history.waiting)
-        if turn % 3 == 1 and (run := self._measure_start(table, 3 * tuned.START_SHARE)):
+        if turn % 3 == 1 and (run := self._measure_start(table, closing=True)):
             return run
         rivals = racing[racing != best]
         if turn % 3 == 2 and left > 2 and len(rivals):
@@ -195,7 +195,7 @@ class Intensifier:
         usual = layout.slots[np.bincount(places, ~lone).argmax()]
         return Rerun(history.answers[rows[lone][-1]][0].point, int(usual))
 
-    def _measure_start(self, table: Table, share: float = tuned.START_SHARE) -> Rerun | None:
+    def _measure_start(self, table: Table, closing: bool = False) -> Rerun | None:
         """The user's start, in a case that the incumbent has had, so that the gain over it is known."""
         history, start, best = self._history, self._estimator.start, table.incumbent or 0
         position = table.position(history.rows.get(start or ()))
@@ -203,8 +203,9 @@ class Intensifier:
             return None
         if not history.averaged or table.errors[position, 0] == 0:
             return None
-        runs = history.answers[table.rows[position]]
-        if self._space.cap and sum(run.cost or 0 for run in runs) > share * history.cost:
+        runs, share = history.answers[table.rows[position]], tuned.START_SHARE * (3 if closing else 1)
+        is_needed = closing and sum(run.complete for run in runs) < tuned.LEAST_RUNS  # whatever they cost
+        if self._space.cap and sum(run.cost or 0 for run in runs) > share * history.cost and not is_needed:
             return None
         if self._tries(start) + 1 > min(share * len(history), 2 * tuned.CONVINCING):
             return None
