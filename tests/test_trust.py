@@ -277,3 +277,14 @@ def test_settings_refuse_assignment(name, tmp_path):
     for solver in (Solver([(0, 9)]), bboa.Study(tmp_path / "a.db", [(0, 9)])):
         with pytest.raises(AttributeError):
             setattr(solver, name, True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_batch_under_a_noisy_limit_tries_different_settings(seed):
+    solver = Solver([(0, 100)] * 3, [10, 10, 10], limits="purity >= 96", noisy=True, maximize=True, seed=seed)
+    rng = np.random.default_rng(seed)
+    for _ in range(4):
+        batch = solver.ask(6)
+        assert len(set(map(tuple, batch))) >= 4
+        for x in batch:
+            solver.tell(x, sum(x) ** 0.5 + rng.normal(), {"purity": 100 - x[0] / 15 + 0.3 * rng.normal()})

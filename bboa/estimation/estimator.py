@@ -222,7 +222,9 @@ class Estimator:
         if not history.space.cases or gain.stderr == 0:
             return gain
         if history.space.cases.summary == "worst":  # a case that the start lacks could only add to the gain
-            return Measure(gain.value, math.hypot(table.errors[answer, 0], np.nan_to_num(table.errors[start, 0])))
+            return Measure(
+                gain.value, math.hypot(table.errors[answer, 0], np.fmax(table.errors, table.doubts)[start, 0])
+            )
         return self._paired_gain(table.rows[[start, answer]]) or Measure(gain.value, math.nan)
 
     def _paired_gain(self, rows: np.ndarray) -> Measure | None:

@@ -126,9 +126,9 @@ class Table:
         rates = np.clip(np.maximum(rates, min(float(firsts), 0.5) * (len(valued) > 4)), tuned.FAILURE_RATE, 1)
         return (own >= 2) & (bdtrc(np.maximum(own - 1, 0), own_tries, rates) < tuned.UNLUCKY)
 
-    def _order(self, *before_merit: np.ndarray, first: tuple[np.ndarray, ...]) -> np.ndarray:
+    def _order(self, *before_merit: np.ndarray, first: tuple[np.ndarray, ...], start: int | None = None) -> np.ndarray:
         short = self.chances < self.confidence
-        fallback = short & (self.rows != self._start) & self.history.averaged
+        fallback = short & (self.rows != start) & self.history.averaged
         safety = short, -self.chances * short, self.violations * short, fallback
         keys = *first, *safety, self.unreliable, *before_merit, *self.merits.T
         return np.lexsort(keys[::-1])
@@ -136,7 +136,7 @@ class Table:
     @cached_property
     def order(self) -> np.ndarray:
         """The best that is feasible comes first, or else the likeliest to be."""
-        return self._order(self.unproven, first=(~self.usable, ~self.eligible, -self.levels))
+        return self._order(self.unproven, first=(~self.usable, ~self.eligible, -self.levels), start=self._start)
 
     @property
     def answer(self) -> int | None:

@@ -16,7 +16,7 @@ from bboa.space.configuration import RunContext
 from bboa.space.lattice import as_point
 from bboa.strategies.auto import constants as tuned
 from bboa.strategies.auto.global_gp import GlobalGP
-from bboa.strategies.auto.observations import Arrays
+from bboa.strategies.auto.observations import Arrays, latest_pending
 from bboa.strategies.auto.pricing import Pricing
 from bboa.strategies.auto.variants import variants
 from bboa.strategies.base import Proposal
@@ -53,7 +53,9 @@ class MeanSearch:
         self._process = copy.copy(model.with_pending()).fit(residuals)
         self._success = surrogates.chance_of_success(observations.failed | np.isfinite(observations.stops))
         self._open_cases = self._context.intensifier.contexts.affordable_cases() if self._context.intensifier else []
-        self._is_safe = table.chances[best] >= rng.uniform(min(0.5, table.confidence), table.confidence)
+        # While the errors are not known, readings within the limits are all that can be had.
+        is_unjudged = np.isnan(table.errors[best, table.width :]).any() and not table.violations[best]
+        self._is_safe = is_unjudged or table.chances[best] >= rng.uniform(min(0.5, table.confidence), table.confidence)
         order = np.lexsort((self._known_means, -np.minimum(table.chances[table.usable], HOPEFUL)))
         self._parents = surrogates.parents(np.vstack([self._history.points[table.rows[best]], self._known[order]]))
         self._incumbent = self._parents[self._means(self._parents).mean.argmin() if surrogates.is_narrowed else 0]
@@ -70,11 +72,18 @@ class MeanSearch:
             acquisition = pricing.sure_saving(self._sureness) if greedy else pricing.exploring(self._chance)
         points = variants(self._domain, self._columns, self._parents, self._rng, tuned.CANDIDATES // 2)
         points = self._ranked(acquisition, np.vstack([self._parents, points]), bool(limits))
-        if limits and self._is_safe:  # the intensifier repeats the incumbent as far as it needs that
-            points = points[(points != self._incumbent).any(axis=1)]
+        if limits:
+            points = self._apart(points)
         if (challenger := next(filter(self._may_run, map(as_point, points)), None)) is None:
             return None
         return self._most_telling_run(challenger) if self._by_case else Proposal(challenger, "smooth")
+
+    def _apart(self, points: np.ndarray) -> np.ndarray:
+        """Without the incumbent, which the intensifier repeats. Those near a pending point go last."""
+        points = points[(points != self._incumbent).any(axis=1)]
+        shares, pending = (self._domain.to_unit(own) for own in (points, latest_pending(self._history)))
+        distances = abs(shares[:, None] - pending).max(axis=2, initial=0).min(axis=1, initial=1)
+        return points[np.argsort(distances < tuned.ALIKE, kind="stable")]
 
     @property
     def _by_case(self) -> bool:
