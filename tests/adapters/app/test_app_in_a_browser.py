@@ -44,7 +44,8 @@ def browser():
 @pytest.fixture
 def tab(browser):
     """No test may see an error in a script, a dialog, or a request that leaves this machine."""
-    context, mishaps = browser.new_context(permissions=["clipboard-read", "clipboard-write"]), []
+    context = browser.new_context(permissions=["clipboard-read", "clipboard-write"], reduced_motion="reduce")
+    mishaps = []
     context.on("weberror", lambda error: mishaps.append(error.error))
     context.on("dialog", mishaps.append)
     context.on("console", lambda message: "Content Security" in message.text and mishaps.append(message.text))

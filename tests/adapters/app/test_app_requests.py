@@ -318,6 +318,7 @@ def test_the_page_has_words_for_all_jargon():
     assert set(re.findall(r"""jargon\(["'](.*?)["']\)""", source)) == wording.JARGON.keys()
 
 
+@pytest.mark.filterwarnings("ignore:The rule")  # opening the study says so again
 def test_a_slip_in_a_rules_choice_is_pointed_out(client):
     response = client.post(f"{SECRET}/new", data=NEW | {"rule": ["solvent != 'TFH'"]}, follow_redirects=True)
     assert "solvent is never 'TFH'" in words(response)
