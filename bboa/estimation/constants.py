@@ -20,7 +20,9 @@ SURPRISE = 3  # deviations from what its neighbours say, beyond which one good r
 FREAK = 8  # deviations below a setting's other readings, beyond which its best one is left out
 OWN_CASES = 8  # with so many, a setting's own results weigh as much as the model's smooth mean
 IMPUTATION_DOUBT = 1.5  # on an imputed mean's error, since the answer is the setting that the model flatters most
-LIMIT_DOUBT = 1.25  # on a limit's error, since the cheapest setting that seems to keep it has had some luck
+# On a limit's error, since the cheapest setting that seems to keep it has had some luck. Each variable with many levels
+# adds to it, since the search can use each to find where the model errs.
+LIMIT_DOUBT, DOUBT_EACH, MOST_DOUBT = 1.25, 0.05, 1.8
 CONVINCING = 20  # cases that a setting must have had, or all, before a target or an error of 0 is claimed for it
 RAREST = 1e-3  # a constraint that is constantly nearer to 0 is more likely a tolerance than a rate
 FAILURE_RATE = 0.1  # which any setting is forgiven

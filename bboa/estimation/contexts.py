@@ -71,10 +71,10 @@ class Contexts:
         Cheap cases screen the settings, less so once they have had many runs. The dear ones decide the mean.
         """
         history, layout = self._history, self._history.layout(0)
-        telling = np.flatnonzero((layout.scales > 0) & layout.finished)
+        telling = np.flatnonzero(layout.scales > 0)
         if not self._space.cap or len(telling) < 2:
             return layout.slots[telling].tolist()
-        telling = telling[np.argsort(layout.levels[telling], kind="stable")]
+        telling = telling[np.lexsort((layout.levels[telling], ~layout.finished[telling]))]
         times = layout.unscaled(layout.levels[telling])
         # A run that hardly starts is no sample of a long one.
         first = min(int((times < tuned.OVERHEAD * np.median(times)).sum()), len(telling) - 2)
@@ -118,7 +118,8 @@ class Contexts:
         finished = layout.sample.rows[(layout.sample.slots == slot) & ~layout.sample.censored]
         is_answer = point == table.point(table.answer)
         if not len(finished):
-            cap = max(tuned.NEW_CASE_SHARE * history.cost, table.values[table.answer, 0])
+            # A challenger gets a short try, since it may well be quick where the incumbent is slow.
+            cap = max(tuned.NEW_CASE_SHARE * history.cost * is_answer, table.values[table.answer, 0])
         elif point == self._estimator.start or (is_answer and row in finished):
             cap = cutoff
         else:

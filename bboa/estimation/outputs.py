@@ -12,6 +12,7 @@ import numpy as np
 from bboa.estimation import constants as tuned
 from bboa.estimation.mean_model import MeanModel, Readings
 from bboa.evidence.history import History
+from bboa.models.priors import SMOOTH_LEVELS
 from bboa.models.warping import HUGE
 
 
@@ -80,8 +81,14 @@ class Output:
         errors, suspect = np.sqrt(readings.replicates.mean_variances(self._typical)[pairs]), none > 0
         if self._has_neighbours and has.any():
             values[has], errors[has], suspect[has] = self._shrunk(rows[has], pairs[has], errors[has])
-        chances = chance_below(values, errors * (tuned.LIMIT_DOUBT if self._has_neighbours else 1), self.freedom)
+        chances = chance_below(values, errors * self._doubt, self.freedom)
         return Marginal(values, errors, np.nan_to_num(errors), chances, suspect)
+
+    @property
+    def _doubt(self) -> float:
+        space = self._history.space
+        smooth = (np.subtract(space.upper, space.lower) >= SMOOTH_LEVELS).sum()
+        return min(tuned.LIMIT_DOUBT + tuned.DOUBT_EACH * smooth, tuned.MOST_DOUBT) if self._has_neighbours else 1.0
 
     @cached_property
     def _has_neighbours(self) -> bool:

@@ -40,7 +40,7 @@ class Layout:
         self.logarithmic = bool(sign and (space.cap or self.summary == "geometric"))
         self.floor: float = fitted.floor if fitted else _floor(sample.values) if space.cap else 5e-324
         self.slots, self.places = np.unique(sample.slots, return_inverse=True)
-        values = self.scaled(np.where(sample.censored, OVERRUN * sample.values, sample.values))
+        values = self.scaled(self._guessed)
         if fitted:
             self.fit: CaseEffects = fitted.fit
         elif space.fidelity:  # a low level may add to the values, or multiply them
@@ -78,6 +78,17 @@ class Layout:
 
     def unscaled(self, scaled: np.ndarray) -> np.ndarray:
         return self._sign * np.exp(np.minimum(self._sign * scaled, 300)) if self.logarithmic else scaled
+
+    @cached_property
+    def _guessed(self) -> np.ndarray:
+        """The values, with a guess for the censored ones. Where no run has ended, a shorter cap is no sign of speed."""
+        sample = self.sample
+        if not sample.censored.any():
+            return sample.values
+        longest = np.zeros(len(self.slots))
+        np.maximum.at(longest, self.places, sample.values)
+        bounds = np.where(self.finished[self.places], sample.values, longest[self.places])
+        return np.where(sample.censored, OVERRUN * bounds, sample.values)
 
     @cached_property
     def finished(self) -> np.ndarray:
@@ -150,7 +161,7 @@ class Layout:
         whole = np.flatnonzero(had == slots)
         found[whole] = np.nan
         if self.summary != "mean" and len(whole):
-            table, tries = self.tabulate(whole, np.where(sample.censored, OVERRUN * sample.values, sample.values))
+            table, tries = self.tabulate(whole, self._guessed)
             found[whole] = self.summarise(table, tries > 0)
         return found
 

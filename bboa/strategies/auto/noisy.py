@@ -79,8 +79,9 @@ class MeanSearch:
         return self._most_telling_run(challenger) if self._by_case else Proposal(challenger, "smooth")
 
     def _apart(self, points: np.ndarray) -> np.ndarray:
-        """Without the incumbent, which the intensifier repeats. Those near a pending point go last."""
-        points = points[(points != self._incumbent).any(axis=1)]
+        """Those near a pending point go last. The incumbent is left to the intensifier, unless the price is known."""
+        if not (self._is_safe and self._plane):
+            points = points[(points != self._incumbent).any(axis=1)]
         shares, pending = (self._domain.to_unit(own) for own in (points, latest_pending(self._history)))
         distances = abs(shares[:, None] - pending).max(axis=2, initial=0).min(axis=1, initial=1)
         return points[np.argsort(distances < tuned.ALIKE, kind="stable")]

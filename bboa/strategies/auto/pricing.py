@@ -65,8 +65,11 @@ class Pricing:
 
         def acquisition(points: np.ndarray) -> np.ndarray:
             posterior = model.means(points)
-            leads = rate * self._savings(points) + merit(reference.mean) - merit(posterior.mean)
-            gains = expected_improvement(leads, LIMIT_EXPLORATION * np.sqrt(posterior.apart(reference)))
+            variances = posterior.apart(reference)
+            leads = (
+                rate * self._savings(points) + merit(reference.mean) - merit(posterior.mean) - variances / (2 * width)
+            )
+            gains = expected_improvement(leads, LIMIT_EXPLORATION * np.sqrt(variances))
             return np.prod([gains, self._success(points), *(limit.chances_at(points) for limit in others)], axis=0)
 
         return acquisition
