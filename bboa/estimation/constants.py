@@ -44,6 +44,8 @@ MOST_CASES = 400  # that come into play by that pace
 # Caps.
 SLACK = 1.5  # a challenger's cap over the incumbent's time. With 1, a model would learn little of the runners-up
 NEW_CASE_SHARE = 0.3  # of the time, for getting through each case once
+DEAR_CASES = 2  # that a setting must have had to be the answer
+SATED, LEAST_GAIN = 10, 0.05  # runs on cheap cases without such a gain, after which every third run is a dear one
 SCOUTED_CASES = 4  # that the first setting tries at once, to find a cheap one
 CHEAP_PART, SCREENING = 4, 0.7  # one case in so many is cheap, and at first those get this share of the time
 THRIFTY_RUNS = 150  # after which that share has halved

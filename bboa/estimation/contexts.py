@@ -80,8 +80,12 @@ class Contexts:
         first = min(int((times < tuned.OVERHEAD * np.median(times)).sum()), len(telling) - 2)
         cheap, dear = np.split(layout.slots[telling[first:]], [max((len(telling) - first) // tuned.CHEAP_PART, 1)])
         share = tuned.SCREENING * tuned.THRIFTY_RUNS / (tuned.THRIFTY_RUNS + len(history))
-        spent = np.nansum(history.runs.costs[np.isin(history.runs.slots, cheap)])
-        return cheap.tolist() if spent <= share * history.cost else dear[::-1].tolist()
+        is_cheap = np.isin(history.runs.slots, cheap)
+        effects = layout.effects[np.isin(layout.sample.slots, cheap)]
+        gain = effects[: -tuned.SATED].min(initial=np.inf) - effects.min()
+        is_sated = gain < tuned.LEAST_GAIN and is_cheap[-2:].all()
+        is_spent = np.nansum(history.runs.costs[is_cheap]) > share * history.cost
+        return dear[::-1].tolist() if is_spent or is_sated else cheap.tolist()
 
     @property
     def wants_fresh_cases(self) -> bool:

@@ -84,9 +84,9 @@ class Estimator:
                 else:
                     marginals.append(self._marginal(column, rows))
         needed = set(self.needed_cases())
-        unproven = [not needed <= history.by_slot(row).keys() for row in rows.tolist()]
+        unproven = [len(needed - history.by_slot(row).keys()) for row in rows.tolist()]
         start = history.rows.get(self.start) if self.start else None
-        return Table(history, rows, marginals, self._confidence, np.array(unproven, bool), start)
+        return Table(history, rows, marginals, self._confidence, np.array(unproven, int), start)
 
     def _marginal(self, column: int, rows: np.ndarray) -> Marginal:
         history, none = self.history, np.zeros(len(rows))
@@ -190,12 +190,16 @@ class Estimator:
         return float(noise / (noise + (lead / tuned.CLEAR_LEAD) ** 2 + 1e-300))
 
     def needed_cases(self) -> list[int]:
-        """Those that a setting must have had to be the answer: the deadliest; and for a worst case, the hardest."""
+        """Those that the answer must have had: the deadliest; and the hardest or the dearest, if they decide."""
         history, deadly = self.history, self.deadliest_case()
         needed = [] if deadly is None else [deadly]
         if history.space.cases and history.space.cases.summary == "worst" and len(history.runs):
             layout = history.layout(0)
             needed += layout.slots[np.argsort(-layout.levels, kind="stable")[: tuned.CONVINCING]].tolist()
+        elif history.space.cases and history.space.cap and len(history.runs):  # a cheap case may well mislead
+            layout = history.layout(0)
+            dearest = np.argsort(-layout.weights, kind="stable")
+            needed += layout.slots[dearest[layout.finished[dearest]][: tuned.DEAR_CASES]].tolist()
         return needed
 
     def deadliest_case(self) -> int | None:

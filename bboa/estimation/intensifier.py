@@ -107,7 +107,9 @@ class Intensifier:
         if table.censored[best]:
             censored = (slot for slot, told in history.by_slot(row).items() if all(run.censored for run in told))
             return Rerun(point, next(censored) if self._space.cases else None)
-        if table.unproven[best] and point not in history.pending:
+        # Under a cap that is dear, and a mere tie in a cheap case is not worth it.
+        is_slight = self._space.cap and table.merits[best, 0] > (1 - tuned.LEAST_GAIN) * table.merits[table.order[0], 0]
+        if table.unproven[best] and point not in history.pending and not (is_slight and best != table.answer):
             unmet = (case for case in self._estimator.needed_cases() if not history.has_met(point, case))
             return Rerun(point, next(unmet, None))
         if (

@@ -55,7 +55,7 @@ class Table:
 
     Args:
         marginals: One for each objective, each limit and each measured constraint.
-        unproven: Which rows should be run again before they are the answer.
+        unproven: How many more runs each row needs before it is the answer.
         start: The row of the user's own start, which is the fallback where nothing is known to be safer.
 
     Attributes:
@@ -76,7 +76,7 @@ class Table:
         self.history, self.rows, self.confidence, self._start = history, rows, confidence, start
         self.values, self.errors, self.doubts, chances, suspect = map(np.column_stack, zip(*marginals, strict=True))
         self.width = width = len(history.objectives)
-        self.unproven = unproven | suspect[:, :width].any(axis=1)
+        self.unproven = unproven + suspect[:, :width].any(axis=1)
         self.usable = history.usable[rows] & ~np.isnan(self.values[:, :width]).any(axis=1)
         self.censored = _censored(history, rows)
         self.levels = history.levels[rows]
@@ -153,7 +153,7 @@ class Table:
         if self.width == 1:
             return self.order[:1][self.feasible[self.order[:1]]]
         members = self.order[self.feasible[self.order]]
-        for flaw in (self.unreliable, self.unproven):
+        for flaw in (self.unreliable, self.unproven > 0):
             members = members if flaw[members].all() else members[~flaw[members]]
         return members[undominated(self.values[members, : self.width])]
 
