@@ -217,5 +217,8 @@ class MeanSearch:
     def _cases(self, point: Point, most: int) -> list[int]:
         """A random few of the cases in play that are open to a setting."""
         known = self._rng.permutation(self._open_cases).tolist()
-        cases = (case for case in known if self._history.may_propose(point, RunContext(case)))
+        history = self._history
+        # A censored run is made again only by the intensifier, for a setting that looks best.
+        fresh = (case for case in known if history.noisy or not history.has_met(point, case))
+        cases = (case for case in fresh if history.may_propose(point, RunContext(case)))
         return list(itertools.islice(cases, most))
