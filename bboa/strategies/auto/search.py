@@ -181,7 +181,7 @@ class AutoSearch(Search):
             return None
         model = self._global_gp(self._region.domain, rng)
         assert isinstance(model, ThriftyGP)
-        if len(self._history.rows) < tuned.DESIGN_POINTS + 2 * len(self._columns.counts):
+        if len(self._history.rows) < tuned.DESIGN_POINTS + model.doublings * len(self._columns.counts):
             return _named(model.bargain(), "cheap")
         return None if self._history.averaged else _named(model.by_expected_improvement(), "cheap")
 

@@ -15,7 +15,7 @@ from bboa.strategies.auto.observations import Arrays
 from bboa.strategies.base import Context
 
 USUAL_RUNS = 50  # of a search whose budget is not known
-LEAST_RATIO = 1.25  # of the dearest run to the cheapest, below which cost is not worth a model
+LEAST_RATIO, MOST_RATIO = 1.25, 64  # of the dearest run to the cheapest. Below the first, cost is not worth a model
 
 
 def thrift(context: Context) -> float:
@@ -58,6 +58,12 @@ class ThriftyGP(GlobalGP):
         """That chance for each unit of cost, which every acquisition is multiplied by."""
         success = super().chance_of_success(failed)
         return lambda points: success(points) * self._cheapness(points)
+
+    @property
+    def doublings(self) -> float:
+        """From the cheapest run to the dearest. So many cheap points for each variable are worth a look."""
+        costs = self.context.history.runs.costs
+        return -math.log2(max(np.nanmin(costs) / np.nanmax(costs), 1 / MOST_RATIO))
 
     def bargain(self) -> Point | None:
         """The point that tells most for its cost, whatever it may give."""
