@@ -6,20 +6,36 @@ import pickle
 
 import pytest
 
-from bboa import BBOAError, Candidates, Cases, Categorical, Integer, Permutation, Real, Solver, Study, minimize
+from bboa import (
+    BBOAError,
+    Candidates,
+    Cap,
+    Cases,
+    Categorical,
+    Fidelity,
+    Integer,
+    Permutation,
+    Real,
+    Solver,
+    Study,
+    minimize,
+)
 from bboa.running.loop import drive
 
 ROWS = [{"a": a, "b": b} for a, b in itertools.product(range(1, 10), range(10)) if (a + b) % 3 == 0]
-NEWER = ["cases", "fixed", "same", "enqueue", "earlier", "replicates", "patience", "listed"]
+NEWER = ["cases", "fixed", "same", "enqueue", "earlier", "replicates", "patience", "listed", "cap", "fidelity"]
 OLDER = ["rules", "shapes", "measured", "failures", "cut", "noisy", "objectives", "maximize", "mads", "x0", "study"]
 PAIRS = [{*pair} for pair in [*itertools.combinations(NEWER, 2), *itertools.product(NEWER, OLDER)]]
-REFUSED = [{first, second} for first in ("cases", "earlier") for second in ("objectives", "mads")]
+REFUSED = [{first, second} for first in ("earlier", "cap", "fidelity") for second in ("objectives", "mads")]
+REFUSED += [{"cases", "mads"}, {"cap", "maximize"}, {"cap", "fidelity"}, {"cases", "fidelity"}]
 
 
 def make(features, path):
     space = {"a": (0, 9), "b": (0, 9), "c": (0, 9)}
     if "cases" in features:
         space = {"k": Cases(range(3)), **space}
+    space |= {"cap": Cap(20)} if "cap" in features else {}
+    space |= {"level": Fidelity([1, 3])} if "fidelity" in features else {}
     if "shapes" in features:
         space |= {"m": Categorical([None, "x"]), "d": Integer(1, 3, when="m == 'x'"), "r": Real(0, 1)}
         space |= {"p": Permutation(["i", "j"])}

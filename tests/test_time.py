@@ -67,7 +67,15 @@ def test_a_finite_search_ends_without_finishing_the_slow_runs(more):
         key = e.x["a"], e.case
         assert e.cap > caps.get(key, 0)
         caps[key] = e.cap if e.censored else math.inf
-    assert min(caps.values()) < math.inf
+    assert min(caps.values()) < math.inf and result.certificate.level == "global"
+
+
+def test_a_search_that_runs_out_of_settings_still_measures_the_gain():
+    space = {"a": (14, 24), "b": (6, 6), "file": Cases(range(3)), "cap": Cap(3000)}
+    result = minimize(run, space, {"a": 14, "b": 6}, maxfev=100, seed=0)
+    truth = np.mean([seconds({"a": 14, "b": 6, "file": file}) for file in range(3)]) - result.fun
+    assert (result.status, result.gain, result.gain_stderr) == (Status.EXHAUSTED, pytest.approx(truth), 0)
+    assert result.certificate.verify(run)
 
 
 def test_a_time_out_counts_as_its_penalty():

@@ -209,7 +209,9 @@ class Intensifier:
         is_needed = closing and sum(run.complete for run in runs) < tuned.LEAST_RUNS  # whatever they cost
         if self._space.cap and sum(run.cost or 0 for run in runs) > share * history.cost and not is_needed:
             return None
-        if self._tries(start) + 1 > min(share * len(history), 2 * tuned.CONVINCING):
+        if self._tries(start) + 1 > min(share * len(history), 2 * tuned.CONVINCING) and not (
+            self._space.cap and is_needed
+        ):
             return None
         if not self._space.cases:
             return Rerun(start) if self._tries(start) < self._tries(table.point(best)) else None
@@ -249,7 +251,8 @@ class Intensifier:
             return self._least_tried(table, np.flatnonzero(low) if low.any() else self._racing(table), tuned.ENOUGH)
         # Every value can be made exact, unless the runs so far show that it cannot win.
         rows = table.order[table.usable[table.order] & ~self._outrun(table)[table.order]]
-        return next((Rerun(point) for point in map(table.point, rows) if history.may_propose(point)), None)
+        rivals = (Rerun(point) for point in map(table.point, rows) if history.may_propose(point))
+        return next(rivals, None) or self._measure_start(table, closing=True)
 
     def _outrun(self, table: Table) -> np.ndarray:
         """Which rows have taken longer already than the best one takes in all."""
@@ -257,8 +260,7 @@ class Intensifier:
         exact = table.feasible & np.isin(table.rows, history.exact)
         if not (self._space.cap and exact.any()):
             return np.zeros(len(table.rows), bool)
-        times = layout.tabulate(table.rows, layout.sample.values)[0]
-        return layout.summarise(times, np.ones(times.shape, bool)) >= table.values[exact, 0].min()
+        return layout.lower_bounds(table.rows) >= table.values[exact, 0].min()
 
     def _racing(self, table: Table) -> np.ndarray:
         """The rows that may still be the answer or on the front; none if that is settled."""

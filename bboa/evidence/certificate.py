@@ -158,8 +158,12 @@ def certify(
     # A setting that needs no further run stands as one evaluation: its exact mean, or the run that ended it.
     ended = np.flatnonzero((history.counts == 0) | (history.stops < np.inf)).tolist()
     settled = [*(_exact(history, row) for row in history.exact), *(history.counted(row)[0] for row in ended)]
+    if space.cap:  # so does one that has taken longer already than the best one takes in all
+        rows = np.setdiff1d(np.flatnonzero(history.usable), history.exact)
+        settled += [_exact(history, row) for row in rows[history.layout(0).lower_bounds(rows) >= best.value]]
     found = _certify(domain, settled, best, objectives)
-    return dataclasses.replace(found, sentence=f"{found.sentence} Only settings that have had every case count.")
+    which = ", or have taken longer already," if space.cap else ""
+    return dataclasses.replace(found, sentence=f"{found.sentence} Only settings that have had every case{which} count.")
 
 
 def _certify_efforts(

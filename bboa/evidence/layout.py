@@ -137,6 +137,11 @@ class Layout:
         tries = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
         return np.bincount(cells, values[own], tries.size).reshape(shape) / np.maximum(tries, 1), tries
 
+    def lower_bounds(self, rows: np.ndarray) -> np.ndarray:
+        """Of the summaries of run times: what the rows have taken so far, censored or not."""
+        times = self.tabulate(rows, self.sample.values)[0]
+        return self.summarise(times, np.ones(times.shape, bool))
+
     def setting_effects(self, count: int) -> np.ndarray:
         """For `count` rows, the effect by the ratio estimator, or that at its highest level; NaN if it has no run."""
         rows, weights = self.sample.rows, self.weights[self.places]
