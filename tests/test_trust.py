@@ -288,3 +288,9 @@ def test_a_batch_under_a_noisy_limit_tries_different_settings(seed):
         assert len(set(map(tuple, batch))) >= 4
         for x in batch:
             solver.tell(x, sum(x) ** 0.5 + rng.normal(), {"purity": 100 - x[0] / 15 + 0.3 * rng.normal()})
+
+
+def test_a_target_is_shown_on_the_cases_that_are_not_broken():
+    space = {"a": (0, 30), "file": Cases(range(5))}
+    result = minimize(lambda x: None if x["file"] == 3 else x["a"] + x["file"], space, target=9, maxfev=60, seed=0)
+    assert (result.status, result.cases) == (Status.TARGET, 4) and result.fun == result.x["a"] + 1.75 <= 9

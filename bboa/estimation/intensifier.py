@@ -64,6 +64,7 @@ class Intensifier:
         steps = (
             self._probe,
             self._prove,
+            self._reach_target,
             self._close,
             self._new_case,
             self._calibrate,
@@ -101,7 +102,7 @@ class Intensifier:
         return None
 
     def _prove(self, table: Table) -> Rerun | None:
-        """Run the incumbent where it has yet to show that it is the answer, or that it reaches the target."""
+        """Run the incumbent where it has yet to show that it is the answer."""
         history, best = self._history, table.incumbent or 0
         point, row = table.point(best), table.rows[best]
         if table.censored[best]:
@@ -109,17 +110,24 @@ class Intensifier:
             return Rerun(point, next(censored) if self._space.cases else None)
         # Under a cap that is dear, and a mere tie in a cheap case is not worth it.
         is_slight = self._space.cap and table.merits[best, 0] > (1 - tuned.LEAST_GAIN) * table.merits[table.order[0], 0]
-        if table.unproven[best] and point not in history.pending and not (is_slight and best != table.answer):
+        if not table.unproven[best] or point in history.pending or (is_slight and best != table.answer):
+            return None
+        if self._space.cases:
             unmet = (case for case in self._estimator.needed_cases() if not history.has_met(point, case))
             return Rerun(point, next(unmet, None))
-        if (
-            self._target is not None
-            and table.values[best, 0] <= history.sign * self._target
-            and table.chances[best] > 0.5
-        ):
-            enough = min(history.case_count, tuned.CONVINCING) if self._space.cases else tuned.LEAST_RUNS
-            return Rerun(point) if self._space.fidelity or self._tries(point) < enough else None
-        return None
+        return Rerun(point) if self._tries(point) < tuned.LEAST_RUNS else None
+
+    def _reach_target(self, table: Table) -> Rerun | None:
+        """An incumbent that seems to reach the target gets the runs, the cases or the levels to show it."""
+        history, best = self._history, table.incumbent or 0
+        if self._target is None or table.values[best, 0] > history.sign * self._target or table.chances[best] <= 0.5:
+            return None
+        point = table.point(best)
+        enough = min(history.case_count, tuned.CONVINCING) if self._space.cases else tuned.LEAST_RUNS
+        had = history.counts[table.rows[best]] + len(history.pending.get(point, ()))
+        is_due = had < enough and self._tries(point) < 2 * enough + len(history.broken)
+        is_low = self._space.fidelity is not None and table.levels[best] < self._space.slot_count - 1
+        return Rerun(point) if is_due or is_low else None
 
     def _close(self, table: Table) -> Rerun | None:
         """At the end of a known budget: the incumbent, its likeliest rival and the start, by turns."""
@@ -206,12 +214,11 @@ class Intensifier:
         if not history.averaged or table.errors[position, 0] == 0:
             return None
         runs, share = history.answers[table.rows[position]], tuned.START_SHARE * (3 if closing else 1)
-        is_needed = closing and sum(run.complete for run in runs) < tuned.LEAST_RUNS  # whatever they cost
-        if self._space.cap and sum(run.cost or 0 for run in runs) > share * history.cost and not is_needed:
-            return None
-        if self._tries(start) + 1 > min(share * len(history), 2 * tuned.CONVINCING) and not (
-            self._space.cap and is_needed
-        ):
+        is_due = self._tries(start) + 1 <= min(share * len(history), 2 * tuned.CONVINCING)
+        if self._space.cap:  # at the end it gets a few complete runs, whatever they cost
+            is_due = is_due and sum(run.cost or 0 for run in runs) <= share * history.cost
+            is_due = is_due or (closing and sum(run.complete for run in runs) < tuned.LEAST_RUNS)
+        if not is_due:
             return None
         if not self._space.cases:
             return Rerun(start) if self._tries(start) < self._tries(table.point(best)) else None

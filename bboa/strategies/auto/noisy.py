@@ -33,11 +33,8 @@ class MeanSearch:
 
     def __init__(self, surrogates: GlobalGP, rng: np.random.Generator) -> None:
         self._context, self._columns, self._rng = surrogates.context, surrogates.columns, rng
-        self._history, self._domain, self._estimator = (
-            self._context.history,
-            self._context.domain,
-            self._context.estimator,
-        )
+        self._history, self._domain = self._context.history, self._context.domain
+        self._estimator = self._context.estimator
         self._table = table = self._estimator.table
         output, best = self._estimator.output(0), table.incumbent
         assert output is not None and best is not None
