@@ -65,7 +65,14 @@ class _Redirect:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+        old = module.__name__
+        try:
+            sys.modules[old] = importlib.import_module(MOVED[old])
+        except ModuleNotFoundError as error:
+            if (error.name or "").partition(".")[0] != "bboa_experiments":
+                raise
+            remedy = f"{old} is {MOVED[old]}, which is not in the wheel. Run this in a clone of bboa's repository."
+            raise ModuleNotFoundError(remedy, name=old) from None
 
 
 def redirect_old_names() -> None:

@@ -28,6 +28,13 @@ def test_an_old_name_gives_the_new_module_itself(old):
     assert importlib.import_module(old) is importlib.import_module(MOVED[old])
 
 
+def test_an_experiment_outside_a_clone_says_where_it_is(monkeypatch):
+    monkeypatch.delitem(sys.modules, "bboa.benchmark.experiments", raising=False)
+    monkeypatch.setitem(sys.modules, "bboa_experiments", None)
+    with pytest.raises(ModuleNotFoundError, match="in a clone"):
+        importlib.import_module("bboa.benchmark.experiments")
+
+
 OPEN_EACH = """
 import pickle, sys
 for path in sys.argv[1:]:
