@@ -178,9 +178,6 @@ class Configuration:
             values[space.cap_position] = context.cap
         return Configuration(self.point, tuple(values), space, self.dormant)
 
-    def with_case(self, case: int | None) -> Configuration:
-        return self.in_context(self.context._replace(case=case))
-
     @property
     def inactive(self) -> set[int]:
         """The positions of the inactive variables. Outside the space, None can be the value of any other."""
